@@ -1,0 +1,67 @@
+"""Data held in parts: the one interface between the formulas and where the rows live."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .arrays import Floats
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Parts(ABC, Generic[T]):
+    """One value per part of the data. A part may be empty."""
+
+    @abstractmethod
+    def map(self, function: Callable[[T], U]) -> Parts[U]:
+        """Apply a function to each part, now or on demand."""
+
+    @abstractmethod
+    def zip(self, other: Parts[U]) -> Parts[tuple[T, U]]:
+        """Pair each part with the matching part of something derived from the same data."""
+
+    @abstractmethod
+    def reduce(self, combine: Callable[[T, T], T]) -> T:
+        """Fold the parts in order with an associative function: one pass over the data."""
+
+
+@dataclass(frozen=True)
+class Whole(Parts[T]):
+    """Data in memory, as a single part."""
+
+    value: T
+
+    def map(self, function: Callable[[T], U]) -> Whole[U]:
+        return Whole(function(self.value))
+
+    def zip(self, other: Parts[U]) -> Whole[tuple[T, U]]:
+        return Whole((self.value, whole(other)))
+
+    def reduce(self, combine: Callable[[T, T], T]) -> T:
+        return self.value
+
+
+def whole(parts: Parts[T]) -> T:
+    """The value of parts that are known to be in memory."""
+    assert isinstance(parts, Whole)
+    return parts.value
+
+
+def add(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Combine two tuples of sums."""
+    return tuple(a + b for a, b in zip(left, right, strict=True))
+
+
+def median(values: Floats) -> float:
+    """The median, from one partition (NumPy's own takes up to three)."""
+    half = values.size // 2
+    ordered = np.partition(values, half)
+    if values.size % 2:
+        return float(ordered[half])
+    return float(ordered[:half].max() + ordered[half]) / 2

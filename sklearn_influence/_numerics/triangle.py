@@ -1,0 +1,89 @@
+"""Reduce any number of rows to one small triangle T with T'T = Z'Z."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import Floats, quiet
+from .rows import Rows
+
+# The Gram matrix loses about log10(condition) digits, so this leaves eleven or more.
+GRAM_CONDITION_LIMIT = 1e5
+_PANEL = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Triangle:
+    matrix: Floats  # upper triangular, (q + 1, q + 1)
+    shift: Floats
+    intercept: bool
+    n: int
+
+    def with_rows(self, Z: Floats) -> Triangle:
+        """The triangle after adding rows, given in the same coordinates."""
+        return Triangle(absorb(self.matrix, Z), self.shift, self.intercept, self.n + len(Z))
+
+    def shifted(self, shift: Floats) -> Floats:
+        """The matrix under another shift, which moves only the intercept's row."""
+        matrix = self.matrix.copy()
+        matrix[0] += matrix[0, 0] * (self.shift - shift)
+        return matrix
+
+
+def triangulate(rows: Rows, shift: Floats | None = None, *, orthogonal: bool = False) -> Triangle:
+    """By Cholesky where the Gram matrix proves well conditioned, else by Householder QR.
+
+    Cholesky's corner entry, the root of the residual sum of squares, is only rough.
+    `orthogonal=True` makes it accurate too.
+    """
+    shift = rows.centre() if shift is None else shift
+    matrix = None if orthogonal else _by_cholesky(rows, shift)
+    if matrix is None:
+        matrix = np.zeros((len(shift), len(shift)), order="F")
+        for _, Z in rows.blocks(shift):
+            matrix = absorb(matrix, Z)
+    return Triangle(matrix, shift, rows.intercept, len(rows))
+
+
+def merge(left: Triangle, right: Triangle) -> Triangle:
+    """The triangle of two parts together, under the shift of the larger."""
+    if right.n > left.n:
+        left, right = right, left
+    matrix = absorb(left.matrix, right.shifted(left.shift))
+    return Triangle(matrix, left.shift, left.intercept, left.n + right.n)
+
+
+def absorb(matrix: Floats, Z: Floats) -> Floats:
+    """The R of the QR factorisation of a triangle stacked on rows."""
+    if not len(Z):
+        return matrix
+    return lapack.dtpqrt(0, min(_PANEL, max(len(matrix) // 4, 1)), matrix, Z)[0]
+
+
+@quiet
+def _by_cholesky(rows: Rows, shift: Floats) -> Floats | None:
+    if len(rows) <= rows.n_terms:
+        return None
+    gram = np.zeros((len(shift), len(shift)))
+    for _, Z in rows.blocks(shift):
+        gram += Z.T @ Z
+    norms = np.sqrt(gram.diagonal())
+    if not (norms.min() > 1e-140 and norms.max() < 1e140):
+        return None
+    gram /= np.outer(norms, norms)
+    try:
+        R = np.linalg.cholesky(gram[:-1, :-1]).T
+    except np.linalg.LinAlgError:
+        return None
+    inverse = np.linalg.inv(R)
+    condition = np.linalg.norm(gram[:-1, :-1], 1) * np.linalg.norm(inverse @ inverse.T, 1)
+    if not condition <= GRAM_CONDITION_LIMIT:
+        return None
+    matrix = np.zeros_like(gram)
+    matrix[:-1, :-1] = R
+    matrix[:-1, -1] = effects = gram[:-1, -1] @ inverse
+    matrix[-1, -1] = np.sqrt(max(1.0 - float(effects @ effects), 0.0))
+    return matrix * norms
