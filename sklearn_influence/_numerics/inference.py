@@ -1,0 +1,83 @@
+"""Statistics of the whole fit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .arrays import Floats, quiet
+from .fit import Fit
+from .outlier_test import critical_t, two_sided_p
+
+
+class Coefficients(NamedTuple):
+    estimate: Floats
+    std_error: Floats
+    t_value: Floats
+    p_value: Floats
+    lower: Floats
+    upper: Floats
+
+
+@quiet
+def coefficients(fit: Fit, alpha: float) -> Coefficients:
+    error = fit.tau * fit.unit_errors
+    # In an exact fit a coefficient that should be 0 is rounding noise, and noise / 0 is no test.
+    t = fit.estimates / error if fit.tau > 0 else np.full(len(error), np.nan)
+    margin = critical_t(alpha, fit.df) * error
+    estimates = fit.estimates
+    return Coefficients(
+        estimates, error, t, two_sided_p(t, fit.df), estimates - margin, estimates + margin
+    )
+
+
+@quiet
+def covariance(fit: Fit) -> Floats:
+    root = np.where(fit.factor.kept[:, None], fit.tau * fit.factor.term_root, np.nan)
+    return root @ root.T
+
+
+@quiet
+def r_squared(fit: Fit, squares: float, df_ratio: float = 1.0) -> float:
+    """1 - squares / SST, which does not exist for a constant y."""
+    total = fit.least_squares.total_squares
+    if np.sqrt(total) <= fit.factor.noise(fit.least_squares.coef):
+        return np.nan
+    return 1 - df_ratio * squares / total
+
+
+def adjusted_r_squared(fit: Fit) -> float:
+    ratio = (fit.factor.n - fit.factor.intercept) / fit.df if fit.df else np.nan
+    return r_squared(fit, fit.sse, ratio)
+
+
+@quiet
+def f_test(fit: Fit) -> tuple[float, float]:
+    """Wald's test that every slope is zero, which under least squares is the usual F."""
+    effects = (fit.factor.R @ fit.coef)[int(fit.factor.intercept) :]
+    if not len(effects) or np.isnan(r_squared(fit, 0.0)):
+        return np.nan, np.nan
+    statistic = float(effects @ effects / len(effects) / fit.tau**2)
+    return statistic, f_p_value(statistic, len(effects), fit.df)
+
+
+def f_p_value(statistic: float, df_tested: int, df_residual: int) -> float:
+    if min(df_tested, df_residual) < 1:
+        return np.nan
+    return float(special.fdtrc(df_tested, df_residual, statistic))
+
+
+@quiet
+def group_cooks_distance(fit: Fit, other: Fit) -> float:
+    """(b - b*)' X'WX (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
+    factor = fit.factor
+    if other.factor.rank < factor.rank or not fit.tau > 0:
+        return np.nan
+    step = fit.coef - other.coef
+    if factor.intercept:
+        # The intercepts refer to different centres.
+        offset = factor.shift - other.factor.shift
+        step[0] += offset[-1] - offset[:-1] @ other.coef
+    return float(np.square(factor.R @ step / fit.tau).sum() / factor.rank)
