@@ -1,0 +1,21 @@
+"""Which rows drive a regression, and how to keep bad rows from spoiling it."""
+
+from ._estimators.filtered_regressor import FilteredRegressor
+from ._estimators.outlier_filter import OutlierFilter
+from ._estimators.outlier_sampler import OutlierSampler
+from ._estimators.regressor import InfluenceRegressor
+from ._estimators.vif_selector import VIFSelector
+from ._results.diagnostics import Diagnostics
+from ._results.messages import InfluenceWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Diagnostics",
+    "FilteredRegressor",
+    "InfluenceRegressor",
+    "InfluenceWarning",
+    "OutlierFilter",
+    "OutlierSampler",
+    "VIFSelector",
+]

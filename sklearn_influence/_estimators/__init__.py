@@ -1,0 +1,1 @@
+"""The estimators, and the handling of their input."""

@@ -1,0 +1,125 @@
+"""Check the arguments of `fit` together, and put them in the form that the numerics take."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._numerics.factor import MAGNITUDE_LIMIT, MagnitudeError
+from .._numerics.parts import Parts, Whole
+from .._numerics.rows import Rows
+from .._results.layout import InMemory, Layout
+from .._results.messages import warn
+from .conversion import column_labels, frame_library, is_pandas, to_matrix, to_vector, to_weights
+
+# How many p x p float64 matrices a fit may hold at once.
+_FACTOR_COPIES = 10
+_ASSUMED_MEMORY = 16 * 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    data: Parts[Rows]
+    layout: Layout
+    features: list[str]
+    template: Any  # has X's width and column names, for scikit-learn to record
+
+
+def read_problem(
+    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, *, intercept: bool, copy: bool
+) -> Problem:
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None. "
+            "Call fit(X, y)."
+        )
+    check_width(X)
+    matrix = to_matrix(X, copy=copy)
+    check_width(matrix)
+    n_rows = matrix.shape[0]
+    rows = Rows.of(matrix, to_vector(y, "y", n_rows), to_weights(sample_weight, n_rows), intercept)
+    check_some_weight(len(rows))
+    indexed = {"X": X, "y": y, "sample_weight": sample_weight}
+    indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}
+    first = next(iter(indexes), "")
+    for name, index in indexes.items():
+        if not index.equals(indexes[first]):
+            warn(
+                f"The indexes of {first} and {name} differ, and rows are matched by position, not "
+                f"by label. If the labels are right, align first: {name}.loc[{first}.index]."
+            )
+    labels = X.index.copy(deep=True) if is_pandas(X) else None
+    layout = InMemory(n_rows, rows.index, labels, frame_library(X) or "pandas")
+    features = feature_names(column_labels(X), matrix.shape[1])
+    return Problem(Whole(rows), layout, features, X if frame_library(X) else matrix)
+
+
+def read_new_rows(estimator: BaseEstimator, X: Any) -> Any:
+    """X for `predict` or `transform`, checked against what `fit` saw."""
+    check_is_fitted(estimator)
+    if frame_library(X):
+        validate_data(estimator, X, reset=False, skip_check_array=True)
+        return to_matrix(X)
+    return validate_data(estimator, to_matrix(X), reset=False, skip_check_array=True)
+
+
+def record_features(estimator: BaseEstimator, template: Any) -> None:
+    """Set `n_features_in_` and `feature_names_in_`."""
+    validate_data(estimator, template, reset=True, skip_check_array=True)
+
+
+def feature_names(labels: Sequence[Any] | None, n_features: int) -> list[str]:
+    return [f"x{j}" for j in range(n_features)] if labels is None else list(map(str, labels))
+
+
+def check_some_weight(n_weighted: int) -> None:
+    if not n_weighted:
+        raise ValueError("sample_weight is zero for all rows. Give some a positive weight.")
+
+
+def check_width(X: Any) -> None:
+    """Refuse, before any work, a design whose factor could not be held."""
+    shape: Sequence[int] = getattr(X, "shape", ())
+    limit = int(np.sqrt(_memory() / (8 * _FACTOR_COPIES)))
+    if len(shape) == 2 and shape[1] > limit:
+        raise ValueError(
+            f"X is too wide: it has {shape[1]:,} features, and the limit with "
+            f"{_memory() / 2**30:.0f} GiB of memory is {limit:,}, as a fit holds up to "
+            f"{_FACTOR_COPIES} dense p x p matrices. Reduce the features first, for example with "
+            "OneHotEncoder(min_frequency=...) or TruncatedSVD."
+        )
+
+
+@contextmanager
+def naming_magnitudes(features: Sequence[str], intercept: bool) -> Iterator[None]:
+    """Restate the numerics' complaint about a column of Z in the user's terms."""
+    try:
+        yield
+    except MagnitudeError as error:
+        names = ["sample_weight"] * intercept + [f"column {f!r} of X" for f in features] + ["y"]
+        raise ValueError(
+            f"The size of {names[error.column]}, with any weights, is outside "
+            f"{1 / MAGNITUDE_LIMIT:g} to {MAGNITUDE_LIMIT:g}, so its squares do not fit in "
+            "float64. Rescale it, or look for a code that stands for a missing value."
+        ) from None
+
+
+@cache
+def _memory() -> int:
+    """The machine's memory in bytes, or its container's limit."""
+    try:
+        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return _ASSUMED_MEMORY
+    with suppress(OSError, ValueError):
+        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return size

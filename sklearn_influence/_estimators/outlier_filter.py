@@ -1,0 +1,84 @@
+"""`OutlierFilter`, the filter for the middle of scikit-learn's own `Pipeline`."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+
+from .._numerics.arrays import Floats, lengths
+from .._numerics.parts import whole
+from .._results.terms import unused_name
+from .inputs import read_new_rows
+from .screening import Filter, Screening
+
+
+class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
+    """Neutralise bad training rows for the next model, without shortening X or y.
+
+    Deleting a row equals giving it a free shift parameter. `fit_transform` therefore keeps every
+    row and appends one column, `outlier_shift`, which is proportional to a removed row's residual
+    from the fit to the kept rows, and 0 elsewhere. `transform` appends zeros. Least squares
+    downstream gives exactly the fit without the removed rows, and other learners come close.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    {attributes}
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sklearn.pipeline import make_pipeline
+    >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
+    >>> y = [3, 5, 8, 9, 10, 13, 15, 30]
+    >>> make_pipeline(OutlierFilter(), LinearRegression()).fit(X, y).predict([[8]]).round(1)
+    array([16.7])
+    """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
+        self._screen(X, y, sample_weight)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
+        screening = self._screen(X, y, sample_weight)
+        return _append(whole(screening.problem.data).X, self._shift_column(screening))
+
+    def transform(self, X: Any) -> Any:
+        """Return X with a column of zeros: new rows are never filtered."""
+        matrix = read_new_rows(self, X)
+        return _append(matrix, np.zeros(matrix.shape[0]))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The input's names, then `outlier_shift`, with a suffix if that name is taken."""
+        names = super().get_feature_names_out(input_features)
+        return np.array([*names, unused_name("outlier_shift", names)], dtype=object)
+
+    def _shift_column(self, screening: Screening) -> Floats:
+        rows = whole(screening.problem.data)
+        column = np.zeros(rows.X.shape[0])
+        removed = rows.take(self.outlier_mask_[rows.positions])
+        if len(removed):
+            residuals = screening.solution().residuals(removed)
+            # Any multiple works in exact arithmetic. As long as the longest feature, the column
+            # escapes both a solver's rank cut-off and most of a ridge penalty.
+            first = int(rows.intercept)
+            features = self.diagnostics_._fit.factor.R[first:, first:]
+            size = lengths(features, axis=0).max() or 1.0
+            column[removed.positions] = removed.unweigh(
+                residuals / (lengths(residuals, axis=0) or 1.0) * size
+            )
+        return column
+
+
+def _append(matrix: Any, column: Floats) -> Any:
+    if sparse.issparse(matrix):
+        return sparse.hstack([matrix, type(matrix)(column[:, None])], format="csr")
+    return np.column_stack([matrix, column])

@@ -1,0 +1,175 @@
+"""`InfluenceRegressor`."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import check_random_state
+
+from .._numerics.analysis import Analysis
+from .._numerics.fit import Settings
+from .._numerics.parts import whole
+from .._results import notices
+from .._results.diagnostics import Diagnostics
+from .._results.messages import check_choice, is_integer, is_number
+from .._results.storage import DiscardedDesign
+from .base import Estimator
+from .inputs import Problem, naming_magnitudes, read_new_rows, read_problem, record_features
+
+METHODS = ("ols", "huber", "mm")
+
+
+class InfluenceRegressor(RegressorMixin, Estimator):
+    """Linear regression that reports which rows drive it.
+
+    Parameters
+    ----------
+    method : {"ols", "huber", "mm"}, default="ols"
+        Least squares; Huber's M-estimate, which resists outliers in y; or the MM-estimate, which
+        also resists bad leverage points.
+    fit_intercept : bool, default=True
+    epsilon : float, default=1.345
+        Huber's loss turns linear this many scales from the fit. Only `"huber"` uses it.
+    scale : "mad" or float, default="mad"
+        A robust fit's scale. `"mad"` estimates it: as median |residual| / 0.67449 for Huber, and
+        as the S-scale for MM. A number fixes it.
+    deletion : {"auto", "exact", "one_step"}, default="auto"
+        How a robust fit without each row is found. `"auto"` is exact up to 2,000 rows; above, it
+        takes a Newton step for all rows and is exact for the most influential.
+    max_iter : int, default=500
+        The most steps of a robust solver.
+    tol : float, default=1e-9
+        A robust solver stops when a step moves the fitted values, and the scale, by less than this
+        many scales.
+    keep_data : bool, default=True
+        Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the
+        model checks are not available.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the subsets that `"mm"` starts from.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        0 for an aliased column.
+    intercept_ : float
+    scale_ : float
+    rank_ : int
+        The intercept included.
+    n_iter_ : int
+        1 for least squares.
+    diagnostics_ : Diagnostics
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only when X has string column names.
+
+    Examples
+    --------
+    >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
+    >>> y = [3.3, 4.6, 7.9, 8.8, 10.4, 13.7, 14.5, 30]
+    >>> model = InfluenceRegressor("huber").fit(X, y)
+    >>> model.coef_.round(2)
+    array([2.12])
+    >>> model.diagnostics_.robust_weights[-2:].round(2)
+    array([1. , 0.1])
+    """
+
+    def __init__(
+        self,
+        method: str = "ols",
+        *,
+        fit_intercept: bool = True,
+        epsilon: float = 1.345,
+        scale: str | float = "mad",
+        deletion: str = "auto",
+        max_iter: int = 500,
+        tol: float = 1e-9,
+        keep_data: bool = True,
+        random_state: Any = 0,
+    ) -> None:
+        self.method = method
+        self.fit_intercept = fit_intercept
+        self.epsilon = epsilon
+        self.scale = scale
+        self.deletion = deletion
+        self.max_iter = max_iter
+        self.tol = tol
+        self.keep_data = keep_data
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            Precisions: row i has variance sigma^2 / w_i. A weight of 0 leaves the row out.
+        """
+        problem, analysis = self._analyse(self, X, y, sample_weight)
+        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis)
+        notices.warn_of(fit, problem.layout)
+        record_features(self, problem.template)
+        self.coef_ = fit.estimates[int(self.fit_intercept) :].copy()
+        self.intercept_ = float(fit.estimates[0]) if self.fit_intercept else 0.0
+        self.scale_ = float(fit.scale)
+        self.rank_ = fit.factor.rank
+        self.n_iter_ = fit.estimate.n_iter
+        self.diagnostics_ = diagnostics
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """The fit's value for each row of X, as an array of shape (n_samples,)."""
+        return read_new_rows(self, X) @ self.coef_ + self.intercept_
+
+    def _analyse(
+        self, caller: Estimator, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Problem, Analysis]:
+        """Fit with these parameters, and change nothing. The filters call this too."""
+        settings, intercept = self._settings(), bool(self.fit_intercept)
+        problem = read_problem(
+            caller, X, y, sample_weight, intercept=intercept, copy=self.keep_data
+        )
+        with naming_magnitudes(problem.features, intercept):
+            return problem, Analysis.of(problem.data, settings)
+
+    def _diagnose(self, problem: Problem, analysis: Analysis) -> Diagnostics:
+        if not self.keep_data:
+            analysis = analysis.without_design(DiscardedDesign(whole(problem.data).X.shape))
+        return Diagnostics(analysis, problem.layout, problem.features)
+
+    def _settings(self) -> Settings:
+        check_choice("method", self.method, METHODS)
+        check_choice("deletion", self.deletion, ("auto", "exact", "one_step"))
+        for name in ("fit_intercept", "keep_data"):
+            self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
+        self._expect("epsilon", is_number(self.epsilon) and self.epsilon > 0, "a positive number")
+        fixed = float(self.scale) if is_number(self.scale) else None
+        estimated = isinstance(self.scale, str) and self.scale == "mad"
+        self._expect("scale", estimated or (fixed or 0) > 0, "'mad' or a positive number")
+        self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
+        self._expect("tol", is_number(self.tol) and self.tol >= 0, "a number of 0 or more")
+        return Settings(
+            self.method,
+            float(self.epsilon),
+            fixed,
+            self.deletion,
+            int(self.max_iter),
+            float(self.tol),
+            self._seed(),
+        )
+
+    def _seed(self) -> int:
+        """A plain integer, so that later refits draw the same subsets."""
+        state = self.random_state
+        if is_integer(state) and state >= 0:
+            return int(state)
+        valid = state is None or isinstance(state, np.random.RandomState | np.random.Generator)
+        self._expect("random_state", valid, "None, an integer of 0 or more, or a NumPy generator")
+        if self.method != "mm":
+            return 0
+        if isinstance(state, np.random.Generator):
+            return int(state.integers(2**31))
+        return int(check_random_state(state).randint(2**31 - 1))

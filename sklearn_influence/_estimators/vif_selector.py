@@ -1,0 +1,101 @@
+"""`VIFSelector`."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._numerics.arrays import Mask
+from .._numerics.collinearity import eliminate
+from .._numerics.factor import factorise
+from .._results.messages import is_number, listing, warn
+from .._results.terms import feature_position
+from .base import Estimator
+from .conversion import to_matrix
+from .inputs import check_width, naming_magnitudes, read_problem, record_features
+
+
+class VIFSelector(SelectorMixin, Estimator):
+    """Drop the most collinear feature, again and again, until every VIF is under a threshold.
+
+    Constants and exact dependencies go first. Of tied features, the last goes.
+
+    Parameters
+    ----------
+    threshold : float, default=10.0
+        Greater than 1.
+    keep : list of str or int, default=None
+        Names or positions of features that are never dropped. Others go to bring their VIFs down;
+        if they are too collinear among themselves for that, `fit` warns.
+
+    Attributes
+    ----------
+    support_ : ndarray of shape (n_features,)
+        True for the selected features.
+    dropped_ : ndarray of shape (n_dropped,)
+        The positions of the others, in the order in which they went.
+    dropped_names_ : ndarray of shape (n_dropped,)
+    dropped_vif_ : ndarray of shape (n_dropped,)
+        Each one's VIF when it went.
+    vif_ : ndarray of shape (n_features,)
+        The VIFs among the selected features; NaN for the others.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only when X has string column names.
+
+    Examples
+    --------
+    >>> X = [[1, 2, 5], [2, 4, 3], [3, 6, 4], [4, 8, 6]]
+    >>> VIFSelector().fit(X).get_feature_names_out()
+    array(['x0', 'x2'], dtype=object)
+    """
+
+    def __init__(self, threshold: float = 10.0, *, keep: Any = None) -> None:
+        self.threshold = threshold
+        self.keep = keep
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Select the features. y is ignored; `sample_weight` weights the correlations."""
+        valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
+        self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
+        check_width(X)
+        no_response = np.zeros(X.shape[0] if hasattr(X, "shape") else len(to_matrix(X)))
+        problem = read_problem(self, X, no_response, sample_weight, intercept=True, copy=False)
+        names, protected = np.array(problem.features, dtype=object), self._kept(problem.features)
+        with naming_magnitudes(problem.features, intercept=True):
+            factor = factorise(problem.data)
+        result = eliminate(factor, self.threshold, protected)
+        if len(result.dropped) == len(names):
+            raise ValueError(
+                f"Every feature is constant over the {factor.n} sample(s), so none can be selected."
+            )
+        if (stuck := result.vif >= self.threshold).any():
+            warn(
+                f"The VIF of {listing(list(names[stuck]))} stays at or over {self.threshold:g}, because "
+                "`keep` protects it. To bring it down, keep fewer features."
+            )
+        record_features(self, problem.template)
+        self.dropped_, self.dropped_vif_, self.vif_ = result
+        self.dropped_names_ = names[result.dropped]
+        self.support_ = ~np.isnan(result.vif)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self.support_
+
+    def _kept(self, features: list[str]) -> Mask:
+        protected = np.zeros(len(features), dtype=bool)
+        if self.keep is not None:
+            for feature in [self.keep] if np.isscalar(self.keep) else self.keep:
+                protected[feature_position(feature, features, "keep")] = True
+        return protected

@@ -1,0 +1,276 @@
+"""`Diagnostics`: all that is known about one fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from .._numerics import fragility, inference, local_influence, partial
+from .._numerics.analysis import Analysis
+from .._numerics.arrays import Floats, Ints
+from .._numerics.outlier_test import CORRECTIONS
+from .._numerics.parts import Whole
+from . import notices, rules, tables
+from .members import Members
+from .messages import check_choice, check_level
+from .records import Fragility, LocalInfluence, PartialView
+from .rules import Threshold
+from .table import Table, frozen
+
+FRAME_COLUMNS = (
+    "fitted_values",
+    "residuals",
+    "leverage",
+    "semistudentized_residuals",
+    "standardized_residuals",
+    "deleted_residuals",
+    "deleted_scale",
+    "studentized_residuals",
+    "cooks_distance",
+    "dffits",
+    "covratio",
+    "robust_weights",
+)
+
+
+class Diagnostics(Members):
+    """Which rows drive a fit, and whether its model holds. Read it from `diagnostics_`.
+
+    Per-row attributes are read-only arrays in the order of the rows given to `fit`, computed on
+    first use. An argument `rows` is positions or a boolean mask, and `feature` is a name or a
+    column position of X. Tables have their columns as array attributes, and `to_frame()`.
+
+    Examples
+    --------
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
+    >>> diagnostics = InfluenceRegressor().fit(X, [3, 5, 8, 9, 10, 13, 15, 30]).diagnostics_
+    >>> diagnostics.cooks_distance[-2:].round(2)
+    array([0.26, 2.1 ])
+    >>> diagnostics.flag("outlier_test").nonzero()[0]
+    array([7])
+    """
+
+    def __repr__(self) -> str:
+        fit = self._fit
+        size = f"{self._layout.n_rows} rows, rank {fit.factor.rank}"
+        return f"<Diagnostics of a fit by {fit.settings.method}: {size}>"
+
+    def to_frame(self, *, dfbetas: bool = False) -> Any:
+        """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
+        columns = {name: self._analysis.measure(name) for name in FRAME_COLUMNS}
+        columns["weighted_leverage"] = self._analysis.weighted_leverage
+        for j, term in enumerate(self.term_names if dfbetas else ()):
+            columns[f"dfbetas_{term}"] = self._analysis.measure("dfbetas").map(
+                itemgetter((slice(None), j))
+            )
+        return self._layout.frame(columns)
+
+    def coefficients(self, alpha: float = 0.05) -> Table:
+        """Table: `term, estimate, std_error, t_value, p_value, lower, upper`."""
+        check_level("alpha", alpha)
+        return tables.coefficients(self, alpha)
+
+    def outlier_test(self, alpha: float = 0.05, correction: str | None = "bonferroni") -> Table:
+        """Test every row as an outlier.
+
+        Parameters
+        ----------
+        alpha : float
+            The level that `adjusted_p_value` is compared with.
+        correction : {"bonferroni", "holm", "fdr", None}
+            For testing many rows. `"fdr"` is Benjamini and Hochberg's.
+
+        Returns
+        -------
+        Table
+            `label, statistic, p_value, adjusted_p_value, is_outlier`, in row order. Printing it
+            shows the worst rows. In a robust fit only a row more than 2.5 scales from the fit can
+            be an outlier, and the others have an adjusted p-value of 1.
+        """
+        check_level("alpha", alpha)
+        check_choice("correction", correction, CORRECTIONS)
+        return tables.outliers(self, alpha, correction)
+
+    def flag(self, criterion: str, threshold: Threshold = None) -> Any:
+        """A boolean mask of the rows beyond a cut-off.
+
+        Parameters
+        ----------
+        criterion : str
+            `"outlier_test"`, `"studentized_residual"`, `"leverage"`, `"cooks_distance"`,
+            `"dffits"`, `"dfbetas"` or `"covratio"`.
+        threshold : float, str or None
+            A number, a named rule such as `"3p/n"` or `"f_median"`, or None for the default. For
+            `"outlier_test"` the number is the family level.
+        """
+        limit = self.cutoff(criterion, threshold)
+        beyond = rules.scores(self._analysis, criterion).map(lambda scores: scores > limit)
+        return self._layout.publish(beyond, fill=False)
+
+    def cutoff(self, criterion: str, threshold: Threshold = None) -> float:
+        """The number that `flag` compares with.
+
+        For `"outlier_test"` it is the critical |t|, and for `"covratio"` the distance from 1.
+        """
+        return rules.cutoff(self._analysis, criterion, threshold)
+
+    def without(self, rows: Any) -> Diagnostics:
+        """The diagnostics of the same model fitted without these rows. Labels are kept."""
+        _, layout = self._in_memory("without()")
+        positions = layout.resolve(rows)
+        refit = Diagnostics(self._refit(positions), layout.without(positions), self._features)
+        notices.warn_of(refit._fit, refit._layout, filtering=True)
+        return refit
+
+    def sensitivity(self, rows: Any, alpha: float = 0.05) -> Table:
+        """The fit with and without these rows, side by side.
+
+        Returns
+        -------
+        Table
+            `term, estimate, estimate_without, p_value, p_value_without, sign_changed,
+            significance_changed`, and the group's `cooks_distance`.
+        """
+        check_level("alpha", alpha)
+        positions = self._in_memory("sensitivity()")[1].resolve(rows)
+        refit = self._refit(positions).fit
+        notices.warn_unless_converged(refit)
+        return tables.sensitivity(self, refit, len(positions), alpha)
+
+    def mean_shift(self, rows: Any) -> Table:
+        """Give each of these rows a free shift in y, and test the shifts.
+
+        Returns
+        -------
+        Table
+            `label, shift, std_error, t_value, p_value`; the joint test as `f_statistic`,
+            `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
+        """
+        positions = self._in_memory("mean_shift()")[1].resolve(rows)
+        self._ids_leaving_some(positions)
+        return tables.shifts(self, positions)
+
+    def fragility(
+        self, feature: Any, change: str = "significance", alpha: float = 0.05
+    ) -> Fragility:
+        """Look for few rows whose removal overturns the conclusion about a coefficient.
+
+        The search is greedy and its result is confirmed by a refit, so the size of the set is an
+        upper bound on the smallest.
+
+        Parameters
+        ----------
+        feature : str or int
+        change : {"significance", "sign"}
+            `"significance"` asks for a significant coefficient to stop being so, or the reverse.
+        alpha : float
+
+        Returns
+        -------
+        Fragility
+            `rows` (positions, or None if half of the rows did not suffice), their `labels`, and
+            `estimate`, `p_value`, `estimate_without`, `p_value_without`.
+        """
+        check_choice("change", change, fragility.CHANGES)
+        check_level("alpha", alpha)
+        measures, layout = self._in_memory("fragility()")
+        term = self._term(feature)
+        before = inference.coefficients(self._fit, alpha)
+        if np.isnan(before.p_value[term]):
+            raise ValueError(
+                "fragility() needs a standard error, and this fit has none: it is exact, has too "
+                "few rows, or its robust scale collapsed. See summary()."
+            )
+        found = fragility.overturn(measures, term, change, alpha)
+        rows, labels, estimate, p_value = None, None, np.nan, np.nan
+        if found is not None:
+            after = inference.coefficients(found.fit, alpha)
+            rows, labels = frozen(layout.positions_of(found.rows)), layout.labels_at(found.rows)
+            estimate, p_value = after.estimate[term], after.p_value[term]
+        numbers = map(float, (before.estimate[term], before.p_value[term], estimate, p_value))
+        return Fragility(self.term_names[term], change, rows, labels, *numbers)
+
+    def local_influence(self, perturbation: str, feature: Any = None) -> LocalInfluence:
+        """Cook's curvature of the fit under small changes to every row at once.
+
+        Parameters
+        ----------
+        perturbation : {"response", "feature", "case_weight"}
+        feature : str or int, optional
+            The column to perturb. It may be left out when X has only one.
+
+        Returns
+        -------
+        LocalInfluence
+            `curvature` per row, `max_curvature`, and the unit `direction` that attains it.
+        """
+        check_choice("perturbation", perturbation, local_influence.PERTURBATIONS)
+        measures, _ = self._in_memory("local_influence()")
+        if perturbation != "feature" and feature is not None:
+            raise ValueError(f"feature applies to perturbation='feature', not {perturbation!r}.")
+        if perturbation == "feature" and feature is None and len(self._features) > 1:
+            raise ValueError("perturbation='feature' needs feature, a column name or position.")
+        feature = 0 if feature is None else feature
+        term = self._term(feature) if perturbation == "feature" else None
+        curvature, most, direction = local_influence.local_influence(measures, perturbation, term)
+        return LocalInfluence(self._spread(curvature), most, self._spread(direction))
+
+    def added_variable(self, feature: Any) -> PartialView:
+        """The feature (`x`) and the response (`y`), each less its regression on the other terms.
+
+        Their `slope`, under the sample weights times the robust weights, is the coefficient.
+        """
+        measures, _ = self._in_memory("added_variable()")
+        term, weighted = self._term(feature), self._analysis.reweighted
+        # Rejected rows can take a rare category's only information with them.
+        weighted = weighted if weighted.kept[term] else self._fit.factor
+        x, y = partial.added_variable(measures, weighted, term)
+        return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
+
+    def partial_residuals(self, feature: Any) -> PartialView:
+        """The feature (`x`), and the residuals plus its coefficient (`slope`) times it (`y`)."""
+        measures, _ = self._in_memory("partial_residuals()")
+        term = self._term(feature)
+        x, y = partial.partial_residuals(measures, term)
+        return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
+
+    def collinearity(self) -> Table:
+        """Belsley's table: `singular_value, condition_index, variance_proportions`.
+
+        `variance_proportions` has one row per index and one column per term.
+        """
+        return tables.belsley(self)
+
+    def generalized_vif(self, groups: Mapping[Any, Any]) -> Table:
+        """Fox and Monette's VIF for `{name: features}`. Table: `group, gvif, df, adjusted_gvif`."""
+        return tables.generalized_vif(self, groups)
+
+    def check_assumptions(self) -> Table:
+        """Test for serial correlation, uneven variance, non-normality and curvature.
+
+        For a robust fit the tests are of least squares without the outliers.
+
+        Returns
+        -------
+        Table
+            `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
+        """
+        return tables.assumption_tests(self)
+
+    def _spread(self, values: Floats) -> Floats:
+        return self._layout.publish(Whole(values))
+
+    def _ids_leaving_some(self, positions: Ints) -> Ints:
+        measures, layout = self._in_memory("A refit")
+        ids = layout.ids_of(positions)
+        if len(ids) == len(measures.rows):
+            raise ValueError("rows names every row, which leaves nothing to fit. Give fewer.")
+        return ids
+
+    def _refit(self, positions: Ints) -> Analysis:
+        ids = self._ids_leaving_some(positions)
+        return Analysis.of(self._analysis.data.map(lambda rows: rows.drop(ids)), self._fit.settings)

@@ -1,0 +1,107 @@
+"""How per-row results map back to the rows that the user gave."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._numerics.arrays import Ints
+from .._numerics.parts import Parts, whole
+from .frames import make_frame
+from .table import frozen
+
+
+class Layout(Protocol):
+    @property
+    def library(self) -> str:
+        """Whose data frames to return."""
+
+    @property
+    def n_rows(self) -> int: ...
+
+    @property
+    def row_labels(self) -> Any: ...
+
+    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+        """One value (or `width` of them) per input row, with `fill` for rows of weight 0."""
+
+    def frame(self, columns: Mapping[str, Parts[Any]], flags: tuple[str, ...] = ()) -> Any:
+        """A labelled frame. The columns named in `flags` are boolean."""
+
+    def labels_at(self, ids: Ints) -> list[Any]:
+        """The labels of a few rows of positive weight."""
+
+
+def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
+    """Spread the values of the active rows over all rows."""
+    if active is None:
+        return values
+    spread = np.full((n_rows, *values.shape[1:]), fill, dtype=values.dtype)
+    spread[active] = values
+    return spread
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    n_rows: int
+    active: Ints | None  # the rows of positive weight; None for all
+    labels: Any  # a pandas index, an array, or None for positions
+    library: str
+
+    @property
+    def row_labels(self) -> Any:
+        if self.labels is None:
+            return frozen(np.arange(self.n_rows))
+        return frozen(self.labels) if isinstance(self.labels, np.ndarray) else self.labels.copy()
+
+    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+        return frozen(scatter(whole(values), self.active, self.n_rows, fill))
+
+    def frame(self, columns: Mapping[str, Parts[Any]], flags: tuple[str, ...] = ()) -> Any:
+        published = {
+            name: self.publish(values, False if name in flags else np.nan)
+            for name, values in columns.items()
+        }
+        return make_frame(published, self.library, self.row_labels)
+
+    def labels_at(self, ids: Ints) -> list[Any]:
+        positions = self.positions_of(ids)
+        return list(positions if self.labels is None else self.labels[positions])
+
+    def positions_of(self, ids: Ints) -> Ints:
+        return ids if self.active is None else self.active[ids]
+
+    def ids_of(self, positions: Ints) -> Ints:
+        """The ids of those rows that have positive weight."""
+        if self.active is None:
+            return positions
+        return np.searchsorted(self.active, positions[np.isin(positions, self.active)])
+
+    def resolve(self, rows: Any) -> Ints:
+        """Distinct positions, in the order given, from a `rows` argument."""
+        given = np.atleast_1d(np.asarray(sorted(rows) if isinstance(rows, set) else rows))
+        if given.dtype == bool and given.shape == (self.n_rows,):
+            return np.flatnonzero(given)
+        if given.ndim != 1 or (given.dtype.kind not in "iu" and given.size):
+            raise ValueError(
+                f"rows must be integer positions or a boolean mask of length {self.n_rows}; got "
+                f"{given.dtype} values of shape {given.shape}. To select by label, pass "
+                "numpy.isin(diagnostics.row_labels, labels)."
+            )
+        given = given.astype(np.intp)
+        outside = (given < -self.n_rows) | (given >= self.n_rows)
+        if outside.any():
+            raise ValueError(
+                f"rows holds {given[outside][0]}, but there are {self.n_rows} rows. Give "
+                "positions counted from 0, not labels."
+            )
+        given = given % self.n_rows
+        return given[np.sort(np.unique(given, return_index=True)[1])]
+
+    def without(self, positions: Ints) -> InMemory:
+        keep = np.delete(np.arange(self.n_rows), positions)
+        active = None if self.active is None else np.flatnonzero(np.isin(keep, self.active))
+        return replace(self, n_rows=len(keep), active=active, labels=self.row_labels[keep])

@@ -1,0 +1,81 @@
+"""Warnings, and the wording that errors and reports share."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import numbers
+import unicodedata
+import warnings
+from collections.abc import Collection, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+class InfluenceWarning(UserWarning):
+    """The fit succeeded, but some results do not exist or need care. The message says which."""
+
+
+def warn(message: str, category: type[Warning] = InfluenceWarning) -> None:
+    """Warn at the first line outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("sklearn_influence"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def require(module: str, purpose: str, mend: str | None = None) -> ModuleType:
+    """Import an optional dependency."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        mend = mend or f"pip install {package}"
+        raise ImportError(f"{purpose} needs {package}. Install it: {mend}") from error
+
+
+def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def is_number(value: object) -> bool:
+    """A finite real number, and not a bool."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(np.isfinite(float(value)))  # type: ignore[arg-type]
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def check_level(name: str, value: Any) -> None:
+    if not (is_number(value) and 0 < value < 1):
+        raise ValueError(f"{name} must be a level between 0 and 1, such as 0.05; got {value!r}.")
+
+
+def plain(label: object, limit: int = 40) -> str:
+    """A user's label as one short line, without control characters."""
+    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    text = "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def listing(labels: Sequence[Any], total: int | None = None, most: int = 5) -> str:
+    """'a, b and c', or 'a, b and 7 more'."""
+    names = [plain(label) for label in labels[:most]]
+    more = (len(labels) if total is None else total) - len(names)
+    names += [f"{more:,} more"] if more > 0 else []
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def name_rows(labels: Sequence[Any], total: int | None = None, most: int = 5) -> str:
+    """'row a', or 'rows a, b and c'."""
+    word = "row" if (len(labels) if total is None else total) == 1 else "rows"
+    return f"{word} {listing(labels, total, most)}"
+
+
+def number(value: float, digits: int = 4) -> str:
+    return f"{value + 0.0:.{digits}g}"

@@ -1,0 +1,102 @@
+"""The one table of cut-offs, behind `flag`, the filters, the plots and the reports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._numerics.analysis import Analysis
+from .._numerics.arrays import Floats
+from .._numerics.outlier_test import critical_t
+from .._numerics.parts import Parts
+from .messages import check_choice, check_level, is_number
+
+Threshold = float | str | None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A row is flagged when |measure - centre| exceeds the cut-off."""
+
+    measure: str
+    default: float | str
+    named: Mapping[str, Callable[[int, int], float]] = field(default_factory=dict)  # of n and p
+    centre: float = 0.0
+
+
+def _f_median(n: int, p: int) -> float:
+    return float(special.fdtri(p, n - p, 0.5)) if n > p else np.nan
+
+
+RULES = {
+    "outlier_test": Rule("studentized_residuals", 0.05),
+    "studentized_residual": Rule("studentized_residuals", 3.0),
+    "leverage": Rule(
+        "leverage", "2p/n", {"2p/n": lambda n, p: 2 * p / n, "3p/n": lambda n, p: 3 * p / n}
+    ),
+    "cooks_distance": Rule(
+        "cooks_distance", "4/n", {"4/n": lambda n, p: 4 / n, "f_median": _f_median}
+    ),
+    "dffits": Rule("dffits", "2sqrt(p/n)", {"2sqrt(p/n)": lambda n, p: 2 * (p / n) ** 0.5}),
+    "dfbetas": Rule("largest_dfbetas", "2/sqrt(n)", {"2/sqrt(n)": lambda n, p: 2 / n**0.5}),
+    "covratio": Rule("covratio", "3p/n", {"3p/n": lambda n, p: 3 * p / n}, centre=1.0),
+}
+
+# The usual readings of measures that flag no rows by themselves.
+COOKS_CONTOURS: tuple[Threshold, ...] = (0.5, 1.0, "f_median")
+HIGH_VIF = 10.0
+CONDITION_NUMBER_BANDS = ((100.0, "mild"), (1000.0, "moderate"), (np.inf, "severe"))
+
+
+def check_rule(criterion: str, threshold: Any) -> None:
+    check_choice("criterion", criterion, RULES)
+    named = RULES[criterion].named
+    if threshold is None or (isinstance(threshold, str) and threshold in named):
+        return
+    if criterion == "outlier_test":
+        check_level("threshold for 'outlier_test'", threshold)
+    elif not (is_number(threshold) and threshold >= 0):
+        options = "".join(f", {name!r}" for name in named)
+        raise ValueError(
+            f"threshold for {criterion!r} must be None{options} or a number of 0 or more; "
+            f"got {threshold!r}."
+        )
+
+
+def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> float:
+    check_rule(criterion, threshold)
+    rule, factor = RULES[criterion], analysis.fit.factor
+    threshold = rule.default if threshold is None else threshold
+    if isinstance(threshold, str):
+        return rule.named[threshold](factor.n, factor.rank)
+    if criterion == "outlier_test":
+        test = analysis.outlier_statistics
+        return critical_t(threshold / max(test.n_tests, 1), test.df)
+    return float(threshold)
+
+
+def scores(analysis: Analysis, criterion: str) -> Parts[Floats]:
+    """What each row's cut-off is compared with; NaN where the rule cannot judge the row."""
+    if criterion == "outlier_test":
+        test = analysis.outlier_statistics
+        if test.eligible is None:
+            return test.t.map(np.abs)
+        return test.t.zip(test.eligible).map(lambda x: np.where(x[1], np.abs(x[0]), np.nan))
+    centre = RULES[criterion].centre
+    return analysis.judge.measure(RULES[criterion].measure).map(lambda v: np.abs(v - centre))
+
+
+def describe(criterion: str, threshold: Threshold) -> str:
+    """The rule's name, or '' for a bare number."""
+    threshold = RULES[criterion].default if threshold is None else threshold
+    if criterion == "outlier_test":
+        return f"Bonferroni {threshold:g}"
+    return threshold.replace("f_median", "F median") if isinstance(threshold, str) else ""
+
+
+def read_condition_number(value: float) -> str:
+    return next(word for limit, word in CONDITION_NUMBER_BANDS if not value > limit)

@@ -1,0 +1,111 @@
+"""The pickled format.
+
+A fit is stored as plain dicts and arrays, tagged with the names in `_RECORDS`, so that a pickle
+names no class of the numerics layer. To change a field, raise FORMAT_VERSION, convert older states
+in `upgrade`, and add pickles of the new version beside those in tests/stored.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, NoReturn
+
+from .._numerics.analysis import Analysis, OutlierStatistics
+from .._numerics.deletion import Deletion
+from .._numerics.delicate import DelicateRows
+from .._numerics.estimate import Estimate
+from .._numerics.factor import Factor
+from .._numerics.fit import Fit, Settings
+from .._numerics.least_squares import LeastSquares, Vectors
+from .._numerics.parts import Whole, whole
+from .._numerics.rows import Rows
+from .._numerics.triangle import Triangle
+from .layout import InMemory
+
+FORMAT_VERSION = 1
+VERSION_KEY = "_format_version"
+
+
+@dataclass(frozen=True)
+class DiscardedDesign:
+    """Stands in for X after `keep_data=False`, so that whatever reads it says why it cannot."""
+
+    shape: tuple[int, int]
+
+    def __getitem__(self, key: object) -> NoReturn:
+        raise ValueError(
+            "This result needs the design matrix, which keep_data=False discarded. Fit again "
+            "with keep_data=True."
+        )
+
+
+_RECORDS: dict[str, type] = {
+    "deletion": Deletion,
+    "delicate_rows": DelicateRows,
+    "discarded_design": DiscardedDesign,
+    "estimate": Estimate,
+    "factor": Factor,
+    "fit": Fit,
+    "layout": InMemory,
+    "least_squares": LeastSquares,
+    "outlier_statistics": OutlierStatistics,
+    "rows": Rows,
+    "settings": Settings,
+    "triangle": Triangle,
+    "whole": Whole,
+}
+_TAGS = {record: tag for tag, record in _RECORDS.items()}
+# Kept when already computed: after `keep_data=False` they cannot be computed again.
+_SAVED_ANALYSIS = ("outlier_statistics", "weighted_leverage")
+_SAVED_MEASURES = ("weighted_residuals", "deletion")
+
+
+def upgrade(state: dict[str, Any]) -> dict[str, Any]:
+    """A stored state in the current format, without its version."""
+    state = dict(state)
+    version = state.pop(VERSION_KEY)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This pickle has format version {version}, and this release of sklearn-influence "
+            f"reads up to {FORMAT_VERSION}. Upgrade sklearn-influence."
+        )
+    return state
+
+
+def store(analysis: Analysis, layout: object) -> dict[str, Any]:
+    state = {"fit": analysis.fit, "data": analysis.data, "layout": layout}
+    state |= analysis.vectors._asdict()
+    if isinstance(analysis.data, Whole) and analysis.fit.robust:
+        computed = vars(analysis) | vars(whole(analysis.measures))
+        state |= {k: computed[k] for k in _SAVED_ANALYSIS + _SAVED_MEASURES if k in computed}
+    seen: dict[int, Any] = {}
+    return {name: _pack(value, seen) for name, value in state.items()}
+
+
+def restore(stored: dict[str, Any]) -> tuple[Analysis, Any]:
+    seen: dict[int, Any] = {}
+    state = {name: _unpack(value, seen) for name, value in stored.items()}
+    analysis = Analysis(state["fit"], state["data"], Vectors(state["residuals"], state["leverage"]))
+    for name in state.keys() & _SAVED_ANALYSIS:
+        setattr(analysis, name, state[name])
+    for name in state.keys() & _SAVED_MEASURES:
+        setattr(whole(analysis.measures), name, state[name])
+    return analysis, state["layout"]
+
+
+def _pack(value: Any, seen: dict[int, Any]) -> Any:
+    if type(value) not in _TAGS or not is_dataclass(value):
+        return value
+    if id(value) not in seen:
+        packed = {f.name: _pack(getattr(value, f.name), seen) for f in fields(value)}
+        seen[id(value)] = {"record": _TAGS[type(value)], **packed}
+    return seen[id(value)]
+
+
+def _unpack(value: Any, seen: dict[int, Any]) -> Any:
+    if not (isinstance(value, dict) and "record" in value):
+        return value
+    if id(value) not in seen:
+        unpacked = {name: _unpack(item, seen) for name, item in value.items() if name != "record"}
+        seen[id(value)] = _RECORDS[value["record"]](**unpacked)
+    return seen[id(value)]

@@ -1,0 +1,120 @@
+"""The table that `Diagnostics` methods return."""
+
+from __future__ import annotations
+
+import html
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._numerics.arrays import Ints
+from .frames import make_frame
+from .messages import number, plain
+
+_PRINTED_ROWS = 30
+
+
+def frozen(values: Any) -> Any:
+    """A read-only view of an array."""
+    view = np.asarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+class Table:
+    """Columns as read-only array attributes, with any whole-table values as further attributes."""
+
+    def __init__(
+        self,
+        title: str,
+        columns: Mapping[str, Any],
+        library: str,
+        *,
+        values: Mapping[str, Any] | None = None,
+        footer: str = "",
+        shown: Ints | None = None,
+        parts: Sequence[str] = (),
+    ) -> None:
+        # `shown` picks the rows that are printed, and `parts` names the parts of a 2-D column.
+        self._title, self._footer, self._library = title, footer, library
+        self._shown, self._parts = shown, parts
+        self.columns = tuple(columns)
+        vars(self).update({name: frozen(column) for name, column in columns.items()})
+        vars(self).update(values or {})
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"No {name!r} in this table of {vars(self).get('columns')}.")
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.columns:
+            raise KeyError(f"No column {name!r} in this table of {self.columns}.")
+        return getattr(self, name)
+
+    def __len__(self) -> int:
+        return len(self[self.columns[0]])
+
+    def to_frame(self) -> Any:
+        """The columns as a frame of the input's library, else pandas."""
+        return make_frame(self._flat(), self._library)
+
+    def __repr__(self) -> str:
+        lines = [self._title, *text_table(*self._cells()), *self._notes()]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        header, body, _ = self._cells()
+        head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
+        rows = "".join(
+            "<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>"
+            for row in body
+        )
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title)}</b></p>'
+            f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>{notes}</div>"
+        )
+
+    def _flat(self) -> dict[str, Any]:
+        flat = {}
+        for name in self.columns:
+            if self[name].ndim == 1:
+                flat[name] = self[name]
+            else:
+                flat |= {f"[{part}]": self[name][:, j] for j, part in enumerate(self._parts)}
+        return flat
+
+    def _rows(self) -> Ints:
+        return np.arange(min(len(self), _PRINTED_ROWS)) if self._shown is None else self._shown
+
+    def _cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
+        flat = self._flat()
+        body = [[cell(column[i]) for column in flat.values()] for i in self._rows()]
+        numeric = [column.dtype.kind in "iuf" for column in flat.values()]
+        return [plain(name) for name in flat], body, numeric
+
+    def _notes(self) -> list[str]:
+        hidden = len(self) - len(self._rows())
+        more = [f"({hidden:,} more rows: see to_frame())"] if hidden else []
+        return more + ([self._footer] if self._footer else [])
+
+
+def cell(value: object) -> str:
+    return number(float(value), 5) if isinstance(value, float | np.floating) else plain(value)
+
+
+def text_table(header: list[str], body: list[list[str]], right: Sequence[bool]) -> list[str]:
+    """Aligned lines of text."""
+
+    def width(text: str) -> int:
+        return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+    widths = [max(map(width, column)) for column in zip(header, *body, strict=True)]
+    return [
+        "  ".join(
+            " " * (full - width(text)) + text if flush else text + " " * (full - width(text))
+            for text, full, flush in zip(row, widths, right, strict=True)
+        ).rstrip()
+        for row in [header, *body]
+    ]
