@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeVar, overload
 
 import numpy as np
@@ -88,3 +88,10 @@ def largest(values: Floats, count: int) -> Ints:
         edge = np.partition(values[known], -count)[-count]
         known = known[values[known] >= edge]
     return known[np.argsort(-values[known], kind="stable")[:count]]
+
+
+def leaders(rankings: Iterable[Floats], count: int) -> list[int]:
+    """`count` distinct positions, chosen by the rankings in turn from their largest values."""
+    tops = [largest(values, count) for values in rankings]
+    turns = (int(top[k]) for k in range(count) for top in tops if k < len(top))
+    return list(dict.fromkeys(turns))[:count]

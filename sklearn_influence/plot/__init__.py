@@ -1,0 +1,23 @@
+"""Diagnostic plots, in scikit-learn's Display convention. matplotlib is imported only to draw.
+
+`from_estimator` takes a fitted estimator that has `diagnostics_`, a `Pipeline` or search that holds
+one, or a `Diagnostics`. It computes the data, draws them, and returns the display, whose `plot`
+draws them again. `figure_` is the figure, and `ax_` the axes or an array of them.
+"""
+
+from ._collinearity import CollinearityDisplay
+from ._index import IndexDisplay
+from ._influence import InfluenceDisplay
+from ._partial import AddedVariableDisplay, PartialResidualDisplay
+from ._residuals import DiagnosticsDisplay, QQDisplay, SpreadLevelDisplay
+
+__all__ = [
+    "AddedVariableDisplay",
+    "CollinearityDisplay",
+    "DiagnosticsDisplay",
+    "IndexDisplay",
+    "InfluenceDisplay",
+    "PartialResidualDisplay",
+    "QQDisplay",
+    "SpreadLevelDisplay",
+]

@@ -1,0 +1,62 @@
+"""What one panel shows, as plain data: computing is kept apart from drawing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics.arrays import Floats, Mask, leaders
+from .._results.messages import plain
+from ._source import Cutoff, Source
+
+
+class Line(NamedTuple):
+    x: Floats
+    y: Floats
+    kind: str  # "trend", "fit", "reference" or "cutoff"
+    label: str = ""
+    spans: str = ""  # "x" for a horizontal line across the panel, "y" for a vertical one
+
+
+@dataclass(eq=False)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    x: Floats
+    y: Floats
+    marked: Mask
+    mark_label: str
+    labels: dict[int, str]  # by position, the most notable first
+    note: str = ""
+    lines: list[Line] = field(default_factory=list)
+    band: tuple[Floats, Floats, Floats, str] | None = None  # x, low, high, label
+    sizes: Floats | None = None
+    stems_from: float | None = None
+    log: bool = False
+
+    def add_level(self, value: float, kind: str = "reference", label: str = "") -> None:
+        if np.isfinite(value):
+            self.lines.append(Line(np.array([0.0, 1.0]), np.full(2, value), kind, label, "x"))
+
+    def add_vertical(self, cutoff: Cutoff) -> None:
+        self.lines.append(
+            Line(np.full(2, cutoff.value), np.arange(2.0), "cutoff", cutoff.label, "y")
+        )
+
+    def add_limits(self, cutoff: Cutoff, centre: float = 0.0, both: bool = True) -> None:
+        self.add_level(centre + cutoff.value, "cutoff", cutoff.label)
+        if both:
+            self.add_level(centre - cutoff.value, "cutoff")
+
+
+def make_panel(
+    source: Source, words: tuple[str, str, str], x: Any, y: Any, *rankings: Floats
+) -> Panel:
+    """The rankings take turns to choose the rows that carry labels."""
+    drawn = ~(np.isnan(x) | np.isnan(y))
+    rows = leaders((np.where(drawn & (r > 0), r, np.nan) for r in rankings), source.n_labels)
+    labels = dict(zip(rows, (plain(v, 24) for v in source.original.row_labels[rows]), strict=True))
+    return Panel(*words, x, y, source.marked, source.mark_label, labels, source.note)

@@ -1,0 +1,73 @@
+"""Plots of one feature's part in the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from .._results.messages import number, plain
+from ._display import Display
+from ._panel import Line, Panel, make_panel
+from ._source import Source
+from ._trend import trend
+
+_MOST_FEATURES = 6
+
+
+class AddedVariableDisplay(Display):
+    """y against a feature, each less its regression on the others. The slope is the coefficient."""
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
+    ) -> Self:
+        """Draw a feature or a list of them; by default the six with the largest |t|."""
+        return cls(_panels(Source(estimator, n_labels), feature, added_variable_panel)).plot(ax)
+
+
+class PartialResidualDisplay(Display):
+    """The residuals plus a feature's term, against the feature. A bent trend suggests a curve."""
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
+    ) -> Self:
+        """Draw a feature or a list of them; by default the six with the largest |t|."""
+        return cls(_panels(Source(estimator, n_labels), feature, _partial_residual_panel)).plot(ax)
+
+
+def added_variable_panel(source: Source, feature: Any) -> Panel:
+    d = source.original
+    view, name = d.added_variable(feature), plain(d.term_names[d._term(feature)], 28)
+    words = (f"Added variable: {name}", f"{name}, given the others", "y, given the others")
+    pull = np.abs(view.x * d.residuals)
+    panel = make_panel(source, words, view.x, view.y, pull, np.abs(view.x))
+    return _with_slope(panel, view.slope)
+
+
+def _partial_residual_panel(source: Source, feature: Any) -> Panel:
+    d = source.original
+    view, name = d.partial_residuals(feature), plain(d.term_names[d._term(feature)], 28)
+    words = (f"Partial residuals: {name}", name, "Term + residual")
+    panel = make_panel(source, words, view.x, view.y, np.abs(d.residuals))
+    heard = d.robust_weights > 0  # the trend ignores the rows that the fit does
+    panel.lines += [line._replace(label="trend") for line in trend(view.x[heard], view.y[heard])]
+    return _with_slope(panel, view.slope)
+
+
+def _with_slope(panel: Panel, slope: float) -> Panel:
+    x = np.array([np.nanmin(panel.x), np.nanmax(panel.x)])
+    panel.lines.insert(0, Line(x, slope * x, "fit", f"slope {number(slope, 3)}"))
+    panel.note = ""  # these plots need no scale
+    return panel
+
+
+def _panels(source: Source, feature: Any, build: Callable[[Source, Any], Panel]) -> list[Panel]:
+    if feature is None:
+        feature = source.strongest_features(_MOST_FEATURES)
+    features = [feature] if np.isscalar(feature) else list(feature)
+    if not features:
+        raise ValueError("There is no feature to draw: none was given, or all are aliased.")
+    return [build(source, one) for one in features]

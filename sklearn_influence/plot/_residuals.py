@@ -1,0 +1,165 @@
+"""Plots of the residuals."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from .._numerics.arrays import Floats, quiet
+from .._numerics.assumptions import spread_level
+from .._results import rules
+from .._results.messages import check_level, number
+from ._display import Display
+from ._panel import Line, Panel, make_panel
+from ._source import Source
+from ._trend import trend
+
+
+class DiagnosticsDisplay(Display):
+    """Residuals against fitted, normal Q-Q, scale-location, and residuals against leverage."""
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
+        """Draw the four panels, with labels on `n_labels` rows in each."""
+        return cls(classic_panels(Source(estimator, n_labels))).plot(ax)
+
+
+class QQDisplay(Display):
+    """Studentized residuals against the quantiles that normal errors would give."""
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, confidence: float = 0.95, n_labels: int = 3, ax: Any = None
+    ) -> Self:
+        """Draw the plot, with a pointwise envelope at the level `confidence`."""
+        check_level("confidence", confidence)
+        return cls([envelope_panel(Source(estimator, n_labels), confidence)]).plot(ax)
+
+
+class SpreadLevelDisplay(Display):
+    """|Studentized residual| against the fitted value on log scales, with a power to try for y."""
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
+        """Draw the plot. Rows whose fitted value is not positive cannot be shown."""
+        return cls([_spread_level_panel(Source(estimator, n_labels))]).plot(ax)
+
+
+def classic_panels(source: Source) -> list[Panel]:
+    d = source.diagnostics
+    fitted, standardized = d.fitted_values, d.standardized_residuals
+    size, name = np.abs(standardized), "Standardized residual"
+    words = ("Residuals against fitted", "Fitted value", "Residual")
+    first = make_panel(source, words, fitted, d.residuals, np.abs(d.residuals))
+    first.add_level(0.0)
+    first.lines += trend(first.x, first.y)
+
+    words = ("Normal Q-Q", "Normal quantile", name)
+    second = make_panel(source, words, _normal_scores(standardized), standardized, size)
+    second.lines += _quartile_line(second)
+
+    words = ("Scale-location", "Fitted value", "√|standardized residual|")
+    third = make_panel(source, words, fitted, np.sqrt(size), size)
+    third.lines += trend(third.x, third.y)
+
+    words = ("Residuals against leverage", "Leverage", name)
+    rankings = [d.cooks_distance, *([size] if d._fit.robust else [])]
+    fourth = make_panel(source, words, d.leverage, standardized, *rankings)
+    fourth.add_level(0.0)
+    fourth.lines += trend(fourth.x, fourth.y) + _cooks_contours(source, fourth)
+    if source.uses("leverage"):
+        fourth.add_vertical(source.cutoff("leverage"))
+    return [first, second, third, fourth]
+
+
+@quiet
+def envelope_panel(source: Source, confidence: float) -> Panel:
+    d = source.diagnostics
+    t, df = d.studentized_residuals, d.df_residual - 1
+    n = int(np.count_nonzero(~np.isnan(t)))
+
+    def quantiles(scores: Floats) -> Floats:
+        if d._fit.robust or not n:
+            return scores
+        grid = np.linspace(np.nanmin(scores), np.nanmax(scores), 2001)
+        return np.interp(scores, grid, special.stdtrit(df, special.ndtr(grid)))
+
+    law = "Normal" if d._fit.robust else f"t({max(df, 0):,})"
+    words = ("Q-Q plot", f"{law} quantile", "Studentized residual")
+    scores = _normal_scores(t)
+    panel = make_panel(source, words, quantiles(scores), t, np.abs(t))
+    if n > 1:
+        # The k-th of n uniform values is Beta(k, n + 1 - k). Space the ranks evenly on the axis.
+        grid = np.linspace(np.nanmin(scores), np.nanmax(scores), 200)
+        offset = _plotting_offset(n)
+        rank = special.ndtr(grid) * (n + 1 - 2 * offset) + offset
+        low, high = (
+            quantiles(special.ndtri(special.betaincinv(rank, n + 1 - rank, (1 + side) / 2)))
+            for side in (-confidence, confidence)
+        )
+        x = quantiles(grid)
+        panel.band = (x, low, high, f"{100 * confidence:g}% pointwise envelope")
+        panel.lines.append(Line(x, x, "reference"))
+    return panel
+
+
+@quiet
+def _spread_level_panel(source: Source) -> Panel:
+    d = source.diagnostics
+    fitted = np.where(d.fitted_values > 0, d.fitted_values, np.nan)
+    size = np.abs(np.where(d.studentized_residuals == 0, np.nan, d.studentized_residuals))
+    words = ("Spread-level", "Fitted value (positive only)", "|Studentized residual|")
+    panel = make_panel(source, words, fitted, size, size)
+    panel.log = True
+    line = spread_level(fitted, size)
+    if not np.isnan(line.slope):
+        x = np.array([np.nanmin(fitted), np.nanmax(fitted)])
+        label = f"slope {number(line.slope, 2)}: try power {number(1 - line.slope, 2)}"
+        panel.lines.append(Line(x, np.exp(line.intercept + line.slope * np.log(x)), "fit", label))
+    for curve in trend(np.log(fitted), np.log(size)):
+        panel.lines.append(curve._replace(x=np.exp(curve.x), y=np.exp(curve.y)))
+    return panel
+
+
+def _plotting_offset(n: int) -> float:
+    return 3 / 8 if n <= 10 else 1 / 2  # as in R's ppoints
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """The normal quantile of each value's rank."""
+    n = int(np.count_nonzero(~np.isnan(values)))
+    offset, scores = _plotting_offset(n), np.full(len(values), np.nan)
+    shares = (np.arange(1, n + 1) - offset) / (n + 1 - 2 * offset)
+    scores[np.argsort(values)[:n]] = special.ndtri(shares)
+    return scores
+
+
+def _quartile_line(panel: Panel) -> list[Line]:
+    finite = panel.y[np.isfinite(panel.y)]
+    if len(finite) < 2:
+        return []
+    low, high = np.quantile(finite, [0.25, 0.75])
+    x = np.array([np.nanmin(panel.x), np.nanmax(panel.x)])
+    return [Line(x, (low + high) / 2 + x * (high - low) / (2 * special.ndtri(0.75)), "reference")]
+
+
+def _cooks_contours(source: Source, panel: Panel) -> list[Line]:
+    """Where r^2 h / (p (1 - h)) equals each level."""
+    fit = source.diagnostics._fit
+    levels = [source.cutoff("cooks_distance", level) for level in rules.COOKS_CONTOURS]
+    if source.uses("cooks_distance") and source.cutoff("cooks_distance") not in levels:
+        levels.append(source.cutoff("cooks_distance"))
+    if fit.robust:
+        panel.note = "; ".join(filter(None, [panel.note, "least-squares contours"]))
+    top = min(1.1 * np.nanmax(panel.x), 1.0)
+    h = np.r_[np.geomspace(1e-4 * top, 0.02 * top, 30), np.linspace(0.02 * top, top, 150)[1:]]
+    lines = []
+    for level in levels:
+        r = np.sqrt(level.value * fit.factor.rank * (1 - h) / h)
+        lines += [
+            Line(h, r, "cutoff", f"Cook {level.label.removeprefix('cut-off: ')}"),
+            Line(h, -r, "cutoff"),
+        ]
+    return lines

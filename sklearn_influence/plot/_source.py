@@ -1,0 +1,95 @@
+"""Find the diagnostics in whatever the user passes, with the cut-offs and marks that apply."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+
+from .._estimators.regressor import InfluenceRegressor
+from .._estimators.screening import Filter
+from .._numerics.arrays import Mask, lazy
+from .._results import rules
+from .._results.diagnostics import Diagnostics
+from .._results.messages import is_integer, number
+
+
+class Cutoff(NamedTuple):
+    value: float
+    label: str
+
+
+class Source:
+    def __init__(self, estimator: Any, n_labels: int = 0) -> None:
+        if not (is_integer(n_labels) and n_labels >= 0):
+            raise ValueError(f"n_labels must be an integer of 0 or more; got {n_labels!r}.")
+        owner = _find(estimator)
+        if owner is None:
+            raise TypeError(
+                f"{type(estimator).__name__} has no diagnostics_. Pass a fitted "
+                "InfluenceRegressor or filter, or a Pipeline that holds one."
+            )
+        self.filter = owner if isinstance(owner, Filter) else None
+        self.original: Diagnostics = getattr(owner, "diagnostics_", owner)
+        self.original._in_memory("A plot")
+        self.diagnostics, self.note = self.original, ""
+        if self.original._fit.collapsed:
+            whole = self.original
+            self.diagnostics = Diagnostics(whole._analysis.judge, whole._layout, whole._features)
+            self.note = "least squares, as the robust scale collapsed"
+        self.n_labels = n_labels
+
+    @lazy
+    def marked(self) -> Mask:
+        """The rows that a filter removed, or else the outliers."""
+        if self.filter is not None:
+            return self.filter.outlier_mask_
+        return self.original.flag("outlier_test")
+
+    @property
+    def mark_label(self) -> str:
+        return "outlier" if self.filter is None else "removed"
+
+    def uses(self, criterion: str) -> bool:
+        return self.filter is not None and self.filter.criterion == criterion
+
+    def cutoff(self, criterion: str, threshold: rules.Threshold = None) -> Cutoff:
+        """The given threshold, else the filter's own, else the default."""
+        if threshold is None and self.filter is not None and self.uses(criterion):
+            threshold = self.filter.threshold
+        value, name = (
+            self.diagnostics.cutoff(criterion, threshold),
+            rules.describe(criterion, threshold),
+        )
+        return Cutoff(value, f"{name or 'cut-off'}: {number(value, 3)}")
+
+    def residual_cutoff(self, threshold: rules.Threshold = None) -> Cutoff:
+        """For studentized residuals. A robust outlier test has a statistic of its own."""
+        tested = (
+            threshold is None and self.uses("outlier_test") and not self.diagnostics._fit.robust
+        )
+        return self.cutoff("outlier_test" if tested else "studentized_residual", threshold)
+
+    def strongest_features(self, count: int) -> list[int]:
+        """Up to `count` features that are not aliased, by |t|, in the order of X."""
+        d = self.original
+        first = int(d._fit.factor.intercept)
+        strength = np.nan_to_num(np.abs(d.coefficients().t_value[first:]))
+        order = np.argsort(-strength, kind="stable")
+        return sorted(order[d._fit.factor.kept[first:][order]][:count].tolist())
+
+
+def _find(estimator: Any) -> Any:
+    """The first holder of diagnostics: after a filter, a regressor sees altered data."""
+    if isinstance(estimator, Diagnostics) or hasattr(estimator, "diagnostics_"):
+        return estimator
+    if isinstance(estimator, InfluenceRegressor | Filter):
+        raise NotFittedError(f"This {type(estimator).__name__} is not fitted yet. Call fit first.")
+    if isinstance(estimator, Pipeline):
+        inner = [step for _, step in estimator.steps]
+    else:
+        names = ("best_estimator_", "regressor_")
+        inner = [getattr(estimator, name) for name in names if hasattr(estimator, name)]
+    return next((found for found in map(_find, inner) if found is not None), None)

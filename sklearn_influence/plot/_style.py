@@ -1,0 +1,48 @@
+"""Colours from Okabe and Ito's palette for colour-blind readers, and text that stays text."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+from matplotlib import font_manager, rcParams
+
+BULK = "#0072B2"
+MARKED = "#D55E00"
+TREND = "#222222"
+GREY = "#767676"
+FIT = "#009E73"
+DASHES = ("--", "-.", ":", (0, (8, 2, 1, 2, 1, 2)))
+
+
+def literal(text: str) -> dict[str, Any]:
+    """Text properties for a user's words: never mathematics, and in fonts that have the glyphs."""
+    properties: dict[str, Any] = {"parse_math": False, "usetex": False}
+    if not text.isascii():
+        extra = dict.fromkeys(filter(None, map(_family_with, text)))
+        properties["fontfamily"] = [*rcParams["font.family"], *extra]
+    return properties
+
+
+def tidy(ax: Any, title: str, x_label: str, y_label: str) -> None:
+    ax.set_title(title, fontsize=11, loc="center", **literal(title))
+    ax.set_xlabel(x_label, **literal(x_label))
+    ax.set_ylabel(y_label, **literal(y_label))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+
+
+@lru_cache(maxsize=4096)
+def _family_with(character: str) -> str | None:
+    """An installed family that has the character, if the default font lacks it."""
+    default = font_manager.findfont(font_manager.FontProperties())
+    if font_manager.get_font(default).get_char_index(ord(character)):
+        return None
+    for font in sorted(font_manager.fontManager.ttflist, key=lambda f: "Sans" not in f.name):
+        usable = font.weight == 400 and font.style == "normal" and "Last Resort" not in font.name
+        try:
+            if usable and font_manager.get_font(font.fname).get_char_index(ord(character)):
+                return font.name
+        except (OSError, RuntimeError):  # listed in the cache, but since removed
+            continue
+    return None
