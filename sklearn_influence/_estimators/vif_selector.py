@@ -75,8 +75,8 @@ class VIFSelector(SelectorMixin, Estimator):
             )
         if (stuck := result.vif >= self.threshold).any():
             warn(
-                f"The VIF of {listing(list(names[stuck]))} stays at or over {self.threshold:g}, because "
-                "`keep` protects it. To bring it down, keep fewer features."
+                f"The VIF of {listing(list(names[stuck]))} stays at or over {self.threshold:g}, "
+                "because `keep` protects it. To bring it down, keep fewer features."
             )
         record_features(self, problem.template)
         self.dropped_, self.dropped_vif_, self.vif_ = result

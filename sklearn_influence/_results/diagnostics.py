@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
@@ -14,6 +15,7 @@ from .._numerics.arrays import Floats, Ints
 from .._numerics.outlier_test import CORRECTIONS
 from .._numerics.parts import Whole
 from . import notices, rules, tables
+from .layout import InMemory
 from .members import Members
 from .messages import check_choice, check_level
 from .records import Fragility, LocalInfluence, PartialView
@@ -260,6 +262,24 @@ class Diagnostics(Members):
             `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
         """
         return tables.assumption_tests(self)
+
+    def summary(self) -> str:
+        """One screen of text: the verdict, the findings behind it, and what to try next."""
+        from .._reports.text import summary
+
+        return summary(self)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """A self-contained report with plots and tables, also written to `path` if given."""
+        from .._reports.page import to_html
+
+        return to_html(self, path)
+
+    def _repr_html_(self) -> str | None:
+        from .._reports.page import compact
+
+        # On Dask that would start passes over the data which nobody asked for.
+        return compact(self) if isinstance(self._layout, InMemory) else None
 
     def _spread(self, values: Floats) -> Floats:
         return self._layout.publish(Whole(values))

@@ -1,0 +1,70 @@
+"""The plots of the HTML report, each as an image with a line on how to read it."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._results.diagnostics import Diagnostics
+from .._results.messages import require
+from ..plot import CollinearityDisplay
+from ..plot._display import MEND, PANEL_SIZE, Display
+from ..plot._index import index_panels
+from ..plot._influence import influence_panel
+from ..plot._partial import added_variable_panel
+from ..plot._residuals import classic_panels
+from ..plot._source import Source
+from .findings import has_design
+
+_DPI = 130
+_CLASSIC_HINTS = (
+    "Look for a flat band. A bend means a missing term, and a funnel means uneven variance.",
+    "Normal errors follow the line. Rows that leave it at the ends are outliers or heavy tails.",
+    "A flat trend means even variance. A rising one suggests weights, or transforming y.",
+    "A row beyond a contour moves the coefficients by itself. Contours out of view are good news.",
+)
+_INFLUENCE_HINT = (
+    "Far right is unusual in X, far up or down is unusual in y. Large bubbles move the fit."
+)
+_INDEX_HINT = (
+    "Look for rows that tower over the rest. Clean data also have some rows over the line."
+)
+_WEIGHT_HINT = "The fit gives a row with a low weight little say, and one with weight 0 none."
+_ADDED_HINT = "The line's slope is the coefficient. Far-out rows can create it, or hide it."
+_VIF_HINT = "A VIF over 10 means that other features blur this one's coefficient."
+
+
+class Picture(NamedTuple):
+    title: str
+    hint: str
+    uri: str
+
+
+def pictures(d: Diagnostics) -> Iterator[Picture]:
+    require("matplotlib", "The HTML report", MEND)
+    source = Source(d, n_labels=4)
+    panels = [(influence_panel(source), _INFLUENCE_HINT)]
+    panels += [(index_panels(source, "cooks_distance")[0], _INDEX_HINT)]
+    panels += zip(classic_panels(source), _CLASSIC_HINTS, strict=True)
+    if d._fit.robust:
+        panels += [(index_panels(source, "robust_weights")[0], _WEIGHT_HINT)]
+    for feature in source.strongest_features(3) if has_design(d) else ():
+        panels += [(added_variable_panel(source, feature), _ADDED_HINT)]
+    for panel, hint in panels:
+        yield Picture(panel.title, hint, _render(Display([panel]).plot))
+    if len(d.vif) > 1:
+        draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
+        yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
+
+
+def _render(draw: Callable[..., Any]) -> str:
+    """Without pyplot, so that no window opens and the user's figures are left alone."""
+    from matplotlib.figure import Figure
+
+    figure, buffer = Figure(PANEL_SIZE, layout="constrained"), io.BytesIO()
+    draw(ax=figure.add_subplot())
+    figure.savefig(buffer, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
