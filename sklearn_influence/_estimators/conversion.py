@@ -20,6 +20,8 @@ _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 
 
 def is_pandas(data: object) -> bool:
+    if data is None or isinstance(data, np.ndarray):  # the general test is slow for small fits
+        return False
     return dependencies.is_pandas_dataframe(data) or dependencies.is_pandas_series(data)
 
 
@@ -70,7 +72,7 @@ def to_vector(values: Any, name: str, n_rows: int) -> Floats:
     given = values
     if frame_library(values) is not None:
         values = _from_frame(values, lambda j: name)[0]
-    elif dependencies.is_pandas_series(values):
+    elif is_pandas(values):
         values = _from_pandas_column(values, name)
     elif dependencies.is_polars_series(values):
         values = _from_frame(values.to_frame(), lambda j: name)[0].ravel()

@@ -14,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._results.rules import Threshold
 from .containers import has_rows, take_rows
+from .filter import Filter
 from .regressor import InfluenceRegressor
-from .screening import Filter
 
 
 class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):

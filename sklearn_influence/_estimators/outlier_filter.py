@@ -10,9 +10,11 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from .._numerics.arrays import Floats, lengths
 from .._numerics.parts import whole
+from .._numerics.rows import Rows
 from .._results.terms import unused_name
+from .filter import Filter
 from .inputs import read_new_rows
-from .screening import Filter, Screening
+from .rounds import Rounds
 
 
 class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
@@ -48,8 +50,9 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
-        screening = self._screen(X, y, sample_weight)
-        return _append(whole(screening.problem.data).X, self._shift_column(screening))
+        problem, rounds = self._screen(X, y, sample_weight)
+        rows = whole(problem.data)
+        return _append(rows.X, self._shift_column(rows, rounds))
 
     def transform(self, X: Any) -> Any:
         """Return X with a column of zeros: new rows are never filtered."""
@@ -61,12 +64,11 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         names = super().get_feature_names_out(input_features)
         return np.array([*names, unused_name("outlier_shift", names)], dtype=object)
 
-    def _shift_column(self, screening: Screening) -> Floats:
-        rows = whole(screening.problem.data)
+    def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
         column = np.zeros(rows.X.shape[0])
-        removed = rows.take(self.outlier_mask_[rows.positions])
+        removed = rows.take(whole(rounds.removed))
         if len(removed):
-            residuals = screening.solution().residuals(removed)
+            residuals = removed.residuals(*rounds.least_squares())
             # Any multiple works in exact arithmetic. As long as the longest feature, the column
             # escapes both a solver's rank cut-off and most of a ridge penalty.
             first = int(rows.intercept)

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
 from .containers import take_rows
-from .screening import Filter
+from .filter import Filter
 
 
 class OutlierSampler(OneToOneFeatureMixin, Filter):

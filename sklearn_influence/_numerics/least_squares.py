@@ -130,7 +130,7 @@ def _scan(rows: Rows, factor: Factor, coef: Floats, with_leverage: bool) -> tupl
             leverage[span] = row_squares(factor.whiten(Z))
     sse = float(np.einsum("i,i", residuals, residuals))
     few = np.flatnonzero(is_delicate(residuals, leverage, sse) if with_leverage else ())
-    Z = rows.take(few).dense(factor.shift)
+    Z = rows.take(few).dense(factor.shift) if len(few) else np.empty((0, len(factor.shift)))
     sums = _Sums(gradient, sse, rows.origin + few, Z, residuals[few], leverage[few])
     return sums, Vectors(residuals, leverage if with_leverage else None)
 

@@ -132,6 +132,18 @@ class Rows:
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))
 
+    def fit_change(self, shift: Floats, step: Floats) -> Floats:
+        """How the fitted values move with the coefficients, in one product with X as stored.
+
+        This is several times faster than the blocks, but loses the digits that offsets hold.
+        """
+        if self.index is not None or self.X.dtype != np.float64:
+            return self.times(shift, np.append(step, 0.0))
+        change = self.X @ step[int(self.intercept) :]
+        if self.intercept:
+            change += step[0] - shift[:-1] @ step
+        return self.weigh(change)
+
     def _features(self, span: slice) -> Any:
         if sparse.issparse(self.X):
             return self.X[span if self.index is None else self.index[span]].toarray()

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
+from .._estimators.filter import Filter
 from .._estimators.regressor import InfluenceRegressor
-from .._estimators.screening import Filter
 from .._numerics.arrays import Mask, lazy
 from .._results import rules
 from .._results.diagnostics import Diagnostics

@@ -1,0 +1,1 @@
+"""Benchmarks. Every time is reported as a ratio to a peer measured in the same run."""

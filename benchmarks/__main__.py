@@ -1,0 +1,23 @@
+"""python -m benchmarks [NAME ...] runs the named benchmarks, or all that fit in memory."""
+
+import argparse
+
+from . import speed
+from .harness import print_machine
+from .memory import memory, scaling
+from .quality import quality
+
+others = {work.__name__: work for work in (memory, scaling, quality)}
+races = [case.__name__ for case in speed.CASES]
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", help=", ".join([*races, *others]))
+names = parser.parse_args().names or [*races, *others]
+if unknown := set(names) - {*races, *others}:
+    parser.error(f"no such benchmark: {', '.join(unknown)}")
+
+print_machine()
+if set(names) & set(races):
+    speed.main(names)
+for name, work in others.items():
+    if name in names:
+        work()

@@ -1,0 +1,96 @@
+"""Data, timing, memory and table printing for all the benchmarks."""
+
+from __future__ import annotations
+
+import gc
+import os
+import platform
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sklearn_influence import InfluenceRegressor
+
+Work = Callable[[], Any]
+
+
+def make_data(n: int, p: int, errors: float = 0.0, seed: int = 0) -> tuple[Any, Any]:
+    """Normal features with offsets, noise of 1, and a share of gross errors in y."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p)) + rng.uniform(-3, 3, p)
+    y = X @ rng.normal(size=p) + rng.normal(size=n)
+    bad = rng.choice(n, int(errors * n), replace=False)
+    y[bad] += rng.uniform(10, 50, len(bad))
+    return X, y
+
+
+def row_measures(X: Any, y: Any, dfbetas: bool = False, **params: Any) -> Any:
+    """Fit, and read every measure that the targets name, so that laziness hides nothing."""
+    model = InfluenceRegressor(**params).fit(X, y)
+    names = ["leverage", "studentized_residuals", "cooks_distance", "dffits", "covratio", "vif"]
+    for name in names + ["dfbetas"] * dfbetas:
+        getattr(model.diagnostics_, name)
+    return model
+
+
+def race(works: Sequence[Work], rounds: int, calls: int = 1) -> tuple[Any, list[Any]]:
+    """Run the works in turn. Returns (rounds, works) seconds per call, and their last results."""
+    seconds, results = np.empty((rounds, len(works))), [None] * len(works)
+    for turn in range(rounds):
+        for k, work in enumerate(works):
+            results[k] = None
+            gc.collect()
+            # NumPy and SciPy each have BLAS threads that spin for a while after a call.
+            time.sleep(0.2)
+            # Memory that lay idle is slow to touch again, which would flatter the thriftier work.
+            if turn == 0 or seconds[turn - 1, k] < 3:
+                work()
+            start = time.perf_counter()
+            for _ in range(calls):
+                results[k] = work()
+            seconds[turn, k] = (time.perf_counter() - start) / calls
+    return seconds, results
+
+
+def peak_bytes(work: Work) -> int:
+    """The most that Python and NumPy hold at once, beyond what they held before."""
+    gc.collect()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def check_agreement(what: str, ours: Any, theirs: Any, tolerance: float) -> None:
+    error = np.abs(np.asarray(ours) - theirs).max() / np.abs(theirs).max()
+    if not error <= tolerance:
+        raise SystemExit(f"{what}: the answers differ by {error:.2g}, more than {tolerance:g}.")
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print()
+    print_row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def print_machine() -> None:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    cpu = next((x.split(":")[1].strip() for x in lines if "model name" in x), platform.machine())
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn"))
+    print(f"{cpu}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}")

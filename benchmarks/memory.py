@@ -1,0 +1,50 @@
+"""Peak memory, and how time and memory grow with the rows."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LinearRegression
+
+from sklearn_influence import InfluenceRegressor, OutlierFilter
+
+from .harness import make_data, peak_bytes, print_header, print_row, race, row_measures
+
+
+def memory() -> None:
+    X, y = make_data(1_000_000, 20)
+    print_header("work at 1,000,000 x 20", "peak memory over the size of X", "target")
+    for name, work, target in [
+        ("OLS row measures", lambda: row_measures(X, y), 1.75),
+        ("the same with `keep_data=False`", lambda: row_measures(X, y, keep_data=False), 0.75),
+        ("Huber `fit`", lambda: InfluenceRegressor("huber").fit(X, y), None),
+        ("MM `fit`", lambda: InfluenceRegressor("mm").fit(X, y), None),
+        ("`LinearRegression.fit`", lambda: LinearRegression().fit(X, y), None),
+    ]:
+        share = peak_bytes(work) / X.nbytes
+        print_row(name, f"{share:.2f}", _verdict(share, target))
+
+
+def scaling() -> None:
+    def reporter(name: str) -> Any:
+        return lambda X, y: getattr(InfluenceRegressor().fit(X, y).diagnostics_, name)()
+
+    works = {f"{m} row measures": partial(row_measures, method=m) for m in ("ols", "huber", "mm")}
+    works["`OutlierFilter`"] = OutlierFilter().fit_transform
+    works |= {f"`{name}()`": reporter(name) for name in ("check_assumptions", "summary", "to_html")}
+    sizes = [make_data(n, 20, errors=0.05) for n in (1_000_000, 100_000)]
+    print_header("from 100,000 to 1,000,000 rows", "time grows by", "memory grows by", "target")
+    for name, work in works.items():
+        large, small = (partial(work, *data) for data in sizes)
+        seconds, _ = race([large, small], 5)
+        time, space = (
+            np.median(seconds[:, 0] / seconds[:, 1]),
+            peak_bytes(large) / peak_bytes(small),
+        )
+        print_row(name, f"{time:.1f}", f"{space:.1f}", _verdict(max(time, space), 12))
+
+
+def _verdict(value: float, target: float | None) -> str:
+    return "" if target is None else f"{target}{' (MISSED)' * bool(value > target)}"

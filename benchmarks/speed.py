@@ -1,0 +1,207 @@
+"""Our time against each peer's, after checking that the answers agree."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+import statsmodels.api as sm
+from matplotlib.figure import Figure
+from sklearn.linear_model import HuberRegressor, LinearRegression, Ridge
+from sklearn.pipeline import make_pipeline
+
+from sklearn_influence import InfluenceRegressor, OutlierFilter, VIFSelector
+from sklearn_influence.plot import DiagnosticsDisplay
+
+from .harness import (
+    Work,
+    check_agreement,
+    duration,
+    make_data,
+    print_header,
+    print_row,
+    race,
+    row_measures,
+)
+from .r_peer import run_r
+
+PLAIN = "`LinearRegression.fit`"
+
+
+def report(work: str, X: Any, peer: str, seconds: Any, target: float | None = None) -> None:
+    """`seconds` is (rounds, 2), and `target` the largest ratio allowed."""
+
+    def phrase(ratio: float) -> str:
+        return f"{ratio:.2g}" if ratio > 0.205 and ratio != 0.5 else f"{1 / ratio:,.4g}x faster"
+
+    ratio = float(np.median(seconds[:, 0] / seconds[:, 1]))
+    shown = f"{ratio:.2f}" if ratio > 0.205 else f"{1 / ratio:,.{int(ratio > 0.01)}f}x faster"
+    verdict = "" if target is None else phrase(target) + (" (MISSED)" if ratio > target else "")
+    ours, theirs = map(duration, np.median(seconds, axis=0))
+    print_row(work, f"{len(X):,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)
+
+
+def race_r(ours: Work, task: str, X: Any, y: Any) -> tuple[Any, Any, Any] | None:
+    seconds = np.empty((3, 2))
+    for turn in seconds:
+        if (peer := run_r(task, X, y)) is None:
+            print_row(task, "", "R is not installed", "", "", "", "")
+            return None
+        timed, (result,) = race([ours], 1)
+        turn[:] = timed[0, 0], peer.seconds
+    return seconds, result, peer.answer
+
+
+def estimates(model: Any) -> Any:
+    return np.r_[model.intercept_, model.coef_]
+
+
+def against_plain_fit(n: int, p: int, target: float, calls: int = 1) -> None:
+    X, y = make_data(n, p)
+    seconds, fits = race(
+        [lambda: row_measures(X, y), lambda: LinearRegression().fit(X, y)], 7, calls
+    )
+    check_agreement("OLS", *map(estimates, fits), 1e-9)
+    report("OLS row measures", X, PLAIN, seconds, target)
+
+
+def least_squares() -> None:
+    against_plain_fit(1_000_000, 20, 0.6)
+    against_plain_fit(100_000, 200, 0.8)
+    against_plain_fit(100, 5, 1.2, calls=300)
+
+
+def floor() -> None:
+    X, y = make_data(1_000_000, 20)
+    square = np.eye(20)
+    seconds, _ = race([lambda: row_measures(X, y), lambda: (X.T @ X, X @ square)], 7)
+    report("OLS row measures", X, "the floor: X'X and one n x p by p x p product", seconds)
+    hard = X.copy()
+    hard[:, 1] = hard[:, 0] + 1e-6 * hard[:, 1]
+    works = [lambda: row_measures(hard, y), lambda: row_measures(X, y)]
+    seconds, fits = race(works, 7)
+    check_agreement("QR", *(fit.diagnostics_.cooks_distance for fit in fits), 1e-7)
+    report("the same at condition number 1e6", X, "our Gram path", seconds)
+
+
+def r_least_squares() -> None:
+    X, y = make_data(1_000_000, 20)
+    if raced := race_r(lambda: row_measures(X, y), "measures", X, y):
+        check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-9)
+        report("OLS row measures", X, "R: `lm`, `lm.influence`", raced[0], 1 / 6)
+    if raced := race_r(lambda: row_measures(X, y, dfbetas=True), "influence", X, y):
+        check_agreement("DFBETAS", raced[1].diagnostics_.dfbetas[:, 1], raced[2], 1e-9)
+        report("the same with DFBETAS", X, "R: `lm`, `influence.measures`", raced[0], 1 / 12)
+
+
+def statsmodels() -> None:
+    X, y = make_data(2000, 10)
+
+    def peer() -> Any:
+        return sm.OLS(y, sm.add_constant(X)).fit().get_influence().summary_frame()
+
+    seconds, (ours, theirs) = race([lambda: row_measures(X, y, dfbetas=True), peer], 5)
+    check_agreement("DFBETAS", ours.diagnostics_.dfbetas, theirs.to_numpy()[:, :11], 1e-9)
+    report("OLS row measures with DFBETAS", X, "statsmodels' `summary_frame`", seconds, 1 / 500)
+
+
+def huber() -> None:
+    X, y = make_data(1_000_000, 20, errors=0.05)
+
+    def ours() -> Any:
+        return InfluenceRegressor("huber").fit(X, y)
+
+    seconds, fits = race([ours, lambda: HuberRegressor().fit(X, y)], 3)
+    check_agreement("HuberRegressor, a different estimator", *map(estimates, fits), 0.05)
+    report("Huber `fit`", X, "`HuberRegressor`", seconds, 1 / 5)
+    if raced := race_r(ours, "rlm", X, y):
+        check_agreement("rlm", estimates(raced[1]), raced[2], 1e-4)
+        report("Huber `fit`", X, "R: `MASS::rlm`", raced[0], 1 / 5)
+
+
+def huber_deletion() -> None:
+    X, y = make_data(2000, 10, errors=0.05)
+    design, sample = sm.add_constant(X), np.arange(0, 2000, 50)
+
+    def ours() -> Any:
+        model = InfluenceRegressor("huber", deletion="exact").fit(X, y)
+        return (estimates(model) - model.diagnostics_.dfbeta)[sample]
+
+    full = InfluenceRegressor("huber").fit(X, y)
+    warm = {"start_params": estimates(full), "scale_est": lambda model, residuals: full.scale_}
+
+    def refit(i: int) -> Any:
+        model = sm.RLM(np.delete(y, i), np.delete(design, i, axis=0))
+        return model.fit(conv="coefs", tol=1e-9, maxiter=500, **warm).params
+
+    seconds, results = race([ours, lambda: np.array([refit(i) for i in sample])], 5)
+    check_agreement("exact deletion", *results, 1e-7)
+    seconds[:, 1] *= len(y) / len(sample)
+    report("Huber exact deletion, all rows", X, "`RLM` per row, warm-started", seconds, 1 / 100)
+
+
+def mm() -> None:
+    X, y = make_data(100_000, 20, errors=0.05)
+    if raced := race_r(lambda: InfluenceRegressor("mm").fit(X, y), "lmrob", X, y):
+        check_agreement("lmrob", estimates(raced[1]), raced[2], 1e-4)
+        report("MM `fit`", X, "R: `robustbase::lmrob`", raced[0], 1 / 2)
+
+
+def filters() -> None:
+    X, y = make_data(100_000, 20, errors=0.05)
+    pipe = make_pipeline(OutlierFilter(), Ridge())
+    seconds, _ = race([lambda: pipe.fit(X, y), lambda: LinearRegression().fit(X, y)], 11)
+    keep = ~pipe[0].outlier_mask_
+    check_agreement("filter", pipe.predict(X), Ridge().fit(X[keep], y[keep]).predict(X), 1e-4)
+    report(f"`OutlierFilter` ({pipe[0].n_rounds_} rounds) plus `Ridge`", X, PLAIN, seconds, 2)
+
+
+def vif_selector() -> None:
+    X, y = make_data(10_000, 500)
+    X = 0.2 * X + X[:, :100] @ np.random.default_rng(1).normal(size=(100, 500)) / 10
+    seconds, (ours, _) = race(
+        [lambda: VIFSelector().fit(X), lambda: LinearRegression().fit(X, y)], 5
+    )
+    expected = np.diag(np.linalg.inv(np.corrcoef(ours.transform(X).T)))
+    check_agreement("VIF", ours.vif_[ours.support_], expected, 1e-8)
+    report(f"`VIFSelector`, dropping {len(ours.dropped_)}", X, PLAIN, seconds, 5)
+
+
+def reports() -> None:
+    X, y = make_data(1_000_000, 20, errors=0.05)
+    model = InfluenceRegressor().fit(X, y)
+
+    def panels() -> None:
+        figure = Figure((10.4, 8), layout="constrained")
+        DiagnosticsDisplay.from_estimator(model, ax=figure.subplots(2, 2))
+        figure.savefig(io.BytesIO(), format="png")
+
+    works = [panels, model.diagnostics_.summary, model.diagnostics_.to_html]
+    seconds, results = race([*works, lambda: LinearRegression().fit(X, y)], 3)
+    size = len(results[2].encode()) / 1e6
+    for k, name in enumerate(["four panels, saved", "`summary()`", f"`to_html()`, {size:.2f} MB"]):
+        report(name, X, PLAIN, seconds[:, [k, -1]])
+
+
+CASES = [
+    least_squares,
+    floor,
+    r_least_squares,
+    statsmodels,
+    huber,
+    huber_deletion,
+    mm,
+    filters,
+    vif_selector,
+    reports,
+]
+
+
+def main(chosen: list[str]) -> None:
+    if probe := run_r("measures", *make_data(20, 2)):
+        print(probe.build)
+    print_header("work", "rows x features", "peer", "ours", "peer's", "ratio", "target")
+    for case in CASES:
+        if not chosen or case.__name__ in chosen:
+            case()

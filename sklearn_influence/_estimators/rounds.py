@@ -1,0 +1,107 @@
+"""The rounds of flagging, removing and refitting that every filter runs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._numerics.analysis import Analysis
+from .._numerics.arrays import Floats, Mask
+from .._numerics.downdate import later_rounds
+from .._numerics.least_squares import solve
+from .._numerics.parts import Parts, Whole, whole
+from .._numerics.rows import Rows
+from .._numerics.selection import choose_largest
+from .._results import notices, rules
+from .._results.messages import warn
+
+
+class Rounds:
+    """Runs on construction. `removed` marks rows of the first fit, and `count` is the rounds."""
+
+    def __init__(
+        self,
+        first: Analysis,
+        criterion: str,
+        threshold: rules.Threshold,
+        max_rounds: int | str,
+        max_fraction: float,
+    ) -> None:
+        self._first, self._criterion, self._threshold = first, criterion, threshold
+        self._max_fraction, self._n_removed = max_fraction, 0
+        # The small addition keeps 0.29 * 100 from rounding down to 28.
+        self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), first.fit.df - 1)
+        self._last = max_rounds
+        if max_rounds == "auto" and criterion != "outlier_test":
+            self._last = 1
+        self._plane: tuple[Floats, Floats] | None = None
+        self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
+        self.count = 0
+        analysis = first
+        while self._run(analysis):
+            analysis = Analysis.of(self._kept(), first.fit.settings)
+            notices.warn_unless_converged(analysis.fit)
+
+    def least_squares(self) -> tuple[Floats, Floats]:
+        """The shift and the coefficients of least squares on the kept rows."""
+        if self._plane is not None:
+            return self._plane
+        solution = solve(self._kept())
+        return solution.factor.shift, solution.coef
+
+    def _kept(self) -> Parts[Rows]:
+        return self._first.data.zip(self.removed).map(lambda pair: pair[0].drop(pair[1]))
+
+    def _run(self, analysis: Analysis) -> bool:
+        """The round of this fit, and any that can do without a refit. True if a refit is due."""
+        self.count += 1
+        fit = analysis.fit
+        self._plane = fit.factor.shift, fit.least_squares.coef
+        if fit.df <= 1:
+            return False
+        limit = rules.cutoff(analysis, self._criterion, self._threshold)
+        scores = rules.scores(analysis, self._criterion)
+        flagged: Parts[Mask] = scores.map(lambda part: part > limit)
+        found, room = int(flagged.map(np.count_nonzero).reduce(np.add)), self._room
+        if not found:
+            return False
+        if found > room:
+            warn(
+                f"{self._n_removed + found:,} of {self._first.fit.factor.n:,} rows were flagged, "
+                f"but max_fraction={self._max_fraction} lets only the worst {self._allowed:,} go. "
+                "So many flags suggest a wrong model or a low threshold; if not, raise "
+                "max_fraction."
+            )
+            flagged = choose_largest(scores, analysis.data.map(lambda rows: rows.ids), room)
+        self._plane, self._n_removed = None, self._n_removed + min(found, room)
+        due = found <= room and self.count != self._last
+        tested = self._criterion == "outlier_test" and fit.settings.method == "ols"
+        if due and tested and isinstance(flagged, Whole):
+            due = self._downdate(analysis, flagged.value)
+        self.removed = self.removed.zip(flagged).map(_add_flags)
+        return due
+
+    def _downdate(self, analysis: Analysis, flagged: Mask) -> bool:
+        """Add to `flagged` the rounds that need no refit. True if one that does is due."""
+        alpha = float(self._threshold or rules.RULES["outlier_test"].default)
+        for coef, outliers in later_rounds(whole(analysis.measures), flagged, alpha):
+            if len(outliers) > self._room:
+                break
+            self.count += 1
+            self._n_removed += len(outliers)
+            flagged[outliers] = True
+            if not len(outliers):
+                self._plane = analysis.fit.factor.shift, coef
+            if not len(outliers) or self.count == self._last:
+                return False
+        return True
+
+    @property
+    def _room(self) -> int:
+        return self._allowed - self._n_removed
+
+
+def _add_flags(pair: tuple[Mask, Mask]) -> Mask:
+    """Join the rows removed so far with flags on the rows that were left."""
+    removed = pair[0].copy()
+    removed[~removed] = pair[1]
+    return removed
