@@ -11,6 +11,8 @@ from .._results.storage import FORMAT_VERSION, VERSION_KEY, upgrade
 
 
 class Estimator(BaseEstimator):
+    _takes_dask = False
+
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), VERSION_KEY: FORMAT_VERSION}
 

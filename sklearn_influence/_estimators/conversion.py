@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -25,6 +26,10 @@ def is_pandas(data: object) -> bool:
     return dependencies.is_pandas_dataframe(data) or dependencies.is_pandas_series(data)
 
 
+def is_dask(data: object) -> bool:
+    return type(data).__module__.startswith("dask")
+
+
 def frame_library(data: object) -> str | None:
     """The library of an eager data frame."""
     if isinstance(data, np.ndarray):
@@ -41,31 +46,34 @@ def column_labels(X: Any) -> list[Any] | None:
     return None if library is None else list(X.column_names if library == "pyarrow" else X.columns)
 
 
-def to_matrix(X: Any, *, copy: bool = False) -> Any:
-    """A finite 2-D real ndarray of any dtype, or float64 CSR. With `copy`, one of our own."""
+def to_matrix(X: Any, *, copy: bool = False, first_row: int | None = 0) -> Any:
+    """A finite 2-D real ndarray of any dtype, or float64 CSR. With `copy`, one of our own.
+
+    For errors in a Dask partition, `first_row` is where it starts, or None if that is unknown.
+    """
     labels = column_labels(X)
 
     def column(j: int) -> str:
         return f"Column {j if labels is None else repr(labels[j])} of X"
 
     if sparse.issparse(X):
-        _check_shape(X.shape)
+        check_shape(X.shape)
         _check_kind(X.dtype, "X")
         matrix = X.tocsr(copy=True).astype(np.float64, copy=False)
     else:
         matrix, fresh = (_as_array(X, "X"), False) if labels is None else _from_frame(X, column)
-        _check_shape(matrix.shape)
+        check_shape(matrix.shape)
         if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
             # From a list of rows, NumPy turns every column to text if one is.
             mixed = np.array(X, dtype=object) if isinstance(X, list | tuple) else matrix
             matrix = _stack([_to_floats(c, column(j)) for j, c in enumerate(mixed.T)], len(matrix))
         elif copy and not fresh:
             matrix = matrix.copy(order="K")
-    _check_finite_matrix(matrix, X, column)
+    _check_finite_matrix(matrix, column, partial(_row, X, first_row))
     return matrix
 
 
-def to_vector(values: Any, name: str, n_rows: int) -> Floats:
+def to_vector(values: Any, name: str, n_rows: int, first_row: int | None = 0) -> Floats:
     """A finite float64 vector of our own, with one entry per row."""
     if sparse.issparse(values):
         raise ValueError(f"{name} is sparse. Pass it as a dense vector: .toarray().ravel().")
@@ -89,32 +97,48 @@ def to_vector(values: Any, name: str, n_rows: int) -> Floats:
         mend = " Fit one model per column, or use MultiOutputRegressor." if name == "y" else ""
         raise ValueError(f"{name} should be a 1d array, but its shape is {vector.shape}.{mend}")
     if len(vector) != n_rows:
-        raise ValueError(
-            f"X and {name} have inconsistent numbers of samples: {n_rows} rows in X and length "
-            f"{len(vector)} in {name}. Give one value per row."
-        )
+        raise unequal_lengths(name, n_rows, len(vector))
     vector = _to_floats(vector, name)
     if not np.isfinite(vector).all():
         row = int(np.isfinite(vector).argmin())
-        raise _not_finite(name, vector[row], given, row, "Drop such rows, or correct them.")
+        raise _not_finite(
+            name, vector[row], _row(given, first_row, row), "Drop such rows, or correct them."
+        )
     return vector
 
 
-def to_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+def to_weights(sample_weight: Any, n_rows: int, first_row: int | None = 0) -> Floats | None:
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
-    weights = to_vector(sample_weight, "sample_weight", n_rows)
+    weights = to_vector(sample_weight, "sample_weight", n_rows, first_row)
     if weights.min(initial=0.0) < 0:
+        place = _row(sample_weight, first_row, int(weights.argmin()))
         raise ValueError(
-            f"sample_weight is negative at {_row(sample_weight, int(weights.argmin()))}. Weights "
+            f"sample_weight is negative at {place}. Weights "
             "are precisions and must be 0 or more; use 0 to leave a row out."
         )
     return weights
 
 
+def unequal_lengths(name: str, n_rows: int, length: int) -> ValueError:
+    return ValueError(
+        f"X and {name} have inconsistent numbers of samples: {n_rows} rows in X and length "
+        f"{length} in {name}. Give one value per row."
+    )
+
+
+def refuse_dask(values: Any, name: str) -> None:
+    if is_dask(values):
+        raise NotImplementedError(
+            f"{name} is a Dask collection, which only InfluenceRegressor and OutlierSampler take, "
+            "and only with X on Dask. If it fits in memory, call .compute() first."
+        )
+
+
 def _as_array(values: Any, name: str) -> Any:
+    refuse_dask(values, name)
     if values is None or dependencies.is_polars_lazyframe(values):
         mend = "Pass the data." if values is None else "Call .collect() first."
         raise ValueError(f"{name} is {'None' if values is None else 'a LazyFrame'}. {mend}")
@@ -183,7 +207,7 @@ def _not_numeric(name: str, what: str) -> ValueError:
     return ValueError(f"{name} holds {what}, not numbers. {mend[what]}")
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         raise ValueError(
             f"Expected a 2D array for X, got shape {shape}. Reshape your data: for one feature "
@@ -196,7 +220,9 @@ def _check_shape(shape: tuple[int, ...]) -> None:
             )
 
 
-def _check_finite_matrix(matrix: Any, given: Any, column: Callable[[int], str]) -> None:
+def _check_finite_matrix(
+    matrix: Any, column: Callable[[int], str], place: Callable[[int], str]
+) -> None:
     values = matrix.data if sparse.issparse(matrix) else matrix
     with np.errstate(all="ignore"):
         if values.dtype.kind != "f" or np.isfinite(values.sum()):
@@ -207,13 +233,15 @@ def _check_finite_matrix(matrix: Any, given: Any, column: Callable[[int], str]) 
         if sparse.issparse(matrix):
             row, j = np.searchsorted(matrix.indptr, row, side="right") - 1, matrix.indices[row]
         mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
-        raise _not_finite(column(int(j)), value, given, int(row), mend)
+        raise _not_finite(column(int(j)), value, place(int(row)), mend)
 
 
-def _not_finite(name: str, value: float, given: Any, row: int, mend: str) -> ValueError:
+def _not_finite(name: str, value: float, place: str, mend: str) -> ValueError:
     what = "NaN (a missing value)" if np.isnan(value) else "infinity"
-    return ValueError(f"{name} contains {what}, first at {_row(given, row)}. {mend}")
+    return ValueError(f"{name} contains {what}, first at {place}. {mend}")
 
 
-def _row(given: Any, position: int) -> str:
-    return f"row {plain(given.index[position]) if is_pandas(given) else position}"
+def _row(given: Any, first_row: int | None, position: int) -> str:
+    if is_pandas(given):
+        return f"row {plain(given.index[position])}"
+    return f"row {position} of a partition" if first_row is None else f"row {first_row + position}"

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,12 +14,22 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._numerics.factor import MAGNITUDE_LIMIT, MagnitudeError
+from .._numerics.factor import MAGNITUDE_LIMIT, Factor, MagnitudeError, factorise
 from .._numerics.parts import Parts, Whole
 from .._numerics.rows import Rows
 from .._results.layout import InMemory, Layout
 from .._results.messages import warn
-from .conversion import column_labels, frame_library, is_pandas, to_matrix, to_vector, to_weights
+from .base import Estimator
+from .conversion import (
+    check_shape,
+    column_labels,
+    frame_library,
+    is_dask,
+    is_pandas,
+    to_matrix,
+    to_vector,
+    to_weights,
+)
 
 # How many p x p float64 matrices a fit may hold at once.
 _FACTOR_COPIES = 10
@@ -35,19 +45,22 @@ class Problem:
 
 
 def read_problem(
-    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, *, intercept: bool, copy: bool
+    estimator: Estimator, X: Any, y: Any, sample_weight: Any, *, intercept: bool, copy: bool
 ) -> Problem:
     if y is None:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None. "
             "Call fit(X, y)."
         )
+    if is_dask(X) and estimator._takes_dask:
+        from .distributed import entry
+
+        return entry.read_problem(X, y, sample_weight, intercept)
     check_width(X)
     matrix = to_matrix(X, copy=copy)
     check_width(matrix)
     n_rows = matrix.shape[0]
     rows = Rows.of(matrix, to_vector(y, "y", n_rows), to_weights(sample_weight, n_rows), intercept)
-    check_some_weight(len(rows))
     indexed = {"X": X, "y": y, "sample_weight": sample_weight}
     indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}
     first = next(iter(indexes), "")
@@ -81,7 +94,7 @@ def feature_names(labels: Sequence[Any] | None, n_features: int) -> list[str]:
     return [f"x{j}" for j in range(n_features)] if labels is None else list(map(str, labels))
 
 
-def check_some_weight(n_weighted: int) -> None:
+def check_some_weight(n_weighted: float) -> None:
     if not n_weighted:
         raise ValueError("sample_weight is zero for all rows. Give some a positive weight.")
 
@@ -99,18 +112,22 @@ def check_width(X: Any) -> None:
         )
 
 
-@contextmanager
-def naming_magnitudes(features: Sequence[str], intercept: bool) -> Iterator[None]:
-    """Restate the numerics' complaint about a column of Z in the user's terms."""
+def factorise_problem(problem: Problem, intercept: bool) -> Factor:
+    """The first pass, with what it finds wrong put in the user's terms."""
     try:
-        yield
+        factor = factorise(problem.data)
     except MagnitudeError as error:
-        names = ["sample_weight"] * intercept + [f"column {f!r} of X" for f in features] + ["y"]
+        names = (
+            ["sample_weight"] * intercept + [f"column {f!r} of X" for f in problem.features] + ["y"]
+        )
         raise ValueError(
             f"The size of {names[error.column]}, with any weights, is outside "
             f"{1 / MAGNITUDE_LIMIT:g} to {MAGNITUDE_LIMIT:g}, so its squares do not fit in "
             "float64. Rescale it, or look for a code that stands for a missing value."
         ) from None
+    check_shape((problem.layout.n_rows, len(problem.features)))
+    check_some_weight(factor.n)
+    return factor
 
 
 @cache

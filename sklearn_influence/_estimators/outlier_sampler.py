@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin
 
 from .containers import take_rows
+from .conversion import is_dask
 from .filter import Filter
 
 
@@ -31,16 +32,35 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     [3, 5, 8, 9, 10, 13, 15]
     """
 
+    _takes_dask = True
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
         self._screen(X, y, sample_weight)
-        self.sample_indices_ = np.flatnonzero(~self.outlier_mask_)
+        kept = ~self.outlier_mask_
+        self.sample_indices_ = self._layout.positions(kept) if is_dask(X) else np.flatnonzero(kept)
         return self
 
     def fit_resample(self, X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
         """Fit, and return the kept rows of X and y in the containers that they came in.
 
-        Weights are not returned; cut them with `sample_indices_`.
+        Dask collections are filtered lazily. Weights are not returned; cut them with
+        `outlier_mask_`.
         """
-        kept = self.fit(X, y, sample_weight).sample_indices_
-        return take_rows(X, kept), take_rows(y, kept)
+        self.fit(X, y, sample_weight)
+        if is_dask(X):
+            layout, kept = self._layout, ~self.outlier_mask_
+            return layout.select(layout.source.X, kept), layout.select(layout.source.y, kept)
+        return take_rows(X, self.sample_indices_), take_rows(y, self.sample_indices_)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if is_dask(getattr(self, "outlier_mask_", None)):
+            raise TypeError(
+                "An OutlierSampler fitted on Dask cannot be pickled, as its mask is a task graph. "
+                "Write outlier_mask_ to storage, and pickle diagnostics_."
+            )
+        return super().__getstate__()
+
+    @property
+    def _layout(self) -> Any:
+        return self.diagnostics_._layout

@@ -10,13 +10,14 @@ from sklearn.utils import check_random_state
 
 from .._numerics.analysis import Analysis
 from .._numerics.fit import Settings
-from .._numerics.parts import whole
+from .._numerics.parts import Whole
 from .._results import notices
 from .._results.diagnostics import Diagnostics
 from .._results.messages import check_choice, is_integer, is_number
 from .._results.storage import DiscardedDesign
 from .base import Estimator
-from .inputs import Problem, naming_magnitudes, read_new_rows, read_problem, record_features
+from .conversion import is_dask
+from .inputs import Problem, factorise_problem, read_new_rows, read_problem, record_features
 
 METHODS = ("ols", "huber", "mm")
 
@@ -75,6 +76,8 @@ class InfluenceRegressor(RegressorMixin, Estimator):
     array([1. , 0.1])
     """
 
+    _takes_dask = True
+
     def __init__(
         self,
         method: str = "ols",
@@ -103,7 +106,8 @@ class InfluenceRegressor(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+        X : array-like, data frame, sparse matrix or Dask collection
+            Of shape (n_samples, n_features).
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
             Precisions: row i has variance sigma^2 / w_i. A weight of 0 leaves the row out.
@@ -121,23 +125,38 @@ class InfluenceRegressor(RegressorMixin, Estimator):
         return self
 
     def predict(self, X: Any) -> Any:
-        """The fit's value for each row of X, as an array of shape (n_samples,)."""
+        """The fit's value for each row of X, as an array of shape (n_samples,); lazy on Dask."""
+        if is_dask(X):
+            from .distributed import entry
+
+            return entry.predict(self, X)
         return read_new_rows(self, X) @ self.coef_ + self.intercept_
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The R^2 of the predictions. On Dask it takes one pass, and gathers nothing."""
+        if is_dask(X):
+            from .distributed import entry
+
+            return entry.score(self, X, y, sample_weight)
+        return super().score(X, y, sample_weight)
 
     def _analyse(
         self, caller: Estimator, X: Any, y: Any, sample_weight: Any
     ) -> tuple[Problem, Analysis]:
         """Fit with these parameters, and change nothing. The filters call this too."""
         settings, intercept = self._settings(), bool(self.fit_intercept)
+        if self.method == "mm" and is_dask(X):
+            raise NotImplementedError(
+                "method='mm' cannot run distributed. Use 'huber', or fit a sample in memory."
+            )
         problem = read_problem(
             caller, X, y, sample_weight, intercept=intercept, copy=self.keep_data
         )
-        with naming_magnitudes(problem.features, intercept):
-            return problem, Analysis.of(problem.data, settings)
+        return problem, Analysis.of(problem.data, settings, factorise_problem(problem, intercept))
 
     def _diagnose(self, problem: Problem, analysis: Analysis) -> Diagnostics:
-        if not self.keep_data:
-            analysis = analysis.without_design(DiscardedDesign(whole(problem.data).X.shape))
+        if not self.keep_data and isinstance(problem.data, Whole):
+            analysis = analysis.without_design(DiscardedDesign(problem.data.value.X.shape))
         return Diagnostics(analysis, problem.layout, problem.features)
 
     def _settings(self) -> Settings:

@@ -11,12 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._numerics.arrays import Mask
 from .._numerics.collinearity import eliminate
-from .._numerics.factor import factorise
 from .._results.messages import is_number, listing, warn
 from .._results.terms import feature_position
 from .base import Estimator
-from .conversion import to_matrix
-from .inputs import check_width, naming_magnitudes, read_problem, record_features
+from .conversion import refuse_dask, to_matrix
+from .inputs import factorise_problem, read_problem, record_features
 
 
 class VIFSelector(SelectorMixin, Estimator):
@@ -62,12 +61,11 @@ class VIFSelector(SelectorMixin, Estimator):
         """Select the features. y is ignored; `sample_weight` weights the correlations."""
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
         self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
-        check_width(X)
+        refuse_dask(X, "X")
         no_response = np.zeros(X.shape[0] if hasattr(X, "shape") else len(to_matrix(X)))
         problem = read_problem(self, X, no_response, sample_weight, intercept=True, copy=False)
         names, protected = np.array(problem.features, dtype=object), self._kept(problem.features)
-        with naming_magnitudes(problem.features, intercept=True):
-            factor = factorise(problem.data)
+        factor = factorise_problem(problem, intercept=True)
         result = eliminate(factor, self.threshold, protected)
         if len(result.dropped) == len(names):
             raise ValueError(

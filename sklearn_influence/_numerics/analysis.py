@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Mask, lazy
+from .deletion import solve_deletions
 from .factor import Factor, factorise
 from .fit import Fit, Settings, fit_model
 from .least_squares import Vectors
-from .measures import RowMeasures
+from .measures import FREE_OF_DELETION, RowMeasures
 from .outlier_test import candidates, fit_trimmed, trimmed_statistic
 from .parts import Parts, Whole, whole
 from .rows import Rows
@@ -38,7 +39,16 @@ class Analysis:
         return cls(fit, data, vectors)
 
     def measure(self, name: str) -> Parts[Any]:
-        return self.measures.map(attrgetter(name))
+        measures = self.measures if name in FREE_OF_DELETION else self._with_deletions
+        return measures.map(attrgetter(name))
+
+    @lazy
+    def _with_deletions(self) -> Parts[RowMeasures]:
+        """Data in one part finds its own deletions; several parts must share a solution."""
+        if isinstance(self.data, Whole) or not self.fit.solves_deletions:
+            return self.measures
+        solved = solve_deletions(self.fit, self.measures.map(RowMeasures.as_residuals))
+        return self.measures.map(partial(RowMeasures.with_deletions, solved=solved))
 
     @lazy
     def least_squares(self) -> Analysis:
@@ -86,7 +96,9 @@ class Analysis:
         if self.fit.robust:
             deletion = measures.deletion
             if deletion is not None:
-                deletion = replace(deletion, solved=deletion.solved[:0], steps=np.empty((0, 0)))
+                deletion = replace(
+                    deletion, solved=replace(deletion.solved, steps=np.empty((0, 0)))
+                )
             whole(lean.measures).weighted_residuals = measures.weighted_residuals
             whole(lean.measures).deletion = deletion
             lean.outlier_statistics = self.outlier_statistics

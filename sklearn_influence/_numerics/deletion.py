@@ -6,7 +6,7 @@ residual j. Split each other row's psi into its tangent and a remainder. The new
     H(i) delta = q_i s psi(u_i) - sum_j q_j remainder_j(delta)
 
 where H(i) is the Hessian without row i, a rank-one change of H. Dropping the remainders gives the
-Newton step. Iterating on the equation, for many rows at once, gives the exact solution. Under
+Newton step. Iterating on the equation, for many rows in each pass, gives the exact solution. Under
 Huber's loss a remainder is zero unless the row crosses a kink, so only rows near one take part. A
 row for which this fails, as when too few inliers are left, goes to the full solver.
 """
@@ -14,6 +14,8 @@ row for which this fails, as when too few inliers are left, goes to the full sol
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,144 +26,208 @@ from .factor import factorise
 from .fit import Fit, refit_at_scale
 from .huber import fit_huber_at_scale
 from .losses import Huber
-from .parts import Whole
+from .parts import Parts, Whole
 from .rows import Rows
 
 EXACT_UP_TO = 2000
 _SWEEPS = 40
+_CHUNK = 128
 # Below this share of the Hessian left in a row's direction, the iteration is not to be trusted.
 _THIN = 0.05
 
 
+class Residuals(NamedTuple):
+    """One part of the data, as the fit sees it."""
+
+    rows: Rows
+    values: Floats
+    pinned: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedDeletions:
+    """What all parts share: the inverse Hessian, and b - b(i) for the rows solved exactly."""
+
+    inverse: Floats
+    ids: Ints
+    steps: Floats  # (ids, q)
+    converged: Mask
+
+
 @dataclass(frozen=True, eq=False)
 class Deletion:
+    """The per-row results for one part."""
+
     fit_change: Floats  # sqrt(w) x'(b - b(i))
     distance: Floats  # (b - b(i))' X'WX (b - b(i))
     is_exact: Mask
-    # b - b(i) is the Newton step, H^-1 q times `push`, except in the rows `solved`.
-    push: Floats
-    hessian_inverse: Floats
-    solved: Ints
-    steps: Floats  # (solved, q)
+    push: Floats  # the Newton step is H^-1 q times this
+    solved: SolvedDeletions  # with positions in the part as ids
 
     def coefficient_changes(self, fit: Fit, rows: Rows) -> Floats:
-        basis = fit.estimate.basis
-        changes = rows.times(basis.shift, basis.whitener @ self.hessian_inverse @ basis.term_root.T)
+        basis, solved = fit.estimate.basis, self.solved
+        changes = rows.times(basis.shift, basis.whitener @ solved.inverse @ basis.term_root.T)
         changes *= self.push[:, None]
-        changes[self.solved] = basis.unshift(self.steps.T).T
+        changes[solved.ids] = basis.unshift(solved.steps.T).T
         return changes
 
 
-@quiet
-def delete_each(fit: Fit, rows: Rows, residuals: Floats, pinned: Mask) -> Deletion:
-    """A Newton step for every row, and the exact solution for all or the most influential."""
-    problem = _Problem(fit, rows.prepare(fit.factor.shift), residuals)
-    n = len(rows)
-    push = problem.force / problem.remaining
-    fit_change, distance = push * problem.variance, push**2 * problem.reach
-    wanted = ~pinned
-    if fit.settings.deletion == "auto" and n > EXACT_UP_TO:
-        count = int(np.clip(2e8 / (n * fit.factor.rank), 20, 200))
-        wanted &= problem.thin
-        wanted[largest(np.where(pinned | wanted, np.nan, distance), count)] = True
-    # A row of weight 0 exerts no force, and the fit without it is the same fit.
-    idle = ~pinned & (problem.force == 0)
-    push[idle] = fit_change[idle] = distance[idle] = 0.0
-    solved = np.flatnonzero(wanted & ~idle)
-    solved = solved[np.argsort(distance[solved])]
-    steps, converged = problem.solve(solved)
-    is_exact = idle.copy()
-    is_exact[solved] = converged
-    for span, Z in rows.take(solved).blocks(fit.factor.shift):
-        fit_change[solved[span]] = np.einsum("ij,ij->i", Z[:, :-1], steps[span])
-    distance[solved] = row_squares(steps @ fit.factor.R.T)
-    push[pinned] = fit_change[pinned] = distance[pinned] = np.nan
-    return Deletion(fit_change, distance, is_exact, push, problem.inverse, solved, steps)
+class _Chosen(NamedTuple):
+    """The rows to solve exactly."""
+
+    ids: Ints
+    Q: Floats
+    u: Floats
+    distance: Floats  # by the Newton step
+    thin: Mask
+
+    def take(self, which: Ints | Mask) -> _Chosen:
+        return _Chosen._make(column[which] for column in self)
 
 
-class _Problem:
-    def __init__(self, fit: Fit, rows: Rows, residuals: Floats) -> None:
-        self.fit, self.rows, self.basis = fit, rows, fit.estimate.basis
-        self.loss = fit.settings.loss
-        self.u = residuals / fit.scale
-        self.force = fit.scale * self.loss.psi(self.u)
-        self.slope = self.loss.psi_prime(self.u)
-        self.inverse, self.flat = split_flat(gram(rows, self.basis, self.slope))
-        to_design = self.inverse @ (fit.factor.R @ self.basis.whitener[:-1]).T
-        self.variance, self.reach, length, loose = np.empty((4, len(rows)))
-        for span, Z in rows.blocks(self.basis.shift):
-            Q = self.basis.whiten(Z)
-            self.variance[span] = np.einsum("ij,ij->i", Q @ self.inverse, Q)
-            self.reach[span] = row_squares(Q @ to_design)
-            length[span], loose[span] = row_squares(Q), row_squares(Q @ self.flat)
-        self.remaining = 1 - self.slope * self.variance
-        self.thin = (self.remaining < _THIN) | (loose > 1e-8 * length)
+class _Newton:
+    """The Newton step of every row in one part."""
+
+    @quiet
+    def __init__(self, part: Residuals, fit: Fit, inverse: Floats) -> None:
+        basis, loss = fit.estimate.basis, fit.settings.loss
+        self.rows, self.pinned, self.u = part.rows, part.pinned, part.values / fit.scale
+        force, self.slope = fit.scale * loss.psi(self.u), loss.psi_prime(self.u)
+        to_design = inverse @ (fit.factor.R @ basis.whitener[:-1]).T
+        variance, reach, self.length = np.empty((3, len(self.rows)))
+        for span, Z in self.rows.blocks(basis.shift):
+            Q = basis.whiten(Z)
+            variance[span] = np.einsum("ij,ij->i", Q @ inverse, Q)
+            reach[span], self.length[span] = row_squares(Q @ to_design), row_squares(Q)
+        self.remaining = 1 - self.slope * variance
+        # A row of weight 0 exerts no force, and the fit without it is the same fit.
+        self.idle = ~part.pinned & (force == 0)
+        self.push = np.where(self.idle, 0.0, np.where(part.pinned, np.nan, force / self.remaining))
+        self.fit_change, self.distance = self.push * variance, self.push**2 * reach
         # A whitened step shorter than this leaves the row's psi linear.
-        self.safe = fit.scale * self.loss.slack(self.u) / np.sqrt(length)
+        self.safe = fit.scale * loss.slack(self.u) / np.sqrt(self.length)
 
-    def solve(self, which: Ints) -> tuple[Floats, Mask]:
-        """b - b(i) for each row, and whether it converged."""
-        steps = np.zeros((len(which), self.basis.rank))
-        converged = np.zeros(len(which), dtype=bool)
-        easy = np.flatnonzero(~self.thin[which])
-        for start in range(0, len(easy), 128):
-            chunk = easy[start : start + 128]
-            steps[chunk], converged[chunk] = self._iterate(which[chunk])
-        steps = steps @ self.basis.whitener[:-1].T
-        for k in np.flatnonzero(~converged):
-            steps[k], converged[k] = self._refit(int(which[k]))
-        return steps, converged
 
-    def _iterate(self, which: Ints) -> tuple[Floats, Mask]:
-        Q = self.basis.whiten(self.rows.take(which).dense(self.basis.shift))
-        solved_q = Q @ self.inverse
-        gain = self.slope[which] / self.remaining[which]
-        steps = solved_q * (self.force[which] / self.remaining[which])[:, None]
-        converged, live = np.zeros(len(which), dtype=bool), np.arange(len(which))
-        last = np.full(len(which), np.inf)
-        for _ in range(_SWEEPS):
-            pull = Q[live] * self.force[which[live], None] - self._remainders(
-                which[live], steps[live]
-            )
-            along = gain[live] * np.einsum("ij,ij->i", pull, solved_q[live])
-            new = pull @ self.inverse + solved_q[live] * along[:, None]
-            change, size = row_squares(new - steps[live]), row_squares(new)
-            settled = change <= 1e-20 * size + (1e-14 * self.fit.scale) ** 2
-            converged[live] = settled & (row_squares(pull @ self.flat) <= 1e-16 * size)
-            going = ~settled & (change < 0.5 * last[live])
-            steps[live], last[live] = new, change
-            live = live[going]
-            if not len(live):
-                break
-        return steps, converged
+def solve_deletions(fit: Fit, parts: Parts[Residuals]) -> SolvedDeletions:
+    """Delete exactly every row, or for `"auto"` on large data the most influential."""
+    basis, loss, n = fit.estimate.basis, fit.settings.loss, fit.factor.n
+    count = n
+    if n > EXACT_UP_TO and fit.settings.deletion == "auto":
+        count = int(np.clip(2e8 / (n * basis.rank), 20, 200))
+    elif n > EXACT_UP_TO and not isinstance(parts, Whole):
+        raise NotImplementedError(
+            f"deletion='exact' cannot run distributed on more than {EXACT_UP_TO:,} rows. Use "
+            "deletion='auto', which is exact for the most influential."
+        )
+    hessian = parts.map(
+        lambda part: gram(part.rows, basis, loss.psi_prime(part.values / fit.scale))
+    )
+    inverse, flat = split_flat(hessian.reduce(np.add))
+    newton = parts.map(partial(_Newton, fit=fit, inverse=inverse))
+    candidates = newton.map(partial(_choose, fit=fit, flat=flat, count=count))
+    chosen = candidates.reduce(partial(_merge, count=count))
+    chosen = chosen.take(np.argsort(chosen.distance, kind="stable"))
+    steps, converged = _iterate(fit, newton, chosen, inverse, flat)
+    steps = steps @ basis.whitener[:-1].T
+    data = parts.map(lambda part: part.rows)
+    for k in np.flatnonzero(~converged):
+        steps[k], converged[k] = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k])
+    return SolvedDeletions(inverse, chosen.ids, steps, converged)
 
-    def _remainders(self, which: Ints, steps: Floats) -> Floats:
-        """sum_j q_j remainder_j, over j other than the deleted row, for each step."""
-        near = np.flatnonzero(self.safe <= np.sqrt(row_squares(steps).max()))
-        rows = self.rows if len(near) == len(self.rows) else self.rows.take(near)
-        moves = self.basis.whitener @ steps.T / self.fit.scale
-        total = np.zeros((len(which), len(moves)))
-        for span, Z in rows.blocks(self.basis.shift):
+
+def delete_each(fit: Fit, part: Residuals, solved: SolvedDeletions) -> Deletion:
+    newton, rows = _Newton(part, fit, solved.inverse), part.rows
+    here = rows.holds(solved.ids)
+    at, steps = solved.ids[here] - rows.origin, solved.steps[here]
+    for span, Z in rows.take(at).blocks(fit.factor.shift):
+        newton.fit_change[at[span]] = np.einsum("ij,ij->i", Z[:, :-1], steps[span])
+    newton.distance[at] = row_squares(steps @ fit.factor.R.T)
+    newton.idle[at] = solved.converged[here]
+    local = SolvedDeletions(solved.inverse, at, steps, solved.converged[here])
+    return Deletion(newton.fit_change, newton.distance, newton.idle, newton.push, local)
+
+
+def _choose(part: _Newton, fit: Fit, flat: Floats, count: int) -> _Chosen:
+    basis, rows = fit.estimate.basis, part.rows
+    thin = part.remaining < _THIN
+    if flat.size:
+        for span, Z in rows.blocks(basis.shift):
+            thin[span] |= row_squares(Z @ (basis.whitener @ flat)) > 1e-8 * part.length[span]
+    moving = ~(part.pinned | part.idle)
+    at = _thin_and_largest(thin & moving, np.where(moving, part.distance, np.nan), count)
+    Q = rows.take(at).times(basis.shift, basis.whitener)
+    return _Chosen(rows.origin + at, Q, part.u[at], part.distance[at], thin[at])
+
+
+def _merge(left: _Chosen, right: _Chosen, count: int) -> _Chosen:
+    both = _Chosen._make(np.concatenate([left[k], right[k]]) for k in range(len(left)))
+    return both.take(_thin_and_largest(both.thin, both.distance, count))
+
+
+def _thin_and_largest(thin: Mask, distance: Floats, count: int) -> Ints:
+    chosen = thin.copy()
+    chosen[largest(np.where(thin, np.nan, distance), count)] = True
+    return np.flatnonzero(chosen)
+
+
+@quiet
+def _iterate(
+    fit: Fit, newton: Parts[_Newton], chosen: _Chosen, inverse: Floats, flat: Floats
+) -> tuple[Floats, Mask]:
+    """The whitened steps, and which of them converged."""
+    loss, Q = fit.settings.loss, chosen.Q
+    force, slope, solved_q = fit.scale * loss.psi(chosen.u), loss.psi_prime(chosen.u), Q @ inverse
+    remaining = 1 - slope * np.einsum("ij,ij->i", solved_q, Q)
+    steps = np.where(chosen.thin[:, None], 0.0, solved_q * (force / remaining)[:, None])
+    converged, last = np.zeros(len(Q), dtype=bool), np.full(len(Q), np.inf)
+    live = np.flatnonzero(~chosen.thin)
+    for _ in range(_SWEEPS):
+        if not len(live):
+            break
+        sums = newton.map(partial(_remainders, fit=fit, ids=chosen.ids[live], steps=steps[live]))
+        pull = Q[live] * force[live, None] - sums.reduce(np.add)
+        along = (slope / remaining)[live] * np.einsum("ij,ij->i", pull, solved_q[live])
+        new = pull @ inverse + solved_q[live] * along[:, None]
+        change, size = row_squares(new - steps[live]), row_squares(new)
+        settled = change <= 1e-20 * size + (1e-14 * fit.scale) ** 2
+        converged[live] = settled & (row_squares(pull @ flat) <= 1e-16 * size)
+        going = ~settled & (change < 0.5 * last[live])
+        steps[live], last[live] = new, change
+        live = live[going]
+    return steps, converged
+
+
+def _remainders(part: _Newton, fit: Fit, ids: Ints, steps: Floats) -> Floats:
+    """sum_j q_j remainder_j, over j other than the deleted row, for each step."""
+    basis, loss = fit.estimate.basis, fit.settings.loss
+    total = np.zeros((len(ids), len(basis.shift)))
+    for start in range(0, len(ids), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        near = np.flatnonzero(part.safe <= np.sqrt(row_squares(steps[chunk]).max()))
+        moves = basis.whitener @ steps[chunk].T / fit.scale
+        for span, Z in part.rows.take(near).blocks(basis.shift):
             j = near[span]
-            u, shifts = self.u[j, None], Z @ moves
-            remainders = self.loss.psi(u + shifts)
-            remainders -= self.loss.psi(u)
-            shifts *= self.slope[j, None]
+            u, shifts = part.u[j, None], Z @ moves
+            remainders = loss.psi(u + shifts)
+            remainders -= loss.psi(u)
+            shifts *= part.slope[j, None]
             remainders -= shifts
-            remainders[j[:, None] == which] = 0.0
-            total += remainders.T @ Z
-        return self.fit.scale * total @ self.basis.whitener
+            remainders[part.rows.origin + j[:, None] == ids[chunk]] = 0.0
+            total[chunk] += remainders.T @ Z
+    return fit.scale * total @ basis.whitener
 
-    def _refit(self, i: int) -> tuple[Floats, bool]:
-        fit, basis = self.fit, self.basis
-        others = Whole(self.rows.drop(i).prepare(basis.shift))
-        q = basis.whiten(self.rows.take(np.array([i])).dense(basis.shift))[0]
-        if q @ q > 0.99:
-            own = factorise(others, basis.shift)
-            refit = refit_at_scale(others, fit.settings, own, fit.coef, fit.scale)
-        elif isinstance(self.loss, Huber):
-            limits = fit.settings.limits
-            refit = fit_huber_at_scale(others, basis, fit.coef, self.loss, fit.scale, limits, q)
-        else:
-            refit = refit_at_scale(others, fit.settings, basis, fit.coef, fit.scale)
-        return fit.coef - refit.coef, refit.converged
+
+def _refit(fit: Fit, data: Parts[Rows], row: int, q: Floats) -> tuple[Floats, bool]:
+    basis, settings, loss = fit.estimate.basis, fit.settings, fit.settings.loss
+    others = data.map(lambda rows: rows.drop(rows.ids == row))
+    if isinstance(others, Whole):
+        others = Whole(others.value.prepare(basis.shift))
+    if q @ q > 0.99:
+        refit = refit_at_scale(
+            others, settings, factorise(others, basis.shift), fit.coef, fit.scale
+        )
+    elif isinstance(loss, Huber):
+        refit = fit_huber_at_scale(others, basis, fit.coef, loss, fit.scale, settings.limits, q)
+    else:
+        refit = refit_at_scale(others, settings, basis, fit.coef, fit.scale)
+    return fit.coef - refit.coef, refit.converged

@@ -42,11 +42,11 @@ class DelicateRows:
         """Which have leverage 1."""
         return np.isnan(self.complement)
 
-    def within(self, origin: int, n: int) -> DelicateRows:
+    def within(self, rows: Rows) -> DelicateRows:
         """Those of one part, with their positions in it as ids."""
-        here = (self.ids >= origin) & (self.ids < origin + n)
+        here = rows.holds(self.ids)
         return DelicateRows(
-            self.ids[here] - origin,
+            self.ids[here] - rows.origin,
             self.complement[here],
             self.deleted_residual[here],
             self.deleted_sse[here],
@@ -68,7 +68,7 @@ def recompute(data: Parts[Rows], factor: Factor, ids: Ints, Z: Floats) -> Delica
         return result
 
     def triangulate_others(rows: Rows) -> Triangle:
-        here = result.within(rows.origin, len(rows)).ids
+        here = result.within(rows).ids
         return triangulate(rows.drop(here), factor.shift, orthogonal=True)
 
     others = data.map(triangulate_others).reduce(merge)

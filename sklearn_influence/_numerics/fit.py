@@ -80,6 +80,11 @@ class Fit:
         """Most rows lie exactly on the robust fit, so its scale is zero."""
         return self.robust and self.scale == 0
 
+    @property
+    def solves_deletions(self) -> bool:
+        """Whether deleting a row takes more than a closed form."""
+        return self.robust and not self.collapsed and self.settings.deletion != "one_step"
+
     @lazy
     def estimates(self) -> Floats:
         return self.factor.estimates(self.coef)

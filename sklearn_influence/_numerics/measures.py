@@ -13,14 +13,29 @@ from typing import TypeVar
 import numpy as np
 
 from .arrays import Floats, Mask, lazy, quiet
-from .deletion import Deletion, delete_each
+from .deletion import Deletion, Residuals, SolvedDeletions, delete_each, solve_deletions
 from .delicate import DelicateRows
 from .factor import Factor
 from .fit import Fit
 from .least_squares import Vectors
+from .parts import Whole
 from .rows import Rows
 
 T = TypeVar("T")
+
+# For a robust fit all the other measures need the deletions.
+FREE_OF_DELETION = frozenset(
+    [
+        "covratio",
+        "deleted_scale",
+        "fitted_values",
+        "leverage",
+        "residuals",
+        "robust_weights",
+        "semistudentized_residuals",
+        "standardized_residuals",
+    ]
+)
 
 
 def measure(formula: Callable[[RowMeasures], T]) -> lazy[T]:
@@ -36,7 +51,7 @@ class RowMeasures:
 
     @measure
     def delicate(self) -> DelicateRows:
-        return self.fit.least_squares.delicate.within(self.rows.origin, len(self.rows))
+        return self.fit.least_squares.delicate.within(self.rows)
 
     @measure
     def pinned(self) -> Mask:
@@ -110,9 +125,19 @@ class RowMeasures:
     def deletion(self) -> Deletion | None:
         """The solved deletions of a robust fit; None where the closed form serves."""
         fit = self.fit
-        if not fit.robust or fit.collapsed or fit.settings.deletion == "one_step":
+        if not fit.solves_deletions:
             return None
-        return delete_each(fit, self.rows, self.weighted_residuals, self.pinned)
+        assert len(self.rows) == fit.factor.n, "a part of the data needs with_deletions()"
+        return delete_each(
+            fit, self.as_residuals(), solve_deletions(fit, Whole(self.as_residuals()))
+        )
+
+    def as_residuals(self) -> Residuals:
+        return Residuals(self.rows, self.weighted_residuals, self.pinned)
+
+    def with_deletions(self, solved: SolvedDeletions) -> RowMeasures:
+        self.deletion = delete_each(self.fit, self.as_residuals(), solved)
+        return self
 
     @measure
     def deletion_is_exact(self) -> Mask:

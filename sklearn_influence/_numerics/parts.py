@@ -53,6 +53,14 @@ def whole(parts: Parts[T]) -> T:
     return parts.value
 
 
+def gather(first: Parts[Any], *others: Parts[Any]) -> Parts[tuple[Any, ...]]:
+    """Zip any number of parts into flat tuples."""
+    joined: Parts[tuple[Any, ...]] = first.map(lambda value: (value,))
+    for other in others:
+        joined = joined.zip(other).map(lambda pair: (*pair[0], pair[1]))
+    return joined
+
+
 def add(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
     """Combine two tuples of sums."""
     return tuple(a + b for a, b in zip(left, right, strict=True))

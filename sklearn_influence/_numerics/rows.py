@@ -50,6 +50,9 @@ class Rows:
     def ids(self) -> Ints:
         return self.origin + np.arange(len(self))
 
+    def holds(self, ids: Ints) -> Mask:
+        return (ids >= self.origin) & (ids < self.origin + len(self))
+
     def take(self, which: Ints | Mask) -> Rows:
         """A subset, without a copy of X."""
         which = np.flatnonzero(which) if which.dtype == bool else cast(Ints, which)

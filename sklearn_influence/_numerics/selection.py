@@ -14,8 +14,8 @@ import numpy as np
 from .arrays import Floats, Ints, Mask
 from .parts import Parts, Whole, median
 
-_BINS = 1 << 14
-_COLLECT = 500_000
+_BINS = 4096
+_COLLECT = 10_000
 _END = int(np.array(np.inf).view(np.int64)) + 1
 
 

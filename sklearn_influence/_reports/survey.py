@@ -9,7 +9,7 @@ import numpy as np
 
 from .._numerics.analysis import Analysis
 from .._numerics.arrays import Floats, Ints, Mask, largest
-from .._numerics.parts import Parts
+from .._numerics.parts import Parts, gather
 from .._results import rules
 from .._results.diagnostics import Diagnostics
 
@@ -63,12 +63,10 @@ def survey(d: Diagnostics) -> dict[str, Ranking]:
             for a, b in zip(left, right, strict=True)
         ]
 
-    columns: Parts[tuple[Any, ...]] = analysis.data.map(lambda rows: (rows.ids,))
-    for more in (
-        analysis.outlier_statistics.t,
-        *(rules.scores(analysis, c) for c, _ in checks.values()),
-    ):
-        columns = columns.zip(more).map(lambda pair: (*pair[0], pair[1]))
+    scores = [rules.scores(analysis, criterion) for criterion, _ in checks.values()]
+    columns = gather(
+        analysis.data.map(lambda rows: rows.ids), analysis.outlier_statistics.t, *scores
+    )
     tops = columns.map(scan).reduce(merge)
     ids = np.unique(np.concatenate([top.ids for top in tops]))
     labels = dict(zip(ids, d._layout.labels_at(ids), strict=True))

@@ -16,26 +16,11 @@ from .._numerics.outlier_test import CORRECTIONS
 from .._numerics.parts import Whole
 from . import notices, rules, tables
 from .layout import InMemory
-from .members import Members
+from .members import VECTORS, Members
 from .messages import check_choice, check_level
 from .records import Fragility, LocalInfluence, PartialView
 from .rules import Threshold
 from .table import Table, frozen
-
-FRAME_COLUMNS = (
-    "fitted_values",
-    "residuals",
-    "leverage",
-    "semistudentized_residuals",
-    "standardized_residuals",
-    "deleted_residuals",
-    "deleted_scale",
-    "studentized_residuals",
-    "cooks_distance",
-    "dffits",
-    "covratio",
-    "robust_weights",
-)
 
 
 class Diagnostics(Members):
@@ -63,7 +48,7 @@ class Diagnostics(Members):
 
     def to_frame(self, *, dfbetas: bool = False) -> Any:
         """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
-        columns = {name: self._analysis.measure(name) for name in FRAME_COLUMNS}
+        columns = {name: self._analysis.measure(name) for name in VECTORS}
         columns["weighted_leverage"] = self._analysis.weighted_leverage
         for j, term in enumerate(self.term_names if dfbetas else ()):
             columns[f"dfbetas_{term}"] = self._analysis.measure("dfbetas").map(

@@ -28,8 +28,11 @@ class Layout(Protocol):
     def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
         """One value (or `width` of them) per input row, with `fill` for rows of weight 0."""
 
-    def frame(self, columns: Mapping[str, Parts[Any]], flags: tuple[str, ...] = ()) -> Any:
-        """A labelled frame. The columns named in `flags` are boolean."""
+    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
+        """Several vectors of floats, which share one pass over the data."""
+
+    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
+        """A labelled frame."""
 
     def labels_at(self, ids: Ints) -> list[Any]:
         """The labels of a few rows of positive weight."""
@@ -60,12 +63,11 @@ class InMemory:
     def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
         return frozen(scatter(whole(values), self.active, self.n_rows, fill))
 
-    def frame(self, columns: Mapping[str, Parts[Any]], flags: tuple[str, ...] = ()) -> Any:
-        published = {
-            name: self.publish(values, False if name in flags else np.nan)
-            for name, values in columns.items()
-        }
-        return make_frame(published, self.library, self.row_labels)
+    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
+        return {name: self.publish(values) for name, values in columns.items()}
+
+    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
+        return make_frame(self.publish_all(columns), self.library, self.row_labels)
 
     def labels_at(self, ids: Ints) -> list[Any]:
         positions = self.positions_of(ids)

@@ -11,15 +11,39 @@ from .._numerics import collinearity, inference
 from .._numerics.analysis import Analysis
 from .._numerics.arrays import Floats, lazy
 from .._numerics.fit import Fit
-from .._numerics.measures import RowMeasures
+from .._numerics.measures import FREE_OF_DELETION, RowMeasures
 from .._numerics.parts import whole
 from . import storage, terms
 from .layout import InMemory, Layout
 from .table import frozen
 
+VECTORS = (
+    "fitted_values",
+    "residuals",
+    "leverage",
+    "semistudentized_residuals",
+    "standardized_residuals",
+    "deleted_residuals",
+    "deleted_scale",
+    "studentized_residuals",
+    "cooks_distance",
+    "dffits",
+    "covratio",
+    "robust_weights",
+)
+
 
 def _per_row(name: str, doc: str, *, per_term: bool = False, fill: Any = np.nan) -> lazy[Any]:
     def member(self: Members) -> Any:
+        if name in VECTORS and not isinstance(self._layout, InMemory):
+            # Lazy vectors are built together, so that computing several reads the data once.
+            together = [v for v in VECTORS if v not in vars(self)]
+            if self._fit.solves_deletions and name in FREE_OF_DELETION:
+                together = [v for v in together if v in FREE_OF_DELETION]
+            vars(self).update(
+                self._layout.publish_all({v: self._analysis.measure(v) for v in together})
+            )
+            return vars(self)[name]
         width = len(self.term_names) if per_term else None
         return self._layout.publish(self._analysis.measure(name), fill, width)
 

@@ -11,16 +11,16 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, NoReturn
 
 from .._numerics.analysis import Analysis, OutlierStatistics
-from .._numerics.deletion import Deletion
+from .._numerics.deletion import Deletion, SolvedDeletions
 from .._numerics.delicate import DelicateRows
 from .._numerics.estimate import Estimate
 from .._numerics.factor import Factor
 from .._numerics.fit import Fit, Settings
 from .._numerics.least_squares import LeastSquares, Vectors
-from .._numerics.parts import Whole, whole
+from .._numerics.parts import Parts, Whole, whole
 from .._numerics.rows import Rows
 from .._numerics.triangle import Triangle
-from .layout import InMemory
+from .layout import InMemory, Layout
 
 FORMAT_VERSION = 1
 VERSION_KEY = "_format_version"
@@ -39,9 +39,39 @@ class DiscardedDesign:
         )
 
 
+def _refuse_detached(*args: Any, **kwargs: Any) -> NoReturn:
+    raise ValueError(
+        "This result needs the rows, and a pickle of a fit on Dask holds only whole-fit results. "
+        "Fit again, or write to_frame() to Parquet before pickling."
+    )
+
+
+@dataclass(frozen=True)
+class Detached(Parts[Any]):
+    """Stands in for Dask data: a task graph is tied to its files, cluster and Dask version."""
+
+    def map(self, function: Any) -> Detached:
+        return self
+
+    def zip(self, other: Any) -> Detached:
+        return self
+
+    reduce = _refuse_detached
+
+
+@dataclass(frozen=True)
+class DetachedLayout:
+    n_rows: int
+    library: str = "pandas"
+    row_labels = property(_refuse_detached)
+    publish = publish_all = frame = labels_at = _refuse_detached
+
+
 _RECORDS: dict[str, type] = {
     "deletion": Deletion,
     "delicate_rows": DelicateRows,
+    "detached": Detached,
+    "detached_layout": DetachedLayout,
     "discarded_design": DiscardedDesign,
     "estimate": Estimate,
     "factor": Factor,
@@ -51,6 +81,7 @@ _RECORDS: dict[str, type] = {
     "outlier_statistics": OutlierStatistics,
     "rows": Rows,
     "settings": Settings,
+    "solved_deletions": SolvedDeletions,
     "triangle": Triangle,
     "whole": Whole,
 }
@@ -72,8 +103,10 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-def store(analysis: Analysis, layout: object) -> dict[str, Any]:
-    state = {"fit": analysis.fit, "data": analysis.data, "layout": layout}
+def store(analysis: Analysis, layout: Layout) -> dict[str, Any]:
+    state: dict[str, Any] = {"fit": analysis.fit, "data": analysis.data, "layout": layout}
+    if not isinstance(layout, InMemory):
+        state |= {"data": Detached(), "layout": DetachedLayout(layout.n_rows)}
     state |= analysis.vectors._asdict()
     if isinstance(analysis.data, Whole) and analysis.fit.robust:
         computed = vars(analysis) | vars(whole(analysis.measures))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.arrays import Floats
 from .._results import rules
-from .._results.diagnostics import FRAME_COLUMNS
+from .._results.members import VECTORS
 from .._results.messages import check_choice, plain
 from .._results.rules import Threshold
 from ._display import Display
@@ -16,7 +16,7 @@ from ._panel import Panel, make_panel
 from ._source import Source
 
 _PER_TERM = ("dfbeta", "dfbetas")
-_MEASURES = (*FRAME_COLUMNS, "weighted_leverage", *_PER_TERM, "curvature", *rules.RULES)
+_MEASURES = (*VECTORS, "weighted_leverage", *_PER_TERM, "curvature", *rules.RULES)
 _CRITERIA = {"studentized_residuals": "studentized_residual"} | {c: c for c in rules.RULES}
 _UNSIGNED = ("leverage", "cooks_distance")
 _MOST_TERMS = 6

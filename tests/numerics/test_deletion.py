@@ -100,7 +100,7 @@ def test_a_filter_pays_for_deletion_only_when_its_criterion_needs_it(monkeypatch
     def refuse(*args):
         raise RuntimeError("deletion was computed")
 
-    monkeypatch.setattr("sklearn_influence._numerics.measures.delete_each", refuse)
+    monkeypatch.setattr("sklearn_influence._numerics.measures.solve_deletions", refuse)
     X, y, bad = contaminated(0)
     assert (OutlierFilter("huber").fit(X, y).outlier_mask_ == bad).all()
     with pytest.raises(RuntimeError, match="deletion was computed"):
