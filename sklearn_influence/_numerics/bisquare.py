@@ -25,6 +25,8 @@ from .rows import Rows
 
 S_LOSS = Bisquare(1.54764)  # 50% breakdown
 M_LOSS = Bisquare(4.685061)  # 95% efficiency at the normal
+# Above this rank a Hessian costs many times what a gradient does.
+_COSTLY_RANK = 30
 
 
 def s_scale(residuals: Floats, df: int, start: float | None = None) -> float:
@@ -89,6 +91,7 @@ def descend(
     to_coef = basis.whitener[:-1]
     coef, residuals = start, rows.residuals(basis.shift, start)
     s = s_scale(residuals, df) if scale is None else scale
+    inverse, last_length = np.eye(basis.rank), 0.0
     for n_iter in range(1, limits.max_iter + 1):
         level = collapse_level(basis, coef, spread)
         if scale is None and s <= level:
@@ -96,8 +99,10 @@ def descend(
         u = residuals / s
         gradient = gradient_of(rows, basis, s * loss.psi(u))
         tolerance = step_tolerance(basis, coef, s, limits.tol)
-        inverse, flat = split_flat(gram(rows, basis, loss.psi_prime(u)))
-        step = inverse @ gradient
+        # Near the end the Hessian hardly changes, so keep it while the steps shrink fast.
+        if not np.linalg.norm(inverse @ gradient) < 0.2 * last_length:
+            inverse, flat = split_flat(gram(rows, basis, loss.psi_prime(u)))
+        step, last_length = inverse @ gradient, 0.0
         if max(np.linalg.norm(step), np.linalg.norm(gradient)) <= tolerance:
             return Estimate(coef + to_coef @ step, s, basis, n_iter, True)
         trial = None
@@ -112,6 +117,8 @@ def descend(
             if np.linalg.norm(step) <= tolerance:
                 return Estimate(coef, s, basis, n_iter, True)
             step, trial = _stretch(rows, basis, coef, step, residuals, s, loss)
+        elif basis.rank > _COSTLY_RANK:
+            last_length = float(np.linalg.norm(step))
         coef, residuals = coef + to_coef @ step, trial
         if scale is None:
             s = s_scale(residuals, df, s)

@@ -32,6 +32,9 @@ class MagnitudeError(ValueError):
         super().__init__(column)
         self.column = column
 
+    def __str__(self) -> str:
+        return "A column is too large or too small to square in float64. Rescale the data."
+
 
 @dataclass(frozen=True, eq=False)
 class Factor:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, quiet
+from .arrays import Floats, Ints, lengths, quiet
 from .bisquare import basis_for
 from .factor import factorise, reveal_rank
 from .fit import Fit, refit_at_scale
@@ -56,12 +56,12 @@ def mean_shift(fit: Fit, rows: Rows, which: Ints) -> MeanShift:
 
     # d'(I + X C X')^-1 d is the SSE of regressing (0, d) on (R, X), with no k x k matrix.
     matrix = factor.triangle.matrix.copy()
-    matrix[:, -1] = 0.0
+    matrix[:, -1], size = 0.0, lengths(errors, axis=0) or 1.0
     for span, Z in group.blocks(shift):
-        matrix = absorb(matrix, np.column_stack([Z[:, :-1], errors[span]]))
+        matrix = absorb(matrix, np.column_stack([Z[:, :-1], errors[span] / size]))
     joint = reveal_rank(Triangle(matrix, np.append(shift[:-1], 0.0), rows.intercept, len(rows)))
     df_tested = len(group) - (fit.factor.rank - factor.rank)
-    wald = np.square(joint.triangle.matrix[-1, -1] / np.float64(scale))
+    wald = np.square(joint.triangle.matrix[-1, -1] * size / np.float64(scale))
     return MeanShift(
         group.unweigh(errors) * predictable,
         group.unweigh(std_error) * predictable,

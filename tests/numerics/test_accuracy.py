@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -28,7 +30,9 @@ def test_nist_digits(name):
     certified = reference_json("data/nist_certified.json")[name]
     X, y = reference(certified["file"][:-4], "y")
     if X.shape[1] == 1:
-        X = X.to_numpy(float) ** np.arange(1, certified["degree"] + 1)
+        # Rounded once from the exact power: NumPy's own can be a unit in the last place off.
+        powers = range(1, certified["degree"] + 1)
+        X = np.array([[float(Fraction(x) ** k) for k in powers] for x in X.iloc[:, 0]])
     with unwarned():  # Wampler 1 and 2 are exact fits
         table = diagnose(X, y, fit_intercept=certified["intercept"]).coefficients()
     digits = max(7, BEST_PEER_DIGITS[name] - 1)
