@@ -42,7 +42,7 @@ UNITS = [(X8 + 1e9, 1, 0), (X8 * 1e-9, 1, 0), (X8, 1e9, 0), (X8, 1, 1e9), (X8 * 
 DELETION = ["studentized_residuals", "cooks_distance", "dffits", "covratio", "dfbeta", "dfbetas"]
 
 
-def test_a():
+def test_the_last_row_of_a_has_the_known_measures():
     d = diagnose(X8, A)
     row = [d.leverage[7], d.studentized_residuals[7], d.cooks_distance[7], d.dffits[7]]
     assert row == approx([0.4167, 16.6497, 2.1049, 14.0715], abs=1e-4)
@@ -50,11 +50,11 @@ def test_a():
 
 
 @pytest.mark.parametrize("build", PIPELINES)
-def test_a_through_each_filter(build):
+def test_each_filter_restores_the_slope_of_a(build):
     assert np.diff(build().fit(X8, A).predict(X8)) == approx([1.9286] * 7, abs=1e-4)
 
 
-def test_a_with_weights():
+def test_weights_enter_leverage_and_cooks_distance():
     d = diagnose(X8, A, W)
     assert [d.cooks_distance[7], d.leverage[7]] == approx([2.7115, 0.4777], abs=1e-4)
     assert d.leverage.sum() == approx(2)
@@ -115,7 +115,7 @@ def test_a_dependent_column_is_aliased_without_a_warning(second):
 
 
 @pytest.mark.parametrize(("method", "y"), [("ols", A), ("huber", B), ("mm", B)])
-def test_a_row_of_leverage_one(method, y):
+def test_a_row_of_leverage_one_has_no_deletion_measures(method, y):
     X = pd.DataFrame({"x": X8[:, 0], "last": X8[:, 0] == 8}, index=list("abcdefgh"))
     with pytest.warns(InfluenceWarning, match="Leverage is 1 for row h") as caught:
         d = diagnose(X, y, method=method)
@@ -146,7 +146,7 @@ def test_an_exact_fit_is_reported_and_flags_nothing(method, y):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("unit", [1, 0.1])
-def test_one_row_off_an_exact_line(method, unit):
+def test_one_row_off_an_exact_line_is_infinitely_outlying(method, unit):
     y = unit * np.r_[LINE[:7], 30]
     with unwarned():
         model, sampler = InfluenceRegressor(method).fit(X8, y), OutlierSampler(method).fit(X8, y)
@@ -171,7 +171,7 @@ def test_a_collapsed_scale_falls_back_on_least_squares(method, criterion):
 
 
 @pytest.mark.parametrize("method", ["huber", "mm"])
-def test_a_response_that_is_mostly_zeros(method):
+def test_a_response_of_mostly_zeros_collapses_the_scale(method):
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(200, 3)), np.r_[np.zeros(120), rng.normal(size=80)]
     with pytest.warns(InfluenceWarning, match="scale collapsed"):
@@ -201,7 +201,7 @@ def test_generalized_vif_does_not_depend_on_the_reference_level():
 
 
 @pytest.mark.parametrize(("threshold", "rows"), [(0.2, [6, 7]), ("4/n", [7]), (3, [])])
-def test_cook_cutoffs(threshold, rows):
+def test_each_cook_cutoff_flags_its_rows(threshold, rows):
     assert flagged(diagnose(X8, A).flag("cooks_distance", threshold)) == rows
     sampler = OutlierSampler(criterion="cooks_distance", threshold=threshold).fit(X8, A)
     assert flagged(sampler.outlier_mask_) == rows
@@ -226,7 +226,7 @@ def test_column_names_never_collide_with_ours():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n", [1, 2, 4, 5])
-def test_too_few_rows(method, n):
+def test_too_few_rows_still_predict_and_lose_nothing(method, n):
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(n, 3)), rng.normal(size=n)
     with unwarned(), pytest.warns(InfluenceWarning) as caught:

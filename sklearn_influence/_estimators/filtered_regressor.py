@@ -64,7 +64,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         )
         self.estimator = estimator
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **fit_params: Any) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **fit_params: Any) -> Self:
         """Find the rows to remove, and fit the estimator on the others.
 
         Parameters

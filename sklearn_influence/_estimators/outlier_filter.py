@@ -43,7 +43,7 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     array([16.7])
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
         self._screen(X, y, sample_weight)
         return self

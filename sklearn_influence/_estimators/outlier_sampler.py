@@ -34,14 +34,14 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
 
     _takes_dask = True
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
         self._screen(X, y, sample_weight)
         kept = ~self.outlier_mask_
         self.sample_indices_ = self._layout.positions(kept) if is_dask(X) else np.flatnonzero(kept)
         return self
 
-    def fit_resample(self, X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
+    def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
         """Fit, and return the kept rows of X and y in the containers that they came in.
 
         Dask collections are filtered lazily. Weights are not returned; cut them with

@@ -101,7 +101,7 @@ class InfluenceRegressor(RegressorMixin, Estimator):
         self.keep_data = keep_data
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model.
 
         Parameters

@@ -1,8 +1,8 @@
 """The findings about a fit, in sentences. Both reports lay out the same ones.
 
 Rules of thumb flag about 5% of clean rows, so they inform the sections but never the verdict. That
-takes an outlier by the Bonferroni test, a dominant Cook's distance, a finite VIF over 10, or an
-assumption rejected at a strict level.
+takes an outlier by the Bonferroni test, a leverage over 0.5 and 3p/n, a dominant Cook's distance, a
+finite VIF over 10, or an assumption rejected at a strict level.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from .survey import Ranking, survey, suspects
 _ASSUMPTION_LEVEL = 0.002
 _NAMED = 3
 _METHODS = {"ols": "Least-squares", "huber": "Huber", "mm": "MM"}
+_CHECK_RECORDS = "check the records of the rows named; a flag is no reason to delete"
 _UNEVEN = ("uneven variance", "weight the rows or transform y")
 _FAULTS = {
     "reset": ("curvature", "add a variable or a curved term (see PartialResidualDisplay)"),
@@ -64,8 +65,9 @@ class Findings:
         if self.clean:
             self.verdict = ["Nothing stands out: no row is an outlier or dominates the fit."]
         if judged and fit.settings.method != "mm":
+            what = "robustly" if isinstance(d._layout, InMemory) else "a sample"
             self.advice.append(
-                "fit robustly with method='mm', as groups of bad rows can hide each other"
+                f"fit {what} with method='mm', as groups of bad rows can hide each other"
             )
         self.sections["Try next"] = _sentence(
             list(dict.fromkeys(self.advice)) or ["look at the plots"]
@@ -77,7 +79,7 @@ class Findings:
         if found.count:
             verb = "is an outlier" if found.count == 1 else "are outliers"
             self.verdict.append(_sentence([f"{_rows(found)} {verb} ({found.rule})"]))
-            self.advice.append("check the records of the rows named; a flag is no reason to delete")
+            self.advice.append(_CHECK_RECORDS)
             self.sections["Outliers"] = (
                 f"{found.count:,} ({rule}). Worst: {_worst(found, found.count)}."
             )
@@ -89,6 +91,12 @@ class Findings:
         if pinned := int(self.d._fit.least_squares.delicate.pinned.sum()):
             text += f" {pinned:,} with leverage 1 cannot be tested."
         self.sections["Leverage"] = text
+        found = self.rankings["extreme"]
+        if found.count and not self.d._fit.exact:
+            verb = "is" if found.count == 1 else "are"
+            rule = f"leverage over {_limit(found)}"
+            self.verdict.append(_sentence([f"{_rows(found)} {verb} extreme in X ({rule})"]))
+            self.advice.append(_CHECK_RECORDS)
 
     def _influence(self) -> None:
         found = self.rankings["dominant"]
@@ -96,7 +104,7 @@ class Findings:
             verb = "dominates" if found.count == 1 else "dominate"
             rule = f"Cook's distance over {_limit(found)}"
             self.verdict.append(_sentence([f"{_rows(found)} {verb} the fit ({rule})"]))
-            self.advice.append("check the records of the rows named; a flag is no reason to delete")
+            self.advice.append(_CHECK_RECORDS)
         self.sections["Influence"] = _rule_of_thumb(self.rankings["cook"], "Cook's distance")
 
     def _conclusions(self) -> None:
@@ -120,7 +128,7 @@ class Findings:
             first = self.rankings["outlier" if self.rankings["outlier"].count else "dominant"]
             without = f"Without {name_rows(first.labels[:1])}"
         if not len(changed):
-            self.sections["Conclusions"] = f"{without}, no slope's sign or significance changes."
+            self.sections["Conclusions"] = f"{without}, no conclusion about a slope changes."
             return
         details = [
             f"{plain(table.term[j], 24)} goes from {number(table.estimate[j], 3)} "

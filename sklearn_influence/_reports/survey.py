@@ -39,6 +39,7 @@ def survey(d: Diagnostics) -> dict[str, Ranking]:
     checks: dict[str, tuple[str, rules.Threshold]] = {
         "outlier": ("outlier_test", None),
         "leverage": ("leverage", None),
+        "extreme": ("leverage", max(0.5, rules.cutoff(analysis, "leverage", "3p/n"))),
         "cook": ("cooks_distance", None),
         "dominant": ("cooks_distance", 0.5 if roomy else "f_median"),
     }

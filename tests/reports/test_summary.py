@@ -38,6 +38,13 @@ def test_nothing_stands_out_in_clean_data(method, n):
     assert np.mean(["Nothing stands out" in verdict(d) for d in fits]) >= 0.85
 
 
+def test_a_row_that_hides_behind_its_leverage_is_named():
+    X, y, _ = contaminated(1, n=80, p=3, share=0)
+    X[5] *= 30
+    y[5] = X[5].sum()
+    assert "Row 5 is extreme in X (leverage over 0.5)" in verdict(diagnose(X, y))
+
+
 def test_the_rat_that_carries_the_finding_is_named():
     d = diagnose(*reference("rat", "y"))
     assert "Without row 2, the conclusion about BodyWt and Dose changes" in verdict(d)
