@@ -1,0 +1,48 @@
+"""Write the pickles of a new format version: python -m tests.stored.make.
+
+Run it with the oldest supported dependencies (.ci/oldest.txt), whose pickles newer ones can read.
+The pickles of a released version are never rewritten.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sklearn_influence import (
+    FilteredRegressor,
+    InfluenceRegressor,
+    OutlierFilter,
+    OutlierSampler,
+    VIFSelector,
+)
+from sklearn_influence._results.storage import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+STEPS = np.arange(30.0)
+X = np.c_[np.sin(STEPS), np.cos(2 * STEPS), 2 * np.sin(STEPS)]
+Y = X.sum(axis=1) + 0.3 * np.sin(STEPS**2) + 50 * (STEPS == 4)
+W = STEPS % 4 + (STEPS == 4)
+
+
+def fit_all():
+    frame = pd.DataFrame(X, columns=["a", "b", "c"], index=np.arange(100, 130) ** 2)
+    read = InfluenceRegressor("huber").fit(X, Y, W)
+    read.diagnostics_.to_frame()
+    return {
+        "ols": InfluenceRegressor().fit(frame, Y, W),
+        "huber_after_use": read,
+        "mm_sparse": InfluenceRegressor("mm").fit(sparse.csr_matrix(X), Y),
+        "huber_without_data": InfluenceRegressor("huber", keep_data=False).fit(X, Y),
+        "filter": OutlierFilter(InfluenceRegressor("huber")).fit(X, Y),
+        "sampler": OutlierSampler().fit(X, Y),
+        "filtered_regressor": FilteredRegressor().fit(X, Y, W),
+        "vif_selector": VIFSelector().fit(X),
+    }
+
+
+if __name__ == "__main__":
+    with (FOLDER / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
+        pickle.dump(fit_all(), file, protocol=4)

@@ -1,0 +1,69 @@
+import pickle
+import pickletools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_influence._results.storage import FORMAT_VERSION
+
+from ..data import VECTORS, WHOLE_FIT
+from .make import FOLDER, X, fit_all
+
+FRESH = fit_all()
+
+
+def assert_same_diagnostics(loaded, fresh, has_data):
+    def results(d):
+        values = [getattr(d, name) for name in [*VECTORS, *WHOLE_FIT, "deletion_is_exact"]]
+        values += [d.row_labels, d.outlier_test().p_value, d.coefficients().p_value]
+        if has_data:
+            values += [d.dfbetas, d.without([4]).cooks_distance, d.mean_shift([5]).shift]
+            values += [d.check_assumptions().p_value, d.local_influence("response").curvature]
+        return values
+
+    for got, expected in zip(results(loaded), results(fresh), strict=True):
+        assert_allclose(got, expected, rtol=1e-6, atol=1e-9)
+    assert loaded.summary() == fresh.summary()
+    assert not loaded.leverage.flags.writeable
+
+
+def assert_same_estimator(loaded, fresh):
+    assert repr(loaded) == repr(fresh)
+    for name, value in vars(fresh).items():
+        if name == "diagnostics_":
+            assert_same_diagnostics(loaded.diagnostics_, value, getattr(fresh, "keep_data", True))
+        elif name == "estimator_":
+            assert_same_estimator(loaded.estimator_, value)
+        elif name.endswith("_") and name != "n_iter_":
+            same = assert_allclose if np.asarray(value).dtype.kind == "f" else assert_array_equal
+            same(getattr(loaded, name), value)
+    new = pd.DataFrame(X, columns=list("abc")) if hasattr(fresh, "feature_names_in_") else X
+    for method in {"predict", "transform"} & set(dir(fresh)):
+        assert_allclose(getattr(loaded, method)(new), getattr(fresh, method)(new))
+
+
+@pytest.mark.parametrize("name", FRESH)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_stored_pickles_of_every_version_open_whole(version, name):
+    stored = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
+    assert_same_estimator(stored[name], FRESH[name])
+
+
+@pytest.mark.parametrize("name", FRESH)
+def test_a_round_trip_keeps_every_member_the_lazy_ones_too(name):
+    assert_same_estimator(pickle.loads(pickle.dumps(fit_all()[name])), FRESH[name])
+
+
+def test_a_pickle_names_no_class_of_the_numerics():
+    words = [word for _, word, _ in pickletools.genops(pickle.dumps(FRESH))]
+    assert "sklearn_influence._results.diagnostics" in words
+    assert not any("_numerics" in word for word in words if isinstance(word, str))
+
+
+def test_a_newer_format_is_refused_with_the_mend():
+    state = FRESH["ols"].__getstate__()
+    assert state["_format_version"] == FORMAT_VERSION
+    with pytest.raises(ValueError, match="Upgrade sklearn-influence"):
+        type(FRESH["ols"])().__setstate__(state | {"_format_version": FORMAT_VERSION + 1})
