@@ -5,9 +5,9 @@ import argparse
 from . import speed
 from .harness import print_machine
 from .memory import memory, scaling
-from .quality import quality
+from .quality import false_alarms, quality
 
-others = {work.__name__: work for work in (memory, scaling, quality)}
+others = {work.__name__: work for work in (memory, scaling, quality, false_alarms)}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", help=", ".join([*races, *others]))

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_influence import FilteredRegressor, InfluenceWarning, OutlierFilter
 
-from .harness import print_header, print_row
+from .harness import make_data, print_header, print_row
 
 ROWS, FEATURES, SEEDS = 500, 5, 30
 SCENARIOS = ["clean", "heavy tails", "5% bad y", "20% bad y", "10% cluster", "20% near cluster"]
@@ -91,3 +91,15 @@ def quality() -> None:
             removals = f" / {recall} / {100 * np.mean(lost):.1f}" if lost else ""
             cells.append(f"{np.mean(errors):.3f}{removals}")
         print_row(name, *cells)
+
+
+def false_alarms() -> None:
+    shapes = [(50, 3), (50, 5), (500, 5)]
+    print_header("% of 1,000 clean samples that lose a row", *(f"{n} x {p}" for n, p in shapes))
+    for method in ("ols", "huber", "mm"):
+        step = OutlierFilter(method, max_rounds=1)
+        alarms = [
+            [step.fit(*make_data(n, p, seed=seed)).outlier_mask_.any() for seed in range(1000)]
+            for n, p in shapes
+        ]
+        print_row(method, *(f"{share:.1f}" for share in 100 * np.mean(alarms, axis=1)))

@@ -32,12 +32,13 @@ PLAIN = "`LinearRegression.fit`"
 def report(work: str, X: Any, peer: str, seconds: Any, target: float | None = None) -> None:
     """`seconds` is (rounds, 2), and `target` the largest ratio allowed."""
 
-    def phrase(ratio: float) -> str:
-        return f"{ratio:.2g}" if ratio > 0.205 and ratio != 0.5 else f"{1 / ratio:,.4g}x faster"
-
     ratio = float(np.median(seconds[:, 0] / seconds[:, 1]))
-    shown = f"{ratio:.2f}" if ratio > 0.205 else f"{1 / ratio:,.{int(ratio > 0.01)}f}x faster"
-    verdict = "" if target is None else phrase(target) + (" (MISSED)" if ratio > target else "")
+    shown, verdict = f"{ratio:.2f}", ""
+    if target is not None:
+        if target <= 0.5:
+            shown = f"{1 / ratio:,.{int(ratio > 0.01)}f}x faster"
+        verdict = f"{1 / target:g}x faster" if target <= 0.5 else f"at most {target:g}"
+        verdict += " (MISSED)" * (ratio > target)
     ours, theirs = map(duration, np.median(seconds, axis=0))
     print_row(work, f"{len(X):,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)
 
