@@ -1,0 +1,31 @@
+"""With only the required dependencies, the core works and the rest says what to install."""
+
+from importlib.util import find_spec
+
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+
+from sklearn_influence import OutlierFilter, plot
+
+assert not any(map(find_spec, ["pandas", "matplotlib", "dask", "polars"]))
+X, y = [[x] for x in range(1, 9)], [3.3, 4.6, 7.9, 8.8, 10.4, 13.7, 14.5, 30]
+for method in ("ols", "huber", "mm"):
+    pipe = make_pipeline(OutlierFilter(method), LinearRegression()).fit(X, y)
+    d = pipe[0].diagnostics_
+    assert "Row 7 is an outlier" in d.summary()
+    assert "Row 7 is an outlier" in d._repr_html_()
+
+for call, mend in [
+    (d.to_frame, "pip install pandas"),
+    (d.coefficients().to_frame, "pip install pandas"),
+    (d.to_html, "needs matplotlib"),
+    (lambda: plot.DiagnosticsDisplay.from_estimator(pipe), "needs matplotlib"),
+    (lambda: plot.CollinearityDisplay.from_estimator(pipe), "needs matplotlib"),
+]:
+    try:
+        call()
+    except ImportError as error:
+        assert mend in str(error), error
+    else:
+        raise AssertionError(f"{call} worked without its dependency")
+print("smoke test passed")
