@@ -14,7 +14,12 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._numerics.factor import MAGNITUDE_LIMIT, Factor, MagnitudeError, factorise
+from .._numerics.dwarfing import DwarfedError, factorise_checked
+from .._numerics.factor import (
+    MAGNITUDE_LIMIT,
+    Factor,
+    MagnitudeError,
+)
 from .._numerics.parts import Parts, Whole
 from .._numerics.rows import Rows
 from .._results.layout import InMemory, Layout
@@ -115,7 +120,13 @@ def check_width(X: Any) -> None:
 def factorise_problem(problem: Problem, intercept: bool) -> Factor:
     """The first pass, with what it finds wrong put in the user's terms."""
     try:
-        factor = factorise(problem.data)
+        factor = factorise_checked(problem.data)
+    except DwarfedError as error:
+        raise ValueError(
+            f"A few rows of column {problem.features[error.column - intercept]!r} of X are, with "
+            "any weights, over a billion times further out than the rest, so float64 cannot tell "
+            "it from other columns. Correct or drop them: such values often stand for missing."
+        ) from None
     except MagnitudeError as error:
         names = (
             ["sample_weight"] * intercept + [f"column {f!r} of X" for f in problem.features] + ["y"]

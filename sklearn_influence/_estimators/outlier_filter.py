@@ -9,12 +9,18 @@ from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from .._numerics.arrays import Floats, lengths
+from .._numerics.estimate import response_spread
+from .._numerics.factor import Factor
 from .._numerics.parts import whole
 from .._numerics.rows import Rows
+from .._results.messages import warn
 from .._results.terms import unused_name
 from .filter import Filter
 from .inputs import read_new_rows
 from .rounds import Rounds
+
+_CONDITION_LIMIT = 1e4
+_BEYOND_CANCELLING = 1e12
 
 
 class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
@@ -67,17 +73,37 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
         column = np.zeros(rows.X.shape[0])
         removed = rows.take(whole(rounds.removed))
-        if len(removed):
-            residuals = removed.residuals(*rounds.least_squares())
-            # Any multiple works in exact arithmetic. As long as the longest feature, the column
-            # escapes both a solver's rank cut-off and most of a ridge penalty.
-            first = int(rows.intercept)
-            features = self.diagnostics_._fit.factor.R[first:, first:]
-            size = lengths(features, axis=0).max() or 1.0
-            column[removed.positions] = removed.unweigh(
-                residuals / (lengths(residuals, axis=0) or 1.0) * size
+        if not len(removed):
+            return column
+        plane = rounds.least_squares()
+        residuals = removed.residuals(plane.shift, plane.coef)
+        length = float(lengths(residuals, axis=0))
+        floor = length / _BEYOND_CANCELLING
+        if floor > plane.scale and floor > response_spread(rows, plane.shift):
+            warn(
+                "A removed row's y is so far out that the next model cannot cancel it in float64, "
+                "and its fit will be spoiled. Use FilteredRegressor, which drops the row."
             )
+        size = _column_length(
+            self.diagnostics_._fit.factor, length / plane.scale if plane.scale else np.inf
+        )
+        column[removed.positions] = removed.unweigh(residuals / (length or 1.0) * size)
         return column
+
+
+def _column_length(factor: Factor, error_in_scales: float) -> float:
+    """Any length works in exact arithmetic, but solvers truncate a badly scaled design.
+
+    So take that of the longest feature. A ridge penalty leaves a share of the error that falls with
+    the length squared, so for enormous errors stretch it, as far as the conditioning allows.
+    """
+    first = int(factor.intercept)
+    longest = float(lengths(factor.R[first:, first:], axis=0).max())
+    if not longest:
+        return 1.0
+    condition = longest * float(lengths(factor.whitener[first:, first:].ravel(), axis=0))
+    stretch = min((error_in_scales / factor.n) ** 0.5, _CONDITION_LIMIT / condition)
+    return longest * max(stretch, 1.0)
 
 
 def _append(matrix: Any, column: Floats) -> Any:

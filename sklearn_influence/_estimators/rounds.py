@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._numerics.analysis import Analysis
@@ -13,6 +15,12 @@ from .._numerics.rows import Rows
 from .._numerics.selection import choose_largest
 from .._results import notices, rules
 from .._results.messages import warn
+
+
+class Plane(NamedTuple):
+    shift: Floats
+    coef: Floats
+    scale: float
 
 
 class Rounds:
@@ -33,7 +41,7 @@ class Rounds:
         self._last = max_rounds
         if max_rounds == "auto" and criterion != "outlier_test":
             self._last = 1
-        self._plane: tuple[Floats, Floats] | None = None
+        self._plane: Plane | None = None
         self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
         self.count = 0
         analysis = first
@@ -41,12 +49,12 @@ class Rounds:
             analysis = Analysis.of(self._kept(), first.fit.settings)
             notices.warn_unless_converged(analysis.fit)
 
-    def least_squares(self) -> tuple[Floats, Floats]:
-        """The shift and the coefficients of least squares on the kept rows."""
+    def least_squares(self) -> Plane:
+        """Least squares on the kept rows."""
         if self._plane is not None:
             return self._plane
         solution = solve(self._kept())
-        return solution.factor.shift, solution.coef
+        return Plane(solution.factor.shift, solution.coef, solution.scale)
 
     def _kept(self) -> Parts[Rows]:
         return self._first.data.zip(self.removed).map(lambda pair: pair[0].drop(pair[1]))
@@ -55,7 +63,7 @@ class Rounds:
         """The round of this fit, and any that can do without a refit. True if a refit is due."""
         self.count += 1
         fit = analysis.fit
-        self._plane = fit.factor.shift, fit.least_squares.coef
+        self._plane = Plane(fit.factor.shift, fit.least_squares.coef, fit.least_squares.scale)
         if fit.df <= 1:
             return False
         limit = rules.cutoff(analysis, self._criterion, self._threshold)
@@ -83,14 +91,14 @@ class Rounds:
     def _downdate(self, analysis: Analysis, flagged: Mask) -> bool:
         """Add to `flagged` the rounds that need no refit. True if one that does is due."""
         alpha = float(self._threshold or rules.RULES["outlier_test"].default)
-        for coef, outliers in later_rounds(whole(analysis.measures), flagged, alpha):
+        for coef, scale, outliers in later_rounds(whole(analysis.measures), flagged, alpha):
             if len(outliers) > self._room:
                 break
             self.count += 1
             self._n_removed += len(outliers)
             flagged[outliers] = True
             if not len(outliers):
-                self._plane = analysis.fit.factor.shift, coef
+                self._plane = Plane(analysis.fit.factor.shift, coef, scale)
             if not len(outliers) or self.count == self._last:
                 return False
         return True

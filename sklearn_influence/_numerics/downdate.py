@@ -25,6 +25,7 @@ _CLEARANCE = 1e9
 
 class Round(NamedTuple):
     coef: Floats  # without the rows removed before this round
+    scale: float
     outliers: Ints
 
 
@@ -65,4 +66,4 @@ def later_rounds(measures: RowMeasures, removed: Mask, alpha: float) -> Iterator
         if (complement < _LEAST_SHARE).any():
             return
         leaving = few[squares[few] > complement * limit]
-        yield Round(coef, leaving)
+        yield Round(coef, float(np.sqrt(sse / (df + 1))), leaving)

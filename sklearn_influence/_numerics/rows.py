@@ -95,10 +95,15 @@ class Rows:
         """
         shift = np.zeros(self.n_terms + 1)
         if self.intercept and len(self):
-            span = slice(None, None, -(-len(self) // _SAMPLE_ROWS))
-            sample = np.column_stack([self._features(span), self.y[span]])
+            sample = np.column_stack([self._features(self._sampled), self.y[self._sampled]])
             shift[1:] = np.sort(sample, axis=0)[(len(sample) - 1) // 2]
         return shift
+
+    def sample(self) -> Rows:
+        """A few evenly spaced rows, as a copy that does not hold on to X."""
+        span = self._sampled
+        root = None if self.root_weight is None else self.root_weight[span].copy()
+        return Rows(self._features(span).copy(), self.y[span].copy(), root, self.intercept)
 
     def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
         """Each block's place and its Z, which is valid until the next and must not be changed."""
@@ -146,6 +151,10 @@ class Rows:
         if self.intercept:
             change += step[0] - shift[:-1] @ step
         return self.weigh(change)
+
+    @property
+    def _sampled(self) -> slice:
+        return slice(None, None, max(-(-len(self) // _SAMPLE_ROWS), 1))
 
     def _features(self, span: slice) -> Any:
         if sparse.issparse(self.X):

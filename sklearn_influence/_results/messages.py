@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import importlib
 import inspect
 import numbers
@@ -58,7 +59,11 @@ def check_level(name: str, value: Any) -> None:
 
 def plain(label: object, limit: int = 40) -> str:
     """A user's label as one short line, without control characters."""
-    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    text = "/".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    if isinstance(label, np.datetime64):
+        text = str(np.datetime_as_string(label, unit="auto"))
+    elif isinstance(label, datetime.datetime):
+        text = text.removesuffix(" 00:00:00")
     text = "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
     return text if len(text) <= limit else text[: limit - 1] + "…"
 

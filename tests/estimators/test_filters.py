@@ -70,6 +70,24 @@ def test_each_filter_brings_ridge_within_3_percent_of_a_clean_fit(method, seed):
         assert rmse(model.fit(X, y)) < 1.03 * clean
 
 
+@pytest.mark.parametrize("size", [999, 99_999, 1e9])
+def test_an_enormous_error_does_not_leak_through_the_shift_column(size):
+    X, y, _ = contaminated(1, share=0)
+    y[0] = size
+    for model, tolerance in ((Ridge(), 0.05), (LinearRegression(), 1e-6)):
+        predicted = make_pipeline(OutlierFilter(), model).fit(X, y).predict(X)
+        assert_allclose(predicted, model.fit(X[1:], y[1:]).predict(X), atol=tolerance)
+
+
+def test_an_error_beyond_float64_warns_and_the_other_filters_cope():
+    X, y, _ = contaminated(1, share=0)
+    y[0] = 1e30
+    with pytest.warns(InfluenceWarning, match="Use FilteredRegressor"):
+        OutlierFilter().fit_transform(X, y)
+    expected = LinearRegression().fit(X[1:], y[1:]).predict(X)
+    assert_allclose(FilteredRegressor().fit(X, y).predict(X), expected)
+
+
 @pytest.mark.parametrize("kind", FILTERS)
 @pytest.mark.parametrize("criterion", CRITERIA[1:])
 def test_a_rule_of_thumb_is_applied_once(kind, criterion):

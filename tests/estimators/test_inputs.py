@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import sparse, special
 
 from sklearn_influence import (
     FilteredRegressor,
@@ -168,6 +168,23 @@ def test_bad_x_is_named(kind, given, message):
 def test_bad_y_and_weights_are_named(kind, y, w, message):
     with pytest.raises(ValueError, match=message):
         kind().fit(X8, y, w)
+
+
+@pytest.mark.parametrize("kind", [*SUPERVISED, VIFSelector])
+@pytest.mark.parametrize("n_rows", [1, 3])
+@pytest.mark.parametrize("fill", [1e16, 9.97e36])
+def test_fill_values_that_would_alias_columns_are_refused(kind, n_rows, fill):
+    spoiled = FRAME.astype(float)
+    spoiled.iloc[:n_rows, :2] = fill
+    with pytest.raises(ValueError, match=r"column 'b' of X.*further out than the rest"):
+        kind().fit(spoiled, Y)
+
+
+def test_true_dependencies_among_mostly_tiny_values_are_only_aliased():
+    rng = np.random.default_rng(0)
+    shares, y = special.softmax(60 * rng.normal(size=(300, 6)), axis=1), rng.normal(size=300)
+    assert np.median(shares) < 1e-12
+    assert list(diagnose(np.c_[shares, shares[:, 0]], y).aliased) == ["x5", "x6"]
 
 
 def test_a_design_of_zeros_without_an_intercept_is_refused():

@@ -124,6 +124,14 @@ def test_bad_arguments_are_named(call, message):
         call(diagnose(FRAME.assign(twin=FRAME["a"]), Y))
 
 
+def test_dates_and_multi_level_labels_print_short():
+    levels = pd.MultiIndex.from_product([range(20), ["p", "q"]])
+    for index, label in [(pd.date_range("2020", periods=40), "2020-01-02 "), (levels, "0/q ")]:
+        d = diagnose(FRAME.set_axis(index), Y)
+        assert f"Row {label}" in d.summary()
+        assert f"\n{label}" in repr(d.outlier_test())
+
+
 def test_tables_print_briefly_and_keep_text_as_text():
     d = diagnose(FRAME.rename(index={"r1": "<b>\x1b[31m\nr1"}), Y)
     assert "&lt;c&gt;" in d.coefficients()._repr_html_()
