@@ -65,7 +65,9 @@ def plain(label: object, limit: int = 40) -> str:
     elif isinstance(label, datetime.datetime):
         text = text.removesuffix(" 00:00:00")
     text = "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
-    return text if len(text) <= limit else text[: limit - 1] + "…"
+    # Cut from the middle: names from an encoder share their start and differ at the end.
+    head = limit // 3
+    return text if len(text) <= limit else f"{text[:head]}…{text[head + 1 - limit :]}"
 
 
 def listing(labels: Sequence[Any], total: int | None = None, most: int = 5) -> str:

@@ -80,24 +80,25 @@ def index_panels(
 ) -> list[Panel]:
     d = source.diagnostics
     name = _NAMES.get(measure, measure.replace("_", " ").capitalize())
+
+    def panel(values: Floats, title: str = name) -> Panel:
+        return _panel(source, measure, (title, "Row position", name), values, threshold)
+
     if measure in _PER_TERM:
-        values = getattr(d, measure)
-        series = {
-            f"{name}: {plain(d.term_names[j], 28)}": values[:, j] for j in _terms(source, feature)
-        }
-    elif measure == "curvature":
+        return [
+            panel(getattr(d, measure)[:, j], f"{name}: {plain(d.term_names[j], 28)}")
+            for j in _terms(source, feature)
+        ]
+    if measure == "curvature":
         title = f"Local influence: {perturbation.replace('_', ' ')}"
-        series = {title: d.local_influence(perturbation, feature).curvature}
-    elif measure == "outlier_test":
-        series = {name: d._layout.publish(d._analysis.outlier_statistics.t)}
-    elif measure in ("robust_weights", "weighted_leverage"):  # these survive a collapsed scale
-        series, source.note = {name: getattr(source.original, measure)}, ""
-    else:
-        attribute = rules.RULES[measure].measure if measure in rules.RULES else measure
-        series = {name: getattr(d, attribute)}
-    return [
-        _panel(source, measure, (t, "Row position", name), v, threshold) for t, v in series.items()
-    ]
+        return [panel(d.local_influence(perturbation, feature).curvature, title)]
+    if measure == "outlier_test":
+        return [panel(d._layout.publish(d._analysis.outlier_statistics.t))]
+    if measure in ("robust_weights", "weighted_leverage"):  # these survive a collapsed scale
+        weights = panel(getattr(source.original, measure))
+        weights.note = ""
+        return [weights]
+    return [panel(getattr(d, rules.RULES[measure].measure if measure in rules.RULES else measure))]
 
 
 def _panel(

@@ -86,6 +86,13 @@ def test_index_plot_of_every_vector(measure):
     assert_allclose(drawn[np.argsort(drawn[:, 0]), 1], getattr(model.diagnostics_, measure))
 
 
+def test_long_names_keep_their_ends_and_their_own_panels():
+    names = [f"columntransformer__onehotencoder__colour_{end}" for end in ("red", "tan", "sky")]
+    model = InfluenceRegressor().fit(pd.DataFrame(X, columns=names), Y)
+    axes = plot.IndexDisplay.from_estimator(model, "dfbetas").ax_.ravel()
+    assert [ax.get_title()[-3:] for ax in axes] == ["ept", "red", "tan", "sky"]
+
+
 def test_index_plots_per_term_and_of_curvature():
     for j, ax in enumerate(plot.IndexDisplay.from_estimator(MODEL, "dfbetas").ax_.flat):
         assert_drawn(ax, np.arange(40), EXPECTED["dfbetas"][:, j])
