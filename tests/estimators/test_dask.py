@@ -53,7 +53,12 @@ def assert_same_fit(ours, expected):
     flags = {criterion: d.flag(criterion) for criterion in CRITERIA}
     assert all(map(dask.is_dask_collection, [*members.values(), *flags.values()]))
     members, flags = dask.compute(members, flags)
-    for name, values in (members | {name: getattr(d, name) for name in WHOLE_FIT}).items():
+    members |= {name: getattr(d, name) for name in WHOLE_FIT}
+    # A tail probability magnifies the rounding in its statistic by up to |log p|: at 1e-30, another
+    # row order in memory moves it by over 1e-8 of itself. So the logarithms must agree.
+    with np.errstate(divide="ignore"):
+        assert_allclose(np.log(members.pop("f_pvalue")), np.log(e.f_pvalue), rtol=1e-8, atol=1e-8)
+    for name, values in members.items():
         size = np.nanmax(np.abs(np.nan_to_num(values * 1.0, posinf=0, neginf=0)))
         assert_allclose(values, getattr(e, name), rtol=1e-8, atol=1e-8 * size, err_msg=name)
     for criterion, values in flags.items():
