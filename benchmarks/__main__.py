@@ -5,9 +5,12 @@ import argparse
 from . import speed
 from .harness import print_machine
 from .memory import memory, scaling
-from .quality import false_alarms, quality
+from .quality import false_alarms, misfit_alarms, next_steps, quality
+from .real_tables import real_tables, unseen_tables
 
-others = {work.__name__: work for work in (memory, scaling, quality, false_alarms)}
+works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
+works += [real_tables, unseen_tables]
+others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", help=", ".join([*races, *others]))

@@ -33,6 +33,7 @@ def scaling() -> None:
 
     works = {f"{m} row measures": partial(row_measures, method=m) for m in ("ols", "huber", "mm")}
     works["`OutlierFilter`"] = OutlierFilter().fit_transform
+    works['`criterion="gross_error"`'] = OutlierFilter(criterion="gross_error").fit
     works |= {f"`{name}()`": reporter(name) for name in ("check_assumptions", "summary", "to_html")}
     sizes = [make_data(n, 20, errors=0.05) for n in (1_000_000, 100_000)]
     print_header("from 100,000 to 1,000,000 rows", "time grows by", "memory grows by", "target")

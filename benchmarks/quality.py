@@ -8,9 +8,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import IsolationForest
-from sklearn.linear_model import HuberRegressor, RANSACRegressor, Ridge
+from scipy import sparse
+from sklearn.ensemble import HistGradientBoostingRegressor, IsolationForest, RandomForestRegressor
+from sklearn.linear_model import (
+    HuberRegressor,
+    LassoCV,
+    LinearRegression,
+    RANSACRegressor,
+    Ridge,
+    SGDRegressor,
+)
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_influence import FilteredRegressor, InfluenceWarning, OutlierFilter
 
@@ -41,8 +51,8 @@ def with_shift_column(X: Any, y: Any, method: str) -> tuple[Any, Any]:
     return pipe, pipe[0].outlier_mask_
 
 
-def with_rows_dropped(X: Any, y: Any, method: str) -> tuple[Any, Any]:
-    model = FilteredRegressor(Ridge(), method=method).fit(X, y)
+def with_rows_dropped(X: Any, y: Any, **params: Any) -> tuple[Any, Any]:
+    model = FilteredRegressor(Ridge(), **params).fit(X, y)
     return model, model.outlier_mask_
 
 
@@ -63,6 +73,7 @@ CONTENDERS: dict[str, Callable[[Any, Any], tuple[Any, Any]]] = {
         for m in ("ols", "huber", "mm")
     },
     **{f"rows dropped, {m}": partial(with_rows_dropped, method=m) for m in ("ols", "huber", "mm")},
+    "rows dropped, gross_error": partial(with_rows_dropped, criterion="gross_error"),
     "`HuberRegressor`": lambda X, y: (HuberRegressor(max_iter=1000).fit(X, y), None),
     "`RANSACRegressor`": ransac,
     "`IsolationForest`": isolation_forest,
@@ -103,3 +114,55 @@ def false_alarms() -> None:
             for n, p in shapes
         ]
         print_row(method, *(f"{share:.1f}" for share in 100 * np.mean(alarms, axis=1)))
+
+
+NEXT_STEPS: dict[str, Callable[[], list[Any]]] = {
+    "`LinearRegression`": lambda: [LinearRegression()],
+    "`StandardScaler`, `LinearRegression`": lambda: [StandardScaler(), LinearRegression()],
+    "`Ridge`": lambda: [Ridge()],
+    "`Ridge(alpha=100)`": lambda: [Ridge(100)],
+    "`Ridge` on sparse X": lambda: [Ridge()],
+    "`MinMaxScaler`, `Ridge`": lambda: [MinMaxScaler(), Ridge()],
+    "`LassoCV`": lambda: [LassoCV()],
+    "`SGDRegressor`": lambda: [SGDRegressor(random_state=0)],
+    "`HistGradientBoostingRegressor`": lambda: [HistGradientBoostingRegressor()],
+    "a forest with `min_samples_leaf=5`": lambda: [
+        RandomForestRegressor(min_samples_leaf=5, random_state=0)
+    ],
+    "`KNeighborsRegressor`": lambda: [KNeighborsRegressor()],
+}
+
+
+def next_steps() -> None:
+    sizes, rng = (30, 999, 99_999), np.random.default_rng(0)
+    X = np.c_[rng.normal(size=(6000, 3)), np.eye(20)[rng.integers(20, size=6000)]]
+    y = X @ np.r_[np.ones(3), rng.normal(size=20)] + rng.normal(size=6000)
+    print_header("after `OutlierFilter`", *(f"three y of {size:,}" for size in sizes))
+    for name, build in NEXT_STEPS.items():
+        design, cells = sparse.csr_array(X) if "sparse" in name else X, []
+        for size in sizes:
+            spoiled, errors = np.r_[[size] * 3, y[3:1000]], []
+            for model in (
+                FilteredRegressor(make_pipeline(*build())),
+                make_pipeline(OutlierFilter(), *build()),
+            ):
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always")
+                    model.fit(design[:1000], spoiled)
+                errors.append(np.sqrt(np.mean((model.predict(design[1000:]) - y[1000:]) ** 2)))
+            warned = any(w.category is InfluenceWarning for w in caught)
+            cells.append(f"{errors[1] / errors[0]:.3g}" + ", warns" * warned)
+        print_row(name, *cells)
+
+
+def misfit_alarms() -> None:
+    print_header("samples, of 30, on which the filter says that the model does not fit", *SCENARIOS)
+    for method in ("ols", "huber", "mm"):
+        counts = []
+        for scenario in SCENARIOS:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                for seed in range(SEEDS):
+                    OutlierFilter(method).fit(*sample(scenario, seed)[:2])
+            counts.append(sum("'gross_error'" in str(w.message) for w in caught))
+        print_row(method, *counts)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sklearn.linear_model import HuberRegressor, LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 
-from sklearn_influence import InfluenceRegressor, OutlierFilter, VIFSelector
+from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierSampler, VIFSelector
 from sklearn_influence.plot import DiagnosticsDisplay
 
 from .harness import (
@@ -158,6 +158,14 @@ def filters() -> None:
     report(f"`OutlierFilter` ({pipe[0].n_rounds_} rounds) plus `Ridge`", X, PLAIN, seconds, 2)
 
 
+def gross_errors() -> None:
+    X, y = make_data(1_000_000, 20, errors=0.05)
+    step = OutlierSampler(criterion="gross_error")
+    seconds, _ = race([lambda: step.fit(X, y), lambda: LinearRegression().fit(X, y)], 5)
+    check_agreement("rows removed", step.outlier_mask_.mean(), 0.05, 1e-3)
+    report('`criterion="gross_error"`', X, PLAIN, seconds, 4)
+
+
 def vif_selector() -> None:
     X, y = make_data(10_000, 500)
     X = 0.2 * X + X[:, :100] @ np.random.default_rng(1).normal(size=(100, 500)) / 10
@@ -194,6 +202,7 @@ CASES = [
     huber_deletion,
     mm,
     filters,
+    gross_errors,
     vif_selector,
     reports,
 ]

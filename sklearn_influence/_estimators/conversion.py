@@ -13,11 +13,15 @@ from narwhals.stable.v2 import dependencies
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from .._numerics.arrays import Floats
-from .._results.messages import plain, warn
+from .._numerics.arrays import Floats, Ints
+from .._results.messages import name_rows, warn
 
 _TEXT = (str, bytes)
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+class NotNumbersError(ValueError):
+    """Text, dates or missing values, which an encoder could turn into numbers."""
 
 
 def is_pandas(data: object) -> bool:
@@ -51,17 +55,14 @@ def to_matrix(X: Any, *, copy: bool = False, first_row: int | None = 0) -> Any:
 
     For errors in a Dask partition, `first_row` is where it starts, or None if that is unknown.
     """
-    labels = column_labels(X)
-
-    def column(j: int) -> str:
-        return f"Column {j if labels is None else repr(labels[j])} of X"
-
+    labels, column = column_labels(X), partial(_column, X)
     if sparse.issparse(X):
         check_shape(X.shape)
-        _check_kind(X.dtype, "X")
+        check_kind(X.dtype, "X")
         matrix = X.tocsr(copy=True).astype(np.float64, copy=False)
+        matrix.sum_duplicates()
     else:
-        matrix, fresh = (_as_array(X, "X"), False) if labels is None else _from_frame(X, column)
+        matrix, fresh = (as_array(X, "X"), False) if labels is None else _from_frame(X, column)
         check_shape(matrix.shape)
         if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
             # From a list of rows, NumPy turns every column to text if one is.
@@ -69,7 +70,7 @@ def to_matrix(X: Any, *, copy: bool = False, first_row: int | None = 0) -> Any:
             matrix = _stack([_to_floats(c, column(j)) for j, c in enumerate(mixed.T)], len(matrix))
         elif copy and not fresh:
             matrix = matrix.copy(order="K")
-    _check_finite_matrix(matrix, column, partial(_row, X, first_row))
+    _check_finite_matrix(matrix, X, first_row)
     return matrix
 
 
@@ -84,7 +85,7 @@ def to_vector(values: Any, name: str, n_rows: int, first_row: int | None = 0) ->
         values = _from_pandas_column(values, name)
     elif dependencies.is_polars_series(values):
         values = _from_frame(values.to_frame(), lambda j: name)[0].ravel()
-    vector = _as_array(values, name)
+    vector = as_array(values, name)
     if vector.ndim == 2 and vector.shape[1] == 1:
         if frame_library(given) is None:
             warn(
@@ -100,10 +101,9 @@ def to_vector(values: Any, name: str, n_rows: int, first_row: int | None = 0) ->
         raise unequal_lengths(name, n_rows, len(vector))
     vector = _to_floats(vector, name)
     if not np.isfinite(vector).all():
-        row = int(np.isfinite(vector).argmin())
-        raise _not_finite(
-            name, vector[row], _row(given, first_row, row), "Drop such rows, or correct them."
-        )
+        bad = np.flatnonzero(~np.isfinite(vector))
+        place = _rows(given, first_row, bad)
+        raise _not_finite(name, vector[bad], place, "Drop such rows, or correct them.")
     return vector
 
 
@@ -114,7 +114,7 @@ def to_weights(sample_weight: Any, n_rows: int, first_row: int | None = 0) -> Fl
         sample_weight = np.full(n_rows, sample_weight)
     weights = to_vector(sample_weight, "sample_weight", n_rows, first_row)
     if weights.min(initial=0.0) < 0:
-        place = _row(sample_weight, first_row, int(weights.argmin()))
+        place = _rows(sample_weight, first_row, np.flatnonzero(weights < 0))
         raise ValueError(
             f"sample_weight is negative at {place}. Weights "
             "are precisions and must be 0 or more; use 0 to leave a row out."
@@ -137,7 +137,7 @@ def refuse_dask(values: Any, name: str) -> None:
         )
 
 
-def _as_array(values: Any, name: str) -> Any:
+def as_array(values: Any, name: str) -> Any:
     refuse_dask(values, name)
     if values is None or dependencies.is_polars_lazyframe(values):
         mend = "Pass the data." if values is None else "Call .collect() first."
@@ -167,7 +167,7 @@ def _from_frame(frame: Any, column: Callable[[int], str]) -> tuple[Any, bool]:
 
 
 def _from_pandas_column(series: Any, name: str) -> Floats:
-    _check_kind(series.dtype, name)
+    check_kind(series.dtype, name)
     if series.dtype.kind in "biuf":
         return series.to_numpy(dtype=np.float64, na_value=np.nan)
     values = np.array(series, dtype=object)
@@ -180,7 +180,7 @@ def _stack(columns: Sequence[Floats], n_rows: int) -> Floats:
 
 
 def _to_floats(values: Any, name: str) -> Floats:
-    _check_kind(values.dtype, name)
+    check_kind(values.dtype, name)
     if values.dtype == object:
         # NumPy would parse "1.5" and count a date's days, which hides a column that is not numeric.
         for kind in set(map(type, values)):
@@ -192,7 +192,7 @@ def _to_floats(values: Any, name: str) -> Floats:
         raise type(error)(f"{name} must hold numbers, so encode it first: {error}") from error
 
 
-def _check_kind(dtype: Any, name: str) -> None:
+def check_kind(dtype: Any, name: str) -> None:
     if dtype.kind == "c":
         raise ValueError(f"Complex data not supported. {name} is complex: split it or take .real.")
     if dtype.kind in "mMUST":
@@ -204,7 +204,7 @@ def _not_numeric(name: str, what: str) -> ValueError:
         "dates": "Convert them to numbers, such as days since a start.",
         "text": "Convert it to numbers, or encode categories with OneHotEncoder.",
     }
-    return ValueError(f"{name} holds {what}, not numbers. {mend[what]}")
+    return NotNumbersError(f"{name} holds {what}, not numbers. {mend[what]}")
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -220,28 +220,43 @@ def check_shape(shape: tuple[int, ...]) -> None:
             )
 
 
-def _check_finite_matrix(
-    matrix: Any, column: Callable[[int], str], place: Callable[[int], str]
-) -> None:
+def infinite_feature(X: Any, j: int, rows: Ints, first_row: int | None = 0) -> ValueError:
+    place, mend = _rows(X, first_row, rows), "Drop such rows, or correct them."
+    return _not_finite(_column(X, j), np.array([np.inf]), place, mend)
+
+
+def _check_finite_matrix(matrix: Any, X: Any, first_row: int | None) -> None:
     values = matrix.data if sparse.issparse(matrix) else matrix
     with np.errstate(all="ignore"):
         if values.dtype.kind != "f" or np.isfinite(values.sum()):
             return
-    bad = np.argwhere(~np.isfinite(values))
-    if len(bad):
-        value, (row, j) = values[tuple(bad[0])], (bad[0][0], bad[0][-1])
-        if sparse.issparse(matrix):
-            row, j = np.searchsorted(matrix.indptr, row, side="right") - 1, matrix.indices[row]
-        mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
-        raise _not_finite(column(int(j)), value, place(int(row)), mend)
+    bad = np.nonzero(~np.isfinite(values))
+    if not len(bad[0]):
+        return
+    rows, columns = bad[0], bad[-1]
+    if sparse.issparse(matrix):
+        rows, columns = np.searchsorted(matrix.indptr, rows, side="right") - 1, matrix.indices[rows]
+    j, same = int(columns[0]), columns == columns[0]
+    if not np.isnan(values[bad][same]).any():
+        raise infinite_feature(X, j, rows[same], first_row)
+    mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
+    raise _not_finite(_column(X, j), values[bad][same], _rows(X, first_row, rows[same]), mend)
 
 
-def _not_finite(name: str, value: float, place: str, mend: str) -> ValueError:
-    what = "NaN (a missing value)" if np.isnan(value) else "infinity"
-    return ValueError(f"{name} contains {what}, first at {place}. {mend}")
+def _not_finite(name: str, values: Floats, place: str, mend: str) -> ValueError:
+    missing = np.isnan(values)
+    kinds = ["NaN (a missing value)"] * bool(missing.any()) + ["infinity"] * (not missing.all())
+    error = NotNumbersError if missing.all() else ValueError
+    return error(f"{name} contains {' and '.join(kinds)} at {place}. {mend}")
 
 
-def _row(given: Any, first_row: int | None, position: int) -> str:
-    if is_pandas(given):
-        return f"row {plain(given.index[position])}"
-    return f"row {position} of a partition" if first_row is None else f"row {first_row + position}"
+def _column(X: Any, j: int) -> str:
+    labels = column_labels(X)
+    return f"Column {j if labels is None else repr(labels[j])} of X"
+
+
+def _rows(given: Any, first_row: int | None, positions: Ints) -> str:
+    few = positions[:10]
+    labels = given.index[few] if is_pandas(given) else few + (first_row or 0)
+    unplaced = first_row is None and not is_pandas(given)
+    return name_rows(list(labels), len(positions), most=10) + " of a partition" * unplaced

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._results import notices, rules
-from .._results.messages import is_integer, is_number
+from .._results.messages import is_integer, is_number, warn
 from .._results.rules import Threshold
 from .base import Estimator
 from .inputs import Problem, record_features
@@ -15,12 +15,14 @@ from .rounds import Rounds
 PARAMETERS = """method : {"ols", "huber", "mm"} or InfluenceRegressor, default="ols"
         The fit that rows are judged by.
     criterion : str, default="outlier_test"
-        Or `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`, `"dfbetas"`,
-        `"covratio"`. These rules of thumb remove some rows from clean data too.
+        `"gross_error"` removes records that look wrong, and is the one for real tables. The
+        outlier test removes rows that a linear model with normal noise does not explain.
+        `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`, `"dfbetas"` and
+        `"covratio"` are rules of thumb, which remove some rows from clean data too.
     threshold : float, str or None, default=None
         As in `Diagnostics.flag`.
     max_rounds : int or "auto", default="auto"
-        `"auto"` repeats the outlier test until it flags nothing, and applies a rule of thumb once.
+        `"auto"` repeats the outlier test until it flags nothing, and applies the others once.
     max_fraction : float, default=0.3
         The largest share of rows to remove. If more are flagged the worst go, with a warning."""
 
@@ -71,7 +73,10 @@ class Filter(Estimator):
         regressor = self._regressor()
         problem, first = regressor._analyse(self, X, y, sample_weight)
         notices.warn_of(first.fit, problem.layout, filtering=True)
-        rounds = Rounds(first, self.criterion, self.threshold, self.max_rounds, self.max_fraction)
+        rule = (self.criterion, self.threshold, self.max_rounds, self.max_fraction)
+        rounds = Rounds(first, problem.features, *rule)
+        for message in rounds.warnings:
+            warn(message)
         record_features(self, problem.template)
         self.outlier_mask_ = problem.layout.publish(rounds.removed, fill=False).copy()
         self.threshold_ = rules.cutoff(first, self.criterion, self.threshold)

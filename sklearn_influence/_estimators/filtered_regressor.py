@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,13 +12,17 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import check_is_fitted
 
 from .._results.rules import Threshold
-from .containers import has_rows, take_rows
+from .containers import take_rows
 from .filter import Filter
 from .regressor import InfluenceRegressor
+from .wrapped import cut_fit_parameters, renumber_splits, weight_parameter
 
 
 class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     """Fit any regressor on the rows that pass a filter. Every row gets a prediction.
+
+    X may hold text, categories, booleans, dates and missing values, if the estimator takes them:
+    the filter encodes a copy for itself, and hands on the kept rows unchanged.
 
     Parameters
     ----------
@@ -31,6 +34,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     ----------
     estimator_ : regressor
         A clone of `estimator`, fitted on the kept rows.
+    coef_, intercept_, feature_importances_
+        Those of `estimator_`, if it has them.
     {attributes}
 
     Examples
@@ -42,6 +47,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     array([7])
     """
 
+    _encodes = True
     # Weights that reach the wrapped model describe the rows, so the filter wants them too.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"sample_weight": True}
 
@@ -70,7 +76,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         Parameters
         ----------
         X, y, sample_weight
-            As in `InfluenceRegressor.fit`. The filter and the estimator both use the weights.
+            As in `InfluenceRegressor.fit`. The filter and the estimator both use the weights,
+            which in a wrapped `Pipeline` go to the last step.
         **fit_params
             For the estimator's `fit`. Those with one entry per row are cut with the rows, except
             validation sets (names that end in `_val` or start with `eval_`).
@@ -78,16 +85,25 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         regressor = self._template()
         usable = hasattr(regressor, "fit") and hasattr(regressor, "predict")
         self._expect("estimator", usable and not isinstance(regressor, type), "a regressor or None")
-        params = self._fit_params(regressor, sample_weight, fit_params)
-        self._screen(X, y, sample_weight)
-        kept, n_rows = np.flatnonzero(~self.outlier_mask_), len(self.outlier_mask_)
-        for name, value in params.items():
-            own_name = name.rpartition("__")[2]
-            validation = own_name.endswith("_val") or own_name.startswith("eval_")
-            if has_rows(value, n_rows) and not validation:
-                params[name] = take_rows(value, kept)
-        self.estimator_ = clone(regressor).fit(take_rows(X, kept), take_rows(y, kept), **params)
+        params, weights = self._route(regressor, sample_weight, fit_params)
+        self._screen(X, y, weights)
+        kept = ~self.outlier_mask_
+        rows, params = np.flatnonzero(kept), cut_fit_parameters(params, kept)
+        regressor = renumber_splits(clone(regressor), kept)
+        self.estimator_ = regressor.fit(take_rows(X, rows), take_rows(y, rows), **params)
         return self
+
+    @property
+    def coef_(self) -> Any:
+        return self.estimator_.coef_
+
+    @property
+    def intercept_(self) -> Any:
+        return self.estimator_.intercept_
+
+    @property
+    def feature_importances_(self) -> Any:
+        return self.estimator_.feature_importances_
 
     def predict(self, X: Any, **params: Any) -> Any:
         """The fitted estimator's prediction for every row. `params` go to its `predict`."""
@@ -106,7 +122,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         if hasattr(self.estimator, "__sklearn_tags__") and not isinstance(self.estimator, type):
-            tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
+            for name in ("sparse", "allow_nan", "string", "categorical"):
+                setattr(tags.input_tags, name, getattr(get_tags(self.estimator).input_tags, name))
         return tags
 
     def _template(self) -> Any:
@@ -116,16 +133,20 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         routing = get_config()["enable_metadata_routing"]
         return default.set_fit_request(sample_weight=True) if routing else default
 
-    def _fit_params(self, regressor: Any, sample_weight: Any, params: dict[str, Any]) -> Any:
-        if sample_weight is not None:
-            params = {**params, "sample_weight": sample_weight}
+    def _route(self, regressor: Any, weights: Any, params: dict[str, Any]) -> tuple[Any, Any]:
+        """The estimator's fit parameters, and the filter's weights."""
         if get_config()["enable_metadata_routing"]:
-            return dict(process_routing(self, "fit", **params).estimator.fit)
-        accepted = inspect.signature(regressor.fit).parameters
-        takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
-        if sample_weight is not None and "sample_weight" not in accepted and not takes_any:
+            given = params if weights is None else {**params, "sample_weight": weights}
+            own = dict(self.get_metadata_routing())["$self_request"].router.fit.requests
+            request = own.get("sample_weight")
+            weights = None if request is False else given.get(request, weights)
+            return dict(process_routing(self, "fit", **given).estimator.fit), weights
+        name = weight_parameter(regressor)
+        if weights is None:
+            return params, params.get(name or "")
+        if name is None:
             raise ValueError(
                 f"{type(regressor).__name__}.fit takes no sample_weight. Leave the weights out, or "
                 "enable metadata routing to give them to the filter alone."
             )
-        return params
+        return {name: weights, **params}, weights

@@ -20,12 +20,15 @@ from .._numerics.factor import (
     Factor,
     MagnitudeError,
 )
+from .._numerics.incomplete import allow_for_gaps
 from .._numerics.parts import Parts, Whole
 from .._numerics.rows import Rows
 from .._results.layout import InMemory, Layout
 from .._results.messages import warn
 from .base import Estimator
+from .columns import numeric_categories
 from .conversion import (
+    NotNumbersError,
     check_shape,
     column_labels,
     frame_library,
@@ -35,6 +38,7 @@ from .conversion import (
     to_vector,
     to_weights,
 )
+from .encoding import Encoded, encode
 
 # How many p x p float64 matrices a fit may hold at once.
 _FACTOR_COPIES = 10
@@ -62,10 +66,11 @@ def read_problem(
 
         return entry.read_problem(X, y, sample_weight, intercept)
     check_width(X)
-    matrix = to_matrix(X, copy=copy)
+    matrix, features, gaps, width = _read_features(X, estimator._encodes, copy)
     check_width(matrix)
     n_rows = matrix.shape[0]
     rows = Rows.of(matrix, to_vector(y, "y", n_rows), to_weights(sample_weight, n_rows), intercept)
+    rows = allow_for_gaps(rows, gaps)
     indexed = {"X": X, "y": y, "sample_weight": sample_weight}
     indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}
     first = next(iter(indexes), "")
@@ -77,8 +82,20 @@ def read_problem(
             )
     labels = X.index.copy(deep=True) if is_pandas(X) else None
     layout = InMemory(n_rows, rows.index, labels, frame_library(X) or "pandas")
-    features = feature_names(column_labels(X), matrix.shape[1])
-    return Problem(Whole(rows), layout, features, X if frame_library(X) else matrix)
+    return Problem(Whole(rows), layout, features, X if frame_library(X) else np.empty((0, width)))
+
+
+def _read_features(X: Any, encodes: bool, copy: bool) -> Encoded:
+    if encodes and numeric_categories(X):
+        return encode(X)
+    try:
+        matrix = to_matrix(X, copy=copy)
+    except NotNumbersError:
+        if not encodes:
+            raise
+        return encode(X)
+    width = matrix.shape[1]
+    return Encoded(matrix, feature_names(column_labels(X), width), [], width)
 
 
 def read_new_rows(estimator: BaseEstimator, X: Any) -> Any:

@@ -17,6 +17,7 @@ from .._results.messages import warn
 from .._results.terms import unused_name
 from .filter import Filter
 from .inputs import read_new_rows
+from .later_steps import later_steps, unsafe_step
 from .rounds import Rounds
 
 _CONDITION_LIMIT = 1e4
@@ -29,7 +30,8 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     Deleting a row equals giving it a free shift parameter. `fit_transform` therefore keeps every
     row and appends one column, `outlier_shift`, which is proportional to a removed row's residual
     from the fit to the kept rows, and 0 elsewhere. `transform` appends zeros. Least squares
-    downstream gives exactly the fit without the removed rows, and other learners come close.
+    downstream gives exactly the fit without the removed rows. Most other models do not, and
+    before them `fit_transform` warns: wrap those in `FilteredRegressor`.
 
     Parameters
     ----------
@@ -78,15 +80,21 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         plane = rounds.least_squares()
         residuals = removed.residuals(plane.shift, plane.coef)
         length = float(lengths(residuals, axis=0))
+        factor = self.diagnostics_._fit.factor
+        size = _column_length(factor, length / plane.scale if plane.scale else np.inf)
         floor = length / _BEYOND_CANCELLING
         if floor > plane.scale and floor > response_spread(rows, plane.shift):
             warn(
                 "A removed row's y is so far out that the next model cannot cancel it in float64, "
                 "and its fit will be spoiled. Use FilteredRegressor, which drops the row."
             )
-        size = _column_length(
-            self.diagnostics_._fit.factor, length / plane.scale if plane.scale else np.inf
-        )
+        elif (step := unsafe_step(later_steps(self), factor, plane, removed, size)) is not None:
+            warn(
+                f"OutlierFilter found {len(removed):,} bad row{'s' * (len(removed) > 1)}, but "
+                f"{type(step).__name__} may still be spoiled: the shift column cancels rows only "
+                "for least squares, or nearly so. Use FilteredRegressor, which drops them, around "
+                "the steps that follow."
+            )
         column[removed.positions] = removed.unweigh(residuals / (length or 1.0) * size)
         return column
 

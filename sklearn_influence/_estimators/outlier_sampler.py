@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin
+from sklearn.utils import Tags
 
+from .._results.messages import require
 from .containers import take_rows
 from .conversion import is_dask
 from .filter import Filter
@@ -14,6 +18,8 @@ from .filter import Filter
 
 class OutlierSampler(OneToOneFeatureMixin, Filter):
     """Remove bad rows from X and y, on its own or in imbalanced-learn's `Pipeline`.
+
+    X may hold text, categories, booleans, dates and missing values.
 
     Parameters
     ----------
@@ -32,7 +38,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     [3, 5, 8, 9, 10, 13, 15]
     """
 
-    _takes_dask = True
+    _takes_dask = _encodes = True
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
@@ -53,6 +59,11 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
             return layout.select(layout.source.X, kept), layout.select(layout.source.y, kept)
         return take_rows(X, self.sample_indices_), take_rows(y, self.sample_indices_)
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
     def __getstate__(self) -> dict[str, Any]:
         if is_dask(getattr(self, "outlier_mask_", None)):
             raise TypeError(
@@ -64,3 +75,25 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     @property
     def _layout(self) -> Any:
         return self.diagnostics_._layout
+
+
+def _request_setter(method: str) -> Callable[..., OutlierSampler]:
+    """scikit-learn's own setter, made late.
+
+    Importing imbalanced-learn teaches scikit-learn to route to `fit_resample`. A class defined
+    before that lacks the setter, and a request made before it has no place for that method.
+    """
+
+    def setter(self: OutlierSampler, **requests: Any) -> OutlierSampler:
+        """Say whether routing should pass `sample_weight`, as for any scikit-learn estimator."""
+        if method == "fit_resample" or find_spec("imblearn"):
+            require("imblearn", "Routing to fit_resample", "pip install imbalanced-learn")
+        late = type("Late", (BaseEstimator,), {method: getattr(OutlierSampler, method)})
+        return vars(late)[setter.__name__].__get__(self, type(self))(**requests)
+
+    setter.__name__ = f"set_{method}_request"
+    return setter
+
+
+for _setter in map(_request_setter, ("fit", "fit_resample")):
+    setattr(OutlierSampler, _setter.__name__, _setter)

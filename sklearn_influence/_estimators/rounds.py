@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._numerics.parts import Parts, Whole, whole
 from .._numerics.rows import Rows
 from .._numerics.selection import choose_largest
 from .._results import notices, rules
-from .._results.messages import warn
+from . import safeguards
 
 
 class Plane(NamedTuple):
@@ -24,11 +25,15 @@ class Plane(NamedTuple):
 
 
 class Rounds:
-    """Runs on construction. `removed` marks rows of the first fit, and `count` is the rounds."""
+    """Runs on construction. `removed` marks rows of the first fit, and `count` is the rounds.
+
+    `warnings` is what the user must be told of the result.
+    """
 
     def __init__(
         self,
         first: Analysis,
+        features: Sequence[str],
         criterion: str,
         threshold: rules.Threshold,
         max_rounds: int | str,
@@ -39,15 +44,17 @@ class Rounds:
         # The small addition keeps 0.29 * 100 from rounding down to 28.
         self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), first.fit.df - 1)
         self._last = max_rounds
+        # A rule of thumb would never stop, and the gross-error rule has its rounds within it.
         if max_rounds == "auto" and criterion != "outlier_test":
             self._last = 1
         self._plane: Plane | None = None
         self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
-        self.count = 0
+        self.count, self._excess = 0, ""
         analysis = first
         while self._run(analysis):
             analysis = Analysis.of(self._kept(), first.fit.settings)
             notices.warn_unless_converged(analysis.fit)
+        self.warnings = list(filter(None, self._review(features)))
 
     def least_squares(self) -> Plane:
         """Least squares on the kept rows."""
@@ -57,7 +64,23 @@ class Rounds:
         return Plane(solution.factor.shift, solution.coef, solution.scale)
 
     def _kept(self) -> Parts[Rows]:
-        return self._first.data.zip(self.removed).map(lambda pair: pair[0].drop(pair[1]))
+        return safeguards.kept_rows(self._first, self.removed)
+
+    def _review(self, features: Sequence[str]) -> list[str | None]:
+        first = self._first
+        if not self._n_removed:
+            return [self._excess]
+        if flattened := safeguards.flattened_response(first, self.removed):
+            self.removed, self._plane = safeguards.gross_among(first, self.removed), None
+            if safeguards.flattened_response(first, self.removed):
+                self.removed = self.removed.map(np.zeros_like)
+            return [flattened]
+        tested = self._criterion == "outlier_test"
+        misfit = safeguards.misfit(first, self.removed, self._n_removed) if tested else None
+        return [
+            " ".join(filter(None, [misfit, self._excess])),
+            safeguards.erased_columns(first, self.removed, features),
+        ]
 
     def _run(self, analysis: Analysis) -> bool:
         """The round of this fit, and any that can do without a refit. True if a refit is due."""
@@ -69,11 +92,11 @@ class Rounds:
         limit = rules.cutoff(analysis, self._criterion, self._threshold)
         scores = rules.scores(analysis, self._criterion)
         flagged: Parts[Mask] = scores.map(lambda part: part > limit)
-        found, room = int(flagged.map(np.count_nonzero).reduce(np.add)), self._room
+        found, room = safeguards.count(flagged), self._room
         if not found:
             return False
         if found > room:
-            warn(
+            self._excess = (
                 f"{self._n_removed + found:,} of {self._first.fit.factor.n:,} rows were flagged, "
                 f"but max_fraction={self._max_fraction} lets only the worst {self._allowed:,} go. "
                 "So many flags suggest a wrong model or a low threshold; if not, raise "

@@ -13,6 +13,7 @@ from .arrays import Floats, Mask, lazy
 from .deletion import solve_deletions
 from .factor import Factor, factorise
 from .fit import Fit, Settings, fit_model
+from .gross_error import gross_distances
 from .least_squares import Vectors
 from .measures import FREE_OF_DELETION, RowMeasures
 from .outlier_test import candidates, fit_trimmed, trimmed_statistic
@@ -74,6 +75,14 @@ class Analysis:
         return OutlierStatistics(t, self.measures.map(candidates), trimmed.df, n_tests)
 
     @lazy
+    def gross_distances(self) -> Parts[Floats]:
+        fit = self.fit
+        if fit.exact or fit.df <= 1:
+            return self.data.map(lambda rows: np.full(len(rows), np.nan))
+        resistant = fit.settings.method == "mm" and not fit.collapsed
+        return gross_distances(self.data, fit.factor, fit.coef if resistant else None)
+
+    @lazy
     def reweighted(self) -> Factor:
         """The factor under the precision weights times the robust weights."""
         if not self.fit.robust:
@@ -93,6 +102,8 @@ class Analysis:
             residuals = self.fit.least_squares.residuals(measures.rows)
             vectors = vectors._replace(residuals=residuals)
         lean = Analysis(self.fit, Whole(replace(measures.rows, X=stand_in)), vectors)
+        if "gross_distances" in vars(self):
+            lean.gross_distances = self.gross_distances
         if self.fit.robust:
             deletion = measures.deletion
             if deletion is not None:

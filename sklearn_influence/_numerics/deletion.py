@@ -220,8 +220,7 @@ def _remainders(part: _Newton, fit: Fit, ids: Ints, steps: Floats) -> Floats:
 def _refit(fit: Fit, data: Parts[Rows], row: int, q: Floats) -> tuple[Floats, bool]:
     basis, settings, loss = fit.estimate.basis, fit.settings, fit.settings.loss
     others = data.map(lambda rows: rows.drop(rows.ids == row))
-    if isinstance(others, Whole):
-        others = Whole(others.value.prepare(basis.shift))
+    others = others.when_held(lambda rows: rows.prepare(basis.shift))
     if q @ q > 0.99:
         refit = refit_at_scale(
             others, settings, factorise(others, basis.shift), fit.coef, fit.scale

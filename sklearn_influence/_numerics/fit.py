@@ -14,7 +14,7 @@ from .huber import fit_huber, fit_huber_at_scale
 from .least_squares import LeastSquares, Vectors, fit_least_squares
 from .losses import Huber, Loss
 from .mm import fit_mm
-from .parts import Parts, Whole, add, whole
+from .parts import Parts, add, whole
 from .rows import Rows
 
 
@@ -122,8 +122,7 @@ def fit_model(
     fit = _plain(settings, least_squares)
     if not fit.robust:
         return fit, vectors
-    if isinstance(data, Whole):
-        data = Whole(data.value.prepare(factor.shift))
+    data = data.when_held(lambda rows: rows.prepare(factor.shift))
     if settings.method == "mm":
         random = np.random.default_rng(settings.seed)
         estimate = fit_mm(whole(data), factor, settings.scale, settings.limits, random)

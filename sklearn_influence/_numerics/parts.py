@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,6 +31,14 @@ class Parts(ABC, Generic[T]):
     def reduce(self, combine: Callable[[T, T], T]) -> T:
         """Fold the parts in order with an associative function: one pass over the data."""
 
+    def collect(self) -> list[T]:
+        """Every part's value, in one pass. Together they must be small."""
+        return self.map(lambda value: [value]).reduce(operator.add)
+
+    def when_held(self, function: Callable[[T], T]) -> Parts[T]:
+        """Apply a function that speeds up later passes, if parts outlive a pass."""
+        return self
+
 
 @dataclass(frozen=True)
 class Whole(Parts[T]):
@@ -45,6 +54,9 @@ class Whole(Parts[T]):
 
     def reduce(self, combine: Callable[[T, T], T]) -> T:
         return self.value
+
+    def when_held(self, function: Callable[[T], T]) -> Whole[T]:
+        return self.map(function)
 
 
 def whole(parts: Parts[T]) -> T:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -87,6 +88,24 @@ class Rows:
         column = (column.toarray() if sparse.issparse(column) else column).ravel()
         return (column if self.index is None else column[self.index]).astype(np.float64)
 
+    def columns(self) -> Iterator[Any]:
+        """Each column of X in turn, for a sample."""
+        X = self._stored(slice(None))
+        if not sparse.issparse(X):
+            yield from np.array(X.T, dtype=np.float64, order="C")
+            return
+        X = X.tocsc()
+        for start, stop in pairwise(X.indptr):
+            yield np.bincount(X.indices[start:stop], X.data[start:stop], len(self))
+
+    def chunks(self, *, dense: bool = False) -> Iterator[tuple[slice, Any]]:
+        """X a few rows at a time, unweighted and unshifted; sparse if it is, unless `dense`."""
+        stays_sparse = sparse.issparse(self.X) and not dense
+        height = _BLOCK_ENTRIES if stays_sparse else max(_BLOCK_ENTRIES // self.n_terms, 256)
+        for start in range(0, len(self), height):
+            span = slice(start, start + height)
+            yield span, self._stored(span) if stays_sparse else self._features(span)
+
     def centre(self) -> Floats:
         """A shift for each column of Z: the median of a few rows, or 0 without an intercept.
 
@@ -101,9 +120,12 @@ class Rows:
 
     def sample(self) -> Rows:
         """A few evenly spaced rows, as a copy that does not hold on to X."""
-        span = self._sampled
-        root = None if self.root_weight is None else self.root_weight[span].copy()
-        return Rows(self._features(span).copy(), self.y[span].copy(), root, self.intercept)
+        return self.take(np.arange(len(self))[self._sampled]).copied()
+
+    def copied(self) -> Rows:
+        """The same rows with a copy of their X, so that the rest of it can be freed."""
+        X = self.X[self.positions]
+        return replace(self, X=X, index=None, origin=0, prepared=None)
 
     def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
         """Each block's place and its Z, which is valid until the next and must not be changed."""
@@ -156,10 +178,12 @@ class Rows:
     def _sampled(self) -> slice:
         return slice(None, None, max(-(-len(self) // _SAMPLE_ROWS), 1))
 
+    def _stored(self, span: slice) -> Any:
+        return self.X[span if self.index is None else self.index[span]]
+
     def _features(self, span: slice) -> Any:
-        if sparse.issparse(self.X):
-            return self.X[span if self.index is None else self.index[span]].toarray()
-        return self.X[span] if self.index is None else self.X[self.index[span]]
+        X = self._stored(span)
+        return X.toarray() if sparse.issparse(X) else X
 
     def _fill(self, Z: Floats, span: slice, shift: Floats) -> Floats:
         Z[:, int(self.intercept) : -1] = self._features(span)

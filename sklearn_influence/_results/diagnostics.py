@@ -88,11 +88,13 @@ class Diagnostics(Members):
         Parameters
         ----------
         criterion : str
-            `"outlier_test"`, `"studentized_residual"`, `"leverage"`, `"cooks_distance"`,
-            `"dffits"`, `"dfbetas"` or `"covratio"`.
+            `"gross_error"` (the record looks wrong), `"outlier_test"` (the model does not explain
+            the row), `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`,
+            `"dfbetas"` or `"covratio"`.
         threshold : float, str or None
             A number, a named rule such as `"3p/n"` or `"f_median"`, or None for the default. For
-            `"outlier_test"` the number is the family level.
+            `"outlier_test"` the number is the family level, and for `"gross_error"` a number of
+            local scales.
         """
         limit = self.cutoff(criterion, threshold)
         beyond = rules.scores(self._analysis, criterion).map(lambda scores: scores > limit)

@@ -11,6 +11,7 @@ from scipy import special
 
 from .._numerics.analysis import Analysis
 from .._numerics.arrays import Floats
+from .._numerics.gross_error import GROSS
 from .._numerics.outlier_test import critical_t
 from .._numerics.parts import Parts
 from .messages import check_choice, check_level, is_number
@@ -34,6 +35,7 @@ def _f_median(n: int, p: int) -> float:
 
 RULES = {
     "outlier_test": Rule("studentized_residuals", 0.05),
+    "gross_error": Rule("gross_distances", GROSS),
     "studentized_residual": Rule("studentized_residuals", 3.0),
     "leverage": Rule(
         "leverage", "2p/n", {"2p/n": lambda n, p: 2 * p / n, "3p/n": lambda n, p: 3 * p / n}
@@ -86,6 +88,8 @@ def scores(analysis: Analysis, criterion: str) -> Parts[Floats]:
         if test.eligible is None:
             return test.t.map(np.abs)
         return test.t.zip(test.eligible).map(lambda x: np.where(x[1], np.abs(x[0]), np.nan))
+    if criterion == "gross_error":
+        return analysis.gross_distances.map(np.abs)
     centre = RULES[criterion].centre
     return analysis.judge.measure(RULES[criterion].measure).map(lambda v: np.abs(v - centre))
 

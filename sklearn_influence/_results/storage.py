@@ -87,7 +87,7 @@ _RECORDS: dict[str, type] = {
 }
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
 # Kept when already computed: after `keep_data=False` they cannot be computed again.
-_SAVED_ANALYSIS = ("outlier_statistics", "weighted_leverage")
+_SAVED_ANALYSIS = ("outlier_statistics", "weighted_leverage", "gross_distances")
 _SAVED_MEASURES = ("weighted_residuals", "deletion")
 
 
@@ -108,9 +108,10 @@ def store(analysis: Analysis, layout: Layout) -> dict[str, Any]:
     if not isinstance(layout, InMemory):
         state |= {"data": Detached(), "layout": DetachedLayout(layout.n_rows)}
     state |= analysis.vectors._asdict()
-    if isinstance(analysis.data, Whole) and analysis.fit.robust:
+    if isinstance(analysis.data, Whole):
         computed = vars(analysis) | vars(whole(analysis.measures))
-        state |= {k: computed[k] for k in _SAVED_ANALYSIS + _SAVED_MEASURES if k in computed}
+        saved = _SAVED_ANALYSIS + _SAVED_MEASURES if analysis.fit.robust else ("gross_distances",)
+        state |= {k: computed[k] for k in saved if k in computed}
     seen: dict[int, Any] = {}
     return {name: _pack(value, seen) for name, value in state.items()}
 

@@ -23,6 +23,7 @@ _MOST_TERMS = 6
 _NAMES = {
     "cooks_distance": "Cook's distance",
     "outlier_test": "Outlier test statistic",
+    "gross_error": "Distance in local scales",
     **{name: name.upper() for name in ("dffits", "covratio", *_PER_TERM)},
 }
 
@@ -94,6 +95,10 @@ def index_panels(
         return [panel(d.local_influence(perturbation, feature).curvature, title)]
     if measure == "outlier_test":
         return [panel(d._layout.publish(d._analysis.outlier_statistics.t))]
+    if measure == "gross_error":
+        distances = panel(d._layout.publish(source.original._analysis.gross_distances))
+        distances.note = ""
+        return [distances]
     if measure in ("robust_weights", "weighted_leverage"):  # these survive a collapsed scale
         weights = panel(getattr(source.original, measure))
         weights.note = ""

@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import re
 import tracemalloc
 
 import numpy as np
@@ -134,7 +135,7 @@ BAD_X = [
     (pl.DataFrame({"odd": DAYS}), "'odd' of X holds dates"),
     (pl.DataFrame({"odd": list("abababab")}), "'odd' of X holds text"),
     (pl.LazyFrame({"odd": HOLE}), "collect"),
-    ([[1.0, "a"]] * 8, "Column 1 of X holds text"),
+    ([[k, "a"] for k in range(8)], "Column 1 of X holds text"),
     ([[1, 2]] * 7 + [[1]], "ragged"),
     (sparse.csr_array(with_column(HOLE).to_numpy()), "Column 1 of X contains NaN.*row 2"),
     (np.ma.masked_equal(X8, 3), "Column 0 of X contains NaN"),
@@ -159,6 +160,9 @@ BAD_OTHERS = [
 @pytest.mark.parametrize("kind", [*SUPERVISED, VIFSelector])
 @pytest.mark.parametrize(("given", "message"), BAD_X, ids=range(len(BAD_X)))
 def test_bad_x_is_named(kind, given, message):
+    if kind is OutlierSampler and re.search("NaN|text|dates", message):
+        assert len(kind().fit(given, A).outlier_mask_) == 8  # it encodes these for itself
+        return
     with pytest.raises(ValueError, match=message):
         kind().fit(given, A)
 

@@ -266,3 +266,11 @@ def test_bad_arguments_are_named():
         plot.IndexDisplay.from_estimator(MODEL, "cook")
     with pytest.raises(ValueError, match="no cut-off"):
         plot.IndexDisplay.from_estimator(MODEL, "residuals", threshold=2)
+
+
+def test_a_gross_error_filter_is_drawn_in_local_scales():
+    X, y, bad = contaminated(0)
+    ax = plot.IndexDisplay.from_estimator(OutlierFilter(criterion="gross_error").fit(X, y)).ax_
+    drawn = points(ax)[np.argsort(points(ax)[:, 0]), 1]
+    assert list(np.abs(drawn) > line(ax, "cut-off: 5")[1][0]) == list(bad)
+    assert drawn[~bad].std() == approx(1, abs=0.25)

@@ -57,6 +57,9 @@ class DaskParts(Parts[T]):
         value, self.source.lengths = level[0].compute()
         return value
 
+    def collect(self) -> list[T]:
+        return [value for value, _ in dask.compute(*self.tasks(_counted, "influence-scan"))]
+
     def tasks(self, finish: Callable[..., Any], name: str) -> list[Any]:
         """For each partition, the delayed `finish(value, rows, X, place)`."""
         run = _named(_run, name)
