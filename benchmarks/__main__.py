@@ -3,13 +3,14 @@
 import argparse
 
 from . import speed
+from .coverage import coverage
 from .harness import print_machine
 from .memory import memory, scaling
 from .quality import false_alarms, misfit_alarms, next_steps, quality
 from .real_tables import real_tables, unseen_tables
 
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
-works += [real_tables, unseen_tables]
+works += [coverage, real_tables, unseen_tables]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)

@@ -105,7 +105,7 @@ def quality() -> None:
 
 
 def false_alarms() -> None:
-    shapes = [(50, 3), (50, 5), (500, 5)]
+    shapes = [(50, 1), (50, 5), (50, 10), (100, 5), (500, 5)]
     print_header("% of 1,000 clean samples that lose a row", *(f"{n} x {p}" for n, p in shapes))
     for method in ("ols", "huber", "mm"):
         step = OutlierFilter(method, max_rounds=1)

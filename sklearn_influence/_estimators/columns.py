@@ -41,12 +41,13 @@ def read_columns(X: Any) -> Iterator[Column]:
         yield from map(_from_numpy, array.T)
 
 
-def numeric_categories(X: Any) -> list[Any]:
+def numeric_categories(X: Any, least: int = 1) -> list[Any]:
     """The columns of a pandas or Dask frame that are categories with numbers as their levels."""
     if not ((is_pandas(X) or is_dask(X)) and hasattr(X, "columns")):
         return []
     levels = ((name, getattr(dtype, "categories", None)) for name, dtype in X.dtypes.items())
-    return [name for name, known in levels if known is not None and known.dtype.kind in "iuf"]
+    coded = ((name, known) for name, known in levels if known is not None and len(known) >= least)
+    return [name for name, known in coded if known.dtype.kind in "iuf"]
 
 
 def _from_pandas(series: Any, name: str) -> Column:

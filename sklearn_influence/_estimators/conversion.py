@@ -13,7 +13,7 @@ from narwhals.stable.v2 import dependencies
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from .._numerics.arrays import Floats, Ints
+from .._numerics.arrays import Floats, Ints, Mask
 from .._results.messages import name_rows, warn
 
 _TEXT = (str, bytes)
@@ -50,10 +50,13 @@ def column_labels(X: Any) -> list[Any] | None:
     return None if library is None else list(X.column_names if library == "pyarrow" else X.columns)
 
 
-def to_matrix(X: Any, *, copy: bool = False, first_row: int | None = 0) -> Any:
+def to_matrix(
+    X: Any, *, copy: bool = False, first_row: int | None = 0, unused: Mask | None = None
+) -> Any:
     """A finite 2-D real ndarray of any dtype, or float64 CSR. With `copy`, one of our own.
 
     For errors in a Dask partition, `first_row` is where it starts, or None if that is unknown.
+    The `unused` rows need not be finite.
     """
     labels, column = column_labels(X), partial(_column, X)
     if sparse.issparse(X):
@@ -70,11 +73,17 @@ def to_matrix(X: Any, *, copy: bool = False, first_row: int | None = 0) -> Any:
             matrix = _stack([_to_floats(c, column(j)) for j, c in enumerate(mixed.T)], len(matrix))
         elif copy and not fresh:
             matrix = matrix.copy(order="K")
-    _check_finite_matrix(matrix, X, first_row)
+    _check_finite_matrix(matrix, X, first_row, unused)
     return matrix
 
 
-def to_vector(values: Any, name: str, n_rows: int, first_row: int | None = 0) -> Floats:
+def to_vector(
+    values: Any,
+    name: str,
+    n_rows: int | None,
+    first_row: int | None = 0,
+    unused: Mask | None = None,
+) -> Floats:
     """A finite float64 vector of our own, with one entry per row."""
     if sparse.issparse(values):
         raise ValueError(f"{name} is sparse. Pass it as a dense vector: .toarray().ravel().")
@@ -97,21 +106,20 @@ def to_vector(values: Any, name: str, n_rows: int, first_row: int | None = 0) ->
     if vector.ndim != 1:
         mend = " Fit one model per column, or use MultiOutputRegressor." if name == "y" else ""
         raise ValueError(f"{name} should be a 1d array, but its shape is {vector.shape}.{mend}")
-    if len(vector) != n_rows:
+    if n_rows is not None and len(vector) != n_rows:
         raise unequal_lengths(name, n_rows, len(vector))
     vector = _to_floats(vector, name)
-    if not np.isfinite(vector).all():
-        bad = np.flatnonzero(~np.isfinite(vector))
+    if len(bad := np.flatnonzero(in_use(~np.isfinite(vector), unused))):
         place = _rows(given, first_row, bad)
         raise _not_finite(name, vector[bad], place, "Drop such rows, or correct them.")
     return vector
 
 
-def to_weights(sample_weight: Any, n_rows: int, first_row: int | None = 0) -> Floats | None:
+def to_weights(sample_weight: Any, n_rows: int | None, first_row: int | None = 0) -> Floats | None:
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
-        sample_weight = np.full(n_rows, sample_weight)
+        sample_weight = np.full(n_rows or 1, sample_weight)
     weights = to_vector(sample_weight, "sample_weight", n_rows, first_row)
     if weights.min(initial=0.0) < 0:
         place = _rows(sample_weight, first_row, np.flatnonzero(weights < 0))
@@ -120,6 +128,18 @@ def to_weights(sample_weight: Any, n_rows: int, first_row: int | None = 0) -> Fl
             "are precisions and must be 0 or more; use 0 to leave a row out."
         )
     return weights
+
+
+def in_use(rows: Mask, unused: Mask | None) -> Mask:
+    """Weights of the wrong length excuse no row; they get an error of their own."""
+    return rows if unused is None or len(unused) != len(rows) else rows & ~unused
+
+
+def warn_of_indexes(first: str, name: str) -> None:
+    warn(
+        f"The indexes of {first} and {name} differ, and rows are matched by position, not by "
+        f"label. If the labels are right, align first: {name}.loc[{first}.index]."
+    )
 
 
 def unequal_lengths(name: str, n_rows: int, length: int) -> ValueError:
@@ -225,22 +245,24 @@ def infinite_feature(X: Any, j: int, rows: Ints, first_row: int | None = 0) -> V
     return _not_finite(_column(X, j), np.array([np.inf]), place, mend)
 
 
-def _check_finite_matrix(matrix: Any, X: Any, first_row: int | None) -> None:
+def _check_finite_matrix(matrix: Any, X: Any, first_row: int | None, unused: Mask | None) -> None:
     values = matrix.data if sparse.issparse(matrix) else matrix
     with np.errstate(all="ignore"):
         if values.dtype.kind != "f" or np.isfinite(values.sum()):
             return
     bad = np.nonzero(~np.isfinite(values))
-    if not len(bad[0]):
-        return
-    rows, columns = bad[0], bad[-1]
+    rows, columns, values = bad[0], bad[-1], values[bad]
     if sparse.issparse(matrix):
         rows, columns = np.searchsorted(matrix.indptr, rows, side="right") - 1, matrix.indices[rows]
-    j, same = int(columns[0]), columns == columns[0]
-    if not np.isnan(values[bad][same]).any():
-        raise infinite_feature(X, j, rows[same], first_row)
+    read = in_use(np.ones(matrix.shape[0], dtype=bool), unused)[rows]
+    if not read.any():
+        return
+    j = int(columns[read][0])
+    rows, values = rows[read & (columns == j)], values[read & (columns == j)]
+    if not np.isnan(values).any():
+        raise infinite_feature(X, j, rows, first_row)
     mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
-    raise _not_finite(_column(X, j), values[bad][same], _rows(X, first_row, rows[same]), mend)
+    raise _not_finite(_column(X, j), values, _rows(X, first_row, rows), mend)
 
 
 def _not_finite(name: str, values: Floats, place: str, mend: str) -> ValueError:

@@ -10,7 +10,7 @@ from scipy import sparse
 from .._numerics.arrays import Floats, Mask
 from .._numerics.incomplete import Gap
 from .columns import Levels, read_columns
-from .conversion import column_labels, infinite_feature
+from .conversion import column_labels, in_use, infinite_feature
 
 _MOST_LEVELS = 500
 _ROWS_PER_LEVEL = 3
@@ -30,7 +30,7 @@ class _Block(NamedTuple):
     unknown: Mask
 
 
-def encode(X: Any) -> Encoded:
+def encode(X: Any, unused: Mask | None) -> Encoded:
     labels, blocks, width = column_labels(X), [], 0
     patterns: dict[bytes, _Block] = {}
     for j, column in enumerate(read_columns(X)):
@@ -38,8 +38,8 @@ def encode(X: Any) -> Encoded:
         if isinstance(column, Levels):
             blocks.append(_one_hot(column, name))
             continue
-        if np.isinf(column).any():
-            raise infinite_feature(X, j, np.flatnonzero(np.isinf(column)))
+        if (infinite := in_use(np.isinf(column), unused)).any():
+            raise infinite_feature(X, j, np.flatnonzero(infinite))
         blocks.append(block := _filled(column, name))
         # That a value is missing may itself say something of y.
         if block.names and np.count_nonzero(block.unknown) >= _ROWS_PER_LEVEL:
@@ -61,7 +61,7 @@ def encode(X: Any) -> Encoded:
 
 
 def _filled(values: Floats, name: str) -> _Block:
-    missing = np.isnan(values)
+    missing = ~np.isfinite(values)
     if missing.all():
         return _Block(None, [], missing)
     values = np.where(missing, np.median(values[~missing]), values)

@@ -86,8 +86,10 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         usable = hasattr(regressor, "fit") and hasattr(regressor, "predict")
         self._expect("estimator", usable and not isinstance(regressor, type), "a regressor or None")
         params, weights = self._route(regressor, sample_weight, fit_params)
-        self._screen(X, y, weights)
+        problem, _ = self._screen(X, y, weights)
         kept = ~self.outlier_mask_
+        if problem.incomplete is not None:
+            kept[problem.incomplete] = False
         rows, params = np.flatnonzero(kept), cut_fit_parameters(params, kept)
         regressor = renumber_splits(clone(regressor), kept)
         self.estimator_ = regressor.fit(take_rows(X, rows), take_rows(y, rows), **params)

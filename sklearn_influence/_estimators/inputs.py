@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._numerics.arrays import Floats, Ints, Mask
 from .._numerics.dwarfing import DwarfedError, factorise_checked
 from .._numerics.factor import (
     MAGNITUDE_LIMIT,
@@ -24,7 +21,7 @@ from .._numerics.incomplete import allow_for_gaps
 from .._numerics.parts import Parts, Whole
 from .._numerics.rows import Rows
 from .._results.layout import InMemory, Layout
-from .._results.messages import warn
+from .._results.messages import listing, warn
 from .base import Estimator
 from .columns import numeric_categories
 from .conversion import (
@@ -37,12 +34,10 @@ from .conversion import (
     to_matrix,
     to_vector,
     to_weights,
+    warn_of_indexes,
 )
 from .encoding import Encoded, encode
-
-# How many p x p float64 matrices a fit may hold at once.
-_FACTOR_COPIES = 10
-_ASSUMED_MEMORY = 16 * 2**30
+from .memory import check_width
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +46,7 @@ class Problem:
     layout: Layout
     features: list[str]
     template: Any  # has X's width and column names, for scikit-learn to record
+    incomplete: Ints | None = None  # rows of weight 0 that hold NaN or infinity
 
 
 def read_problem(
@@ -61,39 +57,56 @@ def read_problem(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None. "
             "Call fit(X, y)."
         )
+    if not (estimator._encodes and is_pandas(X)) and (coded := numeric_categories(X, least=3)):
+        warn(
+            f"The categories in column {listing(list(map(repr, coded)))} of X are numbers, so each "
+            "such column is fitted as one number, not level by level. Encode it with "
+            "OneHotEncoder, or if the numbers are amounts, convert it with astype(float)."
+        )
     if is_dask(X) and estimator._takes_dask:
         from .distributed import entry
 
         return entry.read_problem(X, y, sample_weight, intercept)
     check_width(X)
-    matrix, features, gaps, width = _read_features(X, estimator._encodes, copy)
+    # A row of weight 0 is not read, so it may hold anything.
+    weights = None if np.isscalar(sample_weight) else to_weights(sample_weight, None)
+    unused = None if weights is None else weights == 0
+    matrix, features, gaps, width = _read_features(X, estimator._encodes, copy, unused)
     check_width(matrix)
     n_rows = matrix.shape[0]
-    rows = Rows.of(matrix, to_vector(y, "y", n_rows), to_weights(sample_weight, n_rows), intercept)
+    weights = to_weights(sample_weight if weights is None else weights, n_rows)
+    response = to_vector(y, "y", n_rows, unused=unused)
+    rows = Rows.of(matrix, response, weights, intercept)
     rows = allow_for_gaps(rows, gaps)
     indexed = {"X": X, "y": y, "sample_weight": sample_weight}
     indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}
     first = next(iter(indexes), "")
     for name, index in indexes.items():
         if not index.equals(indexes[first]):
-            warn(
-                f"The indexes of {first} and {name} differ, and rows are matched by position, not "
-                f"by label. If the labels are right, align first: {name}.loc[{first}.index]."
-            )
+            warn_of_indexes(first, name)
     labels = X.index.copy(deep=True) if is_pandas(X) else None
     layout = InMemory(n_rows, rows.index, labels, frame_library(X) or "pandas")
-    return Problem(Whole(rows), layout, features, X if frame_library(X) else np.empty((0, width)))
+    template = X if frame_library(X) else np.empty((0, width))
+    return Problem(Whole(rows), layout, features, template, _incomplete(matrix, response, unused))
 
 
-def _read_features(X: Any, encodes: bool, copy: bool) -> Encoded:
+def _incomplete(matrix: Any, response: Floats, unused: Mask | None) -> Ints | None:
+    if unused is None or not unused.any():
+        return None
+    at = np.flatnonzero(unused)
+    with np.errstate(invalid="ignore"):
+        return at[~np.isfinite(matrix[at] @ np.zeros(matrix.shape[1]) + response[at])]
+
+
+def _read_features(X: Any, encodes: bool, copy: bool, unused: Mask | None) -> Encoded:
     if encodes and numeric_categories(X):
-        return encode(X)
+        return encode(X, unused)
     try:
-        matrix = to_matrix(X, copy=copy)
+        matrix = to_matrix(X, copy=copy, unused=unused)
     except NotNumbersError:
         if not encodes:
             raise
-        return encode(X)
+        return encode(X, unused)
     width = matrix.shape[1]
     return Encoded(matrix, feature_names(column_labels(X), width), [], width)
 
@@ -121,19 +134,6 @@ def check_some_weight(n_weighted: float) -> None:
         raise ValueError("sample_weight is zero for all rows. Give some a positive weight.")
 
 
-def check_width(X: Any) -> None:
-    """Refuse, before any work, a design whose factor could not be held."""
-    shape: Sequence[int] = getattr(X, "shape", ())
-    limit = int(np.sqrt(_memory() / (8 * _FACTOR_COPIES)))
-    if len(shape) == 2 and shape[1] > limit:
-        raise ValueError(
-            f"X is too wide: it has {shape[1]:,} features, and the limit with "
-            f"{_memory() / 2**30:.0f} GiB of memory is {limit:,}, as a fit holds up to "
-            f"{_FACTOR_COPIES} dense p x p matrices. Reduce the features first, for example with "
-            "OneHotEncoder(min_frequency=...) or TruncatedSVD."
-        )
-
-
 def factorise_problem(problem: Problem, intercept: bool) -> Factor:
     """The first pass, with what it finds wrong put in the user's terms."""
     try:
@@ -156,15 +156,3 @@ def factorise_problem(problem: Problem, intercept: bool) -> Factor:
     check_shape((problem.layout.n_rows, len(problem.features)))
     check_some_weight(factor.n)
     return factor
-
-
-@cache
-def _memory() -> int:
-    """The machine's memory in bytes, or its container's limit."""
-    try:
-        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return _ASSUMED_MEMORY
-    with suppress(OSError, ValueError):
-        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return size

@@ -16,7 +16,7 @@ from .fit import Fit, Settings, fit_model
 from .gross_error import gross_distances
 from .least_squares import Vectors
 from .measures import FREE_OF_DELETION, RowMeasures
-from .outlier_test import candidates, fit_trimmed, trimmed_statistic
+from .outlier_test import candidates, effective_df, fit_trimmed, trimmed_statistic
 from .parts import Parts, Whole, whole
 from .rows import Rows
 
@@ -25,7 +25,7 @@ from .rows import Rows
 class OutlierStatistics:
     t: Parts[Floats]
     eligible: Parts[Mask] | None  # a robust fit's candidates; None for all rows
-    df: int
+    df: float
     n_tests: int
 
 
@@ -72,7 +72,8 @@ class Analysis:
         if trimmed is None:
             return self.least_squares.outlier_statistics
         t = self.measures.map(partial(trimmed_statistic, trimmed=trimmed))
-        return OutlierStatistics(t, self.measures.map(candidates), trimmed.df, n_tests)
+        df = effective_df(trimmed.df, trimmed.factor.n)
+        return OutlierStatistics(t, self.measures.map(candidates), df, n_tests)
 
     @lazy
     def gross_distances(self) -> Parts[Floats]:
@@ -111,6 +112,7 @@ class Analysis:
                     deletion, solved=replace(deletion.solved, steps=np.empty((0, 0)))
                 )
             whole(lean.measures).weighted_residuals = measures.weighted_residuals
+            whole(lean.measures).reach = measures.reach
             whole(lean.measures).deletion = deletion
             lean.outlier_statistics = self.outlier_statistics
             lean.weighted_leverage = self.weighted_leverage

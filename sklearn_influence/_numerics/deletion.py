@@ -25,7 +25,7 @@ from .estimate import split_flat
 from .factor import factorise
 from .fit import Fit, refit_at_scale
 from .huber import fit_huber_at_scale
-from .losses import Huber
+from .losses import Bisquare, Huber
 from .parts import Parts, Whole
 from .rows import Rows
 
@@ -34,6 +34,7 @@ _SWEEPS = 40
 _CHUNK = 128
 # Below this share of the Hessian left in a row's direction, the iteration is not to be trusted.
 _THIN = 0.05
+_SHORT = 0.2
 
 
 class Residuals(NamedTuple):
@@ -59,7 +60,7 @@ class Deletion:
     """The per-row results for one part."""
 
     fit_change: Floats  # sqrt(w) x'(b - b(i))
-    distance: Floats  # (b - b(i))' X'WX (b - b(i))
+    distance: Floats  # (b - b(i))' A (b - b(i))
     is_exact: Mask
     push: Floats  # the Newton step is H^-1 q times this
     solved: SolvedDeletions  # with positions in the part as ids
@@ -93,7 +94,7 @@ class _Newton:
         basis, loss = fit.estimate.basis, fit.settings.loss
         self.rows, self.pinned, self.u = part.rows, part.pinned, part.values / fit.scale
         force, self.slope = fit.scale * loss.psi(self.u), loss.psi_prime(self.u)
-        to_design = inverse @ (fit.factor.R @ basis.whitener[:-1]).T
+        to_design = inverse @ (fit.metric.R @ basis.whitener[:-1]).T
         variance, reach, self.length = np.empty((3, len(self.rows)))
         for span, Z in self.rows.blocks(basis.shift):
             Q = basis.whiten(Z)
@@ -128,6 +129,8 @@ def solve_deletions(fit: Fit, parts: Parts[Residuals]) -> SolvedDeletions:
     chosen = candidates.reduce(partial(_merge, count=count))
     chosen = chosen.take(np.argsort(chosen.distance, kind="stable"))
     steps, converged = _iterate(fit, newton, chosen, inverse, flat)
+    if isinstance(loss, Bisquare):
+        converged &= _descend(fit, loss, newton, chosen, steps)
     steps = steps @ basis.whitener[:-1].T
     data = parts.map(lambda part: part.rows)
     for k in np.flatnonzero(~converged):
@@ -141,7 +144,7 @@ def delete_each(fit: Fit, part: Residuals, solved: SolvedDeletions) -> Deletion:
     at, steps = solved.ids[here] - rows.origin, solved.steps[here]
     for span, Z in rows.take(at).blocks(fit.factor.shift):
         newton.fit_change[at[span]] = np.einsum("ij,ij->i", Z[:, :-1], steps[span])
-    newton.distance[at] = row_squares(steps @ fit.factor.R.T)
+    newton.distance[at] = row_squares(steps @ fit.metric.R.T)
     newton.idle[at] = solved.converged[here]
     local = SolvedDeletions(solved.inverse, at, steps, solved.converged[here])
     return Deletion(newton.fit_change, newton.distance, newton.idle, newton.push, local)
@@ -215,6 +218,34 @@ def _remainders(part: _Newton, fit: Fit, ids: Ints, steps: Floats) -> Floats:
             remainders[part.rows.origin + j[:, None] == ids[chunk]] = 0.0
             total[chunk] += remainders.T @ Z
     return fit.scale * total @ basis.whitener
+
+
+@quiet
+def _descend(
+    fit: Fit, loss: Bisquare, newton: Parts[_Newton], chosen: _Chosen, steps: Floats
+) -> Mask:
+    """Which solutions are minima that lie downhill: the equation holds at peaks and saddles too.
+
+    Along a parabola the loss would fall by half of the first slope times the step.
+    """
+    basis = fit.estimate.basis
+    expected = loss.psi(chosen.u) * np.einsum("ij,ij->i", chosen.Q, steps) / (2 * fit.scale)
+    expected *= 6 / loss.c**2
+    # No residual moves by more than the whitened step, and so short a step cannot cross a ridge.
+    far = np.flatnonzero(row_squares(steps) > (_SHORT * fit.scale) ** 2)
+    moves = basis.whitener @ steps[far].T / fit.scale
+
+    def fall(part: _Newton) -> Floats:
+        total = np.zeros(len(far))
+        for span, Z in part.rows.blocks(basis.shift):
+            change = loss.rho(part.u[span, None]) - loss.rho(part.u[span, None] + Z @ moves)
+            total += np.where(part.rows.ids[span, None] == chosen.ids[far], 0.0, change).sum(axis=0)
+        return total
+
+    downhill = expected >= 0
+    if len(far):
+        downhill[far] &= newton.map(fall).reduce(np.add) > 0.5 * expected[far]
+    return downhill
 
 
 def _refit(fit: Fit, data: Parts[Rows], row: int, q: Floats) -> tuple[Floats, bool]:

@@ -123,6 +123,13 @@ class Factor:
                 predicts[span] = (np.abs(Z[:, :-1] @ self.dependencies) <= noise).all(axis=1)
         return predicts
 
+    def redefined_since(self, fuller: Factor) -> Mask:
+        """The terms in dependencies that `fuller`, of more rows, lacks: their meaning changed."""
+        new = self.dependencies[:, fuller.kept[~self.kept]]
+        sizes = np.maximum(self.sizes[0][:-1, None], 1e-300) * np.abs(self.unshift(new))
+        redefined = (sizes > 1e-6 * sizes.max(axis=0)).any(axis=1)
+        return fuller.kept & (redefined | ~self.kept)
+
     def arithmetic_noise(self, coef: Floats) -> float:
         """The length of the error in a computed vector of residuals."""
         return 32 * EPS * float(np.abs(coef) @ self.sizes[0][:-1])

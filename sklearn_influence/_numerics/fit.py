@@ -9,12 +9,12 @@ import numpy as np
 from .arrays import Floats, lazy, lengths, quiet
 from .bisquare import M_LOSS, descend
 from .estimate import Estimate, Limits
-from .factor import Factor
+from .factor import Factor, factorise
 from .huber import fit_huber, fit_huber_at_scale
 from .least_squares import LeastSquares, Vectors, fit_least_squares
 from .losses import Huber, Loss
 from .mm import fit_mm
-from .parts import Parts, add, whole
+from .parts import Parts, Whole, add, whole
 from .rows import Rows
 
 
@@ -48,7 +48,31 @@ class Fit:
     estimate: Estimate
     sse: float
     mean_psi_prime: float  # lambda
-    tau: float  # the coefficients' covariance is tau^2 (X'WX)^-1
+    tau: float  # the coefficients' covariance is tau^2 A^-1
+    precision: Factor | None = None  # of A, where that is not X'WX
+    mean_weight: float = 1.0  # of the robust weights in A
+    with_intercept: Factor | None = None  # if there is none, but the columns sum to a constant
+    outdated: bool = False  # an old pickle that lacks what A needs
+
+    @property
+    def metric(self) -> Factor:
+        """The factor of A: X'WX, or after MM X' diag(w r) X / mean(r), free of rejected rows."""
+        return self.precision or self.factor
+
+    @property
+    def centred(self) -> Factor:
+        """The design's factor, with an intercept if the columns hold one in effect."""
+        return self.with_intercept or self.factor
+
+    def effects(self, factor: Factor, coef: Floats) -> Floats:
+        """The fit in orthogonal coordinates, less any part that a constant explains."""
+        effects = factor.R @ coef
+        if self.with_intercept is None:
+            return effects[int(factor.intercept) :]
+        top = self.with_intercept.triangle.shifted(np.zeros(len(coef) + 2))[0]
+        whitener = self.factor.whitener[:-1]
+        constant = factor.R @ whitener @ (top[1:-1] @ whitener)
+        return effects - constant * (constant @ effects) / (constant @ constant)
 
     @property
     def factor(self) -> Factor:
@@ -91,11 +115,13 @@ class Fit:
 
     @lazy
     def unit_errors(self) -> Floats:
-        """The root of the diagonal of (X'WX)^-1; NaN for aliased terms."""
-        return np.where(self.factor.kept, lengths(self.factor.term_root, axis=1), np.nan)
+        """The root of the diagonal of A^-1; NaN for terms that it does not determine."""
+        known = self.factor.kept & ~self.metric.redefined_since(self.factor)
+        return np.where(known, lengths(self.metric.term_root, axis=1), np.nan)
 
     def as_least_squares(self) -> Fit:
-        return _plain(replace(self.settings, method="ols"), self.least_squares)
+        plain = _plain(replace(self.settings, method="ols"), self.least_squares)
+        return replace(plain, with_intercept=self.with_intercept)
 
     def residuals(self, rows: Rows) -> Floats:
         if self.exact:
@@ -119,7 +145,7 @@ def fit_model(
     """The fit, and in memory the least-squares residuals and the leverage."""
     least_squares, vectors = fit_least_squares(data, factor)
     factor = least_squares.factor
-    fit = _plain(settings, least_squares)
+    fit = with_implicit_intercept(data, _plain(settings, least_squares))
     if not fit.robust:
         return fit, vectors
     data = data.when_held(lambda rows: rows.prepare(factor.shift))
@@ -130,7 +156,26 @@ def fit_model(
         estimate = fit_huber(data, factor, fit.coef, Huber(settings.epsilon), settings.limits)
     else:
         estimate = refit_at_scale(data, settings, factor, fit.coef, settings.scale)
-    return _with_dispersion(data, replace(fit, estimate=estimate)), vectors
+    return with_precision(data, _with_dispersion(data, replace(fit, estimate=estimate))), vectors
+
+
+def with_implicit_intercept(data: Parts[Rows], fit: Fit) -> Fit:
+    """A column of ones, or a full one-hot set, is an intercept by another name."""
+    if fit.factor.intercept or not fit.df:
+        return fit
+    wider = factorise(data.map(lambda rows: replace(rows, intercept=True, prepared=None)))
+    return replace(fit, with_intercept=wider) if wider.rank == fit.factor.rank else fit
+
+
+def with_precision(data: Parts[Rows], fit: Fit) -> Fit:
+    """A row that MM rejects must not lend the fit precision."""
+    if fit.settings.method != "mm" or not fit.robust or fit.collapsed:
+        return fit
+    weights = M_LOSS.weight(fit.residuals(whole(data)) / fit.scale)
+    if not (mean := float(weights.mean())):
+        return fit
+    precision = factorise(Whole(whole(data).reweight(weights / mean)), fit.factor.shift)
+    return replace(fit, precision=precision, mean_weight=mean)
 
 
 def refit_at_scale(

@@ -66,7 +66,7 @@ def overturn(measures: RowMeasures, term: int, change: str, alpha: float) -> Ove
         known_short = len(removed)
         removed, left = np.append(removed, left[batch]), np.delete(left, batch)
         measures = _refit(fit, rows.take(left))
-        if measures.fit.factor.rank < fit.factor.rank and _lost(measures.fit, fit, term):
+        if measures.fit.factor.redefined_since(fit.factor)[term]:
             return None
         if goal.met_by(measures.fit):
             return _shorten(Overturn(removed, measures.fit), known_short, fit, rows, goal)
@@ -78,25 +78,18 @@ def _refit(fit: Fit, rows: Rows) -> RowMeasures:
     return RowMeasures(refit, rows, vectors)
 
 
-def _lost(refit: Fit, fit: Fit, term: int) -> bool:
-    """Whether a new dependency has changed what the coefficient means."""
-    new = fit.factor.kept[~refit.factor.kept]
-    sizes = fit.factor.sizes[0][:-1, None] * np.abs(refit.factor.dependencies[:, new])
-    return bool((sizes[term] > 1e-6 * sizes.max(axis=0)).any())
-
-
 @quiet
 def _next_batch(measures: RowMeasures, goal: _Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
-    fit, rows, factor = measures.fit, measures.rows, measures.fit.factor
+    fit, rows, factor = measures.fit, measures.rows, measures.fit.metric
     if fit.robust and len(rows) > 200:
         fit = replace(fit, settings=replace(fit.settings, deletion="one_step"))
         measures = RowMeasures(fit, rows, measures.given)
     pull = rows.times(factor.shift, factor.whitener @ factor.term_root[goal.term])  # (C x)_j
-    change = pull * measures.push / measures.complement
+    change = pull * measures.push / measures.room
     if measures.deletion is not None:
         change = measures.dfbeta[:, goal.term]
-    unit_error = np.sqrt(fit.unit_errors[goal.term] ** 2 + pull**2 / measures.complement)
+    unit_error = np.sqrt(fit.unit_errors[goal.term] ** 2 + measures.share * pull**2 / measures.room)
     tau = measures.deleted_scale
     if fit.robust:
         tau = np.sqrt((fit.df * fit.tau**2 - measures.push**2) / (fit.df - 1))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .arrays import Floats, quiet
+from .arrays import Floats, lengths, quiet
 from .fit import Fit
 from .outlier_test import critical_t, two_sided_p
 
@@ -33,34 +33,44 @@ def coefficients(fit: Fit, alpha: float) -> Coefficients:
     )
 
 
+def signs(fit: Fit) -> Floats:
+    """The sign of each estimate; 0 where it is rounding noise."""
+    factor = fit.factor
+    noise = max(factor.noise(fit.coef), factor.noise(fit.least_squares.coef))
+    noise += 1e-7 * np.nan_to_num(fit.scale) + fit.estimate.resolution * np.sqrt(factor.n)
+    real = np.abs(fit.estimates) > noise * lengths(factor.term_root, axis=1)
+    return np.sign(fit.estimates) * real
+
+
 @quiet
 def covariance(fit: Fit) -> Floats:
-    root = np.where(fit.factor.kept[:, None], fit.tau * fit.factor.term_root, np.nan)
+    root = np.where(np.isnan(fit.unit_errors)[:, None], np.nan, fit.tau * fit.metric.term_root)
     return root @ root.T
 
 
 @quiet
 def r_squared(fit: Fit, squares: float, df_ratio: float = 1.0) -> float:
     """1 - squares / SST, which does not exist for a constant y."""
-    total = fit.least_squares.total_squares
+    explained = fit.effects(fit.factor, fit.least_squares.coef)
+    total = float(explained @ explained) + fit.least_squares.sse
     if np.sqrt(total) <= fit.factor.noise(fit.least_squares.coef):
         return np.nan
     return 1 - df_ratio * squares / total
 
 
 def adjusted_r_squared(fit: Fit) -> float:
-    ratio = (fit.factor.n - fit.factor.intercept) / fit.df if fit.df else np.nan
+    ratio = (fit.factor.n - fit.centred.intercept) / fit.df if fit.df else np.nan
     return r_squared(fit, fit.sse, ratio)
 
 
 @quiet
 def f_test(fit: Fit) -> tuple[float, float]:
     """Wald's test that every slope is zero, which under least squares is the usual F."""
-    effects = (fit.factor.R @ fit.coef)[int(fit.factor.intercept) :]
-    if not len(effects) or np.isnan(r_squared(fit, 0.0)):
+    effects, tested = fit.effects(fit.metric, fit.coef), fit.metric.rank - fit.centred.intercept
+    if tested < 1 or np.isnan(r_squared(fit, 0.0)):
         return np.nan, np.nan
-    statistic = float(effects @ effects / len(effects) / fit.tau**2)
-    return statistic, f_p_value(statistic, len(effects), fit.df)
+    statistic = float(effects @ effects / tested / fit.tau**2)
+    return statistic, f_p_value(statistic, tested, fit.df)
 
 
 def f_p_value(statistic: float, df_tested: int, df_residual: int) -> float:
@@ -71,7 +81,7 @@ def f_p_value(statistic: float, df_tested: int, df_residual: int) -> float:
 
 @quiet
 def group_cooks_distance(fit: Fit, other: Fit) -> float:
-    """(b - b*)' X'WX (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
+    """(b - b*)' A (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
     factor = fit.factor
     if other.factor.rank < factor.rank or not fit.tau > 0:
         return np.nan
@@ -80,4 +90,4 @@ def group_cooks_distance(fit: Fit, other: Fit) -> float:
         # The intercepts refer to different centres.
         offset = factor.shift - other.factor.shift
         step[0] += offset[-1] - offset[:-1] @ other.coef
-    return float(np.square(factor.R @ step / fit.tau).sum() / factor.rank)
+    return float(np.square(fit.metric.R @ step / fit.tau).sum() / factor.rank)

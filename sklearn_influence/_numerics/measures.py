@@ -3,6 +3,9 @@
 With h the leverage and r the residual, deleting a row from a least-squares fit moves the
 coefficients by (X'X)^-1 x r / (1 - h). The one-step formula for a robust fit has s psi(u) / lambda
 in the place of r; `push` is either. Every other measure follows from that move.
+
+Distances are measured by A, the inverse covariance up to a factor. It is X'WX except after MM, and
+`reach` and `room` are to A what h and 1 - h are to X'WX.
 """
 
 from __future__ import annotations
@@ -77,6 +80,25 @@ class RowMeasures:
         complement = 1 - self.leverage
         complement[self.delicate.ids] = self.delicate.complement
         return complement
+
+    @measure
+    def reach(self) -> Floats:
+        """w x'A^-1 x."""
+        precision = self.fit.precision
+        return self.leverage if precision is None else precision.leverage(self.rows)
+
+    @measure
+    def share(self) -> Floats | float:
+        """How much each row counts in A."""
+        return 1.0 if self.fit.precision is None else self.robust_weights / self.fit.mean_weight
+
+    @measure
+    def room(self) -> Floats:
+        """The determinant of A without the row, over that with it."""
+        if self.fit.precision is None:
+            return self.complement
+        room = 1 - self.share * self.reach
+        return np.where(self.pinned, np.nan, room * (room > 1e-10))
 
     @measure
     def weighted_residuals(self) -> Floats:
@@ -157,7 +179,7 @@ class RowMeasures:
     def _fit_change(self) -> Floats:
         if self.deletion is not None:
             return self.deletion.fit_change
-        return self.push * self.leverage / self.complement
+        return self.push * self.reach / self.room
 
     @measure
     def weighted_deleted_residuals(self) -> Floats:
@@ -190,20 +212,20 @@ class RowMeasures:
         fit = self.fit
         if self.deletion is not None:
             return self.deletion.distance / (fit.factor.rank * fit.tau**2)
-        return (self.push / self.complement / fit.tau) ** 2 * self.leverage / fit.factor.rank
+        return (self.push / self.room / fit.tau) ** 2 * self.reach / fit.factor.rank
 
     @measure
     def dffits(self) -> Floats:
         if self.deletion is None:
-            return self.push * np.sqrt(self.leverage) / self.complement / self.deleted_scale
+            return self.push * np.sqrt(self.reach) / self.room / self.deleted_scale
         change = self.deletion.fit_change
-        return np.where(change == 0, 0.0, change / np.sqrt(self.leverage)) / self.deleted_scale
+        return np.where(change == 0, 0.0, change / np.sqrt(self.reach)) / self.deleted_scale
 
     @measure
     def covratio(self) -> Floats:
         ratio = self.deleted_scale / self.fit.scale
         ratio **= 2 * self.fit.factor.rank
-        ratio /= self.complement
+        ratio /= self.room
         return ratio
 
     @measure
@@ -223,17 +245,18 @@ class RowMeasures:
         return np.fmax.reduce(np.abs(self.dfbetas), axis=1)
 
     def _coefficient_changes(self) -> Floats:
-        factor, few = self.fit.factor, self.delicate
+        factor, few = self.fit.metric, self.delicate
         if self.deletion is not None:
             changes = self.deletion.coefficient_changes(self.fit, self.rows)
         else:
             # In two products: the matrix (X'X)^-1 itself would square the condition number.
             changes = np.empty((len(self.rows), len(factor.kept)))
-            gain = self.push / self.complement
+            gain = self.push / self.room
             for span, Z in self.rows.blocks(factor.shift):
                 Q = factor.whiten(Z)
                 Q *= gain[span, None]
                 np.matmul(Q, factor.term_root.T, out=changes[span])
-            changes[few.ids] = few.direction * self.push[few.ids, None]
-        changes[:, ~factor.kept] = np.nan
+            if self.fit.precision is None:
+                changes[few.ids] = few.direction * self.push[few.ids, None]
+        changes[:, ~self.fit.factor.kept] = np.nan
         return changes

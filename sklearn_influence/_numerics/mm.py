@@ -35,6 +35,7 @@ _SEARCH_ROWS = 1000
 _SEARCH_FLOPS = 2e9
 _BATCH_ENTRIES = 400_000
 _FINALISTS = 5
+_APART = 3.0  # scales
 _RECLAIM_ROUNDS = 10
 
 
@@ -114,11 +115,13 @@ def _search(
         coefs.extend(inner + steps @ basis.whitener[:-1].T)
 
     candidates = np.array(coefs)
-    for steps_now, keep in ((1, max(count // 10, _FINALISTS)), (3, 2 * _FINALISTS), (10, None)):
+    for steps_now, keep in ((1, max(count // 10, _FINALISTS)), (3, None), (10, None)):
         candidates, scales = _improve(Z, Q, basis, candidates, df, steps_now)
         order = np.argsort(scales, kind="stable")[:keep]
-        candidates = candidates[order]
-    finalists = _distinct(Z, candidates, scales[order][0])
+        candidates, least = candidates[order], scales[order[0]]
+        if steps_now == 3:  # the best few are often one minimum, found over and over
+            candidates = np.array(_distinct(Z, candidates, _APART * least, 2 * _FINALISTS))
+    finalists = _distinct(Z, candidates, 0.2 * least, _FINALISTS if Z.shape[1] < 50 else 1)
     if m == n:
         return finalists
     finalists += [pilot, inner]
@@ -170,10 +173,12 @@ def _solve_each(matrices: Floats, vectors: Floats) -> Floats:
     return np.linalg.solve(matrices, vectors[..., None])[..., 0]
 
 
-def _distinct(Z: Floats, coefs: Floats, scale: float) -> list[Floats]:
-    """The first few candidates whose fitted values differ."""
+def _distinct(Z: Floats, coefs: Floats, gap: float, count: int) -> list[Floats]:
+    """The first few candidates whose fitted values differ by more than `gap` in some row."""
     chosen: list[Floats] = []
     for coef in coefs:
-        if all(np.abs(Z[:, :-1] @ (coef - other)).max() > 0.2 * scale for other in chosen):
+        if all(np.abs(Z[:, :-1] @ (coef - other)).max() > gap for other in chosen):
             chosen.append(coef)
-    return chosen[: _FINALISTS if Z.shape[1] < 50 else 1]
+        if len(chosen) == count:
+            break
+    return chosen

@@ -18,6 +18,7 @@ from .rows import Rows
 CANDIDATE_LIMIT = 2.5
 # The standard deviation of a standard normal variable cut off at the limit.
 _TRIMMED_DEVIATION = 0.9546
+_LEAST_DF = 6
 CORRECTIONS = ("bonferroni", "holm", "fdr", None)
 
 
@@ -33,6 +34,16 @@ def fit_trimmed(parts: Parts[RowMeasures]) -> Solution | None:
 
     trimmed = solve(parts.map(others))
     return trimmed if trimmed.df >= 1 and trimmed.factor.rank else None
+
+
+def effective_df(df: float, n: float) -> float:
+    """The degrees of freedom that the trimmed fit's scale is worth.
+
+    A robust scale that is too small by chance trims sound rows, and so shrinks this one too, the
+    more so the fewer rows there are per coefficient. The rule was calibrated by simulation. Tiny
+    samples keep what they have, or no row of theirs could ever be found.
+    """
+    return max(df**2 / (2 * n), min(df, _LEAST_DF))
 
 
 @quiet
@@ -52,11 +63,11 @@ def trimmed_statistic(measures: RowMeasures, trimmed: Solution) -> Floats:
     return residuals / (trimmed.scale / _TRIMMED_DEVIATION * np.sqrt(variance))
 
 
-def two_sided_p(statistic: Floats, df: int) -> Floats:
+def two_sided_p(statistic: Floats, df: float) -> Floats:
     return 2 * special.stdtr(df if df > 0 else np.nan, -np.abs(statistic))
 
 
-def critical_t(level: float, df: int) -> float:
+def critical_t(level: float, df: float) -> float:
     """The |t| whose two-sided p-value is `level`."""
     return float(-special.stdtrit(df, level / 2)) if df > 0 else np.nan
 

@@ -62,9 +62,12 @@ def pictures(d: Diagnostics) -> Iterator[Picture]:
 
 def _render(draw: Callable[..., Any]) -> str:
     """Without pyplot, so that no window opens and the user's figures are left alone."""
+    from matplotlib import style
     from matplotlib.figure import Figure
 
-    figure, buffer = Figure(PANEL_SIZE, layout="constrained"), io.BytesIO()
-    draw(ax=figure.add_subplot())
-    figure.savefig(buffer, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})
+    buffer = io.BytesIO()
+    with style.context("default"):  # the page is white, whatever style the user has set
+        figure = Figure(PANEL_SIZE, layout="constrained")
+        draw(ax=figure.add_subplot())
+        figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

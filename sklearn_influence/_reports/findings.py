@@ -42,6 +42,7 @@ class Findings:
             f"rank {fit.factor.rank:,}, scale {number(d.scale)}, R-squared {number(d.r2, 3)}"
         )
         conditions = (
+            notices.outdated,
             notices.not_converged,
             notices.too_few_rows,
             notices.exact_fit,

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._numerics.arrays import Ints, largest, leaders
 from .._results.diagnostics import Diagnostics
-from .._results.messages import number, plain
+from .._results.messages import number, row_names
 from .figures import pictures
 from .findings import Findings
 
@@ -111,8 +111,8 @@ def _table(name: str, columns: Mapping[str, Any], rows: Ints, note: str) -> str:
     head = "".join(f'<th scope="col"><button>{escape(title)}</button></th>' for title in columns)
     labels, *numbers = columns.values()
     body = "".join(
-        f"<tr><td>{escape(plain(labels[i], 80))}</td>{''.join(_cell(c[i]) for c in numbers)}</tr>"
-        for i in rows
+        f"<tr><td>{escape(label)}</td>{''.join(_cell(c[i]) for c in numbers)}</tr>"
+        for i, label in zip(rows, row_names(labels, list(rows), 80), strict=True)
     )
     return (
         f'<p class="note">{escape(note)} Click a heading to sort.</p><div class="scroll">'

@@ -20,6 +20,7 @@ from .members import VECTORS, Members
 from .messages import check_choice, check_level
 from .records import Fragility, LocalInfluence, PartialView
 from .rules import Threshold
+from .selection import select_rows
 from .table import Table, frozen
 
 
@@ -27,8 +28,9 @@ class Diagnostics(Members):
     """Which rows drive a fit, and whether its model holds. Read it from `diagnostics_`.
 
     Per-row attributes are read-only arrays in the order of the rows given to `fit`, computed on
-    first use. An argument `rows` is positions or a boolean mask, and `feature` is a name or a
-    column position of X. Tables have their columns as array attributes, and `to_frame()`.
+    first use. An argument `rows` is positions or a boolean mask, and `labels=` names rows by
+    their `row_labels` instead. `feature` is a name or a column position of X.
+    Tables have their columns as array attributes, and `to_frame()`.
 
     Examples
     --------
@@ -107,15 +109,15 @@ class Diagnostics(Members):
         """
         return rules.cutoff(self._analysis, criterion, threshold)
 
-    def without(self, rows: Any) -> Diagnostics:
+    def without(self, rows: Any = None, *, labels: Any = None) -> Diagnostics:
         """The diagnostics of the same model fitted without these rows. Labels are kept."""
         _, layout = self._in_memory("without()")
-        positions = layout.resolve(rows)
+        positions = select_rows(rows, labels, layout.row_labels)
         refit = Diagnostics(self._refit(positions), layout.without(positions), self._features)
         notices.warn_of(refit._fit, refit._layout, filtering=True)
         return refit
 
-    def sensitivity(self, rows: Any, alpha: float = 0.05) -> Table:
+    def sensitivity(self, rows: Any = None, alpha: float = 0.05, *, labels: Any = None) -> Table:
         """The fit with and without these rows, side by side.
 
         Returns
@@ -125,12 +127,12 @@ class Diagnostics(Members):
             significance_changed`, and the group's `cooks_distance`.
         """
         check_level("alpha", alpha)
-        positions = self._in_memory("sensitivity()")[1].resolve(rows)
+        positions = select_rows(rows, labels, self._in_memory("sensitivity()")[1].row_labels)
         refit = self._refit(positions).fit
         notices.warn_unless_converged(refit)
         return tables.sensitivity(self, refit, len(positions), alpha)
 
-    def mean_shift(self, rows: Any) -> Table:
+    def mean_shift(self, rows: Any = None, *, labels: Any = None) -> Table:
         """Give each of these rows a free shift in y, and test the shifts.
 
         Returns
@@ -139,7 +141,7 @@ class Diagnostics(Members):
             `label, shift, std_error, t_value, p_value`; the joint test as `f_statistic`,
             `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
         """
-        positions = self._in_memory("mean_shift()")[1].resolve(rows)
+        positions = select_rows(rows, labels, self._in_memory("mean_shift()")[1].row_labels)
         self._ids_leaving_some(positions)
         return tables.shifts(self, positions)
 

@@ -82,27 +82,6 @@ class InMemory:
             return positions
         return np.searchsorted(self.active, positions[np.isin(positions, self.active)])
 
-    def resolve(self, rows: Any) -> Ints:
-        """Distinct positions, in the order given, from a `rows` argument."""
-        given = np.atleast_1d(np.asarray(sorted(rows) if isinstance(rows, set) else rows))
-        if given.dtype == bool and given.shape == (self.n_rows,):
-            return np.flatnonzero(given)
-        if given.ndim != 1 or (given.dtype.kind not in "iu" and given.size):
-            raise ValueError(
-                f"rows must be integer positions or a boolean mask of length {self.n_rows}; got "
-                f"{given.dtype} values of shape {given.shape}. To select by label, pass "
-                "numpy.isin(diagnostics.row_labels, labels)."
-            )
-        given = given.astype(np.intp)
-        outside = (given < -self.n_rows) | (given >= self.n_rows)
-        if outside.any():
-            raise ValueError(
-                f"rows holds {given[outside][0]}, but there are {self.n_rows} rows. Give "
-                "positions counted from 0, not labels."
-            )
-        given = given % self.n_rows
-        return given[np.sort(np.unique(given, return_index=True)[1])]
-
     def without(self, positions: Ints) -> InMemory:
         keep = np.delete(np.arange(self.n_rows), positions)
         active = None if self.active is None else np.flatnonzero(np.isin(keep, self.active))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from .._numerics.arrays import Floats, lazy
 from .._numerics.fit import Fit
 from .._numerics.measures import FREE_OF_DELETION, RowMeasures
 from .._numerics.parts import whole
-from . import storage, terms
+from . import notices, storage, terms
 from .layout import InMemory, Layout
+from .messages import warn
 from .table import frozen
 
 VECTORS = (
@@ -59,10 +60,21 @@ class Members:
         state = storage.store(self._analysis, self._layout)
         return {storage.VERSION_KEY: storage.FORMAT_VERSION, "features": self._features, **state}
 
+    def __copy__(self) -> Self:
+        """Nothing in it can be changed, so a copy may share it all, Dask's graphs included."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.__copy__()
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = storage.upgrade(state)
+        version, state = state[storage.VERSION_KEY], storage.upgrade(state)
         self._features = state.pop("features")
-        self._analysis, self._layout = storage.restore(state)
+        self._analysis, self._layout = storage.restore(state, version)
+        if message := notices.outdated(self._fit):
+            warn(message)
 
     fitted_values = _per_row("fitted_values", "The fit's value for each row.")
     residuals = _per_row("residuals", "y minus the fit, unweighted.")
@@ -115,7 +127,7 @@ class Members:
 
     @property
     def r2(self) -> float:
-        """1 - SSE / SST. Without an intercept SST is taken about 0, as in R."""
+        """1 - SSE / SST. SST is about 0, as in R, if no intercept or columns make a constant."""
         return inference.r_squared(self._fit, self._fit.sse)
 
     @property
@@ -152,7 +164,7 @@ class Members:
     @lazy
     def vif(self) -> Floats:
         """One variance inflation factor per feature; infinite within an exact dependency."""
-        return frozen(collinearity.variance_inflation(self._fit.factor))
+        return frozen(collinearity.variance_inflation(self._fit.centred))
 
     @property
     def mean_vif(self) -> float:
@@ -162,7 +174,7 @@ class Members:
     @lazy
     def condition_number(self) -> float:
         """The largest over the smallest eigenvalue of the features' correlation matrix."""
-        return collinearity.condition_number(self._fit.factor)
+        return collinearity.condition_number(self._fit.centred)
 
     @property
     def _fit(self) -> Fit:

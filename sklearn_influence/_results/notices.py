@@ -48,6 +48,16 @@ def not_converged(fit: Fit) -> str | None:
     )
 
 
+def outdated(fit: Fit) -> str | None:
+    if not fit.outdated:
+        return None
+    return (
+        "This MM fit was pickled without X by a release whose standard errors and influence "
+        "measures counted the rows that the fit rejected. Its predictions are right, but those "
+        "numbers need a refit."
+    )
+
+
 def leverage_one(fit: Fit, layout: Layout) -> str | None:
     delicate = fit.least_squares.delicate
     ids = delicate.ids[delicate.pinned]

@@ -13,7 +13,7 @@ from .._numerics.analysis import Analysis
 from .._numerics.arrays import Floats
 from .._numerics.gross_error import GROSS
 from .._numerics.outlier_test import critical_t
-from .._numerics.parts import Parts
+from .._numerics.parts import Parts, add
 from .messages import check_choice, check_level, is_number
 
 Threshold = float | str | None
@@ -27,6 +27,7 @@ class Rule:
     default: float | str
     named: Mapping[str, Callable[[int, int], float]] = field(default_factory=dict)  # of n and p
     centre: float = 0.0
+    of_mean: Mapping[str, float] = field(default_factory=dict)  # multiples of the measure's mean
 
 
 def _f_median(n: int, p: int) -> float:
@@ -41,7 +42,14 @@ RULES = {
         "leverage", "2p/n", {"2p/n": lambda n, p: 2 * p / n, "3p/n": lambda n, p: 3 * p / n}
     ),
     "cooks_distance": Rule(
-        "cooks_distance", "4/n", {"4/n": lambda n, p: 4 / n, "f_median": _f_median}
+        "cooks_distance",
+        "4/n",
+        {
+            "4/n": lambda n, p: 4 / n,
+            "4/(n-p)": lambda n, p: 4 / (n - p) if n > p else np.nan,
+            "f_median": _f_median,
+        },
+        of_mean={"3mean": 3.0},
     ),
     "dffits": Rule("dffits", "2sqrt(p/n)", {"2sqrt(p/n)": lambda n, p: 2 * (p / n) ** 0.5}),
     "dfbetas": Rule("largest_dfbetas", "2/sqrt(n)", {"2/sqrt(n)": lambda n, p: 2 / n**0.5}),
@@ -56,8 +64,8 @@ CONDITION_NUMBER_BANDS = ((100.0, "mild"), (1000.0, "moderate"), (np.inf, "sever
 
 def check_rule(criterion: str, threshold: Any) -> None:
     check_choice("criterion", criterion, RULES)
-    named = RULES[criterion].named
-    if threshold is None or (isinstance(threshold, str) and threshold in named):
+    named = [*RULES[criterion].named, *RULES[criterion].of_mean]
+    if threshold is None or (isinstance(threshold, str) and _name(threshold) in named):
         return
     if criterion == "outlier_test":
         check_level("threshold for 'outlier_test'", threshold)
@@ -73,8 +81,12 @@ def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> f
     check_rule(criterion, threshold)
     rule, factor = RULES[criterion], analysis.fit.factor
     threshold = rule.default if threshold is None else threshold
+    if isinstance(threshold, str) and _name(threshold) in rule.of_mean:
+        known = scores(analysis, criterion).map(lambda values: values[np.isfinite(values)])
+        total, count = known.map(lambda values: (values.sum(), len(values))).reduce(add)
+        return float(rule.of_mean[_name(threshold)] * total / count) if count else np.nan
     if isinstance(threshold, str):
-        return rule.named[threshold](factor.n, factor.rank)
+        return rule.named[_name(threshold)](factor.n, factor.rank)
     if criterion == "outlier_test":
         test = analysis.outlier_statistics
         return critical_t(threshold / max(test.n_tests, 1), test.df)
@@ -99,8 +111,13 @@ def describe(criterion: str, threshold: Threshold) -> str:
     threshold = RULES[criterion].default if threshold is None else threshold
     if criterion == "outlier_test":
         return f"Bonferroni {threshold:g}"
-    return threshold.replace("f_median", "F median") if isinstance(threshold, str) else ""
+    name = _name(threshold) if isinstance(threshold, str) else ""
+    return {"f_median": "F median", "3mean": "3 x mean"}.get(name, name)
 
 
 def read_condition_number(value: float) -> str:
     return next(word for limit, word in CONDITION_NUMBER_BANDS if not value > limit)
+
+
+def _name(threshold: str) -> str:
+    return threshold.replace(" ", "").replace("*", "")

@@ -7,22 +7,26 @@ in `upgrade`, and add pickles of the new version beside those in tests/stored.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, NoReturn
+
+from narwhals.stable.v2 import dependencies
 
 from .._numerics.analysis import Analysis, OutlierStatistics
 from .._numerics.deletion import Deletion, SolvedDeletions
 from .._numerics.delicate import DelicateRows
 from .._numerics.estimate import Estimate
 from .._numerics.factor import Factor
-from .._numerics.fit import Fit, Settings
+from .._numerics.fit import Fit, Settings, with_implicit_intercept, with_precision
 from .._numerics.least_squares import LeastSquares, Vectors
+from .._numerics.outlier_test import effective_df
 from .._numerics.parts import Parts, Whole, whole
 from .._numerics.rows import Rows
 from .._numerics.triangle import Triangle
+from .labels import pack_index, unpack_index
 from .layout import InMemory, Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "_format_version"
 
 
@@ -88,7 +92,7 @@ _RECORDS: dict[str, type] = {
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
 # Kept when already computed: after `keep_data=False` they cannot be computed again.
 _SAVED_ANALYSIS = ("outlier_statistics", "weighted_leverage", "gross_distances")
-_SAVED_MEASURES = ("weighted_residuals", "deletion")
+_SAVED_MEASURES = ("weighted_residuals", "deletion", "reach")
 
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
@@ -116,9 +120,11 @@ def store(analysis: Analysis, layout: Layout) -> dict[str, Any]:
     return {name: _pack(value, seen) for name, value in state.items()}
 
 
-def restore(stored: dict[str, Any]) -> tuple[Analysis, Any]:
+def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Any]:
     seen: dict[int, Any] = {}
     state = {name: _unpack(value, seen) for name, value in stored.items()}
+    if version == 1:
+        _correct_version_1(state)
     analysis = Analysis(state["fit"], state["data"], Vectors(state["residuals"], state["leverage"]))
     for name in state.keys() & _SAVED_ANALYSIS:
         setattr(analysis, name, state[name])
@@ -127,7 +133,24 @@ def restore(stored: dict[str, Any]) -> tuple[Analysis, Any]:
     return analysis, state["layout"]
 
 
+def _correct_version_1(state: dict[str, Any]) -> None:
+    """It had no A for MM, no implicit intercept, and a liberal robust outlier test."""
+    fit, data = state["fit"], state["data"]
+    if isinstance(data, Whole) and not isinstance(data.value.X, DiscardedDesign):
+        state["fit"] = with_precision(data, with_implicit_intercept(data, fit))
+        for name in ("outlier_statistics", "deletion"):
+            state.pop(name, None)
+        return
+    stale = fit.settings.method == "mm" and fit.robust and not fit.collapsed
+    state["fit"], test = replace(fit, outdated=stale), state.get("outlier_statistics")
+    if test is not None and test.eligible is not None:
+        df = effective_df(test.df, test.df + fit.factor.rank)
+        state["outlier_statistics"] = replace(test, df=df)
+
+
 def _pack(value: Any, seen: dict[int, Any]) -> Any:
+    if dependencies.is_pandas_index(value):
+        return pack_index(value)
     if type(value) not in _TAGS or not is_dataclass(value):
         return value
     if id(value) not in seen:
@@ -139,6 +162,8 @@ def _pack(value: Any, seen: dict[int, Any]) -> Any:
 def _unpack(value: Any, seen: dict[int, Any]) -> Any:
     if not (isinstance(value, dict) and "record" in value):
         return value
+    if value["record"] == "index":
+        return unpack_index(value)
     if id(value) not in seen:
         unpacked = {name: _unpack(item, seen) for name, item in value.items() if name != "record"}
         seen[id(value)] = _RECORDS[value["record"]](**unpacked)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numerics.arrays import Ints
 from .frames import make_frame
-from .messages import number, plain
+from .messages import number, short_names
 
 _PRINTED_ROWS = 30
 
@@ -90,9 +90,10 @@ class Table:
 
     def _cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
         flat = self._flat()
-        body = [[cell(column[i]) for column in flat.values()] for i in self._rows()]
+        cells = [_cells(column[self._rows()]) for column in flat.values()]
+        body = [list(row) for row in zip(*cells, strict=True)]
         numeric = [column.dtype.kind in "iuf" for column in flat.values()]
-        return [plain(name) for name in flat], body, numeric
+        return short_names(flat), body, numeric
 
     def _notes(self) -> list[str]:
         hidden = len(self) - len(self._rows())
@@ -100,8 +101,8 @@ class Table:
         return more + ([self._footer] if self._footer else [])
 
 
-def cell(value: object) -> str:
-    return number(float(value), 5) if isinstance(value, float | np.floating) else plain(value)
+def _cells(values: Any) -> list[str]:
+    return [number(v, 5) for v in values] if values.dtype.kind == "f" else short_names(values)
 
 
 def text_table(header: list[str], body: list[list[str]], right: Sequence[bool]) -> list[str]:

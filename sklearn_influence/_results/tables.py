@@ -54,8 +54,10 @@ def outliers(source: Members, alpha: float, correction: str | None) -> Table:
 def sensitivity(source: Members, refit: Fit, count: int, alpha: float) -> Table:
     before = inference.coefficients(source._fit, alpha)
     after = inference.coefficients(refit, alpha)
-    comparable = source._fit.factor.kept & refit.factor.kept
-    tested = ~np.isnan(before.p_value + after.p_value)
+    lost = refit.factor.redefined_since(source._fit.factor)
+    comparable = source._fit.factor.kept & ~lost
+    tested = comparable & ~np.isnan(before.p_value + after.p_value)
+    signs = inference.signs(source._fit) * inference.signs(refit)
     distance = inference.group_cooks_distance(source._fit, refit)
     columns = {
         "term": source.term_names,
@@ -63,13 +65,12 @@ def sensitivity(source: Members, refit: Fit, count: int, alpha: float) -> Table:
         "estimate_without": after.estimate,
         "p_value": before.p_value,
         "p_value_without": after.p_value,
-        "sign_changed": comparable & (np.sign(before.estimate) * np.sign(after.estimate) < 0),
+        "sign_changed": comparable & (signs < 0),
         "significance_changed": tested & ((before.p_value < alpha) != (after.p_value < alpha)),
     }
     footer = f"Cook's distance of the group: {number(distance)}."
-    lost = source.term_names[source._fit.factor.kept & ~refit.factor.kept]
-    if len(lost):
-        footer += f" Without it {listing(lost)} cannot be estimated."
+    if lost.any():
+        footer += f" Without it {listing(source.term_names[lost])} cannot be estimated."
     title = f"The fit with and without {count:,} row{'s' * (count != 1)}"
     values = {"cooks_distance": distance}
     return Table(title, columns, source._layout.library, values=values, footer=footer)
@@ -126,7 +127,7 @@ def generalized_vif(source: Members, groups: Mapping[Any, Any]) -> Table:
         if not members:
             raise ValueError(f"Group {name!r} is empty. List its features by name or position.")
         features = [feature_position(m, source._features, f"groups[{name!r}]") for m in members]
-        results.append(collinearity.generalized_vif(source._fit.factor, np.array(features)))
+        results.append(collinearity.generalized_vif(source._fit.centred, np.array(features)))
     gvif, adjusted, df = zip(*results, strict=True)
     names = np.fromiter(groups, dtype=object)
     columns = {"group": names, "gvif": gvif, "df": df, "adjusted_gvif": adjusted}

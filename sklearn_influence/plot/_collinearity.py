@@ -9,7 +9,7 @@ import numpy as np
 
 from .._numerics.arrays import Floats, largest
 from .._results import rules
-from .._results.messages import is_integer, number, plain
+from .._results.messages import is_integer, number, short_names
 from ._display import PANEL_SIZE, get_axes
 from ._source import Source
 
@@ -41,25 +41,27 @@ class CollinearityDisplay:
             title = f"{len(infinite):,} features in exact dependencies"
         if len(shown) < len(d.vif):
             title += f"\n{len(shown)} of {len(d.vif):,} features shown"
-        names = [plain(name, 24) for name in d.term_names[-len(d.vif) :][shown]]
+        names = short_names(d.term_names[-len(d.vif) :][shown], 24)
         return cls(names, d.vif[shown], title).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a new figure, or on `ax`."""
         vif = self._vif
         ax = get_axes(ax, 1, (PANEL_SIZE[0], max(2.2, 1.3 + 0.22 * len(vif)))).item()
-        from ._style import BULK, MARKED, literal, tidy
+        from ._style import BULK, MARKED, ink, literal, paper, set_limits, tidy
 
         edge = 2 * max(vif[np.isfinite(vif)].max(initial=1.0), rules.HIGH_VIF)
+        set_limits(ax, "x", 0.8, edge**1.15)
+        ax.set_xscale("log")
         colours = np.where(vif > rules.HIGH_VIF, MARKED, BULK)
         bars = ax.barh(np.arange(len(vif)), np.minimum(vif, edge), 0.65, color=colours, alpha=0.85)
         for bar, value in zip(bars, vif, strict=True):
-            bar.set(hatch="///" if np.isinf(value) else None, edgecolor="white")
+            bar.set(hatch="///" if np.isinf(value) else None, edgecolor=paper(ax))
         values = ["∞" if np.isinf(value) else number(value, 3 + 2 * (value > 999)) for value in vif]
-        ax.bar_label(bars, values, padding=3, fontsize=8, bbox={"color": "white", "pad": 0.5})
-        ax.axvline(rules.HIGH_VIF, color="#555555", linewidth=1.0, linestyle="--", zorder=0.5)
-        ax.set(xscale="log", xlim=(0.8, edge**1.15), ylim=(len(vif) - 0.3, -0.7))
-        ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        ax.bar_label(bars, values, padding=3, fontsize=8, bbox={"color": paper(ax), "pad": 0.5})
+        ax.axvline(rules.HIGH_VIF, color=ink(ax, 0.65), linewidth=1.0, linestyle="--", zorder=0.5)
+        ax.set_ylim(len(vif) - 0.3, -0.7)
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
         ax.set_yticks(np.arange(len(vif)), self._names, **literal("".join(self._names)))
         tidy(ax, self._title, f"Variance inflation factor (dashed: {rules.HIGH_VIF:g})", "")

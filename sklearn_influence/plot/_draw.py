@@ -16,7 +16,7 @@ from .._numerics.arrays import Floats, Mask, largest, quiet
 from .._results.messages import number
 from ._labels import Labels
 from ._panel import Panel
-from ._style import BULK, DASHES, FIT, GREY, MARKED, TREND, tidy
+from ._style import BULK, DASHES, FIT, GREY, MARKED, ink, paper, set_limits, set_title, tidy
 
 _DENSITY_ABOVE = 5000
 _BINS = (200, 160)
@@ -91,7 +91,7 @@ def _set_ranges(ax: Any, panel: Panel, known: Mask) -> list[Floats]:
             whole = across == "y" and panel.stems_from is not None
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
             ax.ticklabel_format(axis=axis.axis_name, scilimits=(-3, 5))
-        ax.set(**{f"{axis.axis_name}lim": limits[[0, -1]]})
+        set_limits(ax, axis.axis_name, limits[0], limits[-1])
         ranges.append(limits[1:3] if np.isinf(values).any() else limits[[0, -1]])
     return ranges
 
@@ -101,7 +101,7 @@ def _tick_logarithms(axis: Any, ratio: float) -> None:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     elif ratio < 200:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
 
 
@@ -161,12 +161,12 @@ def _draw_lines(ax: Any, panel: Panel) -> None:
     if panel.band is not None:
         x, low, high, label = panel.band
         ax.fill_between(x, low, high, color=GREY, alpha=0.18, linewidth=0, label=label, zorder=1)
-    halo = [withStroke(linewidth=2.6, foreground="white")] if len(panel.x) > 300 else []
+    halo = [withStroke(linewidth=2.6, foreground=paper(ax))] if len(panel.x) > 300 else []
     styles: dict[str, dict[str, Any]] = {
-        "trend": {"color": TREND, "linewidth": 1.4, "zorder": 4, "path_effects": halo},
+        "trend": {"color": ink(ax), "linewidth": 1.4, "zorder": 4, "path_effects": halo},
         "fit": {"color": FIT, "linewidth": 1.6, "zorder": 4, "path_effects": halo},
         "reference": {"color": GREY, "linewidth": 0.7, "zorder": 1.7},
-        "cutoff": {"color": "#555555", "linewidth": 1.0, "zorder": 3.5},
+        "cutoff": {"color": ink(ax, 0.65), "linewidth": 1.0, "zorder": 3.5},
     }
     dashes = cycle(DASHES)
     for line in panel.lines:
@@ -219,4 +219,4 @@ def _draw_legend(ax: Any, panel: Panel, extra: dict[str, Any]) -> None:
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "columnspacing": 1.0}
         ax.legend(keys.values(), keys, ncols=columns, labelspacing=0.2, **place, **compact)
         pad = 8 + 10 * -(-len(keys) // columns)
-        ax.set_title(panel.title, fontsize=11, pad=pad)
+        set_title(ax, panel.title, pad)

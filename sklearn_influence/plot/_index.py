@@ -9,7 +9,7 @@ import numpy as np
 from .._numerics.arrays import Floats
 from .._results import rules
 from .._results.members import VECTORS
-from .._results.messages import check_choice, plain
+from .._results.messages import check_choice
 from .._results.rules import Threshold
 from ._display import Display
 from ._panel import Panel, make_panel
@@ -87,7 +87,7 @@ def index_panels(
 
     if measure in _PER_TERM:
         return [
-            panel(getattr(d, measure)[:, j], f"{name}: {plain(d.term_names[j], 28)}")
+            panel(getattr(d, measure)[:, j], f"{name}: {source.term_names[j]}")
             for j in _terms(source, feature)
         ]
     if measure == "curvature":

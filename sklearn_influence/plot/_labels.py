@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import IdentityTransform
 
 from .._numerics.arrays import Floats
-from ._style import GREY, literal
+from ._style import GREY, literal, paper
 
 _ANGLES = np.radians([0, 180, 45, 135, -45, -135, 90, -90, 22, 158, -22, -158])
 _DISTANCES = (2, 12, 24, 38, 54, 72, 96)  # points, from the edge of the marker
@@ -25,7 +25,7 @@ class Labels(Artist):
         super().__init__()
         self.ax, self.anchors, self.radii, self.obstacles = ax, anchors, radii, obstacles
         self.others = list(ax.texts)
-        halo = [withStroke(linewidth=2.5, foreground="white")]
+        halo = [withStroke(linewidth=2.5, foreground=paper(ax))]
         style = {"xytext": (0, 0), "textcoords": "offset points", "ha": "center", "va": "center"}
         self.texts = [
             ax.annotate(name, tuple(at), fontsize=9, path_effects=halo, **style, **literal(name))

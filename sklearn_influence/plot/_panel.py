@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics.arrays import Floats, Mask, leaders
-from .._results.messages import plain
+from .._results.messages import row_names
 from ._source import Cutoff, Source
 
 
@@ -58,5 +58,5 @@ def make_panel(
     """The rankings take turns to choose the rows that carry labels."""
     drawn = ~(np.isnan(x) | np.isnan(y))
     rows = leaders((np.where(drawn & (r > 0), r, np.nan) for r in rankings), source.n_labels)
-    labels = dict(zip(rows, (plain(v, 24) for v in source.original.row_labels[rows]), strict=True))
+    labels = dict(zip(rows, row_names(source.original.row_labels, rows, 24), strict=True))
     return Panel(*words, x, y, source.marked, source.mark_label, labels, source.note)

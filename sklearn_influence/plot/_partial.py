@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._results.messages import number, plain
+from .._results.messages import number
 from ._display import Display
 from ._panel import Line, Panel, make_panel
 from ._source import Source
@@ -40,7 +40,7 @@ class PartialResidualDisplay(Display):
 
 def added_variable_panel(source: Source, feature: Any) -> Panel:
     d = source.original
-    view, name = d.added_variable(feature), plain(d.term_names[d._term(feature)], 28)
+    view, name = d.added_variable(feature), source.term_names[d._term(feature)]
     words = (f"Added variable: {name}", f"{name}, given the others", "y, given the others")
     pull = np.abs(view.x * d.residuals)
     panel = make_panel(source, words, view.x, view.y, pull, np.abs(view.x))
@@ -49,7 +49,7 @@ def added_variable_panel(source: Source, feature: Any) -> Panel:
 
 def _partial_residual_panel(source: Source, feature: Any) -> Panel:
     d = source.original
-    view, name = d.partial_residuals(feature), plain(d.term_names[d._term(feature)], 28)
+    view, name = d.partial_residuals(feature), source.term_names[d._term(feature)]
     words = (f"Partial residuals: {name}", name, "Term + residual")
     panel = make_panel(source, words, view.x, view.y, np.abs(d.residuals))
     heard = d.robust_weights > 0  # the trend ignores the rows that the fit does

@@ -13,7 +13,7 @@ from .._estimators.regressor import InfluenceRegressor
 from .._numerics.arrays import Mask, lazy
 from .._results import rules
 from .._results.diagnostics import Diagnostics
-from .._results.messages import is_integer, number
+from .._results.messages import is_integer, number, short_names
 
 
 class Cutoff(NamedTuple):
@@ -47,6 +47,10 @@ class Source:
         if self.filter is not None:
             return self.filter.outlier_mask_
         return self.original.flag("outlier_test")
+
+    @lazy
+    def term_names(self) -> list[str]:
+        return short_names(self.original.term_names, 28)
 
     @property
     def mark_label(self) -> str:

@@ -1,7 +1,10 @@
+import copy
 import os
 import pickle
+import re
 import signal
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -18,6 +21,7 @@ from pytest import approx
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceRegressor,
+    InfluenceWarning,
     OutlierFilter,
     OutlierSampler,
     VIFSelector,
@@ -276,3 +280,84 @@ def test_a_pickle_holds_the_whole_fit_and_no_graph():
         _ = loaded.diagnostics_.leverage
     with pytest.raises(TypeError, match="cannot be pickled"):
         pickle.dumps(OutlierSampler().fit(*lazy(50, X, Y)))
+
+
+def restless(table):
+    """The table, with the rows of each partition in a new order every time it is computed."""
+    return table.map_partitions(lambda part: part.sample(frac=1), meta=table._meta)
+
+
+def test_n8_rows_that_change_order_between_passes_fit_but_cannot_be_named():
+    frame = pd.DataFrame(np.c_[X, Y], columns=list("abcy"))
+    table = restless(dd.from_pandas(frame, npartitions=4))
+    model = InfluenceRegressor().fit(table[list("abc")], table["y"])
+    assert_allclose(model.coef_, InfluenceRegressor().fit(X, Y).coef_)
+    for call in (
+        model.diagnostics_.summary,
+        model.diagnostics_.leverage.compute,
+        model.diagnostics_.to_frame().compute,
+        lambda: OutlierSampler().fit_resample(table[list("abc")], table["y"])[1].compute(),
+    ):
+        with pytest.raises(ValueError, match=r"changed their order.*persist\(\)"):
+            call()
+    table = table.persist()
+    found = (
+        InfluenceRegressor().fit(table[list("abc")], table["y"]).diagnostics_.to_frame().compute()
+    )
+    assert found["studentized_residuals"].idxmax() == 1
+
+
+@pytest.mark.parametrize("step", ["sort_values", "shuffle"])
+def test_n8_after_a_shuffle_the_bad_row_is_removed_or_the_mend_is_named(step):
+    X, y, _ = contaminated(1, n=4000, p=2, share=0)
+    y[1234] += 50
+    frame = pd.DataFrame(np.c_[X, y, np.arange(4000) % 7], columns=list("abyk"))
+    table = getattr(dd.from_pandas(frame, npartitions=8), step)("k")
+    try:
+        kept = OutlierSampler().fit_resample(table[["a", "b"]], table["y"])[1].compute()
+    except ValueError as error:
+        assert "persist()" in str(error)
+    else:
+        assert list(frame.index.difference(kept.index)) == [1234]
+
+
+@pytest.mark.parametrize(
+    "wrap", [pd.Series, *(partial(dd.from_pandas, npartitions=k, sort=False) for k in (3, 4))]
+)
+def test_n9_indexes_that_differ_warn_as_in_memory(wrap):
+    index = np.random.default_rng(0).permutation(200)
+    frame, y = pd.DataFrame(X, index=index), wrap(pd.Series(Y, index=index))
+    with pytest.warns(InfluenceWarning, match="indexes of X and y differ") as caught:
+        InfluenceRegressor().fit(dd.from_pandas(frame, npartitions=4), y)
+    assert len(caught) == 1
+    ours = InfluenceRegressor().fit(dd.from_pandas(frame, npartitions=4, sort=False), y)
+    assert_allclose(ours.coef_, InfluenceRegressor().fit(X, Y).coef_)
+
+
+def test_p5_a_deep_copy_keeps_the_rows():
+    for model in (InfluenceRegressor(), OutlierSampler()):
+        twin = copy.deepcopy(model.fit(*lazy(50, X, Y)))
+        assert_array_equal(twin.diagnostics_.dffits.compute(), model.diagnostics_.dffits.compute())
+    assert twin.outlier_mask_.compute()[1]
+
+
+@pytest.mark.parametrize("count", [3, 8])
+def test_p6_the_recipe_of_the_docs_adds_a_measure_after_repartition(count, tmp_path):
+    frame = pd.DataFrame(np.c_[X, Y], columns=list("abcy"), index=np.arange(200) % 70)
+    for k in range(5):
+        frame.iloc[40 * k : 40 * k + 40].to_parquet(tmp_path / f"part{k}.parquet")
+    table = dd.read_parquet(tmp_path).repartition(npartitions=count)
+    diagnostics = InfluenceRegressor().fit(table[list("abc")], table["y"]).diagnostics_
+    page = (Path(__file__).parents[2] / "docs/dask.md").read_text(encoding="utf-8")
+    (recipe,) = re.findall(r"```python\n(fixed = .*?)```", page, flags=re.DOTALL)
+    exec(recipe, names := {"dd": dd, "table": table, "diagnostics": diagnostics})
+    joined = names["joined"]
+    expected = InfluenceRegressor().fit(X, Y).diagnostics_.cooks_distance
+    assert_allclose(joined[["y", "cook"]].compute(), np.c_[Y, expected])
+
+
+def test_p8_a_row_of_weight_zero_may_hold_nan():
+    holed, y = X.copy(), Y.copy()
+    holed[0, 1] = y[1] = np.nan
+    ours = InfluenceRegressor().fit(lazy(50, holed)[0], y, W * (np.arange(200) > 1))
+    assert_allclose(ours.coef_, InfluenceRegressor().fit(X[2:], Y[2:], W[2:]).coef_)

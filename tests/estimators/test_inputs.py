@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, special
+from sklearn.linear_model import Ridge
 
 from sklearn_influence import (
     FilteredRegressor,
@@ -19,6 +20,7 @@ from sklearn_influence import (
     OutlierSampler,
     VIFSelector,
 )
+from sklearn_influence._estimators.memory import available_memory
 
 from ..data import METHODS, X8, A, W, diagnose, flagged
 
@@ -230,3 +232,41 @@ def test_a_failed_refit_leaves_the_old_fit_whole():
     with pytest.raises(ValueError, match="NaN"):
         model.fit(with_column(HOLE), A)
     assert_allclose(model.predict(FRAME), before)
+
+
+@pytest.mark.parametrize("kind", [InfluenceRegressor, OutlierFilter, VIFSelector])
+def test_n7_a_category_of_numbers_is_named(kind):
+    with pytest.warns(InfluenceWarning, match="column 'odd' of X.*one number.*OneHotEncoder"):
+        kind().fit(with_column([2139, 94305, 10027, 2139] * 2, dtype="category"), A)
+    kind().fit(with_column([0, 1] * 4, dtype="category"), A)
+
+
+@pytest.mark.parametrize(
+    ("own", "path"),
+    [
+        ("0::/", "memory.max"),
+        ("0::/a/b", "a/memory.max"),
+        ("4:memory:/", "memory/memory.limit_in_bytes"),
+        ("5:cpu:/x\n4:memory:/a/b", "memory/a/b/memory.limit_in_bytes"),
+    ],
+)
+def test_p7_a_control_groups_memory_limit_is_seen(tmp_path, own, path):
+    for name, text in {"proc/self/cgroup": own, f"sys/fs/cgroup/{path}": "123456789\n"}.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text)
+    assert available_memory(str(tmp_path)) == 123456789
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("container", [np.array, pd.DataFrame, sparse.csr_array])
+def test_p8_a_row_of_weight_zero_may_hold_nan(method, container):
+    holed, y, w = X.astype(float), Y.astype(float), 1.0 * (np.arange(40) > 2)
+    holed[0, 1], holed[1, 0], y[2] = np.nan, np.inf, np.nan
+    d = diagnose(container(holed), y, w, method=method)
+    assert np.isnan(d.cooks_distance[:3]).all()
+    assert_allclose(d.dfbetas[3:], diagnose(X[3:], Y[3:], method=method).dfbetas)
+    assert "Row 3 is an outlier" in d.summary()
+    model = FilteredRegressor(Ridge(), method=method).fit(container(holed), y, w)
+    assert_allclose(model.coef_, Ridge().fit(X[4:], Y[4:]).coef_, rtol=1e-2)
+    with pytest.raises(ValueError, match="infinity at row 1"):
+        diagnose(container(holed), y, np.arange(40) > 0)

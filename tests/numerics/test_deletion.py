@@ -5,7 +5,7 @@ from pytest import approx
 
 from sklearn_influence import InfluenceRegressor, OutlierFilter
 
-from ..data import contaminated, diagnose, problem, reference
+from ..data import contaminated, diagnose, problem, public_numbers, reference
 from ..oracles import bisquare_weight, huber_weight, refit_each, reweight, weighted_design
 
 PAPER_LOSS = {"method": "huber", "epsilon": 1, "scale": 1}
@@ -25,8 +25,15 @@ def test_exact_deletion_equals_a_refit_at_the_same_scale(method, seed):
     d = diagnose(X, y, w, method=method, deletion="exact")
     D, z, root = weighted_design(X, y, w)
     refits = np.array([refit_without(D, z, i, d, method) for i in range(len(y))])
-    change, C = d.coefficients().estimate - refits, np.linalg.inv(D.T @ D)
-    h, deleted = np.diag(D @ C @ D.T), z - (D * refits).sum(axis=1)
+    r = (
+        bisquare_weight((z - D @ d.coefficients().estimate) / d.scale)
+        if method == "mm"
+        else 0 * z + 1
+    )
+    A = (D.T * r) @ D / r.mean()
+    change, C = d.coefficients().estimate - refits, np.linalg.inv(A)
+    h, deleted = np.diag(D @ np.linalg.pinv(D)), z - (D * refits).sum(axis=1)
+    without = [A - np.outer(x, x) * share for x, share in zip(D, r / r.mean(), strict=True)]
     tau2 = d.covariance[0, 0] / C[0, 0]
     expected = {
         "dfbeta": change,
@@ -34,9 +41,9 @@ def test_exact_deletion_equals_a_refit_at_the_same_scale(method, seed):
         "deleted_residuals": deleted / root,
         "deleted_scale": d.scale,
         "studentized_residuals": deleted * np.sqrt(1 - h) / d.scale,
-        "dffits": (D * change).sum(axis=1) / (d.scale * np.sqrt(h)),
-        "covratio": 1 / (1 - h),
-        "cooks_distance": ((change @ D.T) ** 2).sum(axis=1) / (D.shape[1] * tau2),
+        "dffits": (D * change).sum(axis=1) / (d.scale * np.sqrt(np.diag(D @ C @ D.T))),
+        "covratio": np.linalg.det(A) / np.linalg.det(without),
+        "cooks_distance": (change @ A * change).sum(axis=1) / (D.shape[1] * tau2),
     }
     for name, values in expected.items():
         assert_allclose(getattr(d, name), values, rtol=1e-7, atol=1e-7, err_msg=name)
@@ -151,3 +158,16 @@ def test_mean_shift_gives_the_coefficients_of_deletion(method, rows):
     if len(rows) == 1:
         assert table.t_value == approx(d.studentized_residuals[rows], rel=1e-7)
         assert table.f_statistic == approx(table.t_value[0] ** 2)
+
+
+def test_n3_no_deletion_from_an_mm_fit_goes_uphill():
+    X, y = public_numbers("HistData/Pyx", "count", ["Group", "Deviation"])
+    d, (D, z, _) = diagnose(X, y, method="mm"), weighted_design(X.to_numpy(float), y.to_numpy())
+    b, others = d.coefficients().estimate, 1 - np.eye(len(z))
+
+    def losses(fits):
+        return (others * (1 - bisquare_weight((z - fits @ D.T) / d.scale) ** 1.5)).sum(axis=1)
+
+    before, after = losses(b), losses(b - d.dfbeta)
+    assert [before[34], after[34]] == approx([15.89, 15.14], abs=0.005)
+    assert (after <= before + 1e-9).all()

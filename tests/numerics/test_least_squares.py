@@ -93,3 +93,18 @@ def test_rat_equals_weisberg_with_and_without_the_third_row():
     ]:
         assert d.coefficients().estimate == approx(estimates, abs=1e-6)
         assert [d.coefficients().p_value[3], d.r2, d.f_statistic] == approx(others, rel=3e-3)
+
+
+@pytest.mark.parametrize("method", ["ols", "huber", "mm"])
+@pytest.mark.parametrize("levels", [1, 3])
+def test_n5_columns_that_make_a_constant_count_as_an_intercept(method, levels):
+    rng = np.random.default_rng(0)
+    X = np.c_[50 + rng.normal(size=(90, 2)), 7 * np.eye(levels)[np.arange(90) % levels]]
+    y, w = 100 + rng.normal(size=90), rng.uniform(1, 2, 90)
+    d, plain = (diagnose(X, y, w, method=method, fit_intercept=i) for i in (False, True))
+    for name in ("r2", "adjusted_r2", "predicted_r2", "f_statistic", "f_pvalue", "vif"):
+        assert_allclose(getattr(d, name), getattr(plain, name), rtol=1e-5, err_msg=name)
+    assert d.generalized_vif({"a": [0]}).gvif[0] == approx(plain.vif[0])
+    if method == "ols":
+        peer = sm.WLS(y, X, w).fit()
+        assert [d.r2, d.f_pvalue] == approx([peer.rsquared, peer.f_pvalue])

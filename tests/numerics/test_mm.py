@@ -6,7 +6,17 @@ from scipy import sparse
 
 from sklearn_influence import InfluenceRegressor, OutlierSampler
 
-from ..data import R_MODELS, contaminated, diagnose, flagged, problem, r_model, reference, unwarned
+from ..data import (
+    R_MODELS,
+    contaminated,
+    diagnose,
+    flagged,
+    problem,
+    public_numbers,
+    r_model,
+    reference,
+    unwarned,
+)
 from ..oracles import bisquare_weight, reweight, weighted_design
 
 
@@ -89,3 +99,10 @@ def test_the_seed_repeats_the_fit_and_the_global_generator_is_untouched():
     first, second = (InfluenceRegressor("mm").fit(X, y).coef_ for _ in range(2))
     assert (first == second).all()
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
+
+
+def test_n4_the_search_finds_lmrobs_scale_on_journals():
+    features = ["libprice", "pages", "charpp", "citestot", "date1", "society"]
+    X, y = public_numbers("Ecdat/Journals", "oclc", features)
+    scales = [diagnose(X, y, method="mm", random_state=seed).scale for seed in range(13)]
+    assert scales == approx([81.74] * 13, abs=0.005)

@@ -35,7 +35,7 @@ def test_robust_candidates_get_a_prediction_test(method):
     table = d.outlier_test()
     assert out.sum() > 2
     assert_allclose(table.statistic[out], t, rtol=1e-9)
-    expected = np.minimum(1, 120 * 2 * stats.t.sf(abs(t), peer.df_resid))
+    expected = np.minimum(1, 120 * 2 * stats.t.sf(abs(t), peer.df_resid**2 / (2 * peer.nobs)))
     assert_allclose(table.adjusted_p_value[out], expected, rtol=1e-8)
     assert (table.adjusted_p_value[~out] == 1).all()
 
@@ -47,9 +47,10 @@ def test_flag_agrees_with_the_table(method, alpha):
     assert (d.flag("outlier_test", alpha) == d.outlier_test(alpha).is_outlier).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("n", [50, 500])
-def test_clean_normal_data_loses_no_row_in_nine_samples_of_ten(method, n):
-    samples = (contaminated(seed, n, p=3, share=0)[:2] for seed in range(200))
+@pytest.mark.parametrize(("n", "p"), [(50, 3), (50, 10), (500, 3)])
+def test_at_most_7_percent_of_clean_normal_samples_lose_a_row(method, n, p):
+    samples = (contaminated(seed, n, p, share=0)[:2] for seed in range(300))
     alarms = [OutlierSampler(method, max_rounds=1).fit(*s).outlier_mask_.any() for s in samples]
-    assert np.mean(alarms) <= 0.10
+    assert np.mean(alarms) <= 0.07

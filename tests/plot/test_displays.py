@@ -1,3 +1,4 @@
+import pickle
 from itertools import combinations
 
 import matplotlib.pyplot as plt
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
@@ -274,3 +276,67 @@ def test_a_gross_error_filter_is_drawn_in_local_scales():
     drawn = points(ax)[np.argsort(points(ax)[:, 0]), 1]
     assert list(np.abs(drawn) > line(ax, "cut-off: 5")[1][0]) == list(bad)
     assert drawn[~bad].std() == approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2021-03-01", periods=40, freq="h", tz="Europe/Paris"),
+        pd.date_range("2021-10-30 01:00", periods=40, freq="D", tz="Europe/Paris"),
+        [
+            f"a name with a long start {i:02} and a long end that is always the same"
+            for i in range(40)
+        ],
+        ["same"] * 40,
+    ],
+)
+def test_p1_labels_tell_rows_apart(index):
+    X, y, _ = contaminated(0, n=40, share=0)
+    y[[2, 3, 26]] += 30
+    model = InfluenceRegressor("huber").fit(pd.DataFrame(X, index=index), y)
+    names = [text.get_text() for text in plot.QQDisplay.from_estimator(model).ax_.texts]
+    assert len(set(names)) == 3
+    assert max(map(len, names)) <= 24
+
+
+@pytest.mark.parametrize(
+    "kind", [plot.InfluenceDisplay, plot.IndexDisplay, plot.SpreadLevelDisplay]
+)
+def test_p2_shared_axes_keep_both_plots_in_view(kind):
+    d = InfluenceRegressor().fit(X, Y + 100).diagnostics_
+    axes = plt.subplots(1, 2, sharex=True, sharey=True)[1]
+    for ax, fit in zip(axes, (d, d.without([0, 1])), strict=True):
+        kind.from_estimator(fit, ax=ax)
+    for ax in axes:
+        assert ax.viewLim.count_contains(points(ax)) == len(points(ax))
+
+
+def test_p3_any_style_is_readable():
+    plain = MODEL.diagnostics_.to_html()
+    with plt.style.context(["dark_background", {"axes.titlelocation": "left"}]):
+        assert MODEL.diagnostics_.to_html() == plain
+        for ax in plot.DiagnosticsDisplay.from_estimator(MODEL).ax_.flat:
+            assert ax.get_title("center")
+            assert not ax.get_title("left")
+            assert all(min(to_rgb(item.get_color())) > 0.4 for item in ax.lines)
+
+
+def test_p4_no_trend_is_drawn_where_there_are_no_rows():
+    rng, level = np.random.default_rng(0), np.arange(200) % 4
+    y = np.array([0, 1, 5, 20])[level] + rng.normal(size=200)
+    model = InfluenceRegressor().fit(np.eye(4)[level], y)
+    assert len(plot.DiagnosticsDisplay.from_estimator(model).ax_[0, 0].lines) == 1  # the zero line
+    x = rng.uniform(size=200) + 10 * (level > 1)
+    model.fit(x[:, None], x + rng.normal(size=200) / 10)
+    trend = plot.DiagnosticsDisplay.from_estimator(model).ax_[0, 0].lines[-1].get_xdata()
+    assert np.nanmax(np.diff(trend)) < 1 < 9 < np.nanmax(trend)
+
+
+@pytest.mark.parametrize("kind", DISPLAYS)
+def test_p5_every_figure_can_be_pickled(kind):
+    figure = kind.from_estimator(InfluenceRegressor().fit(X, Y + 100)).figure_
+    pictures = []
+    for one in (pickle.loads(pickle.dumps(figure)), figure):
+        one.canvas.draw()
+        pictures.append(np.asarray(one.canvas.buffer_rgba()))
+    assert (pictures[0] == pictures[1]).all()

@@ -11,7 +11,7 @@ from scipy import stats
 from sklearn_influence import InfluenceRegressor
 
 from ..data import METHODS, PER_ROW, VECTORS, WHOLE_FIT, X8, A, diagnose, problem, unwarned
-from ..oracles import weighted_design
+from ..oracles import refit_each, weighted_design
 
 X, Y, W = problem(0)
 LABELS = [f"r{i}" for i in range(40)]
@@ -141,3 +141,27 @@ def test_tables_print_briefly_and_keep_text_as_text():
     assert "<b> [31m r1" in printed
     assert "no outliers; the worst row" in repr(d.outlier_test(alpha=1e-30))
     assert pickle.loads(pickle.dumps(d.coefficients()))["term"][1] == "a"
+
+
+def test_cooks_cutoffs_by_name():
+    d, cook = diagnose(X, Y, W), refit_each(X, Y, W)["cooks_distance"]
+    assert (
+        d.cutoff("cooks_distance", "4/(n-p)") == d.cutoff("cooks_distance", "4/(n - p)") == 4 / 36
+    )
+    assert d.cutoff("cooks_distance", "3mean") == approx(3 * cook.mean())
+    assert_array_equal(d.flag("cooks_distance", "3*mean"), cook > 3 * cook.mean())
+
+
+def test_s3_a_term_whose_meaning_changes_is_not_said_to_change_sign():
+    level = np.r_[0, 0, 1 + np.arange(38) % 2]
+    y = np.array([0.0, 5, 8])[level] + np.sin(np.arange(40))
+    table = diagnose(np.eye(3)[level][:, 1:], y).sensitivity([0, 1])
+    assert table.estimate[1] > 0 > table.estimate_without[1]
+    assert not (table.sign_changed | table.significance_changed).any()
+    assert "intercept, x0 and x1 cannot be estimated" in repr(table)
+
+
+def test_rounding_noise_has_no_sign():
+    x = np.array([-3.0, -1, 1, 3, -2, 2]) / 7
+    for unit in np.arange(1, 9) / 3:
+        assert not diagnose(x[:, None], unit * x**2).sensitivity([0]).sign_changed[1]

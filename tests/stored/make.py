@@ -43,6 +43,20 @@ def fit_all():
     }
 
 
+FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
+
+
+def fit_mm_with_a_far_row():
+    """Fits whose results version 2 corrects. format1_mm.pickle holds the pickle of each."""
+    read = InfluenceRegressor("mm").fit(FAR, Y)
+    read.diagnostics_.summary()
+    return {
+        "after_use": read,
+        "without_data": InfluenceRegressor("mm", keep_data=False).fit(FAR, Y),
+        "ones": InfluenceRegressor("mm", fit_intercept=False).fit(np.c_[FAR[:, :2], STEPS >= 0], Y),
+    }
+
+
 if __name__ == "__main__":
     with (FOLDER / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
         pickle.dump(fit_all(), file, protocol=4)

@@ -4,12 +4,15 @@ import pickletools
 import numpy as np
 import pandas as pd
 import pytest
+import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
+from sklearn_influence import InfluenceRegressor, InfluenceWarning
 from sklearn_influence._results.storage import FORMAT_VERSION
 
 from ..data import VECTORS, WHOLE_FIT
-from .make import FOLDER, X, fit_all
+from .make import FAR, FOLDER, X, Y, fit_all, fit_mm_with_a_far_row
 
 FRESH = fit_all()
 
@@ -48,6 +51,10 @@ def assert_same_estimator(loaded, fresh):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_stored_pickles_of_every_version_open_whole(version, name):
     stored = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
+    if (version, name) == (1, "filter"):
+        # It records the cut-off that was applied, which came from a more liberal test.
+        assert stored[name].threshold_ == pytest.approx(3.506915)
+        stored[name].threshold_ = stored[name].diagnostics_.cutoff("outlier_test")
     assert_same_estimator(stored[name], FRESH[name])
 
 
@@ -67,3 +74,48 @@ def test_a_newer_format_is_refused_with_the_mend():
     assert state["_format_version"] == FORMAT_VERSION
     with pytest.raises(ValueError, match="Upgrade sklearn-influence"):
         type(FRESH["ols"])().__setstate__(state | {"_format_version": FORMAT_VERSION + 1})
+
+
+HOURS = pd.date_range("2020", periods=30, freq="h", tz="Europe/Paris", name="when")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(30),
+        np.arange(30) ** 2,
+        [f"r{i}" for i in range(30)],
+        [(i, "a") for i in range(30)],
+        HOURS,
+        HOURS.tz_localize(None).to_period(),
+        HOURS - HOURS[0],
+        pd.MultiIndex.from_arrays([HOURS, pd.Categorical(list("abc") * 10)]),
+        pd.interval_range(0, 30),
+        pd.Index(range(30), dtype="Int64"),
+    ],
+)
+def test_p5_skops_stores_a_fit_on_any_pandas_index(index):
+    frame = pd.DataFrame(X, columns=list("abc"), index=index)
+    stored = skops.io.dumps(InfluenceRegressor().fit(frame, Y))
+    named = skops.io.get_untrusted_types(data=stored)
+    assert all(name.startswith("sklearn_influence.") for name in named)
+    loaded = skops.io.loads(stored, trusted=named).diagnostics_
+    pd.testing.assert_index_equal(loaded.row_labels, frame.index)
+    assert_allclose(
+        loaded.cooks_distance, InfluenceRegressor().fit(X, Y).diagnostics_.cooks_distance
+    )
+
+
+def test_an_mm_fit_of_version_1_is_corrected_if_it_kept_x_and_else_warns():
+    stored = pickle.loads((FOLDER / "format1_mm.pickle").read_bytes())
+    fresh = fit_mm_with_a_far_row()
+    assert_same_estimator(pickle.loads(stored["after_use"]), fresh["after_use"])
+    assert_same_estimator(pickle.loads(stored["ones"]), fresh["ones"])
+    with pytest.warns(InfluenceWarning, match="need a refit"):
+        lean = pickle.loads(stored["without_data"])
+    assert "need a refit" in " ".join(lean.diagnostics_.summary().split())
+    assert_allclose(lean.predict(X), fresh["without_data"].predict(X))
+    with pytest.warns(InfluenceWarning, match="need a refit"):
+        pickle.loads(pickle.dumps(lean))
+    assert clone(lean).get_params() == fresh["without_data"].get_params()
+    assert_same_estimator(lean.fit(FAR, Y), fresh["without_data"])

@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..._numerics.arrays import Floats
 from ..._numerics.rows import Rows
 from ..conversion import is_pandas, to_matrix
-from ..inputs import Problem, check_some_weight, check_width, feature_names
+from ..inputs import Problem, check_some_weight, feature_names
+from ..memory import check_width
 from .layout import OnDask
 from .parts import DaskParts
 from .source import Source, single_column_block

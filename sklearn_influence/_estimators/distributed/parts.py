@@ -7,14 +7,15 @@ the tasks that Dask runs again.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeVar
 from uuid import uuid4
 
 import dask
 
 from ..._numerics.parts import Parts
-from .source import Place, Source, load
+from .order import ReorderedRows, fingerprint, refuse_reordered
+from .source import Place, Sighting, Source, load, look_at
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -49,22 +50,28 @@ class DaskParts(Parts[T]):
 
     def reduce(self, combine: Callable[[T, T], T]) -> T:
         """Every pass also counts each partition's rows, so that this needs no pass of its own."""
-        level = self.tasks(_counted, "influence-scan")
+        level = self._each(_scan, "influence-scan")
         merge = _named(_merge, "influence-merge")
         while len(level) > 1:
             groups = (level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN))
             level = [merge(combine, *group) for group in groups]
-        value, self.source.lengths = level[0].compute()
+        value, sightings = level[0].compute()
+        self.source.note(sightings)
         return value
 
     def collect(self) -> list[T]:
-        return [value for value, _ in dask.compute(*self.tasks(_counted, "influence-scan"))]
+        results = dask.compute(*self._each(_scan, "influence-scan"))
+        self.source.note([sighting for _, (sighting,) in results])
+        return [value for value, _ in results]
 
     def tasks(self, finish: Callable[..., Any], name: str) -> list[Any]:
-        """For each partition, the delayed `finish(value, rows, X, place)`."""
-        run = _named(_run, name)
+        """For each partition, the delayed `finish(value, rows, X, place)`, which is per row."""
+        return self._each(partial(_publish, finish), name)
+
+    def _each(self, function: Callable[..., Any], name: str) -> list[Any]:
+        run = _named(function, name)
         return [
-            run(self.recipe, finish, place, *inputs)
+            run(self.recipe, place, *inputs)
             for place, inputs in zip(self.source.places, self.source.partitions, strict=True)
         ]
 
@@ -74,18 +81,26 @@ def _named(function: Callable[..., Any], name: str) -> Callable[..., Any]:
     return lambda *args: dask.delayed(function)(*args, dask_key_name=f"{name}-{uuid4().hex}")
 
 
-def _run(recipe: Recipe, finish: Callable[..., Any], place: Place, X: Any, *vectors: Any) -> Any:
-    rows = load(place, X, *vectors)
-    return finish(recipe.evaluate({None: rows}), rows, X, place)
+def _scan(recipe: Recipe, place: Place, *inputs: Any) -> tuple[Any, list[Sighting]]:
+    rows = load(place, *inputs)
+    sighting = look_at(rows, *inputs)
+    if place.fingerprint not in (None, sighting.fingerprint):
+        rows = ReorderedRows(**vars(rows))
+    return recipe.evaluate({None: rows}), [sighting]
+
+
+def _publish(finish: Callable[..., Any], recipe: Recipe, place: Place, *inputs: Any) -> Any:
+    rows = load(place, *inputs)
+    if place.fingerprint != fingerprint(rows):
+        refuse_reordered()
+    return finish(recipe.evaluate({None: rows}), rows, inputs[0], place)
 
 
 def _pair(left: Any, right: Any) -> tuple[Any, Any]:
     return left, right
 
 
-def _counted(value: Any, rows: Any, X: Any, place: Place) -> tuple[Any, list[int]]:
-    return value, [X.shape[0]]
-
-
-def _merge(combine: Callable[[Any, Any], Any], *results: Any) -> tuple[Any, list[int]]:
-    return reduce(combine, (value for value, _ in results)), [n for _, ns in results for n in ns]
+def _merge(combine: Callable[[Any, Any], Any], *results: Any) -> tuple[Any, list[Sighting]]:
+    return reduce(combine, (value for value, _ in results)), [
+        s for _, seen in results for s in seen
+    ]
