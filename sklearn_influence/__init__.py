@@ -6,7 +6,7 @@ from ._estimators.outlier_sampler import OutlierSampler
 from ._estimators.regressor import InfluenceRegressor
 from ._estimators.vif_selector import VIFSelector
 from ._results.diagnostics import Diagnostics
-from ._results.messages import InfluenceWarning
+from ._text.alerts import InfluenceWarning
 
 __version__ = "0.1.0"
 

@@ -14,13 +14,13 @@ from sklearn.preprocessing import MaxAbsScaler, OneHotEncoder
 
 from sklearn_influence import FilteredRegressor, InfluenceRegressor, OutlierFilter, OutlierSampler
 
-from .data import METHODS, reference, unwarned
+from .data import METHODS, public, unwarned
 
 
 @pytest.fixture(scope="module")
 def ames():
-    X, price = reference("ames", "SalePrice")
-    return X.drop(columns=["Order", "PID"]), np.log(price)
+    frame = public("openintro/ames")
+    return frame.drop(columns=["Order", "PID", "price"]), np.log(frame["price"])
 
 
 def encoder():
@@ -38,6 +38,7 @@ def test_least_squares_rank_leverage_and_residuals(ames):
     assert d.studentized_residuals[[181, 2181]] == approx([-14.1226, -13.8221], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "steps",
     [

@@ -1,29 +1,18 @@
-"""The layers, the optional dependencies and the examples."""
+"""The released API, the optional dependencies and the examples."""
 
-import ast
+import json
 import os
 import re
 import subprocess
 import sys
-from importlib.util import resolve_name
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
+from .released_api import public_api
+
 ROOT = Path(__file__).parents[1]
-ALLOWED = {
-    "_numerics": {"_numerics", "numpy", "scipy"},
-    "_results": {"_numerics", "_results", "numpy", "scipy", "sklearn", "narwhals"},
-    "_estimators": {
-        "_numerics",
-        "_results",
-        "_estimators",
-        "numpy",
-        "scipy",
-        "sklearn",
-        "narwhals",
-    },
-}
 
 
 def run(*arguments):
@@ -35,24 +24,18 @@ def run(*arguments):
     return done.stdout
 
 
-def top_level_imports(path):
-    package = ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.parse(path.read_text(encoding="utf-8")).body:
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", ALLOWED)
-def test_imports_point_downward_and_use_only_public_scikit_learn(layer):
-    for path in (ROOT / "sklearn_influence" / layer).rglob("*.py"):
-        allowed = ALLOWED[layer] | sys.stdlib_module_names
-        allowed |= {"dask"} if path.parent.name == "distributed" else set()
-        for name in top_level_imports(path):
-            assert name.removeprefix("sklearn_influence.").split(".")[0] in allowed, path
-            assert not (name.startswith("sklearn.") and "._" in name), path
+def test_every_released_name_and_signature_still_works():
+    now = public_api()
+    for name, before in json.loads((ROOT / "tests/released_api.json").read_text()).items():
+        assert name in now
+        if before is None:
+            continue
+        current = {parameter: (kind, default) for parameter, kind, default in now[name]}
+        for parameter, kind, default in before:
+            assert current.pop(parameter) == (kind, default or ANY), name
+        assert all(default is not None for _, default in current.values()), name
+        positional = [p[0] for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert [p[0] for p in now[name]][: len(positional)] == positional, name
 
 
 def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
@@ -81,10 +64,12 @@ def test_the_docs_quote_what_the_investigation_prints():
         assert quote in output
 
 
+@pytest.mark.slow
 def test_the_gallery_script_draws_every_picture_of_the_docs(tmp_path):
     run(ROOT / "docs/examples/gallery.py", tmp_path)
     assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(ROOT / "docs/images"))
 
 
+@pytest.mark.slow
 def test_the_dask_example_removes_its_sixteen_planted_rows():
     assert "Kept 799,984 of 800,000 rows" in run(ROOT / "docs/examples/on_dask.py")

@@ -1,1 +1,1 @@
-"""The estimators, and the handling of their input."""
+"""The estimators. Pickles name their modules, so those stay where they are."""

@@ -12,7 +12,7 @@ from .._results.storage import FORMAT_VERSION, VERSION_KEY, upgrade
 
 class Estimator(BaseEstimator):
     _takes_dask = False
-    _encodes = False  # whether X may hold text, dates and missing values
+    _encodes = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), VERSION_KEY: FORMAT_VERSION}

@@ -11,11 +11,11 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from .._results.rules import Threshold
-from .containers import take_rows
-from .filter import Filter
+from .._checks.cutoffs import Threshold
+from .._inputs.containers import take_rows
+from .filtering.filter_base import Filter
+from .filtering.wrapped_model import cut_fit_parameters, renumber_splits, weight_parameter
 from .regressor import InfluenceRegressor
-from .wrapped import cut_fit_parameters, renumber_splits, weight_parameter
 
 
 class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):

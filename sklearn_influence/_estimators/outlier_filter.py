@@ -8,17 +8,17 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from .._numerics.arrays import Floats, lengths
-from .._numerics.estimate import response_spread
-from .._numerics.factor import Factor
-from .._numerics.parts import whole
-from .._numerics.rows import Rows
-from .._results.messages import warn
-from .._results.terms import unused_name
-from .filter import Filter
-from .inputs import read_new_rows
-from .later_steps import later_steps, unsafe_step
-from .rounds import Rounds
+from .._inputs.new_rows import read_new_rows
+from .._linalg.arrays import Floats, lengths
+from .._linalg.factor import Factor
+from .._linalg.rows import Rows
+from .._models.robust.estimate import response_spread
+from .._results.inspection import Inspection
+from .._text.alerts import warn
+from .._text.terms import unused_name
+from .filtering.filter_base import Filter
+from .filtering.later_steps import later_steps, unsafe_step
+from .filtering.rounds import Rounds
 
 _CONDITION_LIMIT = 1e4
 _BEYOND_CANCELLING = 1e12
@@ -59,7 +59,7 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
         problem, rounds = self._screen(X, y, sample_weight)
-        rows = whole(problem.data)
+        rows = problem.data.gather("OutlierFilter")
         return _append(rows.X, self._shift_column(rows, rounds))
 
     def transform(self, X: Any) -> Any:
@@ -74,13 +74,13 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
 
     def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
         column = np.zeros(rows.X.shape[0])
-        removed = rows.take(whole(rounds.removed))
+        removed = rows.take(rounds.removed.gather("OutlierFilter"))
         if not len(removed):
             return column
         plane = rounds.least_squares()
         residuals = removed.residuals(plane.shift, plane.coef)
         length = float(lengths(residuals, axis=0))
-        factor = self.diagnostics_._fit.factor
+        factor = Inspection(self.diagnostics_).fit.factor
         size = _column_length(factor, length / plane.scale if plane.scale else np.inf)
         floor = length / _BEYOND_CANCELLING
         if floor > plane.scale and floor > response_spread(rows, plane.shift):

@@ -7,14 +7,13 @@ from copy import deepcopy
 from importlib.util import find_spec
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils import Tags
 
-from .._results.messages import require
-from .containers import take_rows
-from .conversion import is_dask
-from .filter import Filter
+from .._inputs.layout import Layout
+from .._results.inspection import Inspection
+from .._text.alerts import require
+from .filtering.filter_base import Filter
 
 
 class OutlierSampler(OneToOneFeatureMixin, Filter):
@@ -44,8 +43,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
         self._screen(X, y, sample_weight)
-        kept = ~self.outlier_mask_
-        self.sample_indices_ = self._layout.positions(kept) if is_dask(X) else np.flatnonzero(kept)
+        self.sample_indices_ = self._layout.positions(~self.outlier_mask_)
         return self
 
     def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
@@ -55,10 +53,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         `outlier_mask_`.
         """
         self.fit(X, y, sample_weight)
-        if is_dask(X):
-            layout, kept = self._layout, ~self.outlier_mask_
-            return layout.select(layout.source.X, kept), layout.select(layout.source.y, kept)
-        return take_rows(X, self.sample_indices_), take_rows(y, self.sample_indices_)
+        return self._layout.keep(X, y, ~self.outlier_mask_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -72,16 +67,13 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        if is_dask(getattr(self, "outlier_mask_", None)):
-            raise TypeError(
-                "An OutlierSampler fitted on Dask cannot be pickled, as its mask is a task graph. "
-                "Write outlier_mask_ to storage, and pickle diagnostics_."
-            )
+        if hasattr(self, "diagnostics_"):
+            self._layout.check_storable("An OutlierSampler")
         return super().__getstate__()
 
     @property
-    def _layout(self) -> Any:
-        return self.diagnostics_._layout
+    def _layout(self) -> Layout:
+        return Inspection(self.diagnostics_).layout
 
 
 def _request_setter(method: str) -> Callable[..., OutlierSampler]:

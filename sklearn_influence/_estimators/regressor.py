@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
 
-from .._numerics.analysis import Analysis
-from .._numerics.fit import Settings
-from .._numerics.parts import Whole
-from .._results import notices
-from .._results.diagnostics import Diagnostics
-from .._results.messages import check_choice, is_integer, is_number
-from .._results.storage import DiscardedDesign
-from .base import Estimator
-from .conversion import is_dask
-from .inputs import Problem, factorise_problem, read_new_rows, read_problem, record_features
+from .._inputs.new_rows import linear_predictor, linear_r2, record_features
+from .._models.interface import Method
+from .._models.least_squares.model import LeastSquaresMethod
+from .._models.robust.methods import HuberMethod, MMMethod
+from .._results import fit_warnings
+from .._text.arguments import check_choice, is_integer, is_number
+from .model_estimator import ModelEstimator
 
-METHODS = ("ols", "huber", "mm")
+_ROBUST: dict[str, Callable[..., Method]] = {"huber": HuberMethod, "mm": MMMethod}
+METHODS = ("ols", *_ROBUST)
 
 
-class InfluenceRegressor(RegressorMixin, Estimator):
+class InfluenceRegressor(RegressorMixin, ModelEstimator):
     """Linear regression that reports which rows drive it.
 
     Parameters
@@ -76,8 +75,6 @@ class InfluenceRegressor(RegressorMixin, Estimator):
     array([1. , 0.1])
     """
 
-    _takes_dask = True
-
     def __init__(
         self,
         method: str = "ols",
@@ -114,52 +111,25 @@ class InfluenceRegressor(RegressorMixin, Estimator):
         """
         problem, analysis = self._analyse(self, X, y, sample_weight)
         fit, diagnostics = analysis.fit, self._diagnose(problem, analysis)
-        notices.warn_of(fit, problem.layout)
+        fit_warnings.warn_of(fit, problem.layout, problem.features)
         record_features(self, problem.template)
         self.coef_ = fit.estimates[int(self.fit_intercept) :].copy()
         self.intercept_ = float(fit.estimates[0]) if self.fit_intercept else 0.0
         self.scale_ = float(fit.scale)
         self.rank_ = fit.factor.rank
-        self.n_iter_ = fit.estimate.n_iter
+        self.n_iter_ = fit.n_iter
         self.diagnostics_ = diagnostics
         return self
 
     def predict(self, X: Any) -> Any:
         """The fit's value for each row of X, as an array of shape (n_samples,); lazy on Dask."""
-        if is_dask(X):
-            from .distributed import entry
-
-            return entry.predict(self, X)
-        return read_new_rows(self, X) @ self.coef_ + self.intercept_
+        return linear_predictor(self, X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The R^2 of the predictions. On Dask it takes one pass, and gathers nothing."""
-        if is_dask(X):
-            from .distributed import entry
+        return linear_r2(self, X, y, sample_weight)
 
-            return entry.score(self, X, y, sample_weight)
-        return super().score(X, y, sample_weight)
-
-    def _analyse(
-        self, caller: Estimator, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Problem, Analysis]:
-        """Fit with these parameters, and change nothing. The filters call this too."""
-        settings, intercept = self._settings(), bool(self.fit_intercept)
-        if self.method == "mm" and is_dask(X):
-            raise NotImplementedError(
-                "method='mm' cannot run distributed. Use 'huber', or fit a sample in memory."
-            )
-        problem = read_problem(
-            caller, X, y, sample_weight, intercept=intercept, copy=self.keep_data
-        )
-        return problem, Analysis.of(problem.data, settings, factorise_problem(problem, intercept))
-
-    def _diagnose(self, problem: Problem, analysis: Analysis) -> Diagnostics:
-        if not self.keep_data and isinstance(problem.data, Whole):
-            analysis = analysis.without_design(DiscardedDesign(problem.data.value.X.shape))
-        return Diagnostics(analysis, problem.layout, problem.features)
-
-    def _settings(self) -> Settings:
+    def _method(self) -> Method:
         check_choice("method", self.method, METHODS)
         check_choice("deletion", self.deletion, ("auto", "exact", "one_step"))
         for name in ("fit_intercept", "keep_data"):
@@ -170,8 +140,7 @@ class InfluenceRegressor(RegressorMixin, Estimator):
         self._expect("scale", estimated or (fixed or 0) > 0, "'mad' or a positive number")
         self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
         self._expect("tol", is_number(self.tol) and self.tol >= 0, "a number of 0 or more")
-        return Settings(
-            self.method,
+        settings = (
             float(self.epsilon),
             fixed,
             self.deletion,
@@ -179,6 +148,7 @@ class InfluenceRegressor(RegressorMixin, Estimator):
             float(self.tol),
             self._seed(),
         )
+        return LeastSquaresMethod() if self.method == "ols" else _ROBUST[self.method](*settings)
 
     def _seed(self) -> int:
         """A plain integer, so that later refits draw the same subsets."""

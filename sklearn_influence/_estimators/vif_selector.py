@@ -9,13 +9,16 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._numerics.arrays import Mask
-from .._numerics.collinearity import eliminate
-from .._results.messages import is_number, listing, warn
-from .._results.terms import feature_position
+from .._checks.collinearity import eliminate
+from .._inputs.new_rows import record_features
+from .._inputs.problem import factorise_problem
+from .._inputs.reading import read_design
+from .._linalg.arrays import Mask
+from .._text.alerts import warn
+from .._text.arguments import is_number
+from .._text.phrases import listing
+from .._text.terms import feature_position
 from .base import Estimator
-from .conversion import refuse_dask, to_matrix
-from .inputs import factorise_problem, read_problem, record_features
 
 
 class VIFSelector(SelectorMixin, Estimator):
@@ -61,9 +64,7 @@ class VIFSelector(SelectorMixin, Estimator):
         """Select the features. y is ignored; `sample_weight` weights the correlations."""
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
         self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
-        refuse_dask(X, "X")
-        no_response = np.zeros(X.shape[0] if hasattr(X, "shape") else len(to_matrix(X)))
-        problem = read_problem(self, X, no_response, sample_weight, intercept=True, copy=False)
+        problem = read_design(self, X, sample_weight)
         names, protected = np.array(problem.features, dtype=object), self._kept(problem.features)
         factor = factorise_problem(problem, intercept=True)
         result = eliminate(factor, self.threshold, protected)

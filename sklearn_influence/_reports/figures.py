@@ -9,15 +9,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._results.diagnostics import Diagnostics
-from .._results.messages import require
+from .._text.alerts import require
 from ..plot import CollinearityDisplay
 from ..plot._display import MEND, PANEL_SIZE, Display
 from ..plot._index import index_panels
 from ..plot._influence import influence_panel
 from ..plot._partial import added_variable_panel
 from ..plot._residuals import classic_panels
-from ..plot._source import Source
-from .findings import has_design
+from ..plot._subject import Subject
 
 _DPI = 130
 _CLASSIC_HINTS = (
@@ -45,14 +44,14 @@ class Picture(NamedTuple):
 
 def pictures(d: Diagnostics) -> Iterator[Picture]:
     require("matplotlib", "The HTML report", MEND)
-    source = Source(d, n_labels=4)
-    panels = [(influence_panel(source), _INFLUENCE_HINT)]
-    panels += [(index_panels(source, "cooks_distance")[0], _INDEX_HINT)]
-    panels += zip(classic_panels(source), _CLASSIC_HINTS, strict=True)
-    if d._fit.robust:
-        panels += [(index_panels(source, "robust_weights")[0], _WEIGHT_HINT)]
-    for feature in source.strongest_features(3) if has_design(d) else ():
-        panels += [(added_variable_panel(source, feature), _ADDED_HINT)]
+    subject = Subject(d, n_labels=4)
+    panels = [(influence_panel(subject), _INFLUENCE_HINT)]
+    panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
+    panels += zip(classic_panels(subject), _CLASSIC_HINTS, strict=True)
+    if subject.own.fit.downweights:
+        panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
+    for feature in subject.strongest_features(3) if subject.own.analysis.has_design else ():
+        panels += [(added_variable_panel(subject, feature), _ADDED_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))
     if len(d.vif) > 1:

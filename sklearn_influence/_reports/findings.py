@@ -9,15 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics.analysis import Analysis
-from .._numerics.arrays import largest
-from .._numerics.parts import whole
-from .._results import notices, rules, tables
+from .._checks import cutoffs
+from .._checks.analysis import Analysis
+from .._checks.worst_rows import Ranking, survey, suspects
+from .._linalg.arrays import largest
+from .._results import table_contents
 from .._results.diagnostics import Diagnostics
-from .._results.layout import InMemory
-from .._results.messages import listing, name_rows, number, plain
-from .._results.storage import DiscardedDesign
-from .survey import Ranking, survey, suspects
+from .._results.inspection import Inspection
+from .._text.phrases import listing, name_rows, number, plain
 
 # Five tests at this level raise a false alarm on at most 1% of clean data.
 _ASSUMPTION_LEVEL = 0.002
@@ -36,22 +35,16 @@ _FAULTS = {
 
 class Findings:
     def __init__(self, d: Diagnostics) -> None:
-        self.d, fit = d, d._fit
+        self.view = Inspection(d)
+        self.d, fit = d, self.view.fit
         self.heading = (
-            f"{_METHODS[fit.settings.method]} fit: {fit.factor.n:,} rows, "
+            f"{fit.method.title} fit: {fit.factor.n:,} rows, "
             f"rank {fit.factor.rank:,}, scale {number(d.scale)}, R-squared {number(d.r2, 3)}"
         )
-        conditions = (
-            notices.outdated,
-            notices.not_converged,
-            notices.too_few_rows,
-            notices.exact_fit,
-            notices.collapsed_scale,
-        )
-        self.verdict = [text for condition in conditions if (text := condition(fit))]
+        self.verdict = [condition.text for condition in fit.conditions(d.term_names)]
         self.sections: dict[str, str] = {}
         self.advice: list[str] = []
-        self.rankings = survey(d)
+        self.rankings = survey(self.view.analysis, self.view.layout.labels_at)
         judged = fit.df > 1 and not fit.exact
         if judged:
             self._outliers()
@@ -65,8 +58,8 @@ class Findings:
         self.clean = not self.verdict
         if self.clean:
             self.verdict = ["Nothing stands out: no row is an outlier or dominates the fit."]
-        if judged and fit.settings.method != "mm":
-            what = "robustly" if isinstance(d._layout, InMemory) else "a sample"
+        if judged and fit.resistant_coef is None:
+            what = "robustly" if self.view.layout.is_local else "a sample"
             self.advice.append(
                 f"fit {what} with method='mm', as groups of bad rows can hide each other"
             )
@@ -89,11 +82,11 @@ class Findings:
 
     def _leverage(self) -> None:
         text = _rule_of_thumb(self.rankings["leverage"], "leverage")
-        if pinned := int(self.d._fit.least_squares.delicate.pinned.sum()):
+        if pinned := len(self.view.fit.pinned_ids):
             text += f" {pinned:,} with leverage 1 cannot be tested."
         self.sections["Leverage"] = text
         found = self.rankings["extreme"]
-        if found.count and not self.d._fit.exact:
+        if found.count and not self.view.fit.exact:
             verb = "is" if found.count == 1 else "are"
             rule = f"leverage over {_limit(found)}"
             self.verdict.append(_sentence([f"{_rows(found)} {verb} extreme in X ({rule})"]))
@@ -109,15 +102,15 @@ class Findings:
         self.sections["Influence"] = _rule_of_thumb(self.rankings["cook"], "Cook's distance")
 
     def _conclusions(self) -> None:
-        analysis = self.d._analysis
+        analysis = self.view.analysis
         mask = suspects(analysis, self.rankings)
         count = int(mask.map(np.count_nonzero).reduce(np.add))
         if reason := self._no_design() or (not 0 < count < analysis.fit.df and "too few rows"):
             self.sections["Conclusions"] = f"Not checked: {reason}."
             return
         others = analysis.data.zip(mask).map(lambda pair: pair[0].drop(pair[1]))
-        table = tables.sensitivity(
-            self.d, Analysis.of(others, analysis.fit.settings).fit, count, 0.05
+        table = table_contents.sensitivity(
+            self.d, Analysis.of(others, analysis.fit.method).fit, count, 0.05
         )
         # A sign means little where the coefficient is significant in neither fit.
         flips = table.sign_changed & (np.fmin(table.p_value, table.p_value_without) < 0.05)
@@ -152,16 +145,16 @@ class Findings:
         if len(d.aliased):
             parts.append(f"Aliased, so not estimated: {listing(d.aliased, most=_NAMED)}.")
         else:
-            reading = rules.read_condition_number(d.condition_number)
+            reading = cutoffs.read_condition_number(d.condition_number)
             parts.append(f"Condition number {number(d.condition_number, 3)} ({reading}).")
         self.sections["Collinearity"] = " ".join(parts)
-        if len(high := worst[vif[worst] > rules.HIGH_VIF]):
+        if len(high := worst[vif[worst] > cutoffs.HIGH_VIF]):
             named = listing(names[high], most=_NAMED)
-            self.verdict.append(f"Collinearity blurs {named} (VIF over {rules.HIGH_VIF:g}).")
+            self.verdict.append(f"Collinearity blurs {named} (VIF over {cutoffs.HIGH_VIF:g}).")
             self.advice.append("drop or combine collinear features (see VIFSelector)")
 
     def _assumptions(self) -> None:
-        in_memory = isinstance(self.d._layout, InMemory)
+        in_memory = self.view.layout.is_local
         if reason := self._no_design() or (not in_memory and "the tests cannot run distributed"):
             self.sections["Assumptions"] = f"Not checked: {reason}."
             return
@@ -182,19 +175,14 @@ class Findings:
             for (name, _), p in failed.items()
         ]
         self.sections["Assumptions"] = _sentence([", ".join(signs)])
-        if self.rankings["outlier"].count and not self.d._fit.robust:
+        if self.rankings["outlier"].count and not self.view.fit.downweights:
             self.sections["Assumptions"] += " The outliers may be the cause."
         else:
             self.advice += [mend for _, mend in failed]
         self.verdict.append(f"The residuals show {listing([name for name, _ in failed])}.")
 
     def _no_design(self) -> str | None:
-        return None if has_design(self.d) else "keep_data=False discarded the design"
-
-
-def has_design(d: Diagnostics) -> bool:
-    in_memory = isinstance(d._layout, InMemory)
-    return not (in_memory and isinstance(whole(d._analysis.data).X, DiscardedDesign))
+        return None if self.view.analysis.has_design else "keep_data=False discarded the design"
 
 
 def _sentence(clauses: list[str]) -> str:

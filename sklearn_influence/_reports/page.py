@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Ints, largest, leaders
+from .._linalg.arrays import Ints, largest, leaders
 from .._results.diagnostics import Diagnostics
-from .._results.messages import number, row_names
+from .._results.inspection import Inspection
+from .._text.phrases import number, row_names
 from .figures import pictures
 from .findings import Findings
 
@@ -30,7 +31,7 @@ class Page(str):
 
 
 def to_html(d: Diagnostics, path: str | os.PathLike[str] | None) -> str:
-    d._in_memory("to_html()")
+    Inspection(d).layout.local("to_html()")
     if path is not None and not Path(path).parent.is_dir():
         raise FileNotFoundError(
             f"The folder {str(Path(path).parent)!r} does not exist. Create it first."
@@ -71,17 +72,17 @@ def _sections(findings: Findings) -> str:
 
 
 def _worst_rows(d: Diagnostics) -> str:
-    judge, publish = d._analysis.judge, d._layout.publish
-    t, cook = (publish(judge.measure(name)) for name in ("studentized_residuals", "cooks_distance"))
+    judge, downweights = Inspection(d).judge.diagnostics, Inspection(d).fit.downweights
+    t, cook = judge.studentized_residuals, judge.cooks_distance
     rows = np.array(leaders((cook, np.abs(t), d.leverage), _WORST_ROWS))
-    rows = rows[np.argsort(-np.abs(t[rows]) if d._fit.robust else -cook[rows], kind="stable")]
+    rows = rows[np.argsort(-np.abs(t[rows]) if downweights else -cook[rows], kind="stable")]
     columns = {
         "Row": d.row_labels,
         "Cook's distance": cook,
         "Studentized residual": t,
         "Leverage": d.leverage,
-        "Residual": publish(judge.measure("residuals")),
-        **({"Robust weight": d.robust_weights} if d._fit.robust else {}),
+        "Residual": judge.residuals,
+        **({"Robust weight": d.robust_weights} if downweights else {}),
         "Outlier": d.flag("outlier_test"),
     }
     note = f"{len(rows)} of {len(t):,} rows: the leaders in influence, residual and leverage."
@@ -98,7 +99,7 @@ def _coefficients(d: Diagnostics) -> str:
         "p": table.p_value,
         "Lower 95%": table.lower,
         "Upper 95%": table.upper,
-        "VIF": np.r_[[np.nan] * d._fit.factor.intercept, d.vif],
+        "VIF": np.r_[[np.nan] * (len(table) - len(d.vif)), d.vif],
     }
     shown = np.sort(largest(np.nan_to_num(np.abs(table.t_value)), _MOST_TERMS))
     note = "A dash marks a value that does not exist, as for an aliased term."

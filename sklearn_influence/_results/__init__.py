@@ -1,1 +1,1 @@
-"""Results: `Diagnostics`, its tables, the cut-off rules and the stored format."""
+"""`Diagnostics`, its tables and the stored format."""

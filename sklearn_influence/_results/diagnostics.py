@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import fragility, inference, local_influence, partial
-from .._numerics.analysis import Analysis
-from .._numerics.arrays import Floats, Ints
-from .._numerics.outlier_test import CORRECTIONS
-from .._numerics.parts import Whole
-from . import notices, rules, tables
-from .layout import InMemory
-from .members import VECTORS, Members
-from .messages import check_choice, check_level
+from .._checks import cutoffs, fragility, local_influence, partial_views
+from .._checks.analysis import Analysis
+from .._checks.cutoffs import Threshold
+from .._inputs.row_selection import select_rows
+from .._linalg.arrays import Floats, Ints, frozen
+from .._linalg.parts import Whole
+from .._models import inference
+from .._models.t_tests import CORRECTIONS
+from .._text.arguments import check_choice, check_level
+from . import fit_warnings, table_contents
+from .attributes import VECTORS, Attributes
 from .records import Fragility, LocalInfluence, PartialView
-from .rules import Threshold
-from .selection import select_rows
-from .table import Table, frozen
+from .table import Table
 
 
-class Diagnostics(Members):
+class Diagnostics(Attributes):
     """Which rows drive a fit, and whether its model holds. Read it from `diagnostics_`.
 
     Per-row attributes are read-only arrays in the order of the rows given to `fit`, computed on
@@ -46,7 +46,7 @@ class Diagnostics(Members):
     def __repr__(self) -> str:
         fit = self._fit
         size = f"{self._layout.n_rows} rows, rank {fit.factor.rank}"
-        return f"<Diagnostics of a fit by {fit.settings.method}: {size}>"
+        return f"<Diagnostics of a fit by {fit.method.name}: {size}>"
 
     def to_frame(self, *, dfbetas: bool = False) -> Any:
         """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
@@ -61,7 +61,7 @@ class Diagnostics(Members):
     def coefficients(self, alpha: float = 0.05) -> Table:
         """Table: `term, estimate, std_error, t_value, p_value, lower, upper`."""
         check_level("alpha", alpha)
-        return tables.coefficients(self, alpha)
+        return table_contents.coefficients(self, alpha)
 
     def outlier_test(self, alpha: float = 0.05, correction: str | None = "bonferroni") -> Table:
         """Test every row as an outlier.
@@ -82,7 +82,7 @@ class Diagnostics(Members):
         """
         check_level("alpha", alpha)
         check_choice("correction", correction, CORRECTIONS)
-        return tables.outliers(self, alpha, correction)
+        return table_contents.outliers(self, alpha, correction)
 
     def flag(self, criterion: str, threshold: Threshold = None) -> Any:
         """A boolean mask of the rows beyond a cut-off.
@@ -98,23 +98,21 @@ class Diagnostics(Members):
             `"outlier_test"` the number is the family level, and for `"gross_error"` a number of
             local scales.
         """
-        limit = self.cutoff(criterion, threshold)
-        beyond = rules.scores(self._analysis, criterion).map(lambda scores: scores > limit)
-        return self._layout.publish(beyond, fill=False)
+        return self._layout.publish(cutoffs.flags(self._analysis, criterion, threshold), fill=False)
 
     def cutoff(self, criterion: str, threshold: Threshold = None) -> float:
         """The number that `flag` compares with.
 
         For `"outlier_test"` it is the critical |t|, and for `"covratio"` the distance from 1.
         """
-        return rules.cutoff(self._analysis, criterion, threshold)
+        return cutoffs.cutoff(self._analysis, criterion, threshold)
 
     def without(self, rows: Any = None, *, labels: Any = None) -> Diagnostics:
         """The diagnostics of the same model fitted without these rows. Labels are kept."""
-        _, layout = self._in_memory("without()")
+        _, layout = self._all_rows("without()")
         positions = select_rows(rows, labels, layout.row_labels)
         refit = Diagnostics(self._refit(positions), layout.without(positions), self._features)
-        notices.warn_of(refit._fit, refit._layout, filtering=True)
+        fit_warnings.warn_of(refit._fit, refit._layout, self._features, filtering=True)
         return refit
 
     def sensitivity(self, rows: Any = None, alpha: float = 0.05, *, labels: Any = None) -> Table:
@@ -127,10 +125,10 @@ class Diagnostics(Members):
             significance_changed`, and the group's `cooks_distance`.
         """
         check_level("alpha", alpha)
-        positions = select_rows(rows, labels, self._in_memory("sensitivity()")[1].row_labels)
+        positions = select_rows(rows, labels, self._all_rows("sensitivity()")[1].row_labels)
         refit = self._refit(positions).fit
-        notices.warn_unless_converged(refit)
-        return tables.sensitivity(self, refit, len(positions), alpha)
+        fit_warnings.warn_unless_converged(refit)
+        return table_contents.sensitivity(self, refit, len(positions), alpha)
 
     def mean_shift(self, rows: Any = None, *, labels: Any = None) -> Table:
         """Give each of these rows a free shift in y, and test the shifts.
@@ -141,9 +139,9 @@ class Diagnostics(Members):
             `label, shift, std_error, t_value, p_value`; the joint test as `f_statistic`,
             `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
         """
-        positions = select_rows(rows, labels, self._in_memory("mean_shift()")[1].row_labels)
+        positions = select_rows(rows, labels, self._all_rows("mean_shift()")[1].row_labels)
         self._ids_leaving_some(positions)
-        return tables.shifts(self, positions)
+        return table_contents.shifts(self, positions)
 
     def fragility(
         self, feature: Any, change: str = "significance", alpha: float = 0.05
@@ -168,7 +166,7 @@ class Diagnostics(Members):
         """
         check_choice("change", change, fragility.CHANGES)
         check_level("alpha", alpha)
-        measures, layout = self._in_memory("fragility()")
+        layout = self._layout.local("fragility()")
         term = self._term(feature)
         before = inference.coefficients(self._fit, alpha)
         if np.isnan(before.p_value[term]):
@@ -176,7 +174,7 @@ class Diagnostics(Members):
                 "fragility() needs a standard error, and this fit has none: it is exact, has too "
                 "few rows, or its robust scale collapsed. See summary()."
             )
-        found = fragility.overturn(measures, term, change, alpha)
+        found = fragility.overturn(self._analysis, term, change, alpha)
         rows, labels, estimate, p_value = None, None, np.nan, np.nan
         if found is not None:
             after = inference.coefficients(found.fit, alpha)
@@ -200,7 +198,7 @@ class Diagnostics(Members):
             `curvature` per row, `max_curvature`, and the unit `direction` that attains it.
         """
         check_choice("perturbation", perturbation, local_influence.PERTURBATIONS)
-        measures, _ = self._in_memory("local_influence()")
+        measures, _ = self._all_rows("local_influence()")
         if perturbation != "feature" and feature is not None:
             raise ValueError(f"feature applies to perturbation='feature', not {perturbation!r}.")
         if perturbation == "feature" and feature is None and len(self._features) > 1:
@@ -215,18 +213,18 @@ class Diagnostics(Members):
 
         Their `slope`, under the sample weights times the robust weights, is the coefficient.
         """
-        measures, _ = self._in_memory("added_variable()")
+        measures, _ = self._all_rows("added_variable()")
         term, weighted = self._term(feature), self._analysis.reweighted
         # Rejected rows can take a rare category's only information with them.
         weighted = weighted if weighted.kept[term] else self._fit.factor
-        x, y = partial.added_variable(measures, weighted, term)
+        x, y = partial_views.added_variable(measures, weighted, term)
         return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
 
     def partial_residuals(self, feature: Any) -> PartialView:
         """The feature (`x`), and the residuals plus its coefficient (`slope`) times it (`y`)."""
-        measures, _ = self._in_memory("partial_residuals()")
+        measures, _ = self._all_rows("partial_residuals()")
         term = self._term(feature)
-        x, y = partial.partial_residuals(measures, term)
+        x, y = partial_views.partial_residuals(measures, term)
         return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
 
     def collinearity(self) -> Table:
@@ -234,11 +232,11 @@ class Diagnostics(Members):
 
         `variance_proportions` has one row per index and one column per term.
         """
-        return tables.belsley(self)
+        return table_contents.belsley(self)
 
     def generalized_vif(self, groups: Mapping[Any, Any]) -> Table:
         """Fox and Monette's VIF for `{name: features}`. Table: `group, gvif, df, adjusted_gvif`."""
-        return tables.generalized_vif(self, groups)
+        return table_contents.generalized_vif(self, groups)
 
     def check_assumptions(self) -> Table:
         """Test for serial correlation, uneven variance, non-normality and curvature.
@@ -250,31 +248,25 @@ class Diagnostics(Members):
         Table
             `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
         """
-        return tables.assumption_tests(self)
+        return table_contents.assumption_tests(self)
 
     def summary(self) -> str:
         """One screen of text: the verdict, the findings behind it, and what to try next."""
-        from .._reports.text import summary
-
-        return summary(self)
+        return _reports().summary(self)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """A self-contained report with plots and tables, also written to `path` if given."""
-        from .._reports.page import to_html
-
-        return to_html(self, path)
+        return _reports().to_html(self, path)
 
     def _repr_html_(self) -> str | None:
-        from .._reports.page import compact
-
-        # On Dask that would start passes over the data which nobody asked for.
-        return compact(self) if isinstance(self._layout, InMemory) else None
+        # Elsewhere that would start passes over the data which nobody asked for.
+        return _reports().compact(self) if self._layout.is_local else None
 
     def _spread(self, values: Floats) -> Floats:
         return self._layout.publish(Whole(values))
 
     def _ids_leaving_some(self, positions: Ints) -> Ints:
-        measures, layout = self._in_memory("A refit")
+        measures, layout = self._all_rows("A refit")
         ids = layout.ids_of(positions)
         if len(ids) == len(measures.rows):
             raise ValueError("rows names every row, which leaves nothing to fit. Give fewer.")
@@ -282,4 +274,11 @@ class Diagnostics(Members):
 
     def _refit(self, positions: Ints) -> Analysis:
         ids = self._ids_leaving_some(positions)
-        return Analysis.of(self._analysis.data.map(lambda rows: rows.drop(ids)), self._fit.settings)
+        return Analysis.of(self._analysis.data.map(lambda rows: rows.drop(ids)), self._fit.method)
+
+
+def _reports() -> Any:
+    """The one import that points upward."""
+    from .. import _reports
+
+    return _reports

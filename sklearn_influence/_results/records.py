@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .._numerics.arrays import Floats, Ints
-from .messages import name_rows, number, plain
+from .._linalg.arrays import Floats, Ints
+from .._text.phrases import name_rows, number, plain
 
 
 @dataclass(frozen=True, eq=False)

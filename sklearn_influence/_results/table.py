@@ -9,18 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Ints
-from .frames import make_frame
-from .messages import number, short_names
+from .._inputs.output_frames import make_frame
+from .._linalg.arrays import Ints, frozen
+from .._text.phrases import number, short_names
 
 _PRINTED_ROWS = 30
-
-
-def frozen(values: Any) -> Any:
-    """A read-only view of an array."""
-    view = np.asarray(values).view()
-    view.flags.writeable = False
-    return view
 
 
 class Table:

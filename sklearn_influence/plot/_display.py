@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._results.messages import require
+from .._text.alerts import require
 from ._panel import Panel
 
 PANEL_SIZE = (5.2, 4.0)

@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from .._numerics.arrays import Floats, Mask, largest, quiet
-from .._results.messages import number
+from .._linalg.arrays import Floats, Mask, largest, quiet
+from .._text.phrases import number
 from ._labels import Labels
 from ._panel import Panel
 from ._style import BULK, DASHES, FIT, GREY, MARKED, ink, paper, set_limits, set_title, tidy

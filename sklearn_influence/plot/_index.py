@@ -6,18 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._numerics.arrays import Floats
-from .._results import rules
-from .._results.members import VECTORS
-from .._results.messages import check_choice
-from .._results.rules import Threshold
+from .._checks import cutoffs
+from .._checks.cutoffs import Threshold
+from .._linalg.arrays import Floats
+from .._results.attributes import VECTORS
+from .._text.arguments import check_choice
 from ._display import Display
 from ._panel import Panel, make_panel
-from ._source import Source
+from ._subject import Subject
 
 _PER_TERM = ("dfbeta", "dfbetas")
-_MEASURES = (*VECTORS, "weighted_leverage", *_PER_TERM, "curvature", *rules.RULES)
-_CRITERIA = {"studentized_residuals": "studentized_residual"} | {c: c for c in rules.RULES}
+_MEASURES = (*VECTORS, "weighted_leverage", *_PER_TERM, "curvature", *cutoffs.RULES)
+_CRITERIA = {"studentized_residuals": "studentized_residual"} | {c: c for c in cutoffs.RULES}
 _UNSIGNED = ("leverage", "cooks_distance")
 _MOST_TERMS = 6
 _NAMES = {
@@ -61,80 +61,90 @@ class IndexDisplay(Display):
         n_labels : int, default=3
         ax : matplotlib axes, optional
         """
-        source = Source(estimator, n_labels)
+        subject = Subject(estimator, n_labels)
         if measure is None:
-            measure = "cooks_distance" if source.filter is None else source.filter.criterion
+            measure = "cooks_distance" if subject.filter is None else subject.filter.criterion
         check_choice("measure", measure, dict.fromkeys(_MEASURES))
         if threshold is not None and measure not in _CRITERIA:
             raise ValueError(f"{measure!r} has no cut-off, so leave threshold out.")
         if feature is not None and measure not in (*_PER_TERM, "curvature"):
             raise ValueError(f"{measure!r} is not per feature, so leave feature out.")
-        return cls(index_panels(source, measure, feature, threshold, perturbation)).plot(ax)
+        return cls(index_panels(subject, measure, feature, threshold, perturbation)).plot(ax)
 
 
 def index_panels(
-    source: Source,
+    subject: Subject,
     measure: str,
     feature: Any = None,
     threshold: Threshold = None,
     perturbation: str = "case_weight",
 ) -> list[Panel]:
-    d = source.diagnostics
+    d = subject.diagnostics
     name = _NAMES.get(measure, measure.replace("_", " ").capitalize())
 
     def panel(values: Floats, title: str = name) -> Panel:
-        return _panel(source, measure, (title, "Row position", name), values, threshold)
+        return _panel(subject, measure, (title, "Row position", name), values, threshold)
 
     if measure in _PER_TERM:
         return [
-            panel(getattr(d, measure)[:, j], f"{name}: {source.term_names[j]}")
-            for j in _terms(source, feature)
+            panel(getattr(d, measure)[:, j], f"{name}: {subject.term_names[j]}")
+            for j in _terms(subject, feature)
         ]
     if measure == "curvature":
         title = f"Local influence: {perturbation.replace('_', ' ')}"
         return [panel(d.local_influence(perturbation, feature).curvature, title)]
     if measure == "outlier_test":
-        return [panel(d._layout.publish(d._analysis.outlier_statistics.t))]
+        return [panel(subject.own.layout.publish(subject.own.analysis.outlier_statistics.t))]
     if measure == "gross_error":
-        distances = panel(d._layout.publish(source.original._analysis.gross_distances))
+        distances = panel(subject.own.layout.publish(subject.own.analysis.gross_distances))
         distances.note = ""
         return [distances]
     if measure in ("robust_weights", "weighted_leverage"):  # these survive a collapsed scale
-        weights = panel(getattr(source.original, measure))
+        weights = panel(getattr(subject.original, measure))
         weights.note = ""
         return [weights]
-    return [panel(getattr(d, rules.RULES[measure].measure if measure in rules.RULES else measure))]
+    return [
+        panel(getattr(d, cutoffs.RULES[measure].measure if measure in cutoffs.RULES else measure))
+    ]
 
 
 def _panel(
-    source: Source, measure: str, words: tuple[str, str, str], values: Floats, threshold: Threshold
+    subject: Subject,
+    measure: str,
+    words: tuple[str, str, str],
+    values: Floats,
+    threshold: Threshold,
 ) -> Panel:
     centre = 1.0 if measure in ("covratio", "robust_weights") else 0.0
     if measure in ("deleted_scale", "fitted_values") and np.isfinite(values).any():
         centre = float(np.nanmedian(values))
     positions = np.arange(len(values), dtype=np.float64)
-    panel = make_panel(source, words, positions, values, np.abs(values - centre))
+    panel = make_panel(subject, words, positions, values, np.abs(values - centre))
     panel.stems_from = centre
     panel.add_level(centre)
     if criterion := _CRITERIA.get(measure):
         by_residual = criterion == "studentized_residual"
         limit = (
-            source.residual_cutoff(threshold)
+            subject.residual_cutoff(threshold)
             if by_residual
-            else source.cutoff(criterion, threshold)
+            else subject.cutoff(criterion, threshold)
         )
         panel.add_limits(limit, centre, both=measure not in _UNSIGNED)
-        if source.filter is None or threshold is not None:
+        if subject.filter is None or threshold is not None:
             panel.marked, panel.mark_label = np.abs(values - centre) > limit.value, "flagged"
     return panel
 
 
-def _terms(source: Source, feature: Any) -> list[int]:
-    d = source.diagnostics
+def _terms(subject: Subject, feature: Any) -> list[int]:
+    d = subject.diagnostics
     if feature is None:
         worst = np.nan_to_num(np.fmax.reduce(np.abs(d.dfbetas), axis=0))
         order = np.argsort(-worst, kind="stable")
-        return sorted(order[d._fit.factor.kept[order]][:_MOST_TERMS].tolist())
-    if feature == "intercept" and d._fit.factor.intercept and feature not in d._features:
+        return sorted(order[subject.fit.factor.kept[order]][:_MOST_TERMS].tolist())
+    if (
+        feature == "intercept"
+        and subject.fit.factor.intercept
+        and feature not in subject.own.features
+    ):
         return [0]
-    return [d._term(feature)]
+    return [subject.own.term(feature)]

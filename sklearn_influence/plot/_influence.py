@@ -8,7 +8,7 @@ import numpy as np
 
 from ._display import Display
 from ._panel import Panel, make_panel
-from ._source import Source
+from ._subject import Subject
 
 
 class InfluenceDisplay(Display):
@@ -17,15 +17,15 @@ class InfluenceDisplay(Display):
     @classmethod
     def from_estimator(cls, estimator: Any, *, n_labels: int = 5, ax: Any = None) -> Self:
         """Draw the plot, with labels on the `n_labels` rows that lead in any of the three."""
-        return cls([influence_panel(Source(estimator, n_labels))]).plot(ax)
+        return cls([influence_panel(Subject(estimator, n_labels))]).plot(ax)
 
 
-def influence_panel(source: Source) -> Panel:
-    d = source.diagnostics
+def influence_panel(subject: Subject) -> Panel:
+    d = subject.diagnostics
     t, words = d.studentized_residuals, ("Influence", "Leverage", "Studentized residual")
-    panel = make_panel(source, words, d.leverage, t, d.cooks_distance, np.abs(t), d.leverage)
+    panel = make_panel(subject, words, d.leverage, t, d.cooks_distance, np.abs(t), d.leverage)
     panel.sizes = d.cooks_distance
     panel.add_level(0.0)
-    panel.add_limits(source.residual_cutoff())
-    panel.add_vertical(source.cutoff("leverage"))
+    panel.add_limits(subject.residual_cutoff())
+    panel.add_vertical(subject.cutoff("leverage"))
     return panel

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import IdentityTransform
 
-from .._numerics.arrays import Floats
+from .._linalg.arrays import Floats
 from ._style import GREY, literal, paper
 
 _ANGLES = np.radians([0, 180, 45, 135, -45, -135, 90, -90, 22, 158, -22, -158])

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Floats, Mask, leaders
-from .._results.messages import row_names
-from ._source import Cutoff, Source
+from .._linalg.arrays import Floats, Mask, leaders
+from .._text.phrases import row_names
+from ._subject import Cutoff, Subject
 
 
 class Line(NamedTuple):
@@ -53,10 +53,10 @@ class Panel:
 
 
 def make_panel(
-    source: Source, words: tuple[str, str, str], x: Any, y: Any, *rankings: Floats
+    subject: Subject, words: tuple[str, str, str], x: Any, y: Any, *rankings: Floats
 ) -> Panel:
     """The rankings take turns to choose the rows that carry labels."""
     drawn = ~(np.isnan(x) | np.isnan(y))
-    rows = leaders((np.where(drawn & (r > 0), r, np.nan) for r in rankings), source.n_labels)
-    labels = dict(zip(rows, row_names(source.original.row_labels, rows, 24), strict=True))
-    return Panel(*words, x, y, source.marked, source.mark_label, labels, source.note)
+    rows = leaders((np.where(drawn & (r > 0), r, np.nan) for r in rankings), subject.n_labels)
+    labels = dict(zip(rows, row_names(subject.original.row_labels, rows, 24), strict=True))
+    return Panel(*words, x, y, subject.marked, subject.mark_label, labels, subject.note)

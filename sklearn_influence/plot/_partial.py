@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._results.messages import number
+from .._text.phrases import number
 from ._display import Display
 from ._panel import Line, Panel, make_panel
-from ._source import Source
+from ._subject import Subject
 from ._trend import trend
 
 _MOST_FEATURES = 6
@@ -24,7 +24,7 @@ class AddedVariableDisplay(Display):
         cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
     ) -> Self:
         """Draw a feature or a list of them; by default the six with the largest |t|."""
-        return cls(_panels(Source(estimator, n_labels), feature, added_variable_panel)).plot(ax)
+        return cls(_panels(Subject(estimator, n_labels), feature, added_variable_panel)).plot(ax)
 
 
 class PartialResidualDisplay(Display):
@@ -35,23 +35,23 @@ class PartialResidualDisplay(Display):
         cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
     ) -> Self:
         """Draw a feature or a list of them; by default the six with the largest |t|."""
-        return cls(_panels(Source(estimator, n_labels), feature, _partial_residual_panel)).plot(ax)
+        return cls(_panels(Subject(estimator, n_labels), feature, _partial_residual_panel)).plot(ax)
 
 
-def added_variable_panel(source: Source, feature: Any) -> Panel:
-    d = source.original
-    view, name = d.added_variable(feature), source.term_names[d._term(feature)]
+def added_variable_panel(subject: Subject, feature: Any) -> Panel:
+    d = subject.original
+    view, name = d.added_variable(feature), subject.term_names[subject.own.term(feature)]
     words = (f"Added variable: {name}", f"{name}, given the others", "y, given the others")
     pull = np.abs(view.x * d.residuals)
-    panel = make_panel(source, words, view.x, view.y, pull, np.abs(view.x))
+    panel = make_panel(subject, words, view.x, view.y, pull, np.abs(view.x))
     return _with_slope(panel, view.slope)
 
 
-def _partial_residual_panel(source: Source, feature: Any) -> Panel:
-    d = source.original
-    view, name = d.partial_residuals(feature), source.term_names[d._term(feature)]
+def _partial_residual_panel(subject: Subject, feature: Any) -> Panel:
+    d = subject.original
+    view, name = d.partial_residuals(feature), subject.term_names[subject.own.term(feature)]
     words = (f"Partial residuals: {name}", name, "Term + residual")
-    panel = make_panel(source, words, view.x, view.y, np.abs(d.residuals))
+    panel = make_panel(subject, words, view.x, view.y, np.abs(d.residuals))
     heard = d.robust_weights > 0  # the trend ignores the rows that the fit does
     panel.lines += [line._replace(label="trend") for line in trend(view.x[heard], view.y[heard])]
     return _with_slope(panel, view.slope)
@@ -64,10 +64,10 @@ def _with_slope(panel: Panel, slope: float) -> Panel:
     return panel
 
 
-def _panels(source: Source, feature: Any, build: Callable[[Source, Any], Panel]) -> list[Panel]:
+def _panels(subject: Subject, feature: Any, build: Callable[[Subject, Any], Panel]) -> list[Panel]:
     if feature is None:
-        feature = source.strongest_features(_MOST_FEATURES)
+        feature = subject.strongest_features(_MOST_FEATURES)
     features = [feature] if np.isscalar(feature) else list(feature)
     if not features:
         raise ValueError("There is no feature to draw: none was given, or all are aliased.")
-    return [build(source, one) for one in features]
+    return [build(subject, one) for one in features]

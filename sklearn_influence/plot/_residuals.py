@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from .._numerics.arrays import Floats, quiet
-from .._numerics.assumptions import spread_level
-from .._results import rules
-from .._results.messages import check_level, number
+from .._checks import cutoffs
+from .._checks.assumptions import spread_level
+from .._linalg.arrays import Floats, quiet
+from .._text.arguments import check_level
+from .._text.phrases import number
 from ._display import Display
 from ._panel import Line, Panel, make_panel
-from ._source import Source
+from ._subject import Subject
 from ._trend import trend
 
 
@@ -23,7 +24,7 @@ class DiagnosticsDisplay(Display):
     @classmethod
     def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
         """Draw the four panels, with labels on `n_labels` rows in each."""
-        return cls(classic_panels(Source(estimator, n_labels))).plot(ax)
+        return cls(classic_panels(Subject(estimator, n_labels))).plot(ax)
 
 
 class QQDisplay(Display):
@@ -35,7 +36,7 @@ class QQDisplay(Display):
     ) -> Self:
         """Draw the plot, with a pointwise envelope at the level `confidence`."""
         check_level("confidence", confidence)
-        return cls([envelope_panel(Source(estimator, n_labels), confidence)]).plot(ax)
+        return cls([envelope_panel(Subject(estimator, n_labels), confidence)]).plot(ax)
 
 
 class SpreadLevelDisplay(Display):
@@ -44,52 +45,52 @@ class SpreadLevelDisplay(Display):
     @classmethod
     def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
         """Draw the plot. Rows whose fitted value is not positive cannot be shown."""
-        return cls([_spread_level_panel(Source(estimator, n_labels))]).plot(ax)
+        return cls([_spread_level_panel(Subject(estimator, n_labels))]).plot(ax)
 
 
-def classic_panels(source: Source) -> list[Panel]:
-    d = source.diagnostics
+def classic_panels(subject: Subject) -> list[Panel]:
+    d = subject.diagnostics
     fitted, standardized = d.fitted_values, d.standardized_residuals
     size, name = np.abs(standardized), "Standardized residual"
     words = ("Residuals against fitted", "Fitted value", "Residual")
-    first = make_panel(source, words, fitted, d.residuals, np.abs(d.residuals))
+    first = make_panel(subject, words, fitted, d.residuals, np.abs(d.residuals))
     first.add_level(0.0)
     first.lines += trend(first.x, first.y)
 
     words = ("Normal Q-Q", "Normal quantile", name)
-    second = make_panel(source, words, _normal_scores(standardized), standardized, size)
+    second = make_panel(subject, words, _normal_scores(standardized), standardized, size)
     second.lines += _quartile_line(second)
 
     words = ("Scale-location", "Fitted value", "√|standardized residual|")
-    third = make_panel(source, words, fitted, np.sqrt(size), size)
+    third = make_panel(subject, words, fitted, np.sqrt(size), size)
     third.lines += trend(third.x, third.y)
 
     words = ("Residuals against leverage", "Leverage", name)
-    rankings = [d.cooks_distance, *([size] if d._fit.robust else [])]
-    fourth = make_panel(source, words, d.leverage, standardized, *rankings)
+    rankings = [d.cooks_distance, *([size] if subject.fit.downweights else [])]
+    fourth = make_panel(subject, words, d.leverage, standardized, *rankings)
     fourth.add_level(0.0)
-    fourth.lines += trend(fourth.x, fourth.y) + _cooks_contours(source, fourth)
-    if source.uses("leverage"):
-        fourth.add_vertical(source.cutoff("leverage"))
+    fourth.lines += trend(fourth.x, fourth.y) + _cooks_contours(subject, fourth)
+    if subject.uses("leverage"):
+        fourth.add_vertical(subject.cutoff("leverage"))
     return [first, second, third, fourth]
 
 
 @quiet
-def envelope_panel(source: Source, confidence: float) -> Panel:
-    d = source.diagnostics
-    t, df = d.studentized_residuals, d.df_residual - 1
+def envelope_panel(subject: Subject, confidence: float) -> Panel:
+    d = subject.diagnostics
+    t, df = d.studentized_residuals, subject.fit.studentized_df
     n = int(np.count_nonzero(~np.isnan(t)))
 
     def quantiles(scores: Floats) -> Floats:
-        if d._fit.robust or not n:
+        if df == np.inf or not n:
             return scores
         grid = np.linspace(np.nanmin(scores), np.nanmax(scores), 2001)
         return np.interp(scores, grid, special.stdtrit(df, special.ndtr(grid)))
 
-    law = "Normal" if d._fit.robust else f"t({max(df, 0):,})"
+    law = "Normal" if df == np.inf else f"t({max(df, 0):,})"
     words = ("Q-Q plot", f"{law} quantile", "Studentized residual")
     scores = _normal_scores(t)
-    panel = make_panel(source, words, quantiles(scores), t, np.abs(t))
+    panel = make_panel(subject, words, quantiles(scores), t, np.abs(t))
     if n > 1:
         # The k-th of n uniform values is Beta(k, n + 1 - k). Space the ranks evenly on the axis.
         grid = np.linspace(np.nanmin(scores), np.nanmax(scores), 200)
@@ -106,12 +107,12 @@ def envelope_panel(source: Source, confidence: float) -> Panel:
 
 
 @quiet
-def _spread_level_panel(source: Source) -> Panel:
-    d = source.diagnostics
+def _spread_level_panel(subject: Subject) -> Panel:
+    d = subject.diagnostics
     fitted = np.where(d.fitted_values > 0, d.fitted_values, np.nan)
     size = np.abs(np.where(d.studentized_residuals == 0, np.nan, d.studentized_residuals))
     words = ("Spread-level", "Fitted value (positive only)", "|Studentized residual|")
-    panel = make_panel(source, words, fitted, size, size)
+    panel = make_panel(subject, words, fitted, size, size)
     panel.log = True
     line = spread_level(fitted, size)
     if not np.isnan(line.slope):
@@ -145,13 +146,13 @@ def _quartile_line(panel: Panel) -> list[Line]:
     return [Line(x, (low + high) / 2 + x * (high - low) / (2 * special.ndtri(0.75)), "reference")]
 
 
-def _cooks_contours(source: Source, panel: Panel) -> list[Line]:
+def _cooks_contours(subject: Subject, panel: Panel) -> list[Line]:
     """Where r^2 h / (p (1 - h)) equals each level."""
-    fit = source.diagnostics._fit
-    levels = [source.cutoff("cooks_distance", level) for level in rules.COOKS_CONTOURS]
-    if source.uses("cooks_distance") and source.cutoff("cooks_distance") not in levels:
-        levels.append(source.cutoff("cooks_distance"))
-    if fit.robust:
+    fit = subject.fit
+    levels = [subject.cutoff("cooks_distance", level) for level in cutoffs.COOKS_CONTOURS]
+    if subject.uses("cooks_distance") and subject.cutoff("cooks_distance") not in levels:
+        levels.append(subject.cutoff("cooks_distance"))
+    if fit.downweights:
         panel.note = "; ".join(filter(None, [panel.note, "least-squares contours"]))
     top = min(1.1 * np.nanmax(panel.x), 1.0)
     h = np.r_[np.geomspace(1e-4 * top, 0.02 * top, 30), np.linspace(0.02 * top, top, 150)[1:]]

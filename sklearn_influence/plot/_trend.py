@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics.arrays import Floats, quiet
+from .._linalg.arrays import Floats, quiet
 from ._panel import Line
 
 _MOST_POINTS = 2000

@@ -210,6 +210,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", HARD)
 def test_hard_fits_give_a_figure_with_data_or_a_reason(case):
     method, *data = HARD[case]

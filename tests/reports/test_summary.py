@@ -31,6 +31,7 @@ def test_the_verdict_comes_first_and_names_rows_and_rules():
     assert "Worst: row h (16.6)" in flat(d)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n", [50, 500])
 def test_nothing_stands_out_in_clean_data(method, n):

@@ -63,10 +63,11 @@ def test_a_round_trip_keeps_every_member_the_lazy_ones_too(name):
     assert_same_estimator(pickle.loads(pickle.dumps(fit_all()[name])), FRESH[name])
 
 
-def test_a_pickle_names_no_class_of_the_numerics():
+def test_a_pickle_names_no_class_of_the_models():
     words = [word for _, word, _ in pickletools.genops(pickle.dumps(FRESH))]
     assert "sklearn_influence._results.diagnostics" in words
-    assert not any("_numerics" in word for word in words if isinstance(word, str))
+    modules = {w.split(".")[1] for w in words if str(w).startswith("sklearn_influence.")}
+    assert modules == {"_estimators", "_results"}
 
 
 def test_a_newer_format_is_refused_with_the_mend():

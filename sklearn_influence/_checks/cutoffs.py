@@ -1,0 +1,128 @@
+"""The one table of cut-offs, behind `flag`, the filters, the plots and the reports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._linalg.arrays import Floats, Mask
+from .._linalg.parts import Parts, add
+from .._models.t_tests import critical_t
+from .._text.arguments import check_choice, check_level, is_number
+from .analysis import Analysis
+from .gross_errors.distances import GROSS
+
+Threshold = float | str | None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A row is flagged when |measure - centre| exceeds the cut-off."""
+
+    measure: str
+    default: float | str
+    named: Mapping[str, Callable[[int, int], float]] = field(default_factory=dict)  # of n and p
+    centre: float = 0.0
+    of_mean: Mapping[str, float] = field(default_factory=dict)  # multiples of the measure's mean
+
+
+def _f_median(n: int, p: int) -> float:
+    return float(special.fdtri(p, n - p, 0.5)) if n > p else np.nan
+
+
+RULES = {
+    "outlier_test": Rule("studentized_residuals", 0.05),
+    "gross_error": Rule("gross_distances", GROSS),
+    "studentized_residual": Rule("studentized_residuals", 3.0),
+    "leverage": Rule(
+        "leverage", "2p/n", {"2p/n": lambda n, p: 2 * p / n, "3p/n": lambda n, p: 3 * p / n}
+    ),
+    "cooks_distance": Rule(
+        "cooks_distance",
+        "4/n",
+        {
+            "4/n": lambda n, p: 4 / n,
+            "4/(n-p)": lambda n, p: 4 / (n - p) if n > p else np.nan,
+            "f_median": _f_median,
+        },
+        of_mean={"3mean": 3.0},
+    ),
+    "dffits": Rule("dffits", "2sqrt(p/n)", {"2sqrt(p/n)": lambda n, p: 2 * (p / n) ** 0.5}),
+    "dfbetas": Rule("largest_dfbetas", "2/sqrt(n)", {"2/sqrt(n)": lambda n, p: 2 / n**0.5}),
+    "covratio": Rule("covratio", "3p/n", {"3p/n": lambda n, p: 3 * p / n}, centre=1.0),
+}
+
+# The usual readings of measures that flag no rows by themselves.
+COOKS_CONTOURS: tuple[Threshold, ...] = (0.5, 1.0, "f_median")
+HIGH_VIF = 10.0
+CONDITION_NUMBER_BANDS = ((100.0, "mild"), (1000.0, "moderate"), (np.inf, "severe"))
+
+
+def check_rule(criterion: str, threshold: Any) -> None:
+    check_choice("criterion", criterion, RULES)
+    named = [*RULES[criterion].named, *RULES[criterion].of_mean]
+    if threshold is None or (isinstance(threshold, str) and _name(threshold) in named):
+        return
+    if criterion == "outlier_test":
+        check_level("threshold for 'outlier_test'", threshold)
+    elif not (is_number(threshold) and threshold >= 0):
+        options = "".join(f", {name!r}" for name in named)
+        raise ValueError(
+            f"threshold for {criterion!r} must be None{options} or a number of 0 or more; "
+            f"got {threshold!r}."
+        )
+
+
+def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> float:
+    check_rule(criterion, threshold)
+    rule, factor = RULES[criterion], analysis.fit.factor
+    threshold = rule.default if threshold is None else threshold
+    if isinstance(threshold, str) and _name(threshold) in rule.of_mean:
+        known = scores(analysis, criterion).map(lambda values: values[np.isfinite(values)])
+        total, count = known.map(lambda values: (values.sum(), len(values))).reduce(add)
+        return float(rule.of_mean[_name(threshold)] * total / count) if count else np.nan
+    if isinstance(threshold, str):
+        return rule.named[_name(threshold)](factor.n, factor.rank)
+    if criterion == "outlier_test":
+        test = analysis.outlier_statistics
+        return critical_t(threshold / max(test.n_tests, 1), test.df)
+    return float(threshold)
+
+
+def scores(analysis: Analysis, criterion: str) -> Parts[Floats]:
+    """What each row's cut-off is compared with; NaN where the rule cannot judge the row."""
+    if criterion == "outlier_test":
+        test = analysis.outlier_statistics
+        if test.eligible is None:
+            return test.t.map(np.abs)
+        return test.t.zip(test.eligible).map(lambda x: np.where(x[1], np.abs(x[0]), np.nan))
+    if criterion == "gross_error":
+        return analysis.gross_distances.map(np.abs)
+    centre = RULES[criterion].centre
+    return analysis.judge.measure(RULES[criterion].measure).map(lambda v: np.abs(v - centre))
+
+
+def flags(analysis: Analysis, criterion: str, threshold: Threshold = None) -> Parts[Mask]:
+    limit = cutoff(analysis, criterion, threshold)
+    return scores(analysis, criterion).map(lambda values: values > limit)
+
+
+def describe(criterion: str, threshold: Threshold) -> str:
+    """The rule's name, or '' for a bare number."""
+    threshold = RULES[criterion].default if threshold is None else threshold
+    if criterion == "outlier_test":
+        return f"Bonferroni {threshold:g}"
+    name = _name(threshold) if isinstance(threshold, str) else ""
+    return {"f_median": "F median", "3mean": "3 x mean"}.get(name, name)
+
+
+def read_condition_number(value: float) -> str:
+    return next(word for limit, word in CONDITION_NUMBER_BANDS if not value > limit)
+
+
+def _name(threshold: str) -> str:
+    return threshold.replace(" ", "").replace("*", "")

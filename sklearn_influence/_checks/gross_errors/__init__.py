@@ -1,0 +1,1 @@
+"""The rule behind `criterion="gross_error"`; `distances` outlines it."""

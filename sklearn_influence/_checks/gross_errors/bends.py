@@ -1,0 +1,78 @@
+"""Tell the real tail of a column, where the truth bends, from wrong values in that column.
+
+Either leaves far rows far from the straight fit. But a wrong value says nothing about y, whereas in
+a real tail y goes at least as far as it does at the edge of the bulk.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Ints, Mask
+from ..._linalg.rows import Rows
+from .fences import Fences, off_mode
+
+# A tail ends where the next value is this many times further from the median than the last.
+_GAP = 2.0
+_FEW = 5
+
+
+@dataclass(frozen=True, eq=False)
+class FarRows:
+    """Some far rows, each described by the column in which it is furthest out."""
+
+    column: Ints
+    offset: Floats  # from that column's median
+    overshoot: Floats  # the fitted value, less that with the far values pulled in
+
+    @classmethod
+    def of(cls, rows: Rows, fences: Fences, slopes: Floats) -> FarRows:
+        found = cls(np.empty(len(rows), dtype=np.intp), *np.empty((2, len(rows))))
+        for span, X in rows.chunks(dense=True):
+            found.column[span] = column = fences.distance(X).argmax(axis=1)
+            found.offset[span] = X[np.arange(len(X)), column] - fences.centre[column]
+            found.overshoot[span] = (X - fences.pulled_in(X)) @ slopes
+        return found
+
+    def within(self, tails: Floats) -> Mask:
+        return (self.offset >= tails[0, self.column]) & (self.offset <= tails[1, self.column])
+
+
+def bent_tails(
+    sample: Rows, far: Mask, fences: Fences, slopes: Floats, residuals: Floats, scales: Floats
+) -> Floats:
+    """(2, features): the offsets from the median, down and up, out to which values are real."""
+    tails, at = np.zeros((2, len(slopes))), np.flatnonzero(far)
+    found = FarRows.of(sample.take(at), fences, slopes)
+    for j, side in _sides(found):
+        x = side * (sample.feature(j) - fences.centre[j])
+        bulk = ~far & off_mode(x)
+        if not (slopes[j] and bulk.any()):
+            continue
+        tail = np.flatnonzero((found.column == j) & (side * found.offset > 0))
+        tail = tail[np.argsort(x[at[tail]])]
+        steps = np.r_[max(x[bulk].max(), fences.high[j] - fences.low[j]), x[at[tail]]]
+        tail = tail[np.cumsum(steps[1:] > _GAP * (1 + 1e-5) * steps[:-1]) == 0]
+        if not len(tail):
+            continue
+        rows, overshoot = at[tail], found.overshoot[tail]
+        # Where many far rows do follow the line, it does not bend, and the others have no excuse.
+        telling = np.abs(overshoot) > 2 * scales[rows]
+        if telling.any() and np.mean(residuals[rows][telling] / overshoot[telling] > -0.25) > 0.3:
+            continue
+        lift = np.sign(slopes[j]) * side * residuals + abs(slopes[j]) * x
+        band = np.quantile(x[off_mode(x)], [0.7, 0.9], method="nearest")
+        inner, outer = np.minimum(band, x[bulk].max())
+        edge = lift[bulk & (x >= inner) & (x <= outer)]
+        share = 0.25 if len(rows) >= _FEW else 0.5
+        if len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, share):
+            tails[int(side > 0), j] = side * _GAP * x[rows[-1]]
+    return tails
+
+
+def _sides(found: FarRows) -> Iterator[tuple[int, int]]:
+    for side in (-1, 1):
+        yield from ((int(j), side) for j in np.unique(found.column[side * found.offset > 0]))

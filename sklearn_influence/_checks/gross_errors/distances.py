@@ -1,0 +1,200 @@
+"""How far each record is from any that a curved, skewed and unevenly noisy table would hold.
+
+1. Rows that are far out in a column, and those of rare levels, are set aside: they would bend the
+   fit toward themselves. Huber's line is fitted to the others.
+2. A row's distance is that from the nearer of the line and the residuals' running median, in local
+   scales. A far row is held to a stricter standard, unless its column has a real tail along which
+   the truth bends; then anything between a level and a straight continuation is right.
+3. This is done three times, each without the rows last found, which may return. The first round's
+   scale is a median, which many bad rows cannot inflate. Later ones use the 80th percentile of the
+   rows that are not far off, which follows a long tail better.
+
+The order statistics come from a bounded sample. So does the line, if the sample pins it down well.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Mask, quiet
+from ..._linalg.factor import Factor, factorise
+from ..._linalg.parts import Parts, Whole
+from ..._linalg.rows import Rows
+from ..._linalg.sampling import draw_sample
+from ..._models.robust.estimate import MAD_CONSTANT, Limits
+from ..._models.robust.huber_solver import fit_huber
+from ..._models.robust.losses import Huber
+from .bends import FarRows, bent_tails
+from .fences import Fences, off_mode, usual_range
+from .local_scale import LocalScale
+from .rare_levels import Choice, RareLevels, are_rare, find_rare_rows
+
+GROSS = 5.0
+_SHARES = (0.5, 0.8, 0.8)
+# At the default threshold a far row may be 4 scales off, or 2.5 of its prediction's errors.
+_FAR_FACTOR, _PREDICTION_FACTOR = GROSS / 4, GROSS / 2.5
+# A row counts toward the scale up to this distance, or this multiple of y's usual range.
+_SCALE_DISTANCE, _SCALE_RANGE = 8.0, 1.2
+# When most rows lie exactly on the line, the scale is this share of y's usual range.
+_EXACT_SCALE = 1e-3
+_SAMPLE_LEVERAGE = 0.05
+_LIMITS = Limits(50, 1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    factor: Factor
+    coef: Floats
+    left_out: Choice
+
+    @property
+    def slopes(self) -> Floats:
+        return self.coef[int(self.factor.intercept) :]
+
+    def view(self, rows: Rows) -> tuple[Floats, Floats, Floats, Floats]:
+        """Fitted values, residuals, the factors that standardise them, and leverage."""
+        fitted = rows.unweigh(rows.times(self.factor.shift, np.append(self.coef, 0.0)))
+        leverage = self.factor.leverage(rows)
+        variance = np.where(self.left_out(rows), 1.0, np.maximum(1 - leverage, 0.05))
+        return fitted, rows.y - self.factor.shift[-1] - fitted, rows.weigh(variance**-0.5), leverage
+
+
+@dataclass(frozen=True, eq=False)
+class _Standard:
+    """All that is needed to judge a row."""
+
+    line: _Line
+    noise: LocalScale
+    fences: Fences
+    far: Choice
+    tails: Floats
+    rare: RareLevels | None
+
+    @quiet
+    def distances(self, rows: Rows) -> Floats:
+        """Signed, in local scales."""
+        fitted, residuals, factors, leverage = self.line.view(rows)
+        scales = self.noise.between(fitted, residuals) / factors
+        sizes = np.minimum(np.abs(residuals), np.abs(residuals - self.noise.median(fitted)))
+        if len(at := np.flatnonzero(self.far(rows))):
+            found, r = FarRows.of(rows.take(at), self.fences, self.line.slopes), residuals[at]
+            strict = np.minimum(_FAR_FACTOR, _PREDICTION_FACTOR / np.sqrt(1 + leverage[at]))
+            between = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
+            sizes[at] = np.abs(r) * strict
+            sizes[at] = np.where(
+                found.within(self.tails), np.minimum(np.abs(r - between), sizes[at]), sizes[at]
+            )
+        distances = sizes / scales
+        if self.rare is not None and len(at := np.flatnonzero(are_rare(rows, self.rare.others))):
+            few = rows.take(at)
+            in_level = few.unweigh(self.rare.disagreement(few, self.line.coef)) / scales[at]
+            alone = sizes[at] / np.hypot(scales[at], self._level_spread())
+            distances[at] = np.minimum(alone, in_level)
+        return np.copysign(distances, residuals)
+
+    def _level_spread(self) -> float:
+        """How much a level's unknown effect may be, going by the known ones."""
+        effects = np.abs(self.line.slopes * self.fences.step)
+        return float(np.median(effects[effects > 0])) / MAD_CONSTANT if effects.any() else 0.0
+
+
+def gross_distances(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Parts[Floats]:
+    """`factor` is that of all rows. `pilot` is a fit that resists bad leverage, if there is one."""
+    sample = draw_sample(data, factor.n)
+    fences = Fences.of(sample)
+    by_sample = len(sample) < factor.n and _pins_down(sample.drop(fences.far(sample)), factor)
+    training = Whole(sample) if by_sample or len(sample) == factor.n else data
+    far, inner = _set_aside(training, fences.far, factor)
+    if inner.n < inner.rank + 3:
+        far, inner = _none, factor
+    others = find_rare_rows(_without(training, far), inner)
+    aside = far if others is None else partial(_either, far, partial(are_rare, others=others))
+    inner = inner if others is None else factorise(_without(training, aside), factor.shift)
+    first = _Line(inner, pilot, aside) if pilot is not None else _fit(training, aside, inner)
+    line, usable = first, ~aside(sample)
+
+    _, low, _, high, _ = usual_range(sample.y)
+    for turn, share in enumerate(_SHARES):
+        fitted, residuals, factors, _ = line.view(sample)
+        noise = _noise(line, sample, usable, (fitted, residuals, factors), share, high - low)
+        scales = noise.between(fitted, residuals) / factors
+        tails = bent_tails(sample, far(sample), fences, line.slopes, residuals, scales)
+        rare = None if others is None else RareLevels.of(training, others, line.coef)
+        standard = _Standard(line, noise, fences, far, tails, rare)
+        if turn + 1 == len(_SHARES):
+            break
+        distances = np.abs(standard.distances(sample))
+        near = (distances < _SCALE_DISTANCE) | (np.abs(residuals) < _SCALE_RANGE * (high - low))
+        usable = near & ~aside(sample)
+        found = partial(_either, aside, partial(_are_gross, standard))
+        left_out, kept = _set_aside(training, found, inner, aside)
+        line = first if kept.n == inner.n and pilot is None else _fit(training, left_out, kept)
+    if by_sample:  # its leverages are too small for it to matter which rows were in the fit
+        standard = replace(standard, line=replace(line, left_out=far))
+    return data.map(standard.distances)
+
+
+def _noise(
+    line: _Line, sample: Rows, usable: Mask, view: tuple[Floats, ...], share: float, spread: float
+) -> LocalScale:
+    usable = usable if usable.any() else ~usable
+    fitted, residuals, factors = (values[usable] for values in view)
+    noise = LocalScale.of(fitted, residuals, factors, off_mode(sample.y)[usable], share)
+    factor = line.factor
+    # A scale from few rows is often too small.
+    scales = noise.scales * (1 + 2 / max(factor.n - factor.rank, 1))
+    rounding = 100 * factor.noise(line.coef) / np.sqrt(factor.n)
+    typical = float(np.median(factors)) * spread
+    if scales.min() <= max(rounding, 1e-9 * typical):
+        scales = np.maximum(scales, max(_EXACT_SCALE * typical, rounding, 1e-300))
+    return replace(noise, scales=scales)
+
+
+def _pins_down(rows: Rows, factor: Factor) -> bool:
+    own = factorise(Whole(rows), factor.shift)
+    return own.rank == factor.rank and np.sort(own.leverage(rows))[-1] < _SAMPLE_LEVERAGE
+
+
+def _fit(data: Parts[Rows], left_out: Choice, factor: Factor) -> _Line:
+    rows = _without(data, left_out).when_held(lambda part: part.prepare(factor.shift))
+    estimate = fit_huber(rows, factor, factor.solve(), Huber(1.345), _LIMITS)
+    return _Line(factor, estimate.coef, left_out)
+
+
+def _set_aside(
+    data: Parts[Rows], chosen: Choice, full: Factor, always: Choice | None = None
+) -> tuple[Choice, Factor]:
+    """The rows to leave out, and the factor of the others, which keeps the rank of `full`.
+
+    Chosen rows that the others cannot predict, such as a whole category, stay in.
+    """
+    factor = factorise(_without(data, chosen), full.shift)
+    if factor.rank < full.rank:
+        chosen = partial(_either, always or _none, partial(_predicted, chosen, factor))
+        factor = factorise(_without(data, chosen), full.shift)
+    return chosen, factor
+
+
+def _without(data: Parts[Rows], chosen: Choice) -> Parts[Rows]:
+    return data.map(lambda rows: rows.drop(chosen(rows)))
+
+
+def _none(rows: Rows) -> Mask:
+    return np.zeros(len(rows), dtype=bool)
+
+
+def _either(first: Choice, second: Choice, rows: Rows) -> Mask:
+    return first(rows) | second(rows)
+
+
+def _predicted(chosen: Choice, factor: Factor, rows: Rows) -> Mask:
+    mask = chosen(rows)
+    mask[mask] = factor.predicts(rows.take(mask))
+    return mask
+
+
+def _are_gross(standard: _Standard, rows: Rows) -> Mask:
+    return np.abs(standard.distances(rows)) > GROSS

@@ -1,0 +1,97 @@
+"""Which rows are far out in a column of X, by order statistics that no far row can move.
+
+A value is far when it lies beyond the column's 10th or 90th percentile by more than the distance
+between the two, or beyond a quartile by six interquartile ranges, which holds up to a quarter of
+bad values. A column that is mostly one value is described by its other values.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._linalg.arrays import Floats, Mask, quiet
+from ..._linalg.rows import Rows
+
+_MOST_FAR = 0.3
+# Whole numbers often lie exactly on a fence, and a change of units must not move them across.
+_SLACK = 1 + 1e-5
+
+
+def off_mode(values: Floats) -> Mask:
+    """All the values, or if more than half are equal, the others."""
+    half = len(values) // 2
+    differs = values != np.partition(values, half)[half]
+    return differs if 2 * np.count_nonzero(differs) < len(values) else np.ones_like(differs)
+
+
+def usual_range(values: Floats) -> tuple[float, float, float, float, float]:
+    """The low fence, the low edge of the bulk, the median, the high edge and the high fence."""
+    centre, others = float(np.median(values)), np.sort(values[off_mode(values)])
+    if not len(others):
+        return -np.inf, centre, centre, centre, np.inf
+    last = len(others) - 1
+    ranks = [min(-(-last // share), last // 2) for share in (10, 4)]
+    low, lower = (min(others[rank], centre) for rank in ranks)
+    high, upper = (max(others[last - rank], centre) for rank in ranks)
+    if low == high:
+        return -np.inf, centre, centre, centre, np.inf
+    reach, outer = _SLACK * (high - low), _SLACK * 6 * (upper - lower) or np.inf
+    floor, ceiling = max(low - reach, lower - outer), min(high + reach, upper + outer)
+    return floor, low if low > floor else lower, centre, high if high < ceiling else upper, ceiling
+
+
+@dataclass(frozen=True, eq=False)
+class Fences:
+    """One entry per feature in each array."""
+
+    floor: Floats
+    low: Floats
+    centre: Floats
+    high: Floats
+    ceiling: Floats
+    step: Floats  # the distance between the values of a column that has two; else 0
+
+    @classmethod
+    def of(cls, sample: Rows) -> Fences:
+        described = []
+        for column in sample.columns():
+            least, most = column.min(), column.max()
+            two_valued = ((column == least) | (column == most)).all()
+            described.append((*usual_range(column), (most - least) * two_valued))
+        fences = cls(*np.transpose(described))
+        # With many skewed columns most rows are far in one, and too few would be left to fit.
+        while fences.far(sample).mean() > _MOST_FAR:
+            floor, ceiling = 2 * fences.floor - fences.centre, 2 * fences.ceiling - fences.centre
+            fences = replace(fences, floor=floor, ceiling=ceiling)
+        return fences
+
+    def far(self, rows: Rows) -> Mask:
+        far = np.empty(len(rows), dtype=bool)
+        for span, X in rows.chunks():
+            far[span] = self._far_sparse(X) if sparse.issparse(X) else self.beyond(X).any(axis=1)
+        return far
+
+    def beyond(self, X: Floats) -> Mask:
+        return (self.floor > X) | (self.ceiling < X)
+
+    @quiet
+    def distance(self, X: Floats) -> Floats:
+        """From the median, as a multiple of the fence's on that side."""
+        offset = X - self.centre
+        return np.fmax(offset / (self.ceiling - self.centre), offset / (self.floor - self.centre))
+
+    def pulled_in(self, X: Floats) -> Floats:
+        """X with each far value moved to the edge of the bulk."""
+        return np.where(self.beyond(X), np.clip(X, self.low, self.high), X)
+
+    def _far_sparse(self, X: Any) -> Mask:
+        row = np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
+        zero_is_far = (self.floor > 0) | (self.ceiling < 0)
+        stored = np.bincount(row, zero_is_far[X.indices], X.shape[0])
+        far = stored < np.count_nonzero(zero_is_far)
+        far[row[(X.data < self.floor[X.indices]) | (X.data > self.ceiling[X.indices])]] = True
+        return far

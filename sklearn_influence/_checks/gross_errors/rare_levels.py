@@ -1,0 +1,73 @@
+"""Rows that fit themselves, because their level of some category has only one or two rows.
+
+They are found by leverage and rank, not by column, since the rare level may be the one that has no
+column. Without them the level's coefficient is aliased, and the fit predicts them without it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Mask, quiet, row_squares
+from ..._linalg.factor import Factor, factorise
+from ..._linalg.parts import Parts, add, count_true
+from ..._linalg.rows import Rows, drop_rows
+
+Choice = Callable[[Rows], Mask]
+
+_HALF = 0.499
+
+
+def find_rare_rows(data: Parts[Rows], factor: Factor) -> Factor | None:
+    """The factor of rows that cannot predict the rare ones; None if there are none, or too many."""
+    plain = data.map(lambda rows: replace(rows, root_weight=None))
+    if data.map(lambda rows: rows.root_weight is not None).reduce(max):
+        factor = factorise(plain, factor.shift)
+    heavy = plain.map(lambda rows: factor.leverage(rows) > _HALF)
+    count = count_true(heavy)
+    if not 0 < count < factor.n / 2:
+        return None
+    others = factorise(drop_rows(plain, heavy), factor.shift)
+    return others if 0 < others.rank < factor.rank and others.n >= 2 * others.rank else None
+
+
+def are_rare(rows: Rows, others: Factor) -> Mask:
+    return ~others.predicts(replace(rows, root_weight=None))
+
+
+@dataclass(frozen=True, eq=False)
+class RareLevels:
+    """The levels' own effects, fitted to the rare rows' residuals."""
+
+    others: Factor
+    root: Floats  # (q + 1, levels): whitens the rare rows in the directions that they alone span
+    effects: Floats
+
+    @classmethod
+    def of(cls, data: Parts[Rows], others: Factor, coef: Floats) -> RareLevels:
+        lost = np.vstack([others.dependencies, np.zeros(others.dependencies.shape[1])])
+        gram, pull = data.map(partial(_sums, others=others, lost=lost, coef=coef)).reduce(add)
+        # A dependency that the rare rows obey too leaves only rounding.
+        real = np.sqrt(gram.diagonal()) > others.dependency_noise
+        units = np.sqrt(gram.diagonal()[real])
+        values, vectors = np.linalg.eigh(gram[np.ix_(real, real)] / np.outer(units, units))
+        root = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9]) / units[:, None]
+        return cls(others, lost[:, real] @ root, pull[real] @ root)
+
+    @quiet
+    def disagreement(self, rows: Rows, coef: Floats) -> Floats:
+        """Each rare row's standardised residual within its level; infinite if it is alone."""
+        Q = rows.times(self.others.shift, self.root)
+        left = np.abs(rows.residuals(self.others.shift, coef) - Q @ self.effects)
+        complement = 1 - row_squares(Q)
+        return np.where(complement > 1e-6, left / np.sqrt(complement), np.inf)
+
+
+def _sums(rows: Rows, others: Factor, lost: Floats, coef: Floats) -> tuple[Floats, Floats]:
+    rare = rows.take(are_rare(rows, others))
+    A = rare.times(others.shift, lost)
+    return A.T @ A, rare.residuals(others.shift, coef) @ A

@@ -1,0 +1,48 @@
+"""Signs that a straight line with even, symmetric noise does not describe the rows.
+
+Heavy tails and scattered errors alone give none of them: each is a correlation, with a standard
+error that does not assume normality.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._linalg.arrays import Floats, quiet
+from .._linalg.parts import Whole
+from .._linalg.rows import Rows
+from .._models.least_squares.solver import solve
+
+_CLEAR = 4.2  # standard errors: together the tests raise a false alarm once in 10,000 times
+_NEAR = 6.0
+
+
+@quiet
+def signs_of_misfit(kept: Rows, removed: Rows) -> list[str]:
+    """Of least squares on the `kept` rows, which an outlier test has left."""
+    solution = solve(Whole(kept))
+    if not solution.scale > 0:
+        return []
+    combination = np.append(solution.coef, 0.0)
+    u, u_removed = (solution.residuals(rows) / solution.scale for rows in (kept, removed))
+    fitted, at = (r.unweigh(r.times(solution.factor.shift, combination)) for r in (kept, removed))
+    level, at = (np.clip((v - fitted.mean()) / fitted.std(), -3, 3) for v in (fitted, at))
+    bend = level**2 - level * np.mean(level**3)
+    # The test can cut off a whole bend. Unlike a cluster of errors, that starts at the cut-off.
+    nearest, typical = np.quantile(np.abs(u_removed), [0.05, 0.5]) if len(removed) else (0, 0)
+    gradual = nearest < max(_NEAR, 0.4 * typical)
+    was_removed = np.r_[np.zeros(len(kept)), np.ones(len(removed))]
+    scores = {
+        "curved": [_correlation(u, bend), gradual * _correlation(was_removed, np.r_[level, at])],
+        "uneven": [_correlation(np.abs(u), level)],
+        "skewed": [_standard_score(u**3 - 3 * np.mean(u**2) * u)],
+    }
+    return [name for name, found in scores.items() if (np.abs(found) > _CLEAR).any()]
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    return _standard_score((first - first.mean()) * (second - second.mean()))
+
+
+def _standard_score(terms: Floats) -> float:
+    return float(terms.mean() / terms.std() * np.sqrt(len(terms)))

@@ -1,0 +1,1 @@
+"""What the three filters share."""

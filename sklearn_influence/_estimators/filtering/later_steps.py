@@ -1,0 +1,117 @@
+"""Whether the steps after an `OutlierFilter` will honour its shift column.
+
+A transformer is not told what follows it, so this looks up the call stack for the pipelines that
+are fitting it. That serves one warning, and no number depends on it.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
+
+from ..._linalg.arrays import Floats, lengths, quiet
+from ..._linalg.factor import Factor
+from ..._linalg.rows import Rows
+from ..._models.interface import Plane
+from ..regressor import InfluenceRegressor
+
+_SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler, RobustScaler)
+_DIRECT_SOLVERS = ("auto", "cholesky", "svd")
+# Fitted values this many scales apart add 2% to the test error.
+_HARMLESS_GAP, _HARMLESS_RISE = 0.2, 1.02
+
+
+def later_steps(step: BaseEstimator) -> list[Any]:
+    """The steps that will be fitted on this one's output; none if that cannot be seen."""
+    found: list[Any] = []
+    for caller in _callers():
+        if isinstance(caller, Pipeline) and caller is not step:
+            steps = [item for _, item in caller.steps]
+            # A pipeline with `memory`, and a ColumnTransformer, fit clones.
+            same = [k for k, item in enumerate(steps) if item is step]
+            same = same or [k for k, item in enumerate(steps) if type(item) is type(step)]
+            if not same:
+                break
+            found += _flat(steps[same[0] + 1 :])
+        if found and hasattr(found[-1], "predict"):
+            break
+        step = caller
+    return found
+
+
+def unsafe_step(
+    steps: list[Any], factor: Factor, plane: Plane, removed: Rows, size: float
+) -> Any | None:
+    """The first step that may not treat the removed rows as absent. `size` is the column's."""
+    if not steps:
+        return None
+    *middle, last = steps
+    if (other := next((step for step in middle if type(step) not in _SCALERS), None)) is not None:
+        return other
+    if type(last) is LinearRegression:
+        return last if last.positive else None
+    if type(last) is Ridge and not (middle or last.positive or sparse.issparse(removed.X)):
+        direct = last.solver in _DIRECT_SOLVERS and last.fit_intercept == factor.intercept
+        penalty = float(np.ravel(last.alpha)[0])
+        return None if direct and _ridge_cancels(factor, plane, removed, size, penalty) else last
+    return None if isinstance(last, (InfluenceRegressor, *_SCALERS)) else last
+
+
+def _callers() -> Iterator[BaseEstimator]:
+    """The estimators whose methods are running, from the innermost outward."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        # Reading a frame's variables keeps them alive, so only those of methods are read.
+        if frame.f_code.co_varnames[:1] == ("self",):
+            owner = frame.f_locals.get("self")
+            if isinstance(owner, BaseEstimator):
+                yield owner
+        frame = frame.f_back
+
+
+def _flat(steps: list[Any]) -> Iterator[Any]:
+    for step in steps:
+        if isinstance(step, Pipeline):
+            yield from _flat([item for _, item in step.steps])
+        elif not (step is None or isinstance(step, str)):
+            yield step
+
+
+@quiet
+def _ridge_cancels(factor: Factor, plane: Plane, removed: Rows, size: float, alpha: float) -> bool:
+    """Whether ridge with the column is near ridge without the rows.
+
+    Both are solved as moves from least squares on the kept rows, in whitened coordinates. With the
+    column there is one more unknown: the length t of the error that it leaves uncancelled.
+    """
+    errors = removed.residuals(plane.shift, plane.coef)
+    length, kept, pull = float(lengths(errors, axis=0)), np.eye(factor.rank), np.zeros(factor.rank)
+    for span, Z in removed.blocks(factor.shift):
+        Q = factor.whiten(Z)
+        kept, pull = kept - Q.T @ Q, pull + errors[span] / length @ Q
+    slopes: Floats = factor.whitener[int(factor.intercept) : -1]
+    penalty, shrink = (
+        alpha * slopes.T @ slopes,
+        alpha * plane.coef[int(factor.intercept) :] @ slopes,
+    )
+    cost, cross = alpha / size**2, -np.atleast_2d(pull)
+    system = np.block([[np.eye(factor.rank) + penalty, cross.T], [cross, np.array([[1 + cost]])]])
+    shifted = np.linalg.lstsq(system, np.r_[-shrink, cost * length], rcond=None)[0][:-1]
+    dropped = np.linalg.lstsq(kept + penalty, -shrink, rcond=None)[0]
+    with_column, without, gap = (
+        move @ kept @ move / (factor.n - len(removed))
+        for move in (shifted, dropped, shifted - dropped)
+    )
+    error = plane.scale**2 + without
+    return bool(
+        gap <= _HARMLESS_GAP**2 * error
+        and plane.scale**2 + with_column <= _HARMLESS_RISE**2 * error
+    )

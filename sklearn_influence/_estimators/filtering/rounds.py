@@ -1,0 +1,135 @@
+"""The rounds of flagging, removing and refitting that every filter runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import cutoffs
+from ..._checks.analysis import Analysis
+from ..._linalg.arrays import Mask
+from ..._linalg.order_statistics import choose_largest
+from ..._linalg.parts import Parts, count_true
+from ..._linalg.rows import Rows, drop_rows
+from ..._models.interface import Plane
+from ..._models.least_squares.solver import solve
+from ..._results import fit_warnings
+from . import safeguards
+
+
+class Rounds:
+    """Runs on construction. `removed` marks rows of the first fit, and `count` is the rounds.
+
+    `warnings` is what the user must be told of the result.
+    """
+
+    def __init__(
+        self,
+        first: Analysis,
+        features: Sequence[str],
+        criterion: str,
+        threshold: cutoffs.Threshold,
+        max_rounds: int | str,
+        max_fraction: float,
+    ) -> None:
+        self._first, self._criterion, self._threshold = first, criterion, threshold
+        self._max_fraction, self._n_removed = max_fraction, 0
+        # The small addition keeps 0.29 * 100 from rounding down to 28.
+        self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), first.fit.df - 1)
+        self._last = max_rounds
+        # A rule of thumb would never stop, and the gross-error rule has its rounds within it.
+        if max_rounds == "auto" and criterion != "outlier_test":
+            self._last = 1
+        self._plane: Plane | None = None
+        self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
+        self.count, self._excess = 0, ""
+        analysis = first
+        while self._run(analysis):
+            analysis = Analysis.of(self._kept(), first.fit.method)
+            fit_warnings.warn_unless_converged(analysis.fit)
+        self.warnings = list(filter(None, self._review(features)))
+
+    def least_squares(self) -> Plane:
+        """Least squares on the kept rows."""
+        if self._plane is not None:
+            return self._plane
+        solution = solve(self._kept())
+        return Plane(solution.factor.shift, solution.coef, solution.scale)
+
+    def _kept(self) -> Parts[Rows]:
+        return drop_rows(self._first.data, self.removed)
+
+    def _review(self, features: Sequence[str]) -> list[str | None]:
+        first = self._first
+        if not self._n_removed:
+            return [self._excess]
+        if flattened := safeguards.flattened_response(first, self.removed):
+            self.removed, self._plane = safeguards.gross_among(first, self.removed), None
+            if safeguards.flattened_response(first, self.removed):
+                self.removed = self.removed.map(np.zeros_like)
+            return [flattened]
+        tested = self._criterion == "outlier_test"
+        misfit = (
+            safeguards.sound_rows_removed(first, self.removed, self._n_removed) if tested else None
+        )
+        return [
+            " ".join(filter(None, [misfit, self._excess])),
+            safeguards.erased_columns(first, self.removed, features),
+        ]
+
+    def _run(self, analysis: Analysis) -> bool:
+        """The round of this fit, and any that can do without a refit. True if a refit is due."""
+        self.count += 1
+        fit = analysis.fit
+        self._plane = fit.plane
+        if fit.df <= 1:
+            return False
+        limit = cutoffs.cutoff(analysis, self._criterion, self._threshold)
+        scores = cutoffs.scores(analysis, self._criterion)
+        flagged: Parts[Mask] = scores.map(lambda part: part > limit)
+        found, room = count_true(flagged), self._room
+        if not found:
+            return False
+        if found > room:
+            self._excess = (
+                f"{self._n_removed + found:,} of {self._first.fit.factor.n:,} rows were flagged, "
+                f"but max_fraction={self._max_fraction} lets only the worst {self._allowed:,} go. "
+                "So many flags suggest a wrong model or a low threshold; if not, raise "
+                "max_fraction."
+            )
+            flagged = choose_largest(scores, analysis.data.map(lambda rows: rows.ids), room)
+        self._plane, self._n_removed = None, self._n_removed + min(found, room)
+        due = found <= room and self.count != self._last
+        if due and self._criterion == "outlier_test" and (held := flagged.at_hand()) is not None:
+            due = self._downdate(analysis, held)
+        self.removed = self.removed.zip(flagged).map(_add_flags)
+        return due
+
+    def _downdate(self, analysis: Analysis, flagged: Mask) -> bool:
+        """Add to `flagged` the rounds that need no refit. True if one that does is due."""
+        alpha = float(self._threshold or cutoffs.RULES["outlier_test"].default)
+        for plane, outliers in analysis.fit.later_rounds(
+            analysis.measures.at_hand(), flagged, alpha
+        ):
+            if len(outliers) > self._room:
+                break
+            self.count += 1
+            self._n_removed += len(outliers)
+            flagged[outliers] = True
+            if not len(outliers):
+                self._plane = plane
+            if not len(outliers) or self.count == self._last:
+                return False
+        return True
+
+    @property
+    def _room(self) -> int:
+        return self._allowed - self._n_removed
+
+
+def _add_flags(pair: tuple[Mask, Mask]) -> Mask:
+    """Join the rows removed so far with flags on the rows that were left."""
+    removed = pair[0].copy()
+    removed[~removed] = pair[1]
+    return removed

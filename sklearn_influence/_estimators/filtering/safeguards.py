@@ -1,0 +1,102 @@
+"""What a filter checks of its own result: that it has not removed the signal with the errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import compress
+
+import numpy as np
+
+from ..._checks import cutoffs
+from ..._checks.analysis import Analysis
+from ..._checks.collinearity import dependency_members
+from ..._checks.misfit import signs_of_misfit
+from ..._linalg.arrays import Floats, Mask
+from ..._linalg.factor import Factor, factorise
+from ..._linalg.parts import Parts, add, count_true
+from ..._linalg.rows import Rows, drop_rows
+from ..._linalg.sampling import draw_sample
+from ..._text.phrases import listing, number
+
+_SAMPLE_ROWS = 3000
+_MANY_ROWS, _MANY_SHARE = 4, 0.005
+_MEND = "Use criterion='gross_error', which removes only records that look wrong."
+
+
+def gross_among(first: Analysis, removed: Parts[Mask]) -> Parts[Mask]:
+    return cutoffs.flags(first, "gross_error").zip(removed).map(lambda pair: pair[0] & pair[1])
+
+
+def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
+    """Whether y is mostly one value, and nearly all rows with another are to be removed."""
+    sample = draw_sample(drop_rows(first.data, removed), first.fit.factor.n, _SAMPLE_ROWS).y
+    mode = float(np.median(sample))
+    if 2 * np.count_nonzero(sample == mode) <= len(sample):
+        return None
+
+    def counts(pair: tuple[Rows, Mask]) -> tuple[int, int]:
+        others = pair[0].y != mode
+        return int(np.count_nonzero(others)), int(np.count_nonzero(others & pair[1]))
+
+    others, lost = first.data.zip(removed).map(counts).reduce(add)
+    if not lost > 0.9 * others:
+        return None
+    return (
+        f"y is {number(mode)} in most rows, and the filter flagged {lost:,} of the {others:,} "
+        "others. It stopped before y turned constant, and removed only records that look wrong. A "
+        "linear model with normal noise does not fit such a y. " + _MEND
+    )
+
+
+def sound_rows_removed(first: Analysis, removed: Parts[Mask], n_removed: int) -> str | None:
+    """Whether the outlier test removed many sound records, from rows that no line describes."""
+    n = first.fit.factor.n
+    many = max(_MANY_ROWS, _MANY_SHARE * n)
+    if n_removed < many:
+        return None
+    gone = draw_sample(
+        drop_rows(first.data, removed.map(np.logical_not)), n_removed, _SAMPLE_ROWS // 4
+    )
+    signs = signs_of_misfit(draw_sample(drop_rows(first.data, removed), n, _SAMPLE_ROWS), gone)
+    sound = n_removed - count_true(gross_among(first, removed)) if signs else 0
+    if sound < many:
+        return None
+    return (
+        f"The outlier test removed {n_removed:,} of {n:,} rows, but {sound:,} of them do not look "
+        f"like errors: the linear model does not fit, as its residuals are {listing(signs)}. "
+        f"Removing them may worsen predictions. {_MEND}"
+    )
+
+
+def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str]) -> str | None:
+    """Whether a whole category went. A level seen once is no more than its row."""
+    factor = first.fit.factor
+    shared = removed.zip(first.measure("leverage")).map(lambda pair: pair[0] & (pair[1] < 1))
+    held = first.data.zip(shared).map(partial(_gram, factor=factor)).reduce(np.add)
+    # The removed rows' share of the information in a direction is an eigenvalue of this.
+    if np.trace(held) < 0.999 or np.linalg.eigvalsh(held)[-1] < 0.999:
+        return None
+    left = factorise(drop_rows(first.data, shared), factor.shift)
+    if left.rank >= factor.rank:
+        return None
+    # An emptied column is a dependency by itself. A level without a column ties the others.
+    members = dependency_members(left)
+    emptied = members.sum(axis=0) == 1
+    known = dependency_members(factor)
+    emptied &= ~members[known[:, known.sum(axis=0) == 1].any(axis=1)].any(axis=0)
+    members = members[:, emptied if emptied.any() else factor.kept[~left.kept]]
+    names = [repr(name) for name in compress(features, np.ravel(members.any(axis=1)))]
+    return (
+        f"The filter removed every row that the coefficient of {listing(names)} rests on, such as "
+        "a whole category, so the next model cannot learn that effect. Check those rows: if they "
+        "are sound, raise the threshold or choose another criterion."
+    )
+
+
+def _gram(pair: tuple[Rows, Mask], factor: Factor) -> Floats:
+    total = np.zeros((factor.rank, factor.rank))
+    for _, Z in pair[0].take(pair[1]).blocks(factor.shift):
+        Q = factor.whiten(Z)
+        total += Q.T @ Q
+    return total

@@ -1,0 +1,35 @@
+"""Take rows from the caller's containers, by position, and return the same kind."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy import sparse
+
+from .._linalg.arrays import Ints
+from .conversion import is_pandas
+
+
+def take_rows(data: Any, positions: Ints) -> Any:
+    if is_pandas(data):
+        return data.take(positions)
+    if sparse.issparse(data):
+        return data.tocsr()[positions].asformat(data.format)
+    if isinstance(data, list | tuple):
+        return type(data)(data[i] for i in positions)
+    wrapped = nw.from_native(data, eager_only=True, allow_series=True, pass_through=True)
+    if isinstance(wrapped, nw.DataFrame | nw.Series):
+        return wrapped[positions].to_native()
+    return np.asanyarray(data)[positions]
+
+
+def has_rows(value: Any, n_rows: int) -> bool:
+    """Whether a fit parameter holds one entry per row."""
+    if isinstance(value, list | tuple | range):
+        return len(value) == n_rows
+    shape = getattr(value, "shape", None)
+    if shape is None and hasattr(value, "__array__"):
+        shape = np.asarray(value).shape
+    return shape is not None and tuple(shape[:1]) == (n_rows,)

@@ -1,0 +1,285 @@
+"""Turn arrays, lists, frames and sparse matrices into finite numbers, or say what is wrong."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals.stable.v2 import dependencies
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+from .._linalg.arrays import Floats, Ints, Mask
+from .._text.alerts import warn
+from .._text.phrases import name_rows
+
+_TEXT = (str, bytes)
+_DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+class NotNumbersError(ValueError):
+    """Text, dates or missing values, which an encoder could turn into numbers."""
+
+
+def is_pandas(data: object) -> bool:
+    if data is None or isinstance(data, np.ndarray):  # the general test is slow for small fits
+        return False
+    return dependencies.is_pandas_dataframe(data) or dependencies.is_pandas_series(data)
+
+
+def is_dask(data: object) -> bool:
+    return type(data).__module__.startswith("dask")
+
+
+def frame_library(data: object) -> str | None:
+    """The library of an eager data frame."""
+    if isinstance(data, np.ndarray):
+        return None
+    if dependencies.is_pandas_dataframe(data):
+        return "pandas"
+    if dependencies.is_polars_dataframe(data):
+        return "polars"
+    return "pyarrow" if dependencies.is_pyarrow_table(data) else None
+
+
+def column_labels(X: Any) -> list[Any] | None:
+    library = frame_library(X)
+    return None if library is None else list(X.column_names if library == "pyarrow" else X.columns)
+
+
+def to_matrix(
+    X: Any, *, copy: bool = False, first_row: int | None = 0, unused: Mask | None = None
+) -> Any:
+    """A finite 2-D real ndarray of any dtype, or float64 CSR. With `copy`, one of our own.
+
+    For errors in a Dask partition, `first_row` is where it starts, or None if that is unknown.
+    The `unused` rows need not be finite.
+    """
+    labels, column = column_labels(X), partial(_column, X)
+    if sparse.issparse(X):
+        check_shape(X.shape)
+        check_kind(X.dtype, "X")
+        matrix = X.tocsr(copy=True).astype(np.float64, copy=False)
+        matrix.sum_duplicates()
+    else:
+        matrix, fresh = (as_array(X, "X"), False) if labels is None else _from_frame(X, column)
+        check_shape(matrix.shape)
+        if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
+            # From a list of rows, NumPy turns every column to text if one is.
+            mixed = np.array(X, dtype=object) if isinstance(X, list | tuple) else matrix
+            matrix = _stack([_to_floats(c, column(j)) for j, c in enumerate(mixed.T)], len(matrix))
+        elif copy and not fresh:
+            matrix = matrix.copy(order="K")
+    _check_finite_matrix(matrix, X, first_row, unused)
+    return matrix
+
+
+def to_vector(
+    values: Any,
+    name: str,
+    n_rows: int | None,
+    first_row: int | None = 0,
+    unused: Mask | None = None,
+) -> Floats:
+    """A finite float64 vector of our own, with one entry per row."""
+    if sparse.issparse(values):
+        raise ValueError(f"{name} is sparse. Pass it as a dense vector: .toarray().ravel().")
+    given = values
+    if frame_library(values) is not None:
+        values = _from_frame(values, lambda j: name)[0]
+    elif is_pandas(values):
+        values = _from_pandas_column(values, name)
+    elif dependencies.is_polars_series(values):
+        values = _from_frame(values.to_frame(), lambda j: name)[0].ravel()
+    vector = as_array(values, name)
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        if frame_library(given) is None:
+            warn(
+                f"A column-vector {name} was passed when a 1d array was expected. Flatten it with "
+                "ravel().",
+                DataConversionWarning,
+            )
+        vector = vector[:, 0]
+    if vector.ndim != 1:
+        mend = " Fit one model per column, or use MultiOutputRegressor." if name == "y" else ""
+        raise ValueError(f"{name} should be a 1d array, but its shape is {vector.shape}.{mend}")
+    if n_rows is not None and len(vector) != n_rows:
+        raise unequal_lengths(name, n_rows, len(vector))
+    vector = _to_floats(vector, name)
+    if len(bad := np.flatnonzero(in_use(~np.isfinite(vector), unused))):
+        place = _rows(given, first_row, bad)
+        raise _not_finite(name, vector[bad], place, "Drop such rows, or correct them.")
+    return vector
+
+
+def to_weights(sample_weight: Any, n_rows: int | None, first_row: int | None = 0) -> Floats | None:
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows or 1, sample_weight)
+    weights = to_vector(sample_weight, "sample_weight", n_rows, first_row)
+    if weights.min(initial=0.0) < 0:
+        place = _rows(sample_weight, first_row, np.flatnonzero(weights < 0))
+        raise ValueError(
+            f"sample_weight is negative at {place}. Weights "
+            "are precisions and must be 0 or more; use 0 to leave a row out."
+        )
+    return weights
+
+
+def in_use(rows: Mask, unused: Mask | None) -> Mask:
+    """Weights of the wrong length excuse no row; they get an error of their own."""
+    return rows if unused is None or len(unused) != len(rows) else rows & ~unused
+
+
+def warn_of_indexes(first: str, name: str) -> None:
+    warn(
+        f"The indexes of {first} and {name} differ, and rows are matched by position, not by "
+        f"label. If the labels are right, align first: {name}.loc[{first}.index]."
+    )
+
+
+def unequal_lengths(name: str, n_rows: int, length: int) -> ValueError:
+    return ValueError(
+        f"X and {name} have inconsistent numbers of samples: {n_rows} rows in X and length "
+        f"{length} in {name}. Give one value per row."
+    )
+
+
+def refuse_dask(values: Any, name: str) -> None:
+    if is_dask(values):
+        raise NotImplementedError(
+            f"{name} is a Dask collection, which only InfluenceRegressor and OutlierSampler take, "
+            "and only with X on Dask. If it fits in memory, call .compute() first."
+        )
+
+
+def as_array(values: Any, name: str) -> Any:
+    refuse_dask(values, name)
+    if values is None or dependencies.is_polars_lazyframe(values):
+        mend = "Pass the data." if values is None else "Call .collect() first."
+        raise ValueError(f"{name} is {'None' if values is None else 'a LazyFrame'}. {mend}")
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged. Give every row the same length.") from error
+
+
+def _from_frame(frame: Any, column: Callable[[int], str]) -> tuple[Any, bool]:
+    """The values, and whether they are certainly a copy."""
+    if dependencies.is_pandas_dataframe(frame):
+        dtypes = set(frame.dtypes)
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+            return frame.to_numpy(dtype=None if len(dtypes) == 1 else np.float64), len(dtypes) > 1
+        columns = [_from_pandas_column(c, column(j)) for j, (_, c) in enumerate(frame.items())]
+        return _stack(columns, len(frame)), True
+    table, columns = nw.from_native(frame, eager_only=True), []
+    for j, series in enumerate(table.iter_columns()):
+        if not (series.dtype.is_numeric() or series.dtype == nw.Boolean):
+            raise _not_numeric(column(j), "dates" if series.dtype.is_temporal() else "text")
+        columns.append(series.cast(nw.Float64).to_numpy())
+    return _stack(columns, len(table)), True
+
+
+def _from_pandas_column(series: Any, name: str) -> Floats:
+    check_kind(series.dtype, name)
+    if series.dtype.kind in "biuf":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = np.array(series, dtype=object)
+    values[series.isna().to_numpy()] = np.nan
+    return _to_floats(values, name)
+
+
+def _stack(columns: Sequence[Floats], n_rows: int) -> Floats:
+    return np.array(columns, dtype=np.float64).reshape(len(columns), n_rows).T
+
+
+def _to_floats(values: Any, name: str) -> Floats:
+    check_kind(values.dtype, name)
+    if values.dtype == object:
+        # NumPy would parse "1.5" and count a date's days, which hides a column that is not numeric.
+        for kind in set(map(type, values)):
+            if issubclass(kind, _TEXT + _DATES):
+                raise _not_numeric(name, "text" if issubclass(kind, _TEXT) else "dates")
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name} must hold numbers, so encode it first: {error}") from error
+
+
+def check_kind(dtype: Any, name: str) -> None:
+    if dtype.kind == "c":
+        raise ValueError(f"Complex data not supported. {name} is complex: split it or take .real.")
+    if dtype.kind in "mMUST":
+        raise _not_numeric(name, "dates" if dtype.kind in "mM" else "text")
+
+
+def _not_numeric(name: str, what: str) -> ValueError:
+    mend = {
+        "dates": "Convert them to numbers, such as days since a start.",
+        "text": "Convert it to numbers, or encode categories with OneHotEncoder.",
+    }
+    return NotNumbersError(f"{name} holds {what}, not numbers. {mend[what]}")
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise ValueError(
+            f"Expected a 2D array for X, got shape {shape}. Reshape your data: for one feature "
+            "use X.reshape(-1, 1) or frame[['name']], and for one row X.reshape(1, -1)."
+        )
+    for size, what in zip(shape, ("sample", "feature"), strict=True):
+        if size == 0:
+            raise ValueError(
+                f"X is empty: 0 {what}(s) (shape={shape}) while a minimum of 1 is required."
+            )
+
+
+def infinite_feature(X: Any, j: int, rows: Ints, first_row: int | None = 0) -> ValueError:
+    place, mend = _rows(X, first_row, rows), "Drop such rows, or correct them."
+    return _not_finite(_column(X, j), np.array([np.inf]), place, mend)
+
+
+def _check_finite_matrix(matrix: Any, X: Any, first_row: int | None, unused: Mask | None) -> None:
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    with np.errstate(all="ignore"):
+        if values.dtype.kind != "f" or np.isfinite(values.sum()):
+            return
+    bad = np.nonzero(~np.isfinite(values))
+    rows, columns, values = bad[0], bad[-1], values[bad]
+    if sparse.issparse(matrix):
+        rows, columns = np.searchsorted(matrix.indptr, rows, side="right") - 1, matrix.indices[rows]
+    read = in_use(np.ones(matrix.shape[0], dtype=bool), unused)[rows]
+    if not read.any():
+        return
+    j = int(columns[read][0])
+    rows, values = rows[read & (columns == j)], values[read & (columns == j)]
+    if not np.isnan(values).any():
+        raise infinite_feature(X, j, rows, first_row)
+    mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
+    raise _not_finite(_column(X, j), values, _rows(X, first_row, rows), mend)
+
+
+def _not_finite(name: str, values: Floats, place: str, mend: str) -> ValueError:
+    missing = np.isnan(values)
+    kinds = ["NaN (a missing value)"] * bool(missing.any()) + ["infinity"] * (not missing.all())
+    error = NotNumbersError if missing.all() else ValueError
+    return error(f"{name} contains {' and '.join(kinds)} at {place}. {mend}")
+
+
+def _column(X: Any, j: int) -> str:
+    labels = column_labels(X)
+    return f"Column {j if labels is None else repr(labels[j])} of X"
+
+
+def _rows(given: Any, first_row: int | None, positions: Ints) -> str:
+    few = positions[:10]
+    labels = given.index[few] if is_pandas(given) else few + (first_row or 0)
+    unplaced = first_row is None and not is_pandas(given)
+    return name_rows(list(labels), len(positions), most=10) + " of a partition" * unplaced

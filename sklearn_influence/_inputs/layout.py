@@ -1,0 +1,131 @@
+"""How per-row results map back to the rows that the user gave."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._linalg.arrays import Ints, frozen
+from .._linalg.parts import Parts
+from .._linalg.rows import Rows
+from .containers import take_rows
+from .output_frames import make_frame
+
+
+class Layout(Protocol):
+    @property
+    def library(self) -> str:
+        """Whose data frames to return."""
+
+    @property
+    def n_rows(self) -> int: ...
+
+    @property
+    def row_labels(self) -> Any: ...
+
+    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+        """One value (or `width` of them) per input row, with `fill` for rows of weight 0."""
+
+    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
+        """Several vectors of floats, which share one pass over the data."""
+
+    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
+        """A labelled frame."""
+
+    def labels_at(self, ids: Ints) -> list[Any]:
+        """The labels of a few rows of positive weight."""
+
+    def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
+        """Which vectors to publish together with this one."""
+
+    def positions(self, mask: Any) -> Any:
+        """Where a published mask is true."""
+
+    def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
+        """The caller's X and y where a published mask is true."""
+
+    def local(self, what: str) -> InMemory:
+        """This layout, for `what`, which needs to reach any row at will."""
+
+    @property
+    def is_local(self) -> bool:
+        """Whether `local` will answer."""
+
+    def for_storage(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout]:
+        """What a pickle may hold of the rows and of this."""
+
+    def check_storable(self, what: str) -> None:
+        """Refuse if published results cannot be pickled."""
+
+
+def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
+    """Spread the values of the active rows over all rows."""
+    if active is None:
+        return values
+    spread = np.full((n_rows, *values.shape[1:]), fill, dtype=values.dtype)
+    spread[active] = values
+    return spread
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    n_rows: int
+    active: Ints | None  # the rows of positive weight; None for all
+    labels: Any  # a pandas index, an array, or None for positions
+    library: str
+
+    is_local = True
+
+    @property
+    def row_labels(self) -> Any:
+        if self.labels is None:
+            return frozen(np.arange(self.n_rows))
+        return frozen(self.labels) if isinstance(self.labels, np.ndarray) else self.labels.copy()
+
+    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+        return frozen(scatter(values.gather("publish"), self.active, self.n_rows, fill))
+
+    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
+        return {name: self.publish(values) for name, values in columns.items()}
+
+    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
+        return make_frame(self.publish_all(columns), self.library, self.row_labels)
+
+    def labels_at(self, ids: Ints) -> list[Any]:
+        positions = self.positions_of(ids)
+        return list(positions if self.labels is None else self.labels[positions])
+
+    def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
+        return [name]
+
+    def positions(self, mask: Any) -> Any:
+        return np.flatnonzero(mask)
+
+    def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
+        return take_rows(X, self.positions(mask)), take_rows(y, self.positions(mask))
+
+    def local(self, what: str) -> InMemory:
+        return self
+
+    def for_storage(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout]:
+        return data, self
+
+    def check_storable(self, what: str) -> None:
+        pass
+
+    def positions_of(self, ids: Ints) -> Ints:
+        return ids if self.active is None else self.active[ids]
+
+    def ids_of(self, positions: Ints) -> Ints:
+        """The ids of those rows that have positive weight."""
+        if self.active is None:
+            return positions
+        return np.searchsorted(self.active, positions[np.isin(positions, self.active)])
+
+    def without(self, positions: Ints) -> InMemory:
+        keep = np.delete(np.arange(self.n_rows), positions)
+        active = None if self.active is None else np.flatnonzero(np.isin(keep, self.active))
+        return replace(self, n_rows=len(keep), active=active, labels=self.row_labels[keep])

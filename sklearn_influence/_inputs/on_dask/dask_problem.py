@@ -1,0 +1,83 @@
+"""The Dask forms of reading a problem, predicting and scoring."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..._linalg.arrays import Floats
+from ..._linalg.rows import Rows
+from ..conversion import is_pandas, to_matrix
+from ..problem import Problem, check_some_weight, feature_names
+from ..width_limit import check_width
+from .lazy_results import OnDask
+from .partitions import Source, single_column_block
+from .passes import DaskParts
+
+
+def read_dask_problem(X: Any, y: Any, sample_weight: Any, intercept: bool) -> Problem:
+    template = _template(X)
+    check_width(template)
+    source = Source(X, y, sample_weight, intercept)
+    features = feature_names(list(X.columns) if source.is_frame else None, source.n_features)
+    return Problem(DaskParts(source), OnDask(source), features, template)
+
+
+def predict(model: Any, X: Any) -> Any:
+    _check_columns(model, X)
+    formula = partial(_predict, coef=model.coef_, intercept=model.intercept_)
+    if isinstance(X, da.Array):
+        return single_column_block(X).map_blocks(formula, drop_axis=1, meta=np.empty(0))
+    return X.map_partitions(formula, meta=(None, np.float64))
+
+
+def score(model: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    """R^2 as scikit-learn defines it, in one pass."""
+    _check_columns(model, X)
+    data: DaskParts[Rows] = DaskParts(Source(X, y, sample_weight, intercept=False))
+    sums = data.map(partial(_squares, coef=model.coef_, intercept=model.intercept_))
+    weight, _, total, error = sums.reduce(_pool)
+    check_some_weight(weight)
+    return float(1 - error / total) if total else float(error == 0)
+
+
+def _template(X: Any) -> Any:
+    X = single_column_block(X)
+    if isinstance(X, da.Array):
+        return np.empty((0, X.shape[1]))
+    import pandas as pd
+
+    return pd.DataFrame(columns=X.columns)
+
+
+def _check_columns(model: Any, X: Any) -> None:
+    check_is_fitted(model)
+    validate_data(model, _template(X), reset=False, skip_check_array=True)
+
+
+def _predict(X: Any, coef: Floats, intercept: float) -> Any:
+    values = to_matrix(X, first_row=None) @ coef + intercept if X.shape[0] else np.empty(0)
+    if not is_pandas(X):
+        return values
+    import pandas as pd
+
+    return pd.Series(values, index=X.index)
+
+
+def _squares(rows: Rows, coef: Floats, intercept: float) -> tuple[float, ...]:
+    """The total weight, the mean of y, and the squares about that mean and about the fit."""
+    weights = rows.weigh(np.ones(len(rows))) ** 2
+    mean = weights @ rows.y / weights.sum() if len(rows) else 0.0
+    errors = rows.residuals(np.zeros(len(coef) + 1), coef) - intercept * np.sqrt(weights)
+    return weights.sum(), mean, weights @ (rows.y - mean) ** 2, float(errors @ errors)
+
+
+def _pool(left: tuple[float, ...], right: tuple[float, ...]) -> tuple[float, ...]:
+    weight, gap = left[0] + right[0], right[1] - left[1]
+    share = right[0] / weight if weight else 0.0
+    total = left[2] + right[2] + gap**2 * left[0] * share
+    return weight, left[1] + gap * share, total, left[3] + right[3]

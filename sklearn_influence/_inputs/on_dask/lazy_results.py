@@ -1,0 +1,147 @@
+"""Per-row results as lazy Dask collections, partitioned as X is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from ..._linalg.arrays import Ints
+from ..._linalg.parts import Parts, zip_all
+from ..._linalg.rows import Rows
+from ..._text.alerts import require
+from ..conversion import is_pandas
+from ..detached import Detached, DetachedLayout
+from ..layout import scatter
+from .partitions import ID_BITS, Place, Source, assemble, partitions, starts_of
+from .passes import DaskParts
+
+
+class OnDask:
+    library = "pandas"
+    is_local = False
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    @property
+    def n_rows(self) -> int:
+        return sum(self._lengths)
+
+    @property
+    def row_labels(self) -> Any:
+        return self.source.X.index if self.source.is_frame else self._all_positions()
+
+    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+        assert isinstance(values, DaskParts)
+        tail, dtype = () if width is None else (width,), np.asarray(fill).dtype
+        tasks = values.tasks(partial(_spread, fill=fill), "influence-rows")
+        return assemble(tasks, self._lengths, tail, dtype)
+
+    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
+        values = zip_all(*columns.values())
+        assert isinstance(values, DaskParts)
+        tasks = values.tasks(_spread_all, "influence-rows")
+        return {
+            name: assemble([task[k] for task in tasks], self._lengths, (), np.float64)
+            for k, name in enumerate(columns)
+        }
+
+    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
+        dd = require("dask.dataframe", "to_frame()", 'from the clone, pip install ".[dask]"')
+        values, X = zip_all(*columns.values()), self.source.X
+        assert isinstance(values, DaskParts)
+        tasks = values.tasks(partial(_as_frame, names=list(columns)), "influence-frame")
+        index = dd.utils.make_meta(X).index if self.source.is_frame else np.arange(0)
+        meta = require("pandas", "to_frame()").DataFrame(
+            columns=list(columns), index=index, dtype=float
+        )
+        divisions = X.divisions if self.source.is_frame and X.known_divisions else None
+        return dd.from_delayed(tasks, meta=meta, divisions=divisions, verify_meta=False)
+
+    def labels_at(self, ids: Ints) -> list[Any]:
+        numbers, places = ids >> ID_BITS, ids & ((1 << ID_BITS) - 1)
+        if not self.source.is_frame and self.source.weight is None:
+            return list(np.array(starts_of(self._lengths))[numbers] + places)
+        wanted = {int(k): places[numbers == k] for k in numbers}
+        tasks = DaskParts(self.source).tasks(partial(_labels, wanted=wanted), "influence-labels")
+        (found,) = dask.compute({k: tasks[k] for k in wanted})
+        queues = {k: iter(labels) for k, labels in found.items()}
+        return [next(queues[k]) for k in numbers]
+
+    def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
+        """Lazy vectors are built together, so that computing several reads the data once."""
+        return others
+
+    def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
+        return self.select(self.source.X, mask), self.select(self.source.y, mask)
+
+    def local(self, what: str) -> Any:
+        return DaskParts(self.source).gather(what)
+
+    def for_storage(self, data: Parts[Rows]) -> tuple[Parts[Rows], Any]:
+        return Detached(), DetachedLayout(self.n_rows)
+
+    def check_storable(self, what: str) -> None:
+        raise TypeError(
+            f"{what} fitted on Dask cannot be pickled, as its mask is a task graph. Write "
+            "outlier_mask_ to storage, and pickle diagnostics_."
+        )
+
+    def select(self, collection: Any, mask: Any) -> Any:
+        """The rows of X, or of a vector cut like it, where a published mask is true."""
+        take = dask.delayed(_take)
+        tasks = [take(*pair) for pair in zip(partitions(collection), partitions(mask), strict=True)]
+        if not isinstance(collection, da.Array):
+            import dask.dataframe as dd
+
+            divisions = collection.divisions if collection.known_divisions else None
+            meta = dd.utils.make_meta(collection)
+            return dd.from_delayed(tasks, meta=meta, divisions=divisions, verify_meta=False)
+        return assemble(tasks, [np.nan] * len(tasks), collection.shape[1:], collection.dtype)
+
+    def positions(self, mask: Any) -> Any:
+        return self.select(self._all_positions(), mask)
+
+    def _all_positions(self) -> Any:
+        count = dask.delayed(np.arange)
+        tasks = [
+            count(a, a + n) for a, n in zip(starts_of(self._lengths), self._lengths, strict=True)
+        ]
+        return assemble(tasks, self._lengths, (), np.intp)
+
+    @property
+    def _lengths(self) -> tuple[int, ...]:
+        assert self.source.lengths is not None  # the fit's first pass counted them
+        return tuple(self.source.lengths)
+
+
+def _spread(values: Any, rows: Rows, X: Any, place: Place, fill: Any) -> Any:
+    return scatter(values, rows.index, X.shape[0], fill)
+
+
+def _spread_all(columns: Any, rows: Rows, X: Any, place: Place) -> list[Any]:
+    return [_spread(values, rows, X, place, np.nan) for values in columns]
+
+
+def _index(X: Any, place: Place) -> Any:
+    return X.index if is_pandas(X) else (place.first_row or 0) + np.arange(X.shape[0])
+
+
+def _as_frame(columns: Any, rows: Rows, X: Any, place: Place, names: list[str]) -> Any:
+    import pandas as pd
+
+    spread = _spread_all(columns, rows, X, place)
+    return pd.DataFrame(dict(zip(names, spread, strict=True)), index=_index(X, place))
+
+
+def _labels(_: Any, rows: Rows, X: Any, place: Place, wanted: dict[int, Ints]) -> list[Any]:
+    return list(_index(X, place)[rows.positions[wanted[place.number]]])
+
+
+def _take(partition: Any, mask: Any) -> Any:
+    return partition[mask]

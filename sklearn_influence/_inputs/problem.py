@@ -1,0 +1,57 @@
+"""The arguments of `fit`, checked and in the form that the models take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._linalg.arrays import Ints
+from .._linalg.factor import MAGNITUDE_LIMIT, Factor, MagnitudeError
+from .._linalg.fill_values import FillValueError, factorise_checked
+from .._linalg.parts import Parts
+from .._linalg.rows import Rows
+from .conversion import check_shape
+from .layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    data: Parts[Rows]
+    layout: Layout
+    features: list[str]
+    template: Any  # has X's width and column names, for scikit-learn to record
+    incomplete: Ints | None = None  # rows of weight 0 that hold NaN or infinity
+
+
+def feature_names(labels: Sequence[Any] | None, n_features: int) -> list[str]:
+    return [f"x{j}" for j in range(n_features)] if labels is None else list(map(str, labels))
+
+
+def check_some_weight(n_weighted: float) -> None:
+    if not n_weighted:
+        raise ValueError("sample_weight is zero for all rows. Give some a positive weight.")
+
+
+def factorise_problem(problem: Problem, intercept: bool) -> Factor:
+    """The first pass, with what it finds wrong put in the user's terms."""
+    try:
+        factor = factorise_checked(problem.data)
+    except FillValueError as error:
+        raise ValueError(
+            f"A few rows of column {problem.features[error.column - intercept]!r} of X are, with "
+            "any weights, over a billion times further out than the rest, so float64 cannot tell "
+            "it from other columns. Correct or drop them: such values often stand for missing."
+        ) from None
+    except MagnitudeError as error:
+        names = (
+            ["sample_weight"] * intercept + [f"column {f!r} of X" for f in problem.features] + ["y"]
+        )
+        raise ValueError(
+            f"The size of {names[error.column]}, with any weights, is outside "
+            f"{1 / MAGNITUDE_LIMIT:g} to {MAGNITUDE_LIMIT:g}, so its squares do not fit in "
+            "float64. Rescale it, or look for a code that stands for a missing value."
+        ) from None
+    check_shape((problem.layout.n_rows, len(problem.features)))
+    check_some_weight(factor.n)
+    return factor

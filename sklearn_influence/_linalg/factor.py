@@ -1,0 +1,212 @@
+"""The factorisation of the weighted design, on which every measure stands.
+
+Columns are taken in order, and one that earlier ones reproduce to within rounding is aliased. For
+the p that remain, Z = QR. Q is never stored: a block of it is `Z @ whitener`. Then the leverage of
+a row is |q|^2, and (X'WX)^-1 is `term_root @ term_root.T`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .arrays import EPS, Floats, Mask, lazy, lengths, row_squares
+from .parts import Parts
+from .rows import Rows
+from .triangle import Triangle, absorb, merge, triangulate
+
+# A combination of columns counts as zero below these fractions of the size of its parts: the first
+# as stored, offsets included, and the second after shifting.
+_STORED_TOLERANCE = 16 * EPS
+_RANK_TOLERANCE = 1e-12
+_SUSPECT = 1e-2
+MAGNITUDE_LIMIT = 1e140
+# Below this an eigenvalue of a whitened Hessian, which lies in [0, 1], is a flat direction.
+FLAT = 1e-9
+
+
+class MagnitudeError(ValueError):
+    """A column of Z cannot be squared in float64."""
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column)
+        self.column = column
+
+    def __str__(self) -> str:
+        return "A column is too large or too small to square in float64. Rescale the data."
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    triangle: Triangle  # the rows of aliased columns are zero
+    kept: Mask  # (q,)
+    dependencies: Floats  # (q, aliased): each column combines the terms to zero
+    dependency_noise: Floats  # (aliased,): how near to zero
+
+    @property
+    def shift(self) -> Floats:
+        return self.triangle.shift
+
+    @property
+    def intercept(self) -> bool:
+        return self.triangle.intercept
+
+    @property
+    def n(self) -> int:
+        return self.triangle.n
+
+    @lazy
+    def rank(self) -> int:
+        return int(self.kept.sum())
+
+    @lazy
+    def R(self) -> Floats:
+        """(p, q): the fit moves by |R @ step| when the coefficients move by `step`."""
+        return self.triangle.matrix[:-1, :-1][self.kept]
+
+    @lazy
+    def whitener(self) -> Floats:
+        """(q + 1, p): the inverse of R, with zero rows for aliased terms and the response."""
+        whitener = np.zeros((len(self.shift), self.rank))
+        # NumPy's LAPACK and not SciPy's: each has its own threads, and they fight for the cores.
+        whitener[:-1][self.kept] = np.linalg.inv(self.R[:, self.kept])
+        return whitener
+
+    @lazy
+    def term_root(self) -> Floats:
+        """(q, p): a square root of (X'WX)^-1 in the caller's coordinates."""
+        return self.unshift(self.whitener[:-1])
+
+    @lazy
+    def sizes(self) -> tuple[Floats, Floats]:
+        return _sizes(self.triangle)
+
+    def solve(self) -> Floats:
+        """The least-squares coefficients, before refinement."""
+        coef = np.zeros(len(self.kept))
+        if self.rank:
+            effects = self.triangle.matrix[:-1, -1][self.kept]
+            coef[self.kept] = np.linalg.solve(self.R[:, self.kept], effects)
+        return coef
+
+    def unshift(self, steps: Floats) -> Floats:
+        """Changes of coefficients (along the first axis) in the caller's coordinates."""
+        steps = steps.copy()
+        if self.intercept:
+            steps[0] -= self.shift[:-1] @ steps
+        return steps
+
+    def estimates(self, coef: Floats) -> Floats:
+        """Coefficients in the caller's coordinates."""
+        estimates = self.unshift(coef)
+        estimates[0] += self.shift[-1]
+        return estimates
+
+    def leverage(self, rows: Rows) -> Floats:
+        """w x'(X'WX)^-1 x for each row, whether in the factorisation or not."""
+        leverage = np.empty(len(rows))
+        for span, Z in rows.blocks(self.shift):
+            leverage[span] = row_squares(self.whiten(Z))
+        return leverage
+
+    def whiten(self, Z: Floats) -> Floats:
+        return (self.whitener.T @ Z.T).T
+
+    def predicts(self, rows: Rows) -> Mask:
+        """Which other rows obey the dependencies, so that the fit determines their prediction."""
+        predicts = np.ones(len(rows), dtype=bool)
+        if not self.kept.all():
+            for span, Z in rows.blocks(self.shift):
+                reach = 1 + np.sqrt(row_squares(self.whiten(Z)))
+                noise = np.outer(reach, self.dependency_noise)
+                noise += _RANK_TOLERANCE * np.abs(Z[:, :-1]) @ np.abs(self.dependencies)
+                predicts[span] = (np.abs(Z[:, :-1] @ self.dependencies) <= noise).all(axis=1)
+        return predicts
+
+    def redefined_since(self, fuller: Factor) -> Mask:
+        """The terms in dependencies that `fuller`, of more rows, lacks: their meaning changed."""
+        new = self.dependencies[:, fuller.kept[~self.kept]]
+        sizes = np.maximum(self.sizes[0][:-1, None], 1e-300) * np.abs(self.unshift(new))
+        redefined = (sizes > 1e-6 * sizes.max(axis=0)).any(axis=1)
+        return fuller.kept & (redefined | ~self.kept)
+
+    def arithmetic_noise(self, coef: Floats) -> float:
+        """The length of the error in a computed vector of residuals."""
+        return 32 * EPS * float(np.abs(coef) @ self.sizes[0][:-1])
+
+    def noise(self, coef: Floats) -> float:
+        """The longest vector of residuals that rounding, the data's own included, can explain."""
+        stored = np.abs(coef) @ self.sizes[1][:-1] + abs(self.shift[-1]) * self.sizes[0][0]
+        return self.arithmetic_noise(coef) + 2 * EPS * float(stored)
+
+
+def factorise(data: Parts[Rows], shift: Floats | None = None) -> Factor:
+    """One pass over the data."""
+    return reveal_rank(data.map(lambda rows: triangulate(rows, shift)).reduce(merge))
+
+
+def reveal_rank(triangle: Triangle) -> Factor:
+    """Find the aliased columns, and close the triangle over them."""
+    shifted, stored = _sizes(triangle)
+    extreme = ~(shifted < MAGNITUDE_LIMIT) | ((shifted > 0) & (shifted < 1 / MAGNITUDE_LIMIT))
+    if extreme.any():
+        raise MagnitudeError(int(extreme.argmax()))
+    T = triangle.matrix.copy()
+    q = len(T) - 1
+    column_noise = (_RANK_TOLERANCE * shifted + _STORED_TOLERANCE * stored)[:q]
+    suspect = _SUSPECT * shifted[:q] + column_noise
+    kept = np.ones(q, dtype=bool)
+    dependencies, noises = [], []
+    # Dropping a column only lengthens the later pivots, so no new suspects appear on the way.
+    for j in np.flatnonzero(np.abs(T.diagonal()[:q]) <= suspect):
+        if abs(T[j, j]) > suspect[j]:
+            continue
+        before = np.flatnonzero(kept[:j])
+        combination = np.zeros(q)
+        combination[j] = 1.0
+        if before.size and shifted[j]:
+            combination[before] = -solve_triangular(T[np.ix_(before, before)], T[before, j])
+        noise = np.abs(combination) @ column_noise
+        if abs(T[j, j]) <= noise or before.size >= triangle.n:
+            kept[j] = False
+            dependencies.append(combination)
+            noises.append(noise)
+            if before.size < triangle.n and T[j, j + 1 :].any():
+                T[j + 1 :, j + 1 :] = absorb(T[j + 1 :, j + 1 :], T[j : j + 1, j + 1 :])
+            T[j] = 0.0
+    return Factor(
+        Triangle(T, triangle.shift, triangle.intercept, triangle.n),
+        kept,
+        np.reshape(dependencies, (-1, q)).T,
+        np.array(noises),
+    )
+
+
+def _sizes(triangle: Triangle) -> tuple[Floats, Floats]:
+    """The length of each column of Z, and a bound on its length before the shift."""
+    shifted = lengths(triangle.matrix, axis=0)
+    return shifted, shifted + np.abs(triangle.shift) * shifted[0]
+
+
+def gram(rows: Rows, basis: Factor, weights: Floats) -> Floats:
+    """Q' diag(weights) Q."""
+    total = np.zeros((basis.rank, basis.rank))
+    for span, Z in rows.blocks(basis.shift):
+        Q = basis.whiten(Z)
+        total += (Q.T * weights[span]) @ Q
+    return total
+
+
+def gradient_of(rows: Rows, basis: Factor, pushes: Floats) -> Floats:
+    """Q' pushes."""
+    total = sum(pushes[span] @ Z for span, Z in rows.blocks(basis.shift))
+    return total @ basis.whitener
+
+
+def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
+    """The inverse of a whitened Hessian where it curves upward, and a basis of the rest."""
+    values, vectors = np.linalg.eigh(hessian)
+    curved = values > FLAT
+    return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]

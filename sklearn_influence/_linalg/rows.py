@@ -1,0 +1,201 @@
+"""Rows in memory, dense or sparse, served as cache-sized dense blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, cast
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Floats, Ints, Mask
+from .parts import Parts
+
+_BLOCK_ENTRIES = 45_000
+_SAMPLE_ROWS = 127
+# A sparse design this small is no more than one large block, so it may be held dense.
+_SPARSE_CACHE_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of positive weight. X is only ever read, and only a block at a time."""
+
+    X: Any  # a real ndarray, or CSR
+    y: Floats  # one value per row in use
+    root_weight: Floats | None  # likewise
+    intercept: bool
+    index: Ints | None = None  # the rows of X in use; None for all
+    origin: int = 0  # added to a row's position, it tells the row from those of other parts
+    prepared: tuple[Floats, list[tuple[slice, Floats]]] | None = None
+
+    @classmethod
+    def of(cls, X: Any, y: Floats, weight: Floats | None, intercept: bool, origin: int = 0) -> Rows:
+        rows = cls(X, y, None, intercept, origin=origin)
+        return rows if weight is None else rows.reweight(weight)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def n_terms(self) -> int:
+        return int(self.X.shape[1]) + self.intercept
+
+    @property
+    def positions(self) -> Ints:
+        """Where the rows in use stand in X."""
+        return np.arange(len(self)) if self.index is None else self.index
+
+    @property
+    def ids(self) -> Ints:
+        return self.origin + np.arange(len(self))
+
+    def holds(self, ids: Ints) -> Mask:
+        return (ids >= self.origin) & (ids < self.origin + len(self))
+
+    def take(self, which: Ints | Mask) -> Rows:
+        """A subset, without a copy of X."""
+        which = np.flatnonzero(which) if which.dtype == bool else cast(Ints, which)
+        return replace(
+            self,
+            y=self.y[which],
+            root_weight=None if self.root_weight is None else self.root_weight[which],
+            index=which if self.index is None else self.index[which],
+            prepared=None,
+        )
+
+    def drop(self, which: Ints | Mask | int) -> Rows:
+        keep = np.ones(len(self), dtype=bool)
+        keep[which] = False
+        return self.take(keep)
+
+    def reweight(self, weight: Floats) -> Rows:
+        """Multiply the weights, and leave out the rows that this brings to zero."""
+        root = self.weigh(np.sqrt(weight))
+        rows = replace(self, root_weight=root, prepared=None)
+        return rows if root.all() else rows.take(root > 0)
+
+    def weigh(self, values: Floats) -> Floats:
+        return values if self.root_weight is None else values * self.root_weight
+
+    def unweigh(self, values: Floats) -> Floats:
+        return values if self.root_weight is None else values / self.root_weight
+
+    def feature(self, position: int) -> Floats:
+        """One column of X."""
+        column = self.X[:, [position]]
+        column = (column.toarray() if sparse.issparse(column) else column).ravel()
+        return (column if self.index is None else column[self.index]).astype(np.float64)
+
+    def columns(self) -> Iterator[Any]:
+        """Each column of X in turn, for a sample."""
+        X = self._stored(slice(None))
+        if not sparse.issparse(X):
+            yield from np.array(X.T, dtype=np.float64, order="C")
+            return
+        X = X.tocsc()
+        for start, stop in pairwise(X.indptr):
+            yield np.bincount(X.indices[start:stop], X.data[start:stop], len(self))
+
+    def chunks(self, *, dense: bool = False) -> Iterator[tuple[slice, Any]]:
+        """X a few rows at a time, unweighted and unshifted; sparse if it is, unless `dense`."""
+        stays_sparse = sparse.issparse(self.X) and not dense
+        height = _BLOCK_ENTRIES if stays_sparse else max(_BLOCK_ENTRIES // self.n_terms, 256)
+        for start in range(0, len(self), height):
+            span = slice(start, start + height)
+            yield span, self._stored(span) if stays_sparse else self._features(span)
+
+    def centre(self) -> Floats:
+        """A shift for each column of Z: the median of a few rows, or 0 without an intercept.
+
+        Unlike a mean it ignores wild rows, and as a value from the data it turns a constant
+        column into exact zeros.
+        """
+        shift = np.zeros(self.n_terms + 1)
+        if self.intercept and len(self):
+            sample = np.column_stack([self._features(self._sampled), self.y[self._sampled]])
+            shift[1:] = np.sort(sample, axis=0)[(len(sample) - 1) // 2]
+        return shift
+
+    def sample(self) -> Rows:
+        """A few evenly spaced rows, as a copy that does not hold on to X."""
+        return self.take(np.arange(len(self))[self._sampled]).copied()
+
+    def copied(self) -> Rows:
+        """The same rows with a copy of their X, so that the rest of it can be freed."""
+        X = self.X[self.positions]
+        return replace(self, X=X, index=None, origin=0, prepared=None)
+
+    def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Each block's place and its Z, which is valid until the next and must not be changed."""
+        if self.prepared is not None and np.array_equal(self.prepared[0], shift):
+            yield from self.prepared[1]
+            return
+        width = self.n_terms + 1
+        height = max(_BLOCK_ENTRIES // width, 1024, width)
+        buffer = np.empty((min(height, len(self)), width), order="F")
+        for start in range(0, len(self), height):
+            span = slice(start, min(start + height, len(self)))
+            if span.stop - start < len(buffer):
+                buffer = np.empty((span.stop - start, width), order="F")
+            yield span, self._fill(buffer, span, shift)
+
+    def dense(self, shift: Floats) -> Floats:
+        """Z in one piece, for small subsets."""
+        return self._fill(np.empty((len(self), self.n_terms + 1), order="F"), slice(None), shift)
+
+    def prepare(self, shift: Floats) -> Rows:
+        """The same rows with their blocks built once, for solvers that pass many times."""
+        if sparse.issparse(self.X) and len(self) * self.n_terms > _SPARSE_CACHE_ENTRIES:
+            return self
+        blocks = [(span, Z.copy(order="F")) for span, Z in self.blocks(shift)]
+        return replace(self, prepared=(shift, blocks))
+
+    def times(self, shift: Floats, matrix: Floats) -> Floats:
+        """Z @ matrix."""
+        product = np.empty((len(self), *matrix.shape[1:]))
+        for span, Z in self.blocks(shift):
+            np.matmul(Z, matrix, out=product[span])
+        return product
+
+    def residuals(self, shift: Floats, coef: Floats) -> Floats:
+        return self.times(shift, np.append(-coef, 1.0))
+
+    def fit_change(self, shift: Floats, step: Floats) -> Floats:
+        """How the fitted values move with the coefficients, in one product with X as stored.
+
+        This is several times faster than the blocks, but loses the digits that offsets hold.
+        """
+        if self.index is not None or self.X.dtype != np.float64:
+            return self.times(shift, np.append(step, 0.0))
+        change = self.X @ step[int(self.intercept) :]
+        if self.intercept:
+            change += step[0] - shift[:-1] @ step
+        return self.weigh(change)
+
+    @property
+    def _sampled(self) -> slice:
+        return slice(None, None, max(-(-len(self) // _SAMPLE_ROWS), 1))
+
+    def _stored(self, span: slice) -> Any:
+        return self.X[span if self.index is None else self.index[span]]
+
+    def _features(self, span: slice) -> Any:
+        X = self._stored(span)
+        return X.toarray() if sparse.issparse(X) else X
+
+    def _fill(self, Z: Floats, span: slice, shift: Floats) -> Floats:
+        Z[:, int(self.intercept) : -1] = self._features(span)
+        Z[:, -1] = self.y[span]
+        if self.intercept:
+            Z[:, 0] = 1.0
+            Z -= shift
+        if self.root_weight is not None:
+            Z *= self.root_weight[span, None]
+        return Z
+
+
+def drop_rows(data: Parts[Rows], mask: Parts[Mask]) -> Parts[Rows]:
+    return data.zip(mask).map(lambda pair: pair[0].drop(pair[1]))

@@ -1,0 +1,79 @@
+"""Statistics of the whole fit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.arrays import Floats, lengths, quiet
+from .interface import Fit
+from .t_tests import critical_t, f_p_value, two_sided_p
+
+
+class Coefficients(NamedTuple):
+    estimate: Floats
+    std_error: Floats
+    t_value: Floats
+    p_value: Floats
+    lower: Floats
+    upper: Floats
+
+
+@quiet
+def coefficients(fit: Fit, alpha: float) -> Coefficients:
+    error = fit.tau * fit.unit_errors
+    # In an exact fit a coefficient that should be 0 is rounding noise, and noise / 0 is no test.
+    t = fit.estimates / error if fit.tau > 0 else np.full(len(error), np.nan)
+    margin = critical_t(alpha, fit.test_df) * error
+    estimates = fit.estimates
+    return Coefficients(
+        estimates, error, t, two_sided_p(t, fit.test_df), estimates - margin, estimates + margin
+    )
+
+
+def signs(fit: Fit) -> Floats:
+    """The sign of each estimate; 0 where it is rounding noise."""
+    real = np.abs(fit.estimates) > fit.noise * lengths(fit.factor.term_root, axis=1)
+    return np.sign(fit.estimates) * real
+
+
+@quiet
+def covariance(fit: Fit) -> Floats:
+    root = np.where(np.isnan(fit.unit_errors)[:, None], np.nan, fit.tau * fit.metric.term_root)
+    return root @ root.T
+
+
+@quiet
+def r_squared(fit: Fit, squares: float, df_ratio: float = 1.0) -> float:
+    """1 - squares / SST, which does not exist for a constant y."""
+    return 1 - df_ratio * squares / fit.null_deviance
+
+
+def adjusted_r_squared(fit: Fit) -> float:
+    ratio = (fit.factor.n - fit.centred.intercept) / fit.df if fit.df else np.nan
+    return r_squared(fit, fit.deviance, ratio)
+
+
+@quiet
+def f_test(fit: Fit) -> tuple[float, float]:
+    """Wald's test that every slope is zero, which under least squares is the usual F."""
+    effects, tested = fit.effects(fit.metric, fit.coef), fit.metric.rank - fit.centred.intercept
+    if tested < 1 or np.isnan(r_squared(fit, 0.0)):
+        return np.nan, np.nan
+    statistic = float(effects @ effects / tested / fit.tau**2)
+    return statistic, f_p_value(statistic, tested, fit.test_df)
+
+
+@quiet
+def group_cooks_distance(fit: Fit, other: Fit) -> float:
+    """(b - b*)' A (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
+    factor = fit.factor
+    if other.factor.rank < factor.rank or not fit.tau > 0:
+        return np.nan
+    step = fit.coef - other.coef
+    if factor.intercept:
+        # The intercepts refer to different centres.
+        offset = factor.shift - other.factor.shift
+        step[0] += offset[-1] - offset[:-1] @ other.coef
+    return float(np.square(fit.metric.R @ step / fit.tau).sum() / factor.rank)

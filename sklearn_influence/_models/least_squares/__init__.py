@@ -1,0 +1,1 @@
+"""Least squares, and what the other linear fits build on it."""

@@ -1,0 +1,47 @@
+"""What the robust solvers share: their result, their limits and the test for a collapsed scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._linalg.arrays import Floats
+from ..._linalg.factor import Factor
+from ..._linalg.parts import median
+from ..._linalg.rows import Rows
+
+MAD_CONSTANT = 0.6744897501960817  # the median of |z| for a standard normal z
+
+
+class Limits(NamedTuple):
+    max_iter: int
+    tol: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    coef: Floats
+    scale: float  # 0 when it collapsed
+    basis: Factor  # coordinates in which the Hessian is well scaled
+    n_iter: int
+    converged: bool
+    resolution: float = 0.0  # after a collapse, smaller residuals are zero
+
+
+def response_spread(rows: Rows, shift: Floats) -> float:
+    """The typical distance of y from its centre, among the rows that are not at the centre."""
+    distance = np.abs(rows.weigh(rows.y - shift[-1]))
+    distance = distance[distance > 0]
+    return median(distance[:: distance.size // 1000 + 1]) if distance.size else 0.0
+
+
+def collapse_level(basis: Factor, coef: Floats, spread: float) -> float:
+    """A scale at or under this cannot be told from zero."""
+    return max(basis.noise(coef) / float(np.sqrt(basis.n)), 1e-13 * spread)
+
+
+def step_tolerance(basis: Factor, coef: Floats, scale: float, tol: float) -> float:
+    """A whitened step this short moves the fitted values by `tol` scales, or by rounding."""
+    return tol * scale * float(np.sqrt(basis.n)) + basis.arithmetic_noise(coef)

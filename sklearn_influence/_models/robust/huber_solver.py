@@ -1,0 +1,198 @@
+"""Huber's M-estimate by Newton's method, with the scale as the root of a scalar equation.
+
+In whitened coordinates the Hessian is the identity less the outlying rows' outer products, so a
+step costs one pass with little arithmetic. The loss is piecewise quadratic: a step is exact unless
+a row crosses a kink. For a fixed set of inliers the solution is linear in the scale, which lets the
+coefficients follow each new scale without a pass of their own.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..._linalg.arrays import Floats
+from ..._linalg.factor import Factor, split_flat
+from ..._linalg.order_statistics import exact_median
+from ..._linalg.parts import Parts, add
+from ..._linalg.rows import Rows
+from .estimate import (
+    MAD_CONSTANT,
+    Estimate,
+    Limits,
+    collapse_level,
+    response_spread,
+    step_tolerance,
+)
+from .losses import Huber
+
+
+class _Move(NamedTuple):
+    coef: Floats
+    length: float  # of the whitened step, or of the gradient if that is longer
+    drift: Floats  # d coef / d scale
+
+
+def fit_huber(
+    data: Parts[Rows], factor: Factor, start: Floats, loss: Huber, limits: Limits
+) -> Estimate:
+    """Solve for the coefficients and for scale = median |residual| / 0.67449 together."""
+    root_n = float(np.sqrt(factor.n))
+    spread = data.map(partial(response_spread, shift=factor.shift)).reduce(max)
+    coef, search = start, _ScaleSearch()
+    scale = _mad(data, factor, coef, spread, reach=np.inf)
+    gap, drift = scale, np.zeros_like(coef)
+    for n_iter in range(1, limits.max_iter + 1):
+        level = collapse_level(factor, coef, spread)
+        if scale <= level:
+            return Estimate(coef - scale * drift, 0.0, factor, n_iter, True, 100 * level)
+        tolerance = step_tolerance(factor, coef, scale, limits.tol)
+        coef, length, drift = _newton(data, factor, coef, loss.k * scale, tolerance)
+        drift = drift * loss.k
+        settled = length <= tolerance
+        # The median is worth a pass only once the coefficients are as near as the scale is.
+        if not settled and length > 0.1 * abs(gap) * root_n:
+            continue
+        gap = _mad(data, factor, coef, scale, reach=2 * abs(gap)) - scale
+        if settled and abs(gap) * root_n <= tolerance:
+            return Estimate(coef, scale, factor, n_iter, True)
+        trusted = settled or length <= 0.01 * abs(gap) * root_n
+        following = search.following(scale, gap, trusted)
+        coef, scale = coef + (following - scale) * drift, following
+    return Estimate(coef, scale, factor, limits.max_iter, False)
+
+
+def fit_huber_at_scale(
+    data: Parts[Rows],
+    factor: Factor,
+    start: Floats,
+    loss: Huber,
+    scale: float,
+    limits: Limits,
+    deleted: Floats | None = None,
+) -> Estimate:
+    """Solve at a fixed scale. `deleted` is a whitened row that `factor` holds and `data` lacks."""
+    coef = start
+    for n_iter in range(1, limits.max_iter + 1):
+        tolerance = step_tolerance(factor, coef, scale, limits.tol)
+        coef, length, _ = _newton(data, factor, coef, loss.k * scale, tolerance, deleted)
+        if length <= tolerance:
+            return Estimate(coef, scale, factor, n_iter, True)
+    return Estimate(coef, scale, factor, limits.max_iter, False)
+
+
+class _ScaleSearch:
+    """Find where gap(scale) = MAD - scale is zero, by a guarded secant method.
+
+    There can be several roots. Plain iteration, as in MASS::rlm, stops at the first on its way, so
+    the secant may outrun it only by a factor of two.
+    """
+
+    def __init__(self) -> None:
+        self.low, self.high = 0.0, np.inf
+        self.last: tuple[float, float] | None = None
+
+    def following(self, scale: float, gap: float, trusted: bool) -> float:
+        plain = proposal = scale + gap
+        if not self.low < scale < self.high:
+            self.low, self.high = 0.0, np.inf
+        if trusted:
+            self.low, self.high = (scale, self.high) if gap > 0 else (self.low, scale)
+        if self.last is not None and self.last[0] != scale:
+            slope = (gap - self.last[1]) / (scale - self.last[0])
+            if slope < 0:
+                proposal = scale - gap / slope
+            elif trusted:
+                proposal = scale + 2 * np.sign(gap) * abs(scale - self.last[0]) + gap
+            proposal = float(np.clip(proposal, min(plain, scale / 2), max(plain, scale * 2)))
+        self.last = (scale, gap)
+        if self.low < proposal < self.high or self.high == np.inf or self.low == 0:
+            return proposal if self.low < proposal < self.high else plain
+        return (self.low + self.high) / 2
+
+
+def _mad(data: Parts[Rows], factor: Factor, coef: Floats, guess: float, reach: float) -> float:
+    sizes = data.map(lambda rows: np.abs(rows.residuals(factor.shift, coef)))
+    near = (MAD_CONSTANT * (guess - reach), MAD_CONSTANT * (guess + reach))
+    return exact_median(sizes, factor.n, near) / MAD_CONSTANT
+
+
+def _newton(
+    data: Parts[Rows],
+    factor: Factor,
+    coef: Floats,
+    kink: float,
+    tolerance: float,
+    deleted: Floats | None = None,
+) -> _Move:
+    """One step that lowers the objective, whose kinks are at residuals of +-`kink`."""
+    sums = data.map(partial(_sums, factor=factor, coef=coef, kink=kink))
+    gradient, outlying, pull = sums.reduce(add)
+    hessian = np.eye(factor.rank) - outlying
+    if deleted is not None:
+        hessian -= np.outer(deleted, deleted)
+    inverse, flat = split_flat(hessian)
+    to_coef = factor.whitener[:-1]
+    step = inverse @ gradient
+    length = float(max(np.linalg.norm(step), np.linalg.norm(gradient)))
+    if length > tolerance:
+        # Too few inliers leave directions without curvature; go along them to the next kink.
+        sliding = bool(np.linalg.norm(gradient @ flat) > tolerance / 2)
+        if sliding:
+            weighted = data.map(partial(_flat_gram, factor=factor, coef=coef, kink=kink, flat=flat))
+            slide = flat @ np.linalg.lstsq(weighted.reduce(np.add), gradient @ flat, rcond=None)[0]
+            step += slide * _line_search(data, factor, coef, to_coef @ slide, kink)
+        # No set of inliers curves more than the identity, so otherwise descent is certain.
+        if sliding or step @ hessian @ step < 0.55 * (step @ step):
+            step *= _line_search(data, factor, coef, to_coef @ step, kink)
+    return _Move(coef + to_coef @ step, length, to_coef @ (inverse @ pull))
+
+
+def _sums(rows: Rows, factor: Factor, coef: Floats, kink: float) -> tuple[Floats, ...]:
+    """Whitened: the downhill gradient, and the outlying rows' Gram matrix and signed sum."""
+    combination = np.append(-coef, 1.0)
+    gradient, pull = np.zeros(len(combination)), np.zeros(factor.rank)
+    outlying = np.zeros((factor.rank, factor.rank))
+    for _, Z in rows.blocks(factor.shift):
+        residuals = Z @ combination
+        clipped = np.clip(residuals, -kink, kink)
+        gradient += clipped @ Z
+        out = np.flatnonzero(clipped != residuals)
+        Q = factor.whitener.T @ Z.T.take(out, axis=1)
+        outlying += Q @ Q.T
+        pull += Q @ np.sign(clipped[out])
+    return gradient @ factor.whitener, outlying, pull
+
+
+def _flat_gram(rows: Rows, factor: Factor, coef: Floats, kink: float, flat: Floats) -> Floats:
+    """The reweighted least-squares matrix along the flat directions, where only outliers move."""
+    gram, to_flat = np.zeros((flat.shape[1],) * 2), factor.whitener @ flat
+    for _, Z in rows.blocks(factor.shift):
+        moves = Z @ to_flat
+        gram += (moves.T * Huber(kink).weight(Z @ np.append(-coef, 1.0))) @ moves
+    return gram
+
+
+def _line_search(
+    data: Parts[Rows], factor: Factor, coef: Floats, step: Floats, kink: float
+) -> float:
+    """The multiple of `step` at which the objective, convex along it, stops falling."""
+    pair = np.column_stack([np.append(-coef, 1.0), np.append(step, 0.0)])
+    line = data.map(lambda rows: rows.times(factor.shift, pair).T.copy())
+
+    def fall(t: float) -> float:
+        rates = line.map(lambda both: np.clip(both[0] - t * both[1], -kink, kink) @ both[1])
+        return float(rates.reduce(np.add))
+
+    first = fall(0.0)
+    if first <= 0:
+        return 0.0
+    low, high = 0.0, 1.0
+    while (rate := fall(high)) > 1e-9 * first:
+        low, high = high, 4 * high
+    if rate >= -1e-9 * first:
+        return high
+    return float(brentq(fall, low, high, xtol=1e-300, rtol=1e-14, maxiter=500, disp=False))

@@ -1,0 +1,47 @@
+"""Tests of t and F statistics. Infinite degrees of freedom give the normal and chi-squared."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special, stats
+
+from .._linalg.arrays import Floats
+
+CORRECTIONS = ("bonferroni", "holm", "fdr", None)
+
+
+def two_sided_p(statistic: Floats, df: float) -> Floats:
+    if df == np.inf:
+        return 2 * special.ndtr(-np.abs(statistic))
+    return 2 * special.stdtr(df if df > 0 else np.nan, -np.abs(statistic))
+
+
+def critical_t(level: float, df: float) -> float:
+    """The |t| whose two-sided p-value is `level`."""
+    if df == np.inf:
+        return float(-special.ndtri(level / 2))
+    return float(-special.stdtrit(df, level / 2)) if df > 0 else np.nan
+
+
+def f_p_value(statistic: float, df_tested: int, df_residual: float) -> float:
+    if min(df_tested, df_residual) < 1:
+        return np.nan
+    if df_residual == np.inf:
+        return float(special.chdtrc(df_tested, statistic * df_tested))
+    return float(special.fdtrc(df_tested, df_residual, statistic))
+
+
+def adjust(p_values: Floats, correction: str | None, n_tests: int) -> Floats:
+    """Adjusted p-values; NaN stays NaN. Holm's and the FDR's need all the rows at once."""
+    if correction is None:
+        return p_values
+    if correction == "bonferroni":
+        return np.minimum(p_values * n_tests, 1.0)
+    adjusted = p_values.copy()
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    if correction == "holm":
+        steps = p_values[order] * (len(order) - np.arange(len(order)))
+        adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1.0)
+    elif len(order):
+        adjusted[order] = stats.false_discovery_control(p_values[order])
+    return adjusted

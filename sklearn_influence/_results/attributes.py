@@ -1,0 +1,189 @@
+"""The attributes of `Diagnostics`, and the access to the fit that its methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import collinearity
+from .._checks.analysis import Analysis
+from .._inputs.layout import InMemory, Layout
+from .._linalg.arrays import Floats, frozen, lazy
+from .._models import inference
+from .._models.interface import Fit
+from .._models.row_measures import FREE_OF_DELETION, RowMeasures
+from .._text import terms
+from . import storage
+
+VECTORS = (
+    "fitted_values",
+    "residuals",
+    "leverage",
+    "semistudentized_residuals",
+    "standardized_residuals",
+    "deleted_residuals",
+    "deleted_scale",
+    "studentized_residuals",
+    "cooks_distance",
+    "dffits",
+    "covratio",
+    "robust_weights",
+)
+
+
+def _per_row(name: str, doc: str, *, per_term: bool = False, fill: Any = np.nan) -> lazy[Any]:
+    def member(self: Attributes) -> Any:
+        if name in VECTORS:
+            others = [v for v in VECTORS if v not in vars(self)]
+            if self._fit.solves_deletions and name in FREE_OF_DELETION:
+                others = [v for v in others if v in FREE_OF_DELETION]
+            together = {v: self._analysis.measure(v) for v in self._layout.companions(name, others)}
+            vars(self).update(self._layout.publish_all(together))
+            return vars(self)[name]
+        width = len(self.term_names) if per_term else None
+        return self._layout.publish(self._analysis.measure(name), fill, width)
+
+    member.__doc__ = doc
+    return lazy(member)
+
+
+class Attributes:
+    def __init__(self, analysis: Analysis, layout: Layout, features: Sequence[str]) -> None:
+        self._analysis, self._layout, self._features = analysis, layout, tuple(features)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = storage.store(self._analysis, self._layout)
+        return {storage.VERSION_KEY: storage.FORMAT_VERSION, "features": self._features, **state}
+
+    def __copy__(self) -> Self:
+        """Nothing in it can be changed, so a copy may share it all, Dask's graphs included."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.__copy__()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version, state = state[storage.VERSION_KEY], storage.upgrade(state)
+        self._features = state.pop("features")
+        self._analysis, self._layout = storage.restore(state, version)
+
+    fitted_values = _per_row("fitted_values", "The fit's value for each row.")
+    residuals = _per_row("residuals", "y minus the fit, unweighted.")
+    leverage = _per_row("leverage", "h, the hat diagonal of the design, for every method.")
+    semistudentized_residuals = _per_row("semistudentized_residuals", "sqrt(w) e / s.")
+    standardized_residuals = _per_row("standardized_residuals", "sqrt(w) e / (s sqrt(1 - h)).")
+    deleted_residuals = _per_row("deleted_residuals", "d, y minus the fit without the row.")
+    deleted_scale = _per_row("deleted_scale", "s(i), the scale without the row; s if robust.")
+    studentized_residuals = _per_row("studentized_residuals", "sqrt(w) d sqrt(1 - h) / s(i).")
+    cooks_distance = _per_row("cooks_distance", "How far deleting the row moves all coefficients.")
+    dffits = _per_row("dffits", "The change in the row's own fitted value, in standard errors.")
+    covratio = _per_row("covratio", "The covariance's determinant without the row, over with it.")
+    dfbeta = _per_row("dfbeta", "b - b(i), one column per term.", per_term=True)
+    dfbetas = _per_row("dfbetas", "`dfbeta` in standard errors.", per_term=True)
+    robust_weights = _per_row("robust_weights", "psi(u) / u; ones under least squares.")
+    deletion_is_exact = _per_row(
+        "deletion_is_exact", "Whether the row's deletion measures equal a refit's.", fill=False
+    )
+
+    @lazy
+    def weighted_leverage(self) -> Any:
+        """The hat diagonal under the robust weights."""
+        return self._layout.publish(self._analysis.weighted_leverage)
+
+    @property
+    def row_labels(self) -> Any:
+        """The pandas index of X, else positions."""
+        return self._layout.row_labels
+
+    @lazy
+    def term_names(self) -> Any:
+        """`"intercept"` if there is one, then the features."""
+        names = terms.term_names(self._features, self._fit.factor.intercept)
+        return frozen(np.array(names, dtype=object))
+
+    @property
+    def aliased(self) -> Any:
+        """The names of the columns that are linear combinations of earlier ones."""
+        return frozen(self.term_names[~self._fit.factor.kept])
+
+    @property
+    def scale(self) -> float:
+        """s, the residual standard deviation or its robust counterpart."""
+        return float(self._fit.scale)
+
+    @property
+    def df_residual(self) -> int:
+        """The number of rows of positive weight, less the rank."""
+        return self._fit.df
+
+    @property
+    def r2(self) -> float:
+        """1 - SSE / SST. SST is about 0, as in R, if no intercept or columns make a constant."""
+        return inference.r_squared(self._fit, self._fit.deviance)
+
+    @property
+    def adjusted_r2(self) -> float:
+        """`r2` with each sum of squares divided by its degrees of freedom."""
+        return inference.adjusted_r_squared(self._fit)
+
+    @property
+    def f_statistic(self) -> float:
+        """The test that every slope is zero."""
+        return inference.f_test(self._fit)[0]
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `f_statistic`."""
+        return inference.f_test(self._fit)[1]
+
+    @lazy
+    def press(self) -> float:
+        """The weighted sum of squared deleted residuals; NaN if a row has leverage 1."""
+        return float(self._analysis.measure("deleted_deviance").map(np.sum).reduce(np.add))
+
+    @property
+    def predicted_r2(self) -> float:
+        """1 - PRESS / SST."""
+        return inference.r_squared(self._fit, self.press)
+
+    @lazy
+    def covariance(self) -> Floats:
+        """The coefficients' covariance matrix, by `term_names`; NaN for aliased terms."""
+        return frozen(inference.covariance(self._fit))
+
+    @lazy
+    def vif(self) -> Floats:
+        """One variance inflation factor per feature; infinite within an exact dependency."""
+        return frozen(collinearity.variance_inflation(self._fit.centred))
+
+    @property
+    def mean_vif(self) -> float:
+        """The mean of `vif`."""
+        return float(self.vif.mean())
+
+    @lazy
+    def condition_number(self) -> float:
+        """The largest over the smallest eigenvalue of the features' correlation matrix."""
+        return collinearity.condition_number(self._fit.centred)
+
+    @property
+    def _fit(self) -> Fit:
+        return self._analysis.fit
+
+    def _all_rows(self, what: str) -> tuple[RowMeasures, InMemory]:
+        return self._analysis.measures.gather(what), self._layout.local(what)
+
+    def _term(self, feature: Any) -> int:
+        """The term of a feature that has a coefficient of its own."""
+        term = terms.feature_position(feature, self._features) + self._fit.factor.intercept
+        if not self._fit.factor.kept[term]:
+            raise ValueError(
+                f"Feature {self.term_names[term]!r} is aliased: it is a linear combination of "
+                "earlier columns and has no coefficient of its own. Drop one of those, or choose "
+                "another feature."
+            )
+        return term

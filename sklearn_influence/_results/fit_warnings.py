@@ -1,0 +1,33 @@
+"""Tell the user, as warnings, of a fit's conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sklearn.exceptions import ConvergenceWarning
+
+from .._inputs.layout import Layout
+from .._models.interface import Fit
+from .._text.alerts import warn
+from .._text.phrases import name_rows
+from .._text.terms import term_names
+
+
+def warn_of(fit: Fit, layout: Layout, features: Sequence[str], *, filtering: bool = False) -> None:
+    """A filter stays quiet about conditions that do not change what it does."""
+    for condition in fit.conditions(term_names(features, fit.factor.intercept)):
+        if condition.matters_to_filters or not filtering:
+            warn(condition.text, condition.category)
+    if len(ids := fit.pinned_ids) and fit.df and not filtering:
+        warn(
+            f"Leverage is 1 for {name_rows(layout.labels_at(ids[:5]), len(ids))}. Such a row "
+            "alone determines a coefficient, as with a category seen once, so its deletion "
+            "measures are NaN and it cannot be tested. Merge rare categories to avoid this."
+        )
+
+
+def warn_unless_converged(fit: Fit) -> None:
+    if not fit.converged:
+        for condition in fit.conditions([""] * len(fit.estimates)):
+            if condition.category is ConvergenceWarning:
+                warn(condition.text, condition.category)

@@ -1,0 +1,48 @@
+"""Bring the stored state of a `Diagnostics` from format version 1 to the current one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from .._checks.analysis import DiscardedDesign
+from .._models.least_squares.model import find_constant
+from .._models.robust.methods import MMMethod
+from .._models.robust.robust_fit import RobustFit
+from .._models.robust.trimmed_test import effective_df
+
+_METHODS = {"huber": "huber_method", "mm": "mm_method"}
+
+
+def rename_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """It had one record for every kind of fit, and one for its settings."""
+    stored, old = dict(stored), stored["fit"]
+    settings, solution = dict(old["settings"]), dict(old["least_squares"])
+    solution["recomputed"] = {**solution.pop("delicate"), "record": "recomputed_rows"}
+    tag = _METHODS.get(settings.pop("method"))
+    method = {**settings, "record": tag} if tag else {"record": "least_squares_method"}
+    fit: dict[str, Any] = {"method": method, "least_squares": solution, "with_intercept": None}
+    if tag and solution["sse"]:
+        fit |= {name: old[name] for name in ("estimate", "sse", "mean_psi_prime")}
+        fit |= {"record": "robust_fit", "dispersion_root": old["tau"]}
+    else:
+        fit |= {"record": "least_squares_fit", "fixed_scale": settings["scale"] if tag else None}
+    if "outlier_statistics" in stored:
+        stored["own_test"] = stored.pop("outlier_statistics")
+    return stored | {"fit": fit}
+
+
+def correct_version_1(state: dict[str, Any]) -> None:
+    """It had no A for MM, no implicit intercept, and a liberal robust outlier test."""
+    fit, data = state["fit"], state["data"]
+    rows, robust = data.at_hand(), isinstance(fit, RobustFit)
+    if rows is not None and not isinstance(rows.X, DiscardedDesign):
+        fit = replace(fit, with_intercept=find_constant(data, fit.factor))
+        state["fit"] = fit.method.finish(data, fit) if robust else fit
+        for name in ("own_test", "deletion"):
+            state.pop(name, None)
+        return
+    if robust and isinstance(fit.method, MMMethod) and not fit.collapsed:
+        state["fit"] = fit = replace(fit, outdated=True)
+    if (test := state.get("own_test")) is not None and test.eligible is not None:
+        state["own_test"] = replace(test, df=effective_df(test.df, test.df + fit.factor.rank))

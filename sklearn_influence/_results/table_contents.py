@@ -1,0 +1,167 @@
+"""The tables behind the methods of `Diagnostics`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._checks import assumptions, collinearity, cutoffs
+from .._linalg.arrays import Ints, frozen, largest, quiet
+from .._linalg.parts import Whole, count_true
+from .._models import inference, t_tests
+from .._models.interface import Fit
+from .._models.least_squares.model import LeastSquaresMethod
+from .._text.alerts import warn
+from .._text.phrases import listing, number
+from .._text.terms import feature_position
+from .attributes import Attributes
+from .table import Table
+
+_WORST_ROWS = 10
+
+
+def coefficients(source: Attributes, alpha: float) -> Table:
+    columns = {"term": source.term_names, **inference.coefficients(source._fit, alpha)._asdict()}
+    title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
+    return Table(title, columns, source._layout.library, footer=_aliased_note(source))
+
+
+def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
+    _, layout = source._all_rows("The outlier_test() table (unlike flag('outlier_test'))")
+    test = source._analysis.outlier_statistics
+    t = test.t.gather("outlier_test()")
+    p_value = tested = t_tests.two_sided_p(t, test.df)
+    if test.eligible is not None:
+        tested = np.where(test.eligible.gather("outlier_test()") | np.isnan(t), p_value, 1.0)
+    adjusted = t_tests.adjust(tested, correction, test.n_tests)
+    values = {"statistic": t, "p_value": p_value, "adjusted_p_value": adjusted}
+    columns = {name: layout.publish(Whole(column)) for name, column in values.items()}
+    columns["is_outlier"] = columns["adjusted_p_value"] < alpha
+    count = int(columns["is_outlier"].sum())
+    ranking = np.where(columns["is_outlier"] | (not count), np.abs(columns["statistic"]), np.nan)
+    found = f"{count:,} outlier{'s' * (count != 1)}" if count else "no outliers; the worst row"
+    return Table(
+        f"Outlier test at level {alpha:g}, correction {correction}: {found}",
+        {"label": np.asarray(layout.row_labels), **columns},
+        layout.library,
+        shown=largest(ranking, _WORST_ROWS if count else 1),
+    )
+
+
+def sensitivity(source: Attributes, refit: Fit, count: int, alpha: float) -> Table:
+    before = inference.coefficients(source._fit, alpha)
+    after = inference.coefficients(refit, alpha)
+    lost = refit.factor.redefined_since(source._fit.factor)
+    comparable = source._fit.factor.kept & ~lost
+    tested = comparable & ~np.isnan(before.p_value + after.p_value)
+    signs = inference.signs(source._fit) * inference.signs(refit)
+    distance = inference.group_cooks_distance(source._fit, refit)
+    columns = {
+        "term": source.term_names,
+        "estimate": before.estimate,
+        "estimate_without": after.estimate,
+        "p_value": before.p_value,
+        "p_value_without": after.p_value,
+        "sign_changed": comparable & (signs < 0),
+        "significance_changed": tested & ((before.p_value < alpha) != (after.p_value < alpha)),
+    }
+    footer = f"Cook's distance of the group: {number(distance)}."
+    if lost.any():
+        footer += f" Without it {listing(source.term_names[lost])} cannot be estimated."
+    title = f"The fit with and without {count:,} row{'s' * (count != 1)}"
+    values = {"cooks_distance": distance}
+    return Table(title, columns, source._layout.library, values=values, footer=footer)
+
+
+@quiet
+def shifts(source: Attributes, positions: Ints) -> Table:
+    measures, layout = source._all_rows("mean_shift()")
+    ids = layout.ids_of(positions)
+    if not len(positions) or len(ids) < len(positions):
+        raise ValueError("rows must name at least one row, and only rows of positive weight.")
+    result = source._fit.mean_shift(measures.rows, ids)
+    if not result.converged:
+        warn("The fit without these rows did not converge. Raise max_iter.", ConvergenceWarning)
+    t = result.shift / result.std_error
+    p_value = t_tests.f_p_value(result.f_statistic, result.df_tested, result.df_residual)
+    columns = {
+        "label": np.asarray(layout.row_labels[positions]),
+        "shift": result.shift,
+        "std_error": result.std_error,
+        "t_value": t,
+        "p_value": t_tests.two_sided_p(t, result.df_residual),
+    }
+    values = {
+        "f_statistic": result.f_statistic,
+        "f_pvalue": p_value,
+        "df": (result.df_tested, result.df_residual),
+        "coefficients": frozen(result.estimates),
+    }
+    footer = (
+        f"Joint test: F({result.df_tested}, {result.df_residual}) = {number(result.f_statistic)}, "
+        f"p = {number(p_value, 3)}. The p-values hold for rows chosen before seeing the data."
+    )
+    return Table("Mean shift", columns, layout.library, values=values, footer=footer)
+
+
+def belsley(source: Attributes) -> Table:
+    values, indices, proportions = collinearity.belsley(source._fit.factor)
+    return Table(
+        "Condition indices, and each term's variance proportions",
+        {"singular_value": values, "condition_index": indices, "variance_proportions": proportions},
+        source._layout.library,
+        parts=list(source.term_names),
+        footer=_aliased_note(source),
+    )
+
+
+def generalized_vif(source: Attributes, groups: Mapping[Any, Any]) -> Table:
+    if not isinstance(groups, Mapping) or not groups:
+        raise ValueError(f"groups must be a dict like {{'colour': [2, 3]}}; got {groups!r}.")
+    results = []
+    for name, members in groups.items():
+        members = [members] if np.isscalar(members) else list(members)
+        if not members:
+            raise ValueError(f"Group {name!r} is empty. List its features by name or position.")
+        features = [feature_position(m, source._features, f"groups[{name!r}]") for m in members]
+        results.append(collinearity.generalized_vif(source._fit.centred, np.array(features)))
+    gvif, adjusted, df = zip(*results, strict=True)
+    names = np.fromiter(groups, dtype=object)
+    columns = {"group": names, "gvif": gvif, "df": df, "adjusted_gvif": adjusted}
+    footer = "adjusted_gvif is gvif^(1/(2 df)); its square reads like a VIF."
+    return Table("Generalised VIF", columns, source._layout.library, footer=footer)
+
+
+def assumption_tests(source: Attributes) -> Table:
+    measures, layout = source._all_rows("check_assumptions()")
+    footer = ""
+    if source._fit.downweights:
+        outlying = cutoffs.flags(source._analysis, "outlier_test")
+        plain = source._analysis.without(outlying, LeastSquaresMethod())
+        measures = plain.measures.gather("check_assumptions()")
+        footer = f"On least squares without the outliers ({count_true(outlying):,}). "
+    statistic, p_value = assumptions.check_assumptions(measures).T
+    slope = assumptions.spread_level(measures.fitted_values, measures.studentized_residuals).slope
+    if np.isnan(slope):
+        footer += "No spread-level slope: it needs varying, positive fitted values."
+    else:
+        footer += f"Spread-level slope {number(slope, 3)}: suggested power {number(1 - slope, 3)}."
+        if skipped := np.count_nonzero(measures.fitted_values <= 0):
+            footer += f" It leaves out the {skipped:,} fitted values that are not positive."
+    if np.isnan(statistic).any():
+        footer += " NaN: too few rows or distinct fitted values for the test, or an exact fit."
+    names = np.array(assumptions.TESTS, dtype=object)
+    return Table(
+        "Assumptions (a small p-value speaks against one)",
+        {"test": names, "statistic": statistic, "p_value": p_value},
+        layout.library,
+        values={"spread_level_slope": slope, "suggested_power": 1 - slope},
+        footer=footer,
+    )
+
+
+def _aliased_note(source: Attributes) -> str:
+    return f"Aliased, so not estimated: {listing(source.aliased)}." if len(source.aliased) else ""

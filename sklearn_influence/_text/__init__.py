@@ -1,0 +1,1 @@
+"""Words for people: warnings, checks of arguments, and names of rows and terms."""

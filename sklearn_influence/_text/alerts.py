@@ -1,0 +1,30 @@
+"""Warnings, and the error for a missing optional dependency."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import warnings
+from types import ModuleType
+
+
+class InfluenceWarning(UserWarning):
+    """The fit succeeded, but some results do not exist or need care. The message says which."""
+
+
+def warn(message: str, category: type[Warning] = InfluenceWarning) -> None:
+    """Warn at the first line outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("sklearn_influence"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def require(module: str, purpose: str, mend: str | None = None) -> ModuleType:
+    """Import an optional dependency."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        mend = mend or f"pip install {package}"
+        raise ImportError(f"{purpose} needs {package}. Install it: {mend}") from error

@@ -1,0 +1,84 @@
+"""Labels, lists and numbers as they stand in a sentence."""
+
+from __future__ import annotations
+
+import datetime
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+
+def plain(label: object, limit: int = 40) -> str:
+    """A user's label as one short line, without control characters."""
+    text = _whole(label)
+    if len(text) <= limit or isinstance(label, np.datetime64 | datetime.datetime):
+        return text
+    # Cut from the middle: names from an encoder share their start and differ at the end.
+    head = limit // 3
+    return f"{text[:head]}…{text[head + 1 - limit :]}"
+
+
+def short_names(labels: Iterable[object], limit: int = 40) -> list[str]:
+    """Like `plain`, but labels that differ stay apart: the cut spares the part that differs."""
+    labels = list(labels)
+    names, alike = [plain(label, limit) for label in labels], defaultdict(list)
+    for k, name in enumerate(names):
+        alike[name].append(k)
+    for group in alike.values():
+        texts = [_whole(labels[k]) for k in group]
+        if len(set(texts)) > 1:
+            common = takewhile(lambda c: len(set(c)) == 1, zip(*texts, strict=False))
+            start = max(len(list(common)) - limit // 3, 0)
+            cut = ["…" * (start > 0) + text[start:] for text in texts]
+            cut = [text if len(text) <= limit else f"{text[: limit - 1]}…" for text in cut]
+            for k, name in zip(
+                group, cut if len(set(cut)) == len(set(texts)) else texts, strict=True
+            ):
+                names[k] = name
+    return names
+
+
+def row_names(labels: Any, positions: Sequence[int], limit: int = 40) -> list[str]:
+    """Names for a few rows. Where several rows share a label, the position tells them apart."""
+    names = short_names(labels[list(positions)], limit)
+    if getattr(labels, "is_unique", True):
+        return names
+    shared = labels.duplicated(keep=False)
+    return [
+        f"{name} #{at}" if shared[at] else name for name, at in zip(names, positions, strict=True)
+    ]
+
+
+def _whole(label: object) -> str:
+    if isinstance(label, tuple):
+        return "/".join(map(_whole, label))
+    text = str(label)
+    if isinstance(label, np.datetime64):
+        text = str(np.datetime_as_string(label, unit="auto"))
+    elif isinstance(label, datetime.datetime):
+        # The zone is the same in every row, but for the hour that repeats when summer time ends.
+        text = text if label.fold else str(label.replace(tzinfo=None))
+        text = text.removesuffix(":00" * (not label.fold)).removesuffix(" 00:00")
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
+
+
+def listing(labels: Any, total: int | None = None, most: int = 5) -> str:
+    """'a, b and c', or 'a, b and 7 more'."""
+    names = short_names(labels[:most])
+    more = (len(labels) if total is None else total) - len(names)
+    names += [f"{more:,} more"] if more > 0 else []
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def name_rows(labels: Sequence[Any], total: int | None = None, most: int = 5) -> str:
+    """'row a', or 'rows a, b and c'."""
+    word = "row" if (len(labels) if total is None else total) == 1 else "rows"
+    return f"{word} {listing(labels, total, most)}"
+
+
+def number(value: float, digits: int = 4) -> str:
+    return f"{value + 0.0:.{digits}g}"

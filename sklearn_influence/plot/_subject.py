@@ -1,0 +1,100 @@
+"""Find the diagnostics in whatever the user passes, with the cut-offs and marks that apply."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+
+from .._checks import cutoffs
+from .._estimators.filtering.filter_base import Filter
+from .._estimators.model_estimator import ModelEstimator
+from .._linalg.arrays import Mask, lazy
+from .._results.diagnostics import Diagnostics
+from .._results.inspection import Inspection
+from .._text.arguments import is_integer
+from .._text.phrases import number, short_names
+
+
+class Cutoff(NamedTuple):
+    value: float
+    label: str
+
+
+class Subject:
+    def __init__(self, estimator: Any, n_labels: int = 0) -> None:
+        if not (is_integer(n_labels) and n_labels >= 0):
+            raise ValueError(f"n_labels must be an integer of 0 or more; got {n_labels!r}.")
+        owner = _find(estimator)
+        if owner is None:
+            raise TypeError(
+                f"{type(estimator).__name__} has no diagnostics_. Pass a fitted "
+                "InfluenceRegressor or filter, or a Pipeline that holds one."
+            )
+        self.filter = owner if isinstance(owner, Filter) else None
+        self.original: Diagnostics = getattr(owner, "diagnostics_", owner)
+        self.own = Inspection(self.original)
+        self.own.layout.local("A plot")
+        self.judge = self.own.judge
+        self.diagnostics, self.fit = self.judge.diagnostics, self.judge.fit
+        self.note = "" if self.judge is self.own else "least squares, as the robust scale collapsed"
+        self.n_labels = n_labels
+
+    @lazy
+    def marked(self) -> Mask:
+        """The rows that a filter removed, or else the outliers."""
+        if self.filter is not None:
+            return self.filter.outlier_mask_
+        return self.original.flag("outlier_test")
+
+    @lazy
+    def term_names(self) -> list[str]:
+        return short_names(self.original.term_names, 28)
+
+    @property
+    def mark_label(self) -> str:
+        return "outlier" if self.filter is None else "removed"
+
+    def uses(self, criterion: str) -> bool:
+        return self.filter is not None and self.filter.criterion == criterion
+
+    def cutoff(self, criterion: str, threshold: cutoffs.Threshold = None) -> Cutoff:
+        """The given threshold, else the filter's own, else the default."""
+        if threshold is None and self.filter is not None and self.uses(criterion):
+            threshold = self.filter.threshold
+        value, name = (
+            self.diagnostics.cutoff(criterion, threshold),
+            cutoffs.describe(criterion, threshold),
+        )
+        return Cutoff(value, f"{name or 'cut-off'}: {number(value, 3)}")
+
+    def residual_cutoff(self, threshold: cutoffs.Threshold = None) -> Cutoff:
+        """For studentized residuals. A robust outlier test has a statistic of its own."""
+        tested = (
+            threshold is None and self.uses("outlier_test") and self.judge.analysis.own_test is None
+        )
+        return self.cutoff("outlier_test" if tested else "studentized_residual", threshold)
+
+    def strongest_features(self, count: int) -> list[int]:
+        """Up to `count` features that are not aliased, by |t|, in the order of X."""
+        d = self.original
+        first = int(self.own.fit.factor.intercept)
+        strength = np.nan_to_num(np.abs(d.coefficients().t_value[first:]))
+        order = np.argsort(-strength, kind="stable")
+        return sorted(order[self.own.fit.factor.kept[first:][order]][:count].tolist())
+
+
+def _find(estimator: Any) -> Any:
+    """The first holder of diagnostics: after a filter, a regressor sees altered data."""
+    if isinstance(estimator, Diagnostics) or hasattr(estimator, "diagnostics_"):
+        return estimator
+    if isinstance(estimator, ModelEstimator | Filter):
+        raise NotFittedError(f"This {type(estimator).__name__} is not fitted yet. Call fit first.")
+    if isinstance(estimator, Pipeline):
+        inner = [step for _, step in estimator.steps]
+    else:
+        names = ("best_estimator_", "regressor_")
+        inner = [getattr(estimator, name) for name in names if hasattr(estimator, name)]
+    return next((found for found in map(_find, inner) if found is not None), None)

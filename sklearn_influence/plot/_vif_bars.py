@@ -1,0 +1,70 @@
+"""The plot of variance inflation factors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import cutoffs
+from .._linalg.arrays import Floats, largest
+from .._text.arguments import is_integer
+from .._text.phrases import number, short_names
+from ._display import PANEL_SIZE, get_axes
+from ._subject import Subject
+
+
+class CollinearityDisplay:
+    """The largest variance inflation factors, and the condition number.
+
+    Build one with `from_estimator`; the constructor's arguments are private.
+    """
+
+    def __init__(self, names: Sequence[str], vif: Floats, title: str) -> None:
+        self._names, self._vif, self._title = names, vif, title
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, max_features: int = 20, ax: Any = None) -> Self:
+        """Draw up to `max_features` bars. If space is short, infinite VIFs get a quarter of it."""
+        if not (is_integer(max_features) and max_features > 0):
+            raise ValueError(f"max_features must be an integer > 0; got {max_features!r}.")
+        d = Subject(estimator).original
+        infinite = np.flatnonzero(np.isinf(d.vif))
+        room = max(max_features // 4, max_features - (len(d.vif) - len(infinite)))
+        finite = np.where(np.isinf(d.vif), np.nan, d.vif)
+        shown = np.r_[infinite[:room], largest(finite, max_features)][:max_features]
+        condition = d.condition_number
+        title = (
+            f"Condition number {number(condition, 3)} ({cutoffs.read_condition_number(condition)})"
+        )
+        if len(infinite):
+            title = f"{len(infinite):,} features in exact dependencies"
+        if len(shown) < len(d.vif):
+            title += f"\n{len(shown)} of {len(d.vif):,} features shown"
+        names = short_names(d.term_names[-len(d.vif) :][shown], 24)
+        return cls(names, d.vif[shown], title).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on a new figure, or on `ax`."""
+        vif = self._vif
+        ax = get_axes(ax, 1, (PANEL_SIZE[0], max(2.2, 1.3 + 0.22 * len(vif)))).item()
+        from ._style import BULK, MARKED, ink, literal, paper, set_limits, tidy
+
+        edge = 2 * max(vif[np.isfinite(vif)].max(initial=1.0), cutoffs.HIGH_VIF)
+        set_limits(ax, "x", 0.8, edge**1.15)
+        ax.set_xscale("log")
+        colours = np.where(vif > cutoffs.HIGH_VIF, MARKED, BULK)
+        bars = ax.barh(np.arange(len(vif)), np.minimum(vif, edge), 0.65, color=colours, alpha=0.85)
+        for bar, value in zip(bars, vif, strict=True):
+            bar.set(hatch="///" if np.isinf(value) else None, edgecolor=paper(ax))
+        values = ["∞" if np.isinf(value) else number(value, 3 + 2 * (value > 999)) for value in vif]
+        ax.bar_label(bars, values, padding=3, fontsize=8, bbox={"color": paper(ax), "pad": 0.5})
+        ax.axvline(cutoffs.HIGH_VIF, color=ink(ax, 0.65), linewidth=1.0, linestyle="--", zorder=0.5)
+        ax.set_ylim(len(vif) - 0.3, -0.7)
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
+        ax.set_yticks(np.arange(len(vif)), self._names, **literal("".join(self._names)))
+        tidy(ax, self._title, f"Variance inflation factor (dashed: {cutoffs.HIGH_VIF:g})", "")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

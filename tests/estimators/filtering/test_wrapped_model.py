@@ -1,0 +1,104 @@
+"""Weights and row numbers reach the wrapped model, and wrappers reach its attributes."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import BaggingRegressor, ExtraTreesRegressor
+from sklearn.feature_selection import RFE
+from sklearn.linear_model import LassoCV, Ridge
+from sklearn.model_selection import GridSearchCV, PredefinedSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_influence import FilteredRegressor
+
+from ...data import contaminated, diagnose, flagged, unwarned
+from ...test_package import run
+
+X, Y, BAD = contaminated(1, n=200, p=3)
+
+
+def scaled_ridge():
+    return make_pipeline(StandardScaler(), Ridge())
+
+
+@pytest.mark.parametrize("name", ["sample_weight", "ridge__sample_weight"])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda pipe: pipe,
+        lambda pipe: GridSearchCV(pipe, {}, scoring=lambda *_, **__: 0.0),
+        TransformedTargetRegressor,
+    ],
+)
+def test_f9_the_filter_and_the_last_step_both_get_the_weights(name, wrap):
+    w = np.where(np.arange(200) % 20, 1, 0.01)
+    y = X.sum(axis=1) + np.random.default_rng(1).normal(size=200) / np.sqrt(w)
+    y[1] += 40
+    model = FilteredRegressor(wrap(scaled_ridge())).fit(X, y, **{name: w})
+    assert flagged(model.outlier_mask_) == [1]
+    keep = np.arange(200) != 1
+    expected = scaled_ridge().fit(X[keep], y[keep], ridge__sample_weight=w[keep])
+    assert_allclose(model.predict(X), expected.predict(X))
+
+
+def test_f10_a_filter_that_declines_the_weights_does_not_use_them():
+    w = np.random.default_rng(0).uniform(0.5, 2, 200)
+    with config_context(enable_metadata_routing=True):
+        model = FilteredRegressor(Ridge().set_fit_request(sample_weight=True))
+        model.set_fit_request(sample_weight=False)
+        for fitted in (model.fit(X, Y, w), make_pipeline(model).fit(X, Y, sample_weight=w)[0]):
+            assert fitted.diagnostics_.scale == diagnose(X, Y).scale
+            assert_allclose(fitted.coef_, Ridge().fit(X[~BAD], Y[~BAD], w[~BAD]).coef_)
+
+
+FOLD = np.arange(200) % 3 - 1
+LISTS = [(np.flatnonzero(k != FOLD).tolist(), np.flatnonzero(k == FOLD)) for k in (0, 1)]
+
+
+@pytest.mark.parametrize(
+    "cv", [PredefinedSplit(FOLD), LISTS, [(k != FOLD, k == FOLD) for k in (0, 1)]]
+)
+def test_f11_splits_name_the_same_rows_less_those_removed(cv):
+    errors = []
+    for k in (0, 1):
+        train, test = ~BAD & (k != FOLD), ~BAD & (k == FOLD)
+        errors.append(Ridge().fit(X[train], Y[train]).score(X[test], Y[test]))
+    search = GridSearchCV(Ridge(), {}, cv=cv)
+    assert FilteredRegressor(search).fit(X, Y).estimator_.best_score_ == pytest.approx(
+        np.mean(errors)
+    )
+    assert search.cv is cv
+    lasso = FilteredRegressor(make_pipeline(LassoCV(cv=cv))).fit(X, Y).estimator_[0]
+    assert_array_equal(
+        lasso.mse_path_, LassoCV(cv=PredefinedSplit(FOLD[~BAD])).fit(X[~BAD], Y[~BAD]).mse_path_
+    )
+
+
+def test_f12_bagging_and_feature_elimination_work():
+    with unwarned():
+        bag = BaggingRegressor(FilteredRegressor(scaled_ridge()), 5, random_state=0).fit(X, Y)
+    assert np.std(bag.predict(X) - X.sum(axis=1)) < 0.3
+    wide = np.c_[np.random.default_rng(0).normal(size=(200, 2)), X]
+    for model in (None, ExtraTreesRegressor(10, random_state=0)):
+        assert flagged(
+            RFE(FilteredRegressor(model), n_features_to_select=3).fit(wide, Y).support_
+        ) == [2, 3, 4]
+    assert not hasattr(FilteredRegressor(), "coef_")
+
+
+def test_f13_the_order_of_imports_does_not_matter():
+    code = """
+from sklearn_influence import OutlierSampler
+import sklearn, sklearn.linear_model
+sklearn.set_config(enable_metadata_routing=True)
+sampler = OutlierSampler().set_fit_request(sample_weight=True)
+sampler.set_fit_resample_request(sample_weight=True)
+from imblearn.pipeline import make_pipeline
+pipe = make_pipeline(sampler, sklearn.linear_model.Ridge().set_fit_request(sample_weight=False))
+pipe.fit([[1], [2], [3], [4], [5], [6]], [1, 3, 2, 5, 4, 6], sample_weight=[1, 1, 1, 1, 1, 0])
+print(pipe[0].diagnostics_.df_residual)
+"""
+    assert run("-c", code).strip() == "3"
