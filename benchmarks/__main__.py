@@ -8,9 +8,10 @@ from .harness import print_machine
 from .memory import memory, scaling
 from .quality import false_alarms, misfit_alarms, next_steps, quality
 from .real_tables import real_tables, unseen_tables
+from .sweep import sweep
 
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
-works += [coverage, real_tables, unseen_tables]
+works += [coverage, real_tables, unseen_tables, sweep]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)

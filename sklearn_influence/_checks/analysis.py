@@ -49,8 +49,25 @@ class Analysis:
     @lazy
     def judge(self) -> Analysis:
         """The fit that rows are flagged by."""
-        fallback = self.fit.fallback
-        return self if fallback is None else Analysis(fallback, self.data, self.vectors)
+        return self if self.fit.fallback is None else self.least_squares
+
+    @lazy
+    def least_squares(self) -> Analysis:
+        return Analysis(self.fit.as_least_squares or self.fit, self.data, self.vectors)
+
+    @lazy
+    def usual_response(self) -> Floats:
+        """y, weighted about its median, in a thousand rows or so."""
+        step = self.fit.factor.n // 1000 + 1
+        parts = self.data.map(lambda rows: rows.take(np.arange(0, len(rows), step)))
+        pairs = parts.map(lambda rows: np.array([rows.y, rows.weigh(np.ones(len(rows)))]))
+        y, root = np.hstack(pairs.collect())
+        return root * (y - np.median(y))
+
+    @property
+    def can_judge_records(self) -> bool:
+        known = self.has_design or "gross_distances" in vars(self)
+        return known and not self.fit.refusal("gross_error")
 
     @lazy
     def own_test(self) -> OutlierStatistics | None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._linalg.arrays import Floats, quiet
+from .._linalg.factor import new_directions, powers_of
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._models.least_squares.solver import solve
@@ -37,8 +38,7 @@ def check_assumptions(measures: RowMeasures) -> Floats:
     varies = np.linalg.norm((fit.factor.R @ fit.coef)[int(rows.intercept) :]) > fit.factor.noise(
         fit.coef
     )
-    # From the shifted coefficients, so that an offset in y costs no digits.
-    level = rows.unweigh(rows.times(fit.factor.shift, np.append(fit.coef, 0.0)))
+    level = fitted_levels(measures)
     return np.array(
         [
             durbin_watson(rows, fit.factor, u),
@@ -48,6 +48,12 @@ def check_assumptions(measures: RowMeasures) -> Floats:
             _reset(measures, u, level) if varies else _NONE,
         ]
     )
+
+
+def fitted_levels(measures: RowMeasures) -> Floats:
+    """The fitted values up to a constant: in shifted coordinates an offset in y costs no digits."""
+    rows, fit = measures.rows, measures.fit
+    return rows.unweigh(rows.times(fit.factor.shift, np.append(fit.coef, 0.0)))
 
 
 @quiet
@@ -94,16 +100,8 @@ def _normality(standardized: Floats) -> tuple[float, float]:
 
 def _reset(measures: RowMeasures, u: Floats, level: Floats) -> tuple[float, float]:
     """Ramsey's F-test for adding the square and the cube of the fitted values."""
-    rows, factor = measures.rows, measures.fit.factor
-    level = level - level.mean() if rows.intercept else level
-    level = level / np.abs(level).max()
-    powers = np.column_stack([rows.weigh(level**2), rows.weigh(level**3)])
-    powers /= np.linalg.norm(powers, axis=0)
-    for _ in range(2):  # twice, as the first projection cancels
-        effects = sum(Z.T @ powers[span] for span, Z in rows.blocks(factor.shift))
-        powers -= rows.times(factor.shift, factor.whitener @ (factor.whitener.T @ effects))
-    new, values, _ = np.linalg.svd(powers, full_matrices=False)
-    new = new[:, values > 1e-9]
+    rows = measures.rows
+    new = new_directions(rows, measures.fit.factor, powers_of(level, rows.intercept))
     df_tested, effects = new.shape[1], u @ new
     df = measures.fit.df - df_tested
     if min(df_tested, df) < 1:

@@ -22,7 +22,7 @@ def dependency_members(factor: Factor) -> Mask:
 
 
 def variance_inflation(factor: Factor) -> Floats:
-    vif = np.maximum(row_squares(_scaled_root(factor)), 1.0)
+    vif = np.maximum(row_squares(scaled_root(factor)), 1.0)
     if not factor.kept.all():
         vif[dependency_members(factor).any(axis=1)] = np.inf
     return vif
@@ -62,16 +62,16 @@ def generalized_vif(factor: Factor, features: Ints) -> tuple[float, float, int]:
     inside = np.zeros(len(factor.kept) - factor.intercept, dtype=bool)
     inside[features] = True
     terms = np.flatnonzero(inside) + factor.intercept
-    own = _subset(factor, terms)
+    own = subset(factor, terms)
     df = own.rank - factor.intercept
     members = dependency_members(factor)
     if (members[inside].any(axis=0) & members[~inside].any(axis=0)).any():
-        others = _subset(factor, np.flatnonzero(~inside) + factor.intercept)
+        others = subset(factor, np.flatnonzero(~inside) + factor.intercept)
         if others.rank + df > factor.rank:
             return np.inf, np.inf, df
         # The columns are tangled but the spans are not: put the group first, and ask again.
         order = np.concatenate([terms, np.flatnonzero(~inside) + factor.intercept])
-        factor, terms = _subset(factor, order), np.arange(len(terms)) + factor.intercept
+        factor, terms = subset(factor, order), np.arange(len(terms)) + factor.intercept
     if df == 0:
         return np.inf, np.inf, 0
     # det(C_gg) det(X_g'X_g), each from the diagonal of a small triangle.
@@ -99,15 +99,15 @@ def eliminate(factor: Factor, threshold: float, protected: Mask) -> Elimination:
     """
     order = np.argsort(~protected, kind="stable")
     if protected.any():
-        factor = _subset(factor, order + 1)
+        factor = subset(factor, order + 1)
     protected = protected[order]
     # With protected features first, a dependency aliases one of the others if it can.
     dropped = list(np.flatnonzero(~factor.kept[1:] & ~protected)[::-1])
     at_drop = [np.inf] * len(dropped)
-    root = _scaled_root(factor)
+    root = scaled_root(factor)
     curable = protected.copy()
     if protected.any():
-        alone = variance_inflation(_subset(factor, np.flatnonzero(protected) + 1))
+        alone = variance_inflation(subset(factor, np.flatnonzero(protected) + 1))
         curable[protected] = alone < threshold
     while True:
         vif = np.maximum(row_squares(root), 1.0)
@@ -134,13 +134,13 @@ def _centred(factor: Factor) -> Floats:
     return factor.R[first:, first:]
 
 
-def _scaled_root(factor: Factor) -> Floats:
+def scaled_root(factor: Factor) -> Floats:
     """A square root of the inverse correlation matrix, one row per feature."""
     first = int(factor.intercept)
     return factor.whitener[first:-1, first:] * lengths(_centred(factor), axis=0)[:, None]
 
 
-def _subset(factor: Factor, terms: Ints) -> Factor:
+def subset(factor: Factor, terms: Ints) -> Factor:
     """The factor of the intercept and these terms, in this order."""
     columns = np.concatenate([np.arange(int(factor.intercept)), terms, [-1]])
     matrix = absorb(np.zeros((len(columns),) * 2), factor.triangle.matrix[:, columns])

@@ -11,6 +11,7 @@ import numpy as np
 from .._linalg.arrays import Ints, frozen
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
+from .._text.phrases import row_names
 from .containers import take_rows
 from .output_frames import make_frame
 
@@ -37,6 +38,9 @@ class Layout(Protocol):
 
     def labels_at(self, ids: Ints) -> list[Any]:
         """The labels of a few rows of positive weight."""
+
+    def names_at(self, ids: Ints) -> list[str]:
+        """Those labels as short texts that tell the rows apart."""
 
     def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
         """Which vectors to publish together with this one."""
@@ -97,6 +101,9 @@ class InMemory:
     def labels_at(self, ids: Ints) -> list[Any]:
         positions = self.positions_of(ids)
         return list(positions if self.labels is None else self.labels[positions])
+
+    def names_at(self, ids: Ints) -> list[str]:
+        return row_names(self.row_labels, list(self.positions_of(ids)))
 
     def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
         return [name]

@@ -210,3 +210,21 @@ def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh(hessian)
     curved = values > FLAT
     return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
+
+
+def powers_of(level: Floats, centre: bool) -> Floats:
+    """The square and the cube of a vector, scaled to stay in range."""
+    level = level - level.mean() * centre
+    level = level / (np.abs(level).max() or 1.0)
+    return np.column_stack([level * level, level * level * level])
+
+
+def new_directions(rows: Rows, factor: Factor, columns: Floats) -> Floats:
+    """An orthonormal basis of what these columns, once weighted, would add to the design."""
+    columns = rows.weigh(columns.T).T
+    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    for _ in range(2):  # twice, as the first projection cancels
+        effects = sum(Z.T @ columns[span] for span, Z in rows.blocks(factor.shift))
+        columns -= rows.times(factor.shift, factor.whitener @ (factor.whitener.T @ effects))
+    new, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return new[:, values > 1e-9]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import Floats, lengths, quiet
+from .._linalg.arrays import Floats, Mask, lengths, quiet
 from .interface import Fit
 from .t_tests import critical_t, f_p_value, two_sided_p
 
@@ -36,6 +36,18 @@ def signs(fit: Fit) -> Floats:
     """The sign of each estimate; 0 where it is rounding noise."""
     real = np.abs(fit.estimates) > fit.noise * lengths(fit.factor.term_root, axis=1)
     return np.sign(fit.estimates) * real
+
+
+def compare_fits(
+    fit: Fit, refit: Fit, before: Coefficients, after: Coefficients, alpha: float
+) -> tuple[Mask, Mask, Mask]:
+    """The terms that the refit cannot estimate, and those that change sign, and significance."""
+    lost = refit.factor.redefined_since(fit.factor)
+    lost |= np.isnan(refit.unit_errors) & ~np.isnan(fit.unit_errors)
+    comparable = fit.factor.kept & ~lost
+    tested = comparable & ~np.isnan(before.p_value + after.p_value)
+    crossed = tested & ((before.p_value < alpha) != (after.p_value < alpha))
+    return lost, comparable & (signs(fit) * signs(refit) < 0), crossed
 
 
 @quiet

@@ -49,6 +49,16 @@ class MeanShift(NamedTuple):
     converged: bool
 
 
+class Departure(NamedTuple):
+    """A way in which the rows may depart from the model."""
+
+    name: str
+    p_value: float
+    weight: float  # the size of the effect, over the least that is worth acting on
+    detail: str
+    advice: str | None
+
+
 class Plane(NamedTuple):
     """A least-squares fit, in the coordinates of `shift`."""
 
@@ -77,6 +87,11 @@ class Method(ABC):
     @abstractmethod
     def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[Fit, Vectors]:
         """`factor` is that of `data`, if it is known."""
+
+    @property
+    def plain(self) -> Method:
+        """The method whose assumptions are tested: this one, less any robustness."""
+        return self
 
     def check(self, data: Parts[Rows]) -> None:  # noqa: B027
         """Refuse, before any work, rows that this method cannot reach."""
@@ -142,6 +157,11 @@ class Fit(ABC):
     def basis(self) -> Factor:
         """Coordinates in which the objective's Hessian is well scaled."""
         return self.factor
+
+    @property
+    def rank(self) -> float:
+        """p, the trace of the hat matrix."""
+        return self.factor.rank
 
     @property
     def df(self) -> int:
@@ -236,10 +256,19 @@ class Fit(ABC):
         """Further rounds of the outlier test, for as long as they can do without a refit."""
         return iter(())
 
+    def departures(self, measures: Any) -> list[Departure] | None:
+        """The model's own tests of its assumptions; None if they are those of least squares."""
+        return None
+
+    @property
+    def as_least_squares(self) -> Fit | None:
+        """Least squares on the same rows, if the fit holds it."""
+        return None
+
     @property
     def plane(self) -> Plane | None:
-        """Least squares on the same rows, if the fit has it."""
-        return None
+        plain = self.as_least_squares
+        return None if plain is None else Plane(plain.factor.shift, plain.coef, plain.scale)
 
     @abstractmethod
     def mean_shift(self, rows: Rows, which: Ints) -> MeanShift: ...

@@ -72,9 +72,14 @@ def _sections(findings: Findings) -> str:
 
 
 def _worst_rows(d: Diagnostics) -> str:
-    judge, downweights = Inspection(d).judge.diagnostics, Inspection(d).fit.downweights
+    view, wrong = Inspection(d), None
+    judge, downweights = view.judge.diagnostics, view.fit.downweights
     t, cook = judge.studentized_residuals, judge.cooks_distance
-    rows = np.array(leaders((cook, np.abs(t), d.leverage), _WORST_ROWS))
+    rankings = [cook, np.abs(t), d.leverage]
+    if view.analysis.can_judge_records:
+        wrong = np.abs(view.layout.publish(view.analysis.gross_distances))
+        rankings.append(np.where(d.flag("gross_error"), wrong, np.nan))
+    rows = np.array(leaders(rankings, _WORST_ROWS))
     rows = rows[np.argsort(-np.abs(t[rows]) if downweights else -cook[rows], kind="stable")]
     columns = {
         "Row": d.row_labels,
@@ -83,8 +88,11 @@ def _worst_rows(d: Diagnostics) -> str:
         "Leverage": d.leverage,
         "Residual": judge.residuals,
         **({"Robust weight": d.robust_weights} if downweights else {}),
-        "Outlier": d.flag("outlier_test"),
     }
+    if not view.fit.refusal("outlier_test"):
+        columns["Outlier"] = d.flag("outlier_test")
+    if wrong is not None:
+        columns["Looks wrong"] = d.flag("gross_error")
     note = f"{len(rows)} of {len(t):,} rows: the leaders in influence, residual and leverage."
     return _table("rows", columns, rows, note)
 

@@ -13,7 +13,6 @@ from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
 from .._models.interface import Fit
-from .._models.least_squares.model import LeastSquaresMethod
 from .._text.alerts import warn
 from .._text.phrases import listing, number
 from .._text.terms import feature_position
@@ -54,10 +53,7 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
 def sensitivity(source: Attributes, refit: Fit, count: int, alpha: float) -> Table:
     before = inference.coefficients(source._fit, alpha)
     after = inference.coefficients(refit, alpha)
-    lost = refit.factor.redefined_since(source._fit.factor)
-    comparable = source._fit.factor.kept & ~lost
-    tested = comparable & ~np.isnan(before.p_value + after.p_value)
-    signs = inference.signs(source._fit) * inference.signs(refit)
+    lost, flipped, crossed = inference.compare_fits(source._fit, refit, before, after, alpha)
     distance = inference.group_cooks_distance(source._fit, refit)
     columns = {
         "term": source.term_names,
@@ -65,8 +61,8 @@ def sensitivity(source: Attributes, refit: Fit, count: int, alpha: float) -> Tab
         "estimate_without": after.estimate,
         "p_value": before.p_value,
         "p_value_without": after.p_value,
-        "sign_changed": comparable & (signs < 0),
-        "significance_changed": tested & ((before.p_value < alpha) != (after.p_value < alpha)),
+        "sign_changed": flipped,
+        "significance_changed": crossed,
     }
     footer = f"Cook's distance of the group: {number(distance)}."
     if lost.any():
@@ -140,7 +136,7 @@ def assumption_tests(source: Attributes) -> Table:
     footer = ""
     if source._fit.downweights:
         outlying = cutoffs.flags(source._analysis, "outlier_test")
-        plain = source._analysis.without(outlying, LeastSquaresMethod())
+        plain = source._analysis.without(outlying, source._fit.method.plain)
         measures = plain.measures.gather("check_assumptions()")
         footer = f"On least squares without the outliers ({count_true(outlying):,}). "
     statistic, p_value = assumptions.check_assumptions(measures).T

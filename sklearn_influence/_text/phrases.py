@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -66,18 +67,32 @@ def _whole(label: object) -> str:
     return "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
 
 
-def listing(labels: Any, total: int | None = None, most: int = 5) -> str:
-    """'a, b and c', or 'a, b and 7 more'."""
-    names = short_names(labels[:most])
-    more = (len(labels) if total is None else total) - len(names)
-    names += [f"{more:,} more"] if more > 0 else []
+def quoted(name: str) -> str:
+    """In quotes if it would run into the words around it. A time of day does not."""
+    return (
+        f'"{name}"'
+        if re.search(r"[ ,;]|^$", re.sub(r"(?<=\d) (?=\d\d:)| #\d+$", "", name))
+        else name
+    )
+
+
+def join(names: Sequence[str], total: int | None = None, most: int | None = None) -> str:
+    """'a, b and c', or 'a, b and 7 more'. A last name is given rather than 'and 1 more'."""
+    total = len(names) if total is None else total
+    names = list(names if most is None or total == len(names) == most + 1 else names[:most])
+    names += [f"{total - len(names):,} more"] if total > len(names) else []
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def listing(labels: Any, total: int | None = None, most: int = 5) -> str:
+    return join(short_names(labels[:most]), len(labels) if total is None else total)
 
 
 def name_rows(labels: Sequence[Any], total: int | None = None, most: int = 5) -> str:
     """'row a', or 'rows a, b and c'."""
     word = "row" if (len(labels) if total is None else total) == 1 else "rows"
-    return f"{word} {listing(labels, total, most)}"
+    names = [quoted(name) for name in short_names(labels[:most])]
+    return f"{word} {join(names, len(labels) if total is None else total)}"
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -14,6 +14,7 @@ from ..._linalg.arrays import Ints
 from ..._linalg.parts import Parts, zip_all
 from ..._linalg.rows import Rows
 from ..._text.alerts import require
+from ..._text.phrases import short_names
 from ..conversion import is_pandas
 from ..detached import Detached, DetachedLayout
 from ..layout import scatter
@@ -72,6 +73,9 @@ class OnDask:
         (found,) = dask.compute({k: tasks[k] for k in wanted})
         queues = {k: iter(labels) for k, labels in found.items()}
         return [next(queues[k]) for k in numbers]
+
+    def names_at(self, ids: Ints) -> list[str]:
+        return short_names(self.labels_at(ids))
 
     def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
         """Lazy vectors are built together, so that computing several reads the data once."""

@@ -82,8 +82,8 @@ class LinearFit(SolvedFit):
         return total if np.sqrt(total) > self.factor.noise(self.least_squares.coef) else np.nan
 
     @property
-    def plane(self) -> Plane:
-        return Plane(self.factor.shift, self.least_squares.coef, self.least_squares.scale)
+    def as_least_squares(self) -> Fit:
+        return LeastSquaresFit(LeastSquaresMethod(), self.least_squares, self.with_intercept)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..interface import Condition, Fit, MeanShift, Method, OutlierStatistics, not_converged
 from ..least_squares.linear_shift import linear_mean_shift
-from ..least_squares.model import LeastSquaresFit, LeastSquaresMethod, LinearFit
+from ..least_squares.model import LeastSquaresMethod, LinearFit
 from ..least_squares.solver import LeastSquares, Solution
 from ..row_measures import RowMeasures, Vectors
 from .estimate import Estimate, Limits
@@ -34,6 +34,10 @@ class RobustMethod(Method):
     max_iter: int
     tol: float
     seed: int
+
+    @property
+    def plain(self) -> Method:
+        return LeastSquaresMethod()
 
     @property
     def limits(self) -> Limits:
@@ -144,7 +148,7 @@ class RobustFit(LinearFit):
     @property
     def fallback(self) -> Fit | None:
         """Against a scale of 0 any departure would be flagged."""
-        return self._plain() if self.collapsed else None
+        return self.as_least_squares if self.collapsed else None
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         found = super().conditions(names)
@@ -177,7 +181,7 @@ class RobustFit(LinearFit):
         n_tests = self.factor.n - len(self.pinned_ids)
         trimmed = None if self.df <= 1 else fit_trimmed(parts)
         if trimmed is None:
-            plain = self._plain()
+            plain = self.as_least_squares
             t = parts.map(lambda m: plain.measures(m.rows, m.vectors).studentized_residuals)
             return OutlierStatistics(t, None, self.df - 1, n_tests)
         t = parts.map(partial(trimmed_statistic, trimmed=trimmed))
@@ -195,9 +199,6 @@ class RobustFit(LinearFit):
             return found.coef, self.scale, found.converged
 
         return linear_mean_shift(self, rows, which, refit)
-
-    def _plain(self) -> Fit:
-        return LeastSquaresFit(LeastSquaresMethod(), self.least_squares, self.with_intercept)
 
 
 _COLLAPSED = (

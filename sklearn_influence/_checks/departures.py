@@ -1,0 +1,160 @@
+"""How far a least-squares fit departs from its assumptions, and which mend is seen to help.
+
+On real tables most tests reject, so each finding carries the size of its effect. Its `weight` is
+that size over the least one worth acting on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.arrays import Floats, Mask, quiet
+from .._linalg.factor import new_directions, powers_of
+from .._linalg.parts import Whole
+from .._linalg.rows import Rows
+from .._linalg.sampling import draw_sample
+from .._models.interface import Departure
+from .._models.least_squares.model import LeastSquaresMethod
+from .._models.least_squares.solver import solve
+from .._models.row_measures import RowMeasures
+from .._text.phrases import listing, number, plain, quoted
+from .assumptions import TESTS, check_assumptions, fitted_levels
+
+_CURVE, _SPREAD, _SERIAL, _SKEW, _KURTOSIS = 0.05, 1.5, 0.2, 1.0, 3.0
+_MOST_SQUARES = 50
+
+
+class _Sizes(NamedTuple):
+    curve: float  # the share of the residual variance that powers of the fit explain
+    spread: float  # the noise in the noisiest third of the rows, over that in the calmest
+    skew: float
+    kurtosis: float  # excess
+
+    @property
+    def weights(self) -> Floats:
+        shape = max(abs(self.skew) / _SKEW, self.kurtosis / _KURTOSIS)
+        return np.nan_to_num([self.curve / _CURVE, np.log(self.spread) / np.log(_SPREAD), shape])
+
+
+def find_departures(measures: RowMeasures, names: Sequence[str], level: float) -> list[Departure]:
+    """One entry for each kind of fault that could be tested. `names` are the features'."""
+    results = dict(zip(TESTS, check_assumptions(measures), strict=True))
+    p = {test: result[1] for test, result in results.items()}
+    by_feature = bool(p["breusch_pagan"] < level)
+    sizes, rho = _sizes(measures, by_feature), 1 - results["durbin_watson"][0] / 2
+    p_values = np.array(
+        [p["reset"], np.fmin(p["score_variance"], p["breusch_pagan"]), p["normality"]]
+    )
+    serious = (p_values < level) & (sizes.weights >= 1)
+    sample = draw_sample(Whole(measures.rows), len(measures.rows))
+    transform, mended = _transformation(sample, serious, by_feature)
+    advice = [
+        _square_advice(sample, names) if serious[0] and not mended[0] else None,
+        "weight the rows by their precision, as p-values assume even noise",
+        None,
+    ]
+    shape = f"skewness {number(sizes.skew, 2)}", f"excess kurtosis {number(sizes.kurtosis, 3)}"
+    skewed = abs(sizes.skew) / _SKEW >= min(sizes.kurtosis / _KURTOSIS, 1)
+    described = [
+        ("curvature", f"a curve would explain {sizes.curve:.0%} of the residual variance"),
+        ("uneven variance", f"some rows are {number(sizes.spread, 2)} times as noisy as others"),
+        ("skew", shape[0]) if skewed else ("heavy tails", shape[1]),
+    ]
+    if abs(sizes.skew) < 0.2 and sizes.kurtosis < 0.5:
+        described[2] = ("non-normal errors", shape[1])
+    found = [
+        Departure(
+            name, p_values[k], sizes.weights[k], detail, transform if mended[k] else advice[k]
+        )
+        for k, (name, detail) in enumerate(described)
+    ]
+    if not _follows_y(measures.rows.y):
+        detail = f"{number(rho, 2)} between neighbours"
+        mend = "look for a time or group variable that the order of the rows follows"
+        found.append(
+            Departure(
+                "correlation in row order", p["durbin_watson"], abs(rho) / _SERIAL, detail, mend
+            )
+        )
+    return [departure for departure in found if not np.isnan(departure.p_value)]
+
+
+def _follows_y(y: Floats) -> bool:
+    """Rows that were sorted by y have correlated residuals, and that means nothing."""
+    steps = np.diff(y)
+    return bool(min(np.mean(steps > 0), np.mean(steps < 0)) < 0.02)
+
+
+@quiet
+def _sizes(measures: RowMeasures, by_feature: bool) -> _Sizes:
+    fit, rows = measures.fit, measures.rows
+    u, level = measures.weighted_residuals / fit.scale, fitted_levels(measures)
+    spread = _spread(u, level)
+    if by_feature:
+        sizes = replace(rows, y=np.abs(u), root_weight=None, intercept=True, prepared=None)
+        spread = max(spread, _spread(u, sizes.y - solve(Whole(sizes)).residuals(sizes)))
+    effects = u @ new_directions(rows, fit.factor, powers_of(level, rows.intercept))
+    known = measures.standardized_residuals[~measures.pinned]
+    z = (known - known.mean()) / known.std()
+    skew, kurtosis = np.mean(z * z * z), np.mean(np.square(z * z)) - 3
+    return _Sizes(float(effects @ effects / (u @ u)), spread, float(skew), float(kurtosis))
+
+
+def _spread(u: Floats, order: Floats) -> float:
+    rounded = np.round((order - order.mean()) / order.std(), 6)
+    low, high = np.quantile(rounded, [1 / 3, 2 / 3])
+    sides = (rounded <= low, rounded >= high) if low < high else (rounded == low, rounded != low)
+    if not all(side.any() for side in sides):
+        return 1.0
+    calm, noisy = sorted(np.sqrt(np.mean(u[side] ** 2)) for side in sides)
+    return float(min(noisy / calm, 1000.0))
+
+
+def _transformation(rows: Rows, serious: Mask, by_feature: bool) -> tuple[str | None, Mask]:
+    """The advice to transform y, if that at least halves the faults, and which of them it does."""
+    least, none = rows.y.min(), np.zeros_like(serious)
+    if not serious.any() or least < 0 or len(np.unique(rows.y)) < 5:
+        return None, none
+
+    def weights(y: Floats) -> Floats:
+        fit, vectors = LeastSquaresMethod().fit(Whole(replace(rows, y=y)))
+        measures = fit.measures(replace(rows, y=y), vectors)
+        # A feature that is this very transformation of y would make it look perfect.
+        leaks = fit.scale < 1e-5 * y.std()
+        return np.full(3, np.inf) if leaks else _sizes(measures, by_feature).weights
+
+    relative = rows.y / rows.y.max()
+    forms = {"log y": np.log(relative)} if least > 0 else {"log(1 + y)": np.log1p(rows.y)}
+    forms |= {"the square root of y": np.sqrt(relative), "the square of y": relative**2}
+    before, after = weights(rows.y), {name: weights(y) for name, y in forms.items()}
+    name = min(after, key=lambda form: np.maximum(after[form], 0.7).sum())
+    mended = serious & (after[name] < 0.5 * before)
+    if not mended.any() or (after[name] > np.maximum(1.1 * before, 1)).any():
+        return None, none
+    kinds = list(compress(["curvature", "uneven variance", "non-normality"], mended))
+    return f"fit {name}, which removes most of the {listing(kinds)}", mended
+
+
+def _square_advice(rows: Rows, names: Sequence[str]) -> str:
+    solution = solve(Whole(rows))
+    factor, residuals = solution.factor, solution.residuals(rows)
+    varied = (
+        (name, x) for name, x in zip(names, rows.columns(), strict=True) if len(np.unique(x)) > 2
+    )
+    shares = {}
+    for name, x in islice(varied, _MOST_SQUARES):
+        square = (x - x.mean() * rows.intercept)[:, None] ** 2
+        effects = residuals @ new_directions(rows, factor, square / square.max())
+        shares[name] = float(effects @ effects) / (solution.sse or np.inf)
+    best = max(shares, key=shares.__getitem__, default=None)
+    if best is None or shares[best] < _CURVE / 2:
+        return "add a variable or an interaction, as no feature's square explains the curvature"
+    return (
+        f"add a variable or a curved term: the square of {quoted(plain(best))} would explain "
+        f"{shares[best]:.0%} of the residual variance"
+    )

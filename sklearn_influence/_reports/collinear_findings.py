@@ -1,0 +1,98 @@
+"""The findings about collinearity. A high VIF that a column owes to its coding is no finding."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import cutoffs
+from .._checks.built_columns import dummy_sets, factors_of
+from .._checks.collinearity import eliminate, generalized_vif, scaled_root, subset
+from .._linalg.arrays import Ints, largest, row_squares
+from .._linalg.rows import Rows
+from .._linalg.sampling import draw_sample
+from .._text.phrases import number
+from .draft import Draft
+
+_SECTION = "Collinearity"
+_HARMLESS_LOSS = 0.01  # of R-squared
+_MOST_EXAMINED = 50
+
+
+def add_collinearity(draft: Draft) -> None:
+    view = draft.view
+    if view.fit.refusal("vif"):
+        return
+    factor, first = view.fit.centred, int(view.fit.factor.intercept)
+    # Among the columns that have a coefficient: an exact dependency would hide all its members.
+    vif = np.where(factor.kept[int(factor.intercept) :], row_squares(scaled_root(factor)), np.nan)
+    worst = largest(np.maximum(vif, 1.0), len(vif))
+    if len(worst):
+        name = draft.names(worst[:1] + first)
+        most = max(vif[worst[0]], 1.0)
+        size = "over a billion" if most > 1e9 else number(most, 3 + 2 * (most > 999))
+        draft.add(_SECTION, f"largest VIF {size} ({name})")
+    if not view.fit.factor.kept.all():
+        draft.add(_SECTION, f"aliased, so not estimated: {draft.names(~view.fit.factor.kept)}")
+    high = worst[vif[worst] > cutoffs.HIGH_VIF]
+    if not len(high):
+        return
+    if not draft.lacks_design:
+        sample = draw_sample(view.analysis.data, factor.n)
+        high = _less_products(draft, sample, _less_dummies(draft, sample, high))
+    if len(high):
+        names = draft.names(high + first)
+        draft.find(
+            f"collinearity blurs {names} (VIF over {cutoffs.HIGH_VIF:g})", _mend(draft, high)
+        )
+    else:
+        draft.reservations.append("the high VIFs come from the coding of the columns")
+
+
+def _less_dummies(draft: Draft, sample: Rows, high: Ints) -> Ints:
+    fit, coded = draft.view.fit, np.zeros(len(high), dtype=bool)
+    for group in dummy_sets(sample, high):
+        if generalized_vif(fit.centred, group)[1] ** 2 <= cutoffs.HIGH_VIF:
+            coded |= np.isin(high, group)
+    if coded.any():
+        names = draft.names(high[coded] + fit.factor.intercept)
+        draft.add(
+            _SECTION,
+            f"the high VIF of {names} comes from a category's reference level: the whole "
+            "category's generalized_vif is low",
+        )
+    return high[~coded]
+
+
+def _less_products(draft: Draft, sample: Rows, high: Ints) -> Ints:
+    fit, built, products = draft.view.fit, set(), []
+    for j in high[:_MOST_EXAMINED]:
+        if (pair := factors_of(sample, fit.centred, j)) is not None:
+            built |= {j, *pair}
+            products.append(j + fit.factor.intercept)
+    if products:
+        what = "is a square or product" if len(products) == 1 else "are squares or products"
+        draft.add(
+            _SECTION,
+            f"the column{'s' * (len(products) > 1)} {draft.names(products)} {what} of others",
+        )
+        draft.advise("centre features before you square or multiply them, which lowers their VIFs")
+    return high[~np.isin(high, list(built))]
+
+
+def _mend(draft: Draft, high: Ints) -> str:
+    """Advise dropping columns only if the fit is seen to survive it."""
+    analysis, together = draft.view.analysis, "read the collinear coefficients together"
+    if draft.lacks_design or not analysis.fit.factor.intercept:
+        return together
+    factor = analysis.reweighted
+    protected = factor.kept[1:] & ~np.isin(np.arange(len(factor.kept) - 1), high)
+    dropped = eliminate(factor, cutoffs.HIGH_VIF, protected).dropped
+    dropped = dropped[np.isin(dropped, high)] + 1
+    if not len(dropped):
+        return together
+    left = subset(factor, np.setdiff1d(np.arange(1, len(factor.kept)), dropped))
+    total = np.square(factor.triangle.matrix[1:, -1]).sum()
+    loss = (left.triangle.matrix[-1, -1] ** 2 - factor.triangle.matrix[-1, -1] ** 2) / total
+    if loss > _HARMLESS_LOSS:
+        return f"{together}: the fit needs {draft.names(dropped)} too"
+    return f"drop {draft.names(dropped)}, which the fit hardly needs (see VIFSelector)"
