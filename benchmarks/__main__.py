@@ -4,6 +4,7 @@ import argparse
 
 from . import speed
 from .coverage import coverage
+from .glm_sweep import glm_sweep
 from .harness import print_machine
 from .memory import memory, scaling
 from .quality import false_alarms, misfit_alarms, next_steps, quality
@@ -11,7 +12,7 @@ from .real_tables import real_tables, unseen_tables
 from .sweep import sweep
 
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
-works += [coverage, real_tables, unseen_tables, sweep]
+works += [coverage, real_tables, unseen_tables, sweep, glm_sweep]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)
@@ -23,6 +24,6 @@ if unknown := set(names) - {*races, *others}:
 print_machine()
 if set(names) & set(races):
     speed.main(names)
-for name, work in others.items():
-    if name in names:
-        work()
+for name in names:
+    if name in others:
+        others[name]()

@@ -8,7 +8,25 @@ X <- values[, 1:p]
 y <- values[, p + 1]
 rm(values)
 
+# With, for each row, whether five more steps still move it: then the data are separated.
+converged_glm <- function(family) {
+  fit <- function(start, epsilon, steps) suppressWarnings(
+    glm(y ~ X, family, start = start, control = glm.control(epsilon, steps)))
+  first <- fit(NULL, 1e-10, 200)
+  model <- first
+  for (step in 1:5) model <- fit(ifelse(is.na(coef(model)), 0, coef(model)), 1e-14, 1)
+  c(fitted(model), hatvalues(model), cooks.distance(model),
+    abs(model$linear.predictors - first$linear.predictors) > 1)
+}
+
 work <- switch(arguments[1],
+  "glm binomial" = function() converged_glm(binomial()),
+  "glm poisson" = function() converged_glm(poisson()),
+  logistic = function() {
+    model <- glm(y ~ X, binomial())
+    found <- influence(model, do.coef = FALSE)
+    list(cooks.distance(model, found), found$hat, rstudent(model, found))[[1]]
+  },
   # One call of lm.influence serves all the measures, which is R's fastest way to them.
   measures = function() {
     model <- lm(y ~ X)

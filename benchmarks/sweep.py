@@ -75,9 +75,16 @@ def conclusion_faults(X: Any, d: Any, fit: Any) -> Iterator[str]:
         yield from ["a lost term is not mentioned"] * ("cannot be estimated" not in said)
         return
     (b, p), (b_without, p_without) = fit(X, np.ones(len(X), dtype=bool)), fit(X, ~gone)
+    tested = ~np.isnan(p + p_without)
     changed = ((p < 0.05) != (p_without < 0.05)) | (
         (b * b_without < 0) & (np.fmin(p, p_without) < 0.05)
     )
+    changed &= tested
+    if "ratio of" in said:
+        b, b_without = np.exp(b), np.exp(b_without)
+        said = re.sub(
+            rf"exp\({_NUMBER}\)", lambda found: repr(float(np.exp(float(found[1])))), said
+        )
     claims = re.findall(rf"(v\d+_) goes from {_NUMBER} \(.*?\) to {_NUMBER}", said)
     more = re.search(r"(\d+) more change", said)
     if len(claims) + int(more[1] if more else 0) != changed[1:].sum():

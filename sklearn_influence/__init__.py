@@ -1,6 +1,8 @@
 """Which rows drive a regression, and how to keep bad rows from spoiling it."""
 
+from ._estimators.classifier import InfluenceClassifier
 from ._estimators.filtered_regressor import FilteredRegressor
+from ._estimators.glm import InfluenceGLM
 from ._estimators.outlier_filter import OutlierFilter
 from ._estimators.outlier_sampler import OutlierSampler
 from ._estimators.regressor import InfluenceRegressor
@@ -13,6 +15,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Diagnostics",
     "FilteredRegressor",
+    "InfluenceClassifier",
+    "InfluenceGLM",
     "InfluenceRegressor",
     "InfluenceWarning",
     "OutlierFilter",

@@ -161,3 +161,32 @@ def recorded():
         warnings.simplefilter("always", InfluenceWarning)
         yield messages
     messages += [str(warning.message) for warning in caught]
+
+
+def glm_waves(family):
+    """X, y, weights and offsets that tests/r/waves.r builds too."""
+    i = np.arange(1, 41)
+    a, w = np.sin(i), 2.0 + i % 4
+    b = np.cos(1.7 * i) + 0.5 * a
+    y = np.exp(1.3 + 0.3 * a - 0.2 * b + 0.5 * np.sin(i * i))
+    if family in ("poisson", "tweedie"):
+        y = np.floor(y) * (i % 13 != 0)
+    elif family == "binomial":
+        y = np.minimum(np.floor(w * y / 9), w) / w
+    return np.c_[a, b], y, w, 0.1 * np.cos(3 * i)
+
+
+def glm_problem(family, seed=0, n=200, p=3):
+    """Data from the family's own model, under its usual link."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(8, size=(n, p))
+    eta = 0.5 + X @ np.linspace(0.6, -0.3, p) / np.sqrt(p / 3)
+    y = {
+        "binomial": lambda: 1.0 * (rng.logistic(size=n) < eta),
+        "poisson": lambda: 1.0 * rng.poisson(np.exp(eta)),
+        "gamma": lambda: np.exp(eta) * rng.gamma(3, 1 / 3, n),
+        "tweedie": lambda: rng.gamma(
+            1e-300 + rng.poisson(2 * np.exp(eta / 2)), np.exp(eta / 2) / 2
+        ),
+    }[family]()
+    return X, y

@@ -1,7 +1,10 @@
 """Slow, plain implementations to compare with. They share no code with the package."""
 
+import warnings
+
 import mpmath
 import numpy as np
+import statsmodels.api as sm
 
 
 def weighted_design(X, y, w=None, intercept=True):
@@ -92,3 +95,23 @@ def in_high_precision(X, y):
             "dfbeta": [list(spread[:, i] * r[i] / (1 - h[i])) for i in range(n)],
         }
         return {name: np.array(value, dtype=float) for name, value in values.items()}
+
+
+def glm_by_statsmodels(family, link, X, y, w=None, offset=None, start=None, drop=()):
+    links = sm.families.links
+    link = {
+        "identity": links.Identity,
+        "log": links.Log,
+        "logit": links.Logit,
+        "probit": links.Probit,
+        "cloglog": links.CLogLog,
+    }[link]()
+    more = {"var_power": 1.5} if family == "tweedie" else {}
+    keep = np.delete(np.arange(len(y)), np.asarray(drop, dtype=int))
+    w, offset = (None if v is None else v[keep] for v in (w, offset))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of links that can leave the family's range
+        law = getattr(sm.families, family.capitalize())(link, **more)
+        design = np.c_[np.ones(len(y)), X][keep]
+        model = sm.GLM(np.asarray(y)[keep], design, law, offset=offset, var_weights=w)
+        return model.fit(start_params=start, tol_criterion="params", atol=1e-11, maxiter=500)

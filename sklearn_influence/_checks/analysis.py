@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Mask, lazy
+from .._linalg.arrays import Floats, Ints, Mask, lazy
 from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
@@ -83,9 +83,13 @@ class Analysis:
     @lazy
     def gross_distances(self) -> Parts[Floats]:
         fit = self.fit
+        if refusal := fit.refusal("gross_error"):
+            raise ValueError(refusal)
         if fit.exact or fit.df <= 1:
             return self.data.map(lambda rows: np.full(len(rows), np.nan))
-        return gross_distances(self.data, fit.factor, fit.resistant_coef)
+        records = self.data.map(fit.records)
+        factor = factorise(records) if fit.as_least_squares is None else fit.factor
+        return gross_distances(records, factor, fit.resistant_coef)
 
     @lazy
     def reweighted(self) -> Factor:
@@ -99,6 +103,14 @@ class Analysis:
         if not self.fit.downweights:
             return self.measure("leverage")
         return self.measures.map(partial(RowMeasures.weighted_leverage, reweighted=self.reweighted))
+
+    @lazy
+    def separating_ids(self) -> Ints:
+        """The rows without which the data are separated. Found only where rows are at hand."""
+        measures = self.solved.at_hand()
+        if measures is None or measures.deletion is None:
+            return np.empty(0, dtype=np.intp)
+        return np.flatnonzero(np.isinf(measures.deletion.distance))
 
     def computed(self) -> dict[str, Any]:
         """What has been computed and could not be again without X."""

@@ -25,12 +25,12 @@ class Rule:
 
     measure: str
     default: float | str
-    named: Mapping[str, Callable[[int, int], float]] = field(default_factory=dict)  # of n and p
+    named: Mapping[str, Callable[[int, float], float]] = field(default_factory=dict)  # of n and p
     centre: float = 0.0
     of_mean: Mapping[str, float] = field(default_factory=dict)  # multiples of the measure's mean
 
 
-def _f_median(n: int, p: int) -> float:
+def _f_median(n: int, p: float) -> float:
     return float(special.fdtri(p, n - p, 0.5)) if n > p else np.nan
 
 
@@ -86,7 +86,7 @@ def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> f
         total, count = known.map(lambda values: (values.sum(), len(values))).reduce(add)
         return float(rule.of_mean[_name(threshold)] * total / count) if count else np.nan
     if isinstance(threshold, str):
-        return rule.named[_name(threshold)](factor.n, factor.rank)
+        return rule.named[_name(threshold)](factor.n, analysis.fit.rank)
     if criterion == "outlier_test":
         test = analysis.outlier_statistics
         return critical_t(threshold / max(test.n_tests, 1), test.df)

@@ -42,7 +42,7 @@ class _Sizes(NamedTuple):
 
 
 def find_departures(measures: RowMeasures, names: Sequence[str], level: float) -> list[Departure]:
-    """One entry for each kind of fault that could be tested. `names` are the features'."""
+    """One entry for each kind of fault. `names` are the features'."""
     results = dict(zip(TESTS, check_assumptions(measures), strict=True))
     p = {test: result[1] for test, result in results.items()}
     by_feature = bool(p["breusch_pagan"] < level)
@@ -81,7 +81,7 @@ def find_departures(measures: RowMeasures, names: Sequence[str], level: float) -
                 "correlation in row order", p["durbin_watson"], abs(rho) / _SERIAL, detail, mend
             )
         )
-    return [departure for departure in found if not np.isnan(departure.p_value)]
+    return found
 
 
 def _follows_y(y: Floats) -> bool:

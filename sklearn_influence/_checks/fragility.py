@@ -43,7 +43,7 @@ class _Goal(NamedTuple):
     def met_by(self, fit: Fit) -> bool:
         estimate, error = fit.estimates[self.term], fit.tau * fit.unit_errors[self.term]
         if self.change == "sign":
-            return bool(self.sign * estimate < 0)
+            return bool(self.sign * estimate < 0 and not np.isnan(fit.unit_errors[self.term]))
         significant = abs(estimate) > critical_t(self.alpha, fit.test_df) * error
         return bool(error > 0 and significant != self.significant)
 
@@ -65,7 +65,8 @@ def overturn(analysis: Analysis, term: int, change: str, alpha: float) -> Overtu
         known_short = len(removed)
         removed, left = np.append(removed, left[batch]), np.delete(left, batch)
         analysis = _refit(fit, rows.take(left))
-        if analysis.fit.factor.redefined_since(fit.factor)[term]:
+        refit = analysis.fit
+        if refit.factor.redefined_since(fit.factor)[term] or np.isnan(refit.unit_errors[term]):
             return None
         if goal.met_by(analysis.fit):
             return _shorten(Overturn(removed, analysis.fit), known_short, fit, rows, goal)

@@ -9,9 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._linalg.arrays import Floats, quiet
+from .._linalg.order_statistics import exact_median
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._models.least_squares.solver import solve
+from .analysis import Analysis
 
 _CLEAR = 4.2  # standard errors: together the tests raise a false alarm once in 10,000 times
 _NEAR = 6.0
@@ -46,3 +48,20 @@ def _correlation(first: Floats, second: Floats) -> float:
 
 def _standard_score(terms: Floats) -> float:
     return float(terms.mean() / terms.std() * np.sqrt(len(terms)))
+
+
+def overdispersion_note(analysis: Analysis) -> str:
+    """If a model with a known dispersion finds too much, even without its outliers, say so."""
+    if (
+        analysis.fit.test_df < np.inf
+        or not analysis.has_design
+        or analysis.fit.refusal("gross_error")
+    ):
+        return ""
+    # The median of squared Pearson residuals is at most 1 under the model, and no outlier moves it.
+    squares = analysis.measure("semistudentized_residuals").map(np.square)
+    if exact_median(squares, analysis.fit.factor.n) < 0.8 + 4 / np.sqrt(analysis.fit.factor.n):
+        return ""
+    return (
+        "The data are overdispersed, so sound rows fail the outlier test. Set dispersion='pearson'."
+    )

@@ -1,4 +1,7 @@
-"""One term's view of the fit: added-variable and partial-residual coordinates."""
+"""One term's view of the fit: added-variable and partial-residual coordinates.
+
+In a generalised linear model they are on the link's scale, with the working weights and residuals.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +18,10 @@ def added_variable(measures: RowMeasures, weighted: Factor, term: int) -> tuple[
     """
     size = lengths(weighted.whitener[term], axis=0)
     combination = weighted.whitener @ (weighted.whitener[term] / size) / size
-    x = measures.rows.unweigh(measures.rows.times(weighted.shift, combination))
-    return x, measures.residuals + measures.fit.coef[term] * x
+    x = measures.working.unweigh(measures.working.times(weighted.shift, combination))
+    return x, measures.working.unweigh(measures.weighted_residuals) + measures.fit.coef[term] * x
 
 
 def partial_residuals(measures: RowMeasures, term: int) -> tuple[Floats, Floats]:
     x = measures.rows.feature(term - measures.rows.intercept)
-    return x, measures.residuals + measures.fit.coef[term] * x
+    return x, measures.working.unweigh(measures.weighted_residuals) + measures.fit.coef[term] * x

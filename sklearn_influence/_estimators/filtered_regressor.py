@@ -14,7 +14,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks.cutoffs import Threshold
 from .._inputs.containers import take_rows
 from .filtering.filter_base import Filter
-from .filtering.wrapped_model import cut_fit_parameters, renumber_splits, weight_parameter
+from .filtering.wrapped_model import (
+    cut_fit_parameters,
+    renumber_splits,
+    takes_offset,
+    weight_parameter,
+)
+from .glm import InfluenceGLM
+from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
 
 
@@ -55,7 +62,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         self,
         estimator: Any = None,
         *,
-        method: str | InfluenceRegressor = "ols",
+        method: str | ModelEstimator = "ols",
         criterion: str = "outlier_test",
         threshold: Threshold = None,
         max_rounds: int | str = "auto",
@@ -80,13 +87,17 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             which in a wrapped `Pipeline` go to the last step.
         **fit_params
             For the estimator's `fit`. Those with one entry per row are cut with the rows, except
-            validation sets (names that end in `_val` or start with `eval_`).
+            validation sets (names that end in `_val` or start with `eval_`). An `offset` also goes
+            to a `method` that is an `InfluenceGLM`.
         """
         regressor = self._template()
         usable = hasattr(regressor, "fit") and hasattr(regressor, "predict")
         self._expect("estimator", usable and not isinstance(regressor, type), "a regressor or None")
+        offset = fit_params.get("offset") if isinstance(self.method, InfluenceGLM) else None
+        if offset is not None and not takes_offset(regressor):
+            del fit_params["offset"]
         params, weights = self._route(regressor, sample_weight, fit_params)
-        problem, _ = self._screen(X, y, weights)
+        problem, _ = self._screen(X, y, weights, offset)
         kept = ~self.outlier_mask_
         if problem.incomplete is not None:
             kept[problem.incomplete] = False

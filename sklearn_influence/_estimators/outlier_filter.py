@@ -19,6 +19,8 @@ from .._text.terms import unused_name
 from .filtering.filter_base import Filter
 from .filtering.later_steps import later_steps, unsafe_step
 from .filtering.rounds import Rounds
+from .glm import InfluenceGLM
+from .model_estimator import ModelEstimator
 
 _CONDITION_LIMIT = 1e4
 _BEYOND_CANCELLING = 1e12
@@ -71,6 +73,14 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         """The input's names, then `outlier_shift`, with a suffix if that name is taken."""
         names = super().get_feature_names_out(input_features)
         return np.array([*names, unused_name("outlier_shift", names)], dtype=object)
+
+    def _regressor(self) -> ModelEstimator:
+        if isinstance(self.method, InfluenceGLM):
+            raise ValueError(
+                "OutlierFilter takes no InfluenceGLM as its method, since its shift column is "
+                "exact only for least squares. Use FilteredRegressor or OutlierSampler."
+            )
+        return super()._regressor()
 
     def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
         column = np.zeros(rows.X.shape[0])

@@ -40,19 +40,21 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
 
     _takes_dask = _encodes = True
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
-        self._screen(X, y, sample_weight)
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
+        """Find the rows to remove. The arguments are those of the `method`'s `fit`."""
+        self._screen(X, y, sample_weight, offset)
         self.sample_indices_ = self._layout.positions(~self.outlier_mask_)
         return self
 
-    def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
+    def fit_resample(
+        self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None
+    ) -> tuple[Any, Any]:
         """Fit, and return the kept rows of X and y in the containers that they came in.
 
         Dask collections are filtered lazily. Weights are not returned; cut them with
         `outlier_mask_`.
         """
-        self.fit(X, y, sample_weight)
+        self.fit(X, y, sample_weight, offset)
         return self._layout.keep(X, y, ~self.outlier_mask_)
 
     def __sklearn_tags__(self) -> Tags:

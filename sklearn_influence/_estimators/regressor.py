@@ -9,11 +9,10 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
 
-from .._inputs.new_rows import linear_predictor, linear_r2, record_features
+from .._inputs.new_rows import linear_predictor, linear_r2
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
 from .._models.robust.methods import HuberMethod, MMMethod
-from .._results import fit_warnings
 from .._text.arguments import check_choice, is_integer, is_number
 from .model_estimator import ModelEstimator
 
@@ -109,16 +108,7 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         sample_weight : array-like of shape (n_samples,), optional
             Precisions: row i has variance sigma^2 / w_i. A weight of 0 leaves the row out.
         """
-        problem, analysis = self._analyse(self, X, y, sample_weight)
-        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis)
-        fit_warnings.warn_of(fit, problem.layout, problem.features)
-        record_features(self, problem.template)
-        self.coef_ = fit.estimates[int(self.fit_intercept) :].copy()
-        self.intercept_ = float(fit.estimates[0]) if self.fit_intercept else 0.0
-        self.scale_ = float(fit.scale)
-        self.rank_ = fit.factor.rank
-        self.n_iter_ = fit.n_iter
-        self.diagnostics_ = diagnostics
+        self.scale_ = float(self._fit(X, y, sample_weight).scale)
         return self
 
     def predict(self, X: Any) -> Any:
@@ -129,17 +119,13 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         """The R^2 of the predictions. On Dask it takes one pass, and gathers nothing."""
         return linear_r2(self, X, y, sample_weight)
 
-    def _method(self) -> Method:
+    def _method(self, has_offset: bool = False) -> Method:
         check_choice("method", self.method, METHODS)
-        check_choice("deletion", self.deletion, ("auto", "exact", "one_step"))
-        for name in ("fit_intercept", "keep_data"):
-            self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
+        self._check_shared()
         self._expect("epsilon", is_number(self.epsilon) and self.epsilon > 0, "a positive number")
         fixed = float(self.scale) if is_number(self.scale) else None
         estimated = isinstance(self.scale, str) and self.scale == "mad"
         self._expect("scale", estimated or (fixed or 0) > 0, "'mad' or a positive number")
-        self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
-        self._expect("tol", is_number(self.tol) and self.tol >= 0, "a number of 0 or more")
         settings = (
             float(self.epsilon),
             fixed,

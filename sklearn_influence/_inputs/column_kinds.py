@@ -81,7 +81,7 @@ def _from_objects(values: Sequence[Any]) -> Column:
         codes = np.array([seen.setdefault(value, len(seen)) for value in values], dtype=np.intp)
     except TypeError:  # lists, dicts and arrays
         return _from_objects([None if value is None else str(value) for value in values])
-    present = {k: value for value, k in seen.items() if not _is_missing(value)}
+    present = {k: value for value, k in seen.items() if not is_missing(value)}
     known, amounts = list(present), [_amount(value) for value in present.values()]
     if None not in amounts:
         lookup = np.full(len(seen), np.nan)
@@ -92,7 +92,7 @@ def _from_objects(values: Sequence[Any]) -> Column:
     return Levels(renumbered[codes], list(map(str, present.values())))
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ == "NAType" or bool(value != value)
 
 

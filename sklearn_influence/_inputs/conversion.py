@@ -111,7 +111,7 @@ def to_vector(
         raise unequal_lengths(name, n_rows, len(vector))
     vector = _to_floats(vector, name)
     if len(bad := np.flatnonzero(in_use(~np.isfinite(vector), unused))):
-        place = _rows(given, first_row, bad)
+        place = place_of_rows(given, first_row, bad)
         raise _not_finite(name, vector[bad], place, "Drop such rows, or correct them.")
     return vector
 
@@ -123,7 +123,7 @@ def to_weights(sample_weight: Any, n_rows: int | None, first_row: int | None = 0
         sample_weight = np.full(n_rows or 1, sample_weight)
     weights = to_vector(sample_weight, "sample_weight", n_rows, first_row)
     if weights.min(initial=0.0) < 0:
-        place = _rows(sample_weight, first_row, np.flatnonzero(weights < 0))
+        place = place_of_rows(sample_weight, first_row, np.flatnonzero(weights < 0))
         raise ValueError(
             f"sample_weight is negative at {place}. Weights "
             "are precisions and must be 0 or more; use 0 to leave a row out."
@@ -242,7 +242,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def infinite_feature(X: Any, j: int, rows: Ints, first_row: int | None = 0) -> ValueError:
-    place, mend = _rows(X, first_row, rows), "Drop such rows, or correct them."
+    place, mend = place_of_rows(X, first_row, rows), "Drop such rows, or correct them."
     return _not_finite(_column(X, j), np.array([np.inf]), place, mend)
 
 
@@ -263,7 +263,7 @@ def _check_finite_matrix(matrix: Any, X: Any, first_row: int | None, unused: Mas
     if not np.isnan(values).any():
         raise infinite_feature(X, j, rows, first_row)
     mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
-    raise _not_finite(_column(X, j), values, _rows(X, first_row, rows), mend)
+    raise _not_finite(_column(X, j), values, place_of_rows(X, first_row, rows), mend)
 
 
 def _not_finite(name: str, values: Floats, place: str, mend: str) -> ValueError:
@@ -278,7 +278,7 @@ def _column(X: Any, j: int) -> str:
     return f"Column {j if labels is None else repr(labels[j])} of X"
 
 
-def _rows(given: Any, first_row: int | None, positions: Ints) -> str:
+def place_of_rows(given: Any, first_row: int | None, positions: Ints) -> str:
     few = positions[:10]
     labels = given.index[few] if is_pandas(given) else few + (first_row or 0)
     unplaced = first_row is None and not is_pandas(given)

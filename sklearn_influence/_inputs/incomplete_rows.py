@@ -17,8 +17,8 @@ from .._linalg.factor import factorise
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
+from .._models.interface import Limits
 from .._models.least_squares.solver import solve
-from .._models.robust.estimate import Limits
 from .._models.robust.huber_solver import fit_huber
 from .._models.robust.losses import Huber
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .conversion import frame_library, is_dask, to_matrix
+from .._linalg.arrays import Floats
+from .conversion import frame_library, is_dask, to_matrix, to_vector, to_weights
 
 
 def record_features(estimator: BaseEstimator, template: Any) -> None:
@@ -24,13 +27,32 @@ def read_new_rows(estimator: BaseEstimator, X: Any) -> Any:
     return validate_data(estimator, to_matrix(X), reset=False, skip_check_array=True)
 
 
-def linear_predictor(estimator: Any, X: Any) -> Any:
-    """X @ coef_ + intercept_; lazy on Dask."""
+def linear_predictor(estimator: Any, X: Any, offset: Any = None) -> Any:
+    """X @ coef_ + intercept_ + offset; lazy on Dask."""
     if is_dask(X):
         from .on_dask import dask_problem
 
-        return dask_problem.predict(estimator, X)
-    return read_new_rows(estimator, X) @ estimator.coef_ + estimator.intercept_
+        return dask_problem.predict(estimator, X, offset)
+    eta = read_new_rows(estimator, X) @ np.ravel(estimator.coef_) + estimator.intercept_
+    return eta if offset is None else eta + to_vector(offset, "offset", len(eta))
+
+
+def apply_to_rows(function: Callable[[Any], Any], values: Any) -> Any:
+    """A function of single values, applied to what `linear_predictor` gave."""
+    if not is_dask(values):
+        return function(values)
+    if hasattr(values, "map_blocks"):
+        return values.map_blocks(function, meta=function(np.zeros(0, dtype=values.dtype)))
+    return values.map_partitions(function, meta=(None, np.float64))
+
+
+def as_array_of_rows(values: Any) -> Any:
+    return values.to_dask_array() if hasattr(values, "to_dask_array") else values
+
+
+def read_scored(y: Any, sample_weight: Any, n_rows: int) -> tuple[Floats, Floats | None]:
+    y, weights = (v.compute() if is_dask(v) else v for v in (y, sample_weight))
+    return to_vector(y, "y", n_rows), to_weights(weights, n_rows)
 
 
 def linear_r2(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:

@@ -39,7 +39,14 @@ class Reader(Protocol):
 
 
 def read_problem(
-    estimator: Reader, X: Any, y: Any, sample_weight: Any, *, intercept: bool, copy: bool
+    estimator: Reader,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    *,
+    intercept: bool,
+    copy: bool,
+    offset: Any = None,
 ) -> Problem:
     if y is None:
         raise ValueError(
@@ -55,7 +62,7 @@ def read_problem(
     if is_dask(X) and estimator._takes_dask:
         from .on_dask import dask_problem
 
-        return dask_problem.read_dask_problem(X, y, sample_weight, intercept)
+        return dask_problem.read_dask_problem(X, y, sample_weight, intercept, offset)
     check_width(X)
     # A row of weight 0 is not read, so it may hold anything.
     weights = None if np.isscalar(sample_weight) else to_weights(sample_weight, None)
@@ -65,9 +72,10 @@ def read_problem(
     n_rows = matrix.shape[0]
     weights = to_weights(sample_weight if weights is None else weights, n_rows)
     response = to_vector(y, "y", n_rows, unused=unused)
-    rows = Rows.of(matrix, response, weights, intercept)
+    shifts = None if offset is None else to_vector(offset, "offset", n_rows, unused=unused)
+    rows = Rows.of(matrix, response, weights, intercept, offset=shifts)
     rows = allow_for_gaps(rows, gaps)
-    indexed = {"X": X, "y": y, "sample_weight": sample_weight}
+    indexed = {"X": X, "y": y, "sample_weight": sample_weight, "offset": offset}
     indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}
     first = next(iter(indexes), "")
     for name, index in indexes.items():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeVar, overload
 
 import numpy as np
@@ -102,3 +102,8 @@ def frozen(values: Any) -> Any:
     view = np.asarray(values).view()
     view.flags.writeable = False
     return view
+
+
+def spans(count: int, size: int = 16_384) -> Iterator[slice]:
+    """By default of a size at which a few vectors stay in the processor's cache."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

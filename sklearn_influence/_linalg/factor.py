@@ -7,7 +7,7 @@ a row is |q|^2, and (X'WX)^-1 is `term_root @ term_root.T`.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -82,6 +82,11 @@ class Factor:
     @lazy
     def sizes(self) -> tuple[Floats, Floats]:
         return _sizes(self.triangle)
+
+    def without_response(self) -> Factor:
+        """For a model in which y is no column of Z, and so must not shift the intercept."""
+        shift = np.append(self.shift[:-1], 0.0)
+        return replace(self, triangle=replace(self.triangle, shift=shift))
 
     def solve(self) -> Floats:
         """The least-squares coefficients, before refinement."""
@@ -201,8 +206,7 @@ def gram(rows: Rows, basis: Factor, weights: Floats) -> Floats:
 
 def gradient_of(rows: Rows, basis: Factor, pushes: Floats) -> Floats:
     """Q' pushes."""
-    total = sum(pushes[span] @ Z for span, Z in rows.blocks(basis.shift))
-    return total @ basis.whitener
+    return rows.project(basis.shift, pushes) @ basis.whitener
 
 
 def split_flat(hessian: Floats) -> tuple[Floats, Floats]:

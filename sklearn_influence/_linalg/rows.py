@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask
+from .arrays import Floats, Ints, Mask, spans
 from .parts import Parts
 
 _BLOCK_ENTRIES = 45_000
@@ -30,10 +30,19 @@ class Rows:
     index: Ints | None = None  # the rows of X in use; None for all
     origin: int = 0  # added to a row's position, it tells the row from those of other parts
     prepared: tuple[Floats, list[tuple[slice, Floats]]] | None = None
+    offset: Floats | None = None  # of a linear predictor; one value per row in use
 
     @classmethod
-    def of(cls, X: Any, y: Floats, weight: Floats | None, intercept: bool, origin: int = 0) -> Rows:
-        rows = cls(X, y, None, intercept, origin=origin)
+    def of(
+        cls,
+        X: Any,
+        y: Floats,
+        weight: Floats | None,
+        intercept: bool,
+        origin: int = 0,
+        offset: Floats | None = None,
+    ) -> Rows:
+        rows = cls(X, y, None, intercept, origin=origin, offset=offset)
         return rows if weight is None else rows.reweight(weight)
 
     def __len__(self) -> int:
@@ -50,7 +59,10 @@ class Rows:
 
     @property
     def ids(self) -> Ints:
-        return self.origin + np.arange(len(self))
+        return self.ids_at(np.arange(len(self)))
+
+    def ids_at(self, places: Ints) -> Ints:
+        return self.origin + places
 
     def holds(self, ids: Ints) -> Mask:
         return (ids >= self.origin) & (ids < self.origin + len(self))
@@ -62,6 +74,7 @@ class Rows:
             self,
             y=self.y[which],
             root_weight=None if self.root_weight is None else self.root_weight[which],
+            offset=None if self.offset is None else self.offset[which],
             index=which if self.index is None else self.index[which],
             prepared=None,
         )
@@ -70,6 +83,12 @@ class Rows:
         keep = np.ones(len(self), dtype=bool)
         keep[which] = False
         return self.take(keep)
+
+    def pieces(self, height: int) -> Iterator[Rows]:
+        """Runs of rows, which keep their ids."""
+        for span in spans(len(self), height):
+            piece = self.take(np.arange(span.start, span.stop)).copied()
+            yield replace(piece, origin=self.origin + span.start)
 
     def reweight(self, weight: Floats) -> Rows:
         """Multiply the weights, and leave out the rows that this brings to zero."""
@@ -159,6 +178,13 @@ class Rows:
         for span, Z in self.blocks(shift):
             np.matmul(Z, matrix, out=product[span])
         return product
+
+    def project(self, shift: Floats, values: Floats) -> Floats:
+        """values @ Z."""
+        total = np.zeros((*values.shape[:-1], len(shift)))
+        for span, Z in self.blocks(shift):
+            total += values[..., span] @ Z
+        return total
 
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))

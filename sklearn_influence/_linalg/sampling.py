@@ -23,9 +23,14 @@ def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
         return parts[0]
     blocks = [rows.X for rows in parts]
     X = sparse.vstack(blocks, format="csr") if sparse.issparse(blocks[0]) else np.vstack(blocks)
-    roots = [rows.root_weight for rows in parts if rows.root_weight is not None]
-    y = np.concatenate([rows.y for rows in parts])
-    return Rows(X, y, np.concatenate(roots) if roots else None, parts[0].intercept)
+    y, root, offset = (
+        np.concatenate(vectors) if vectors[0] is not None else None
+        for vectors in zip(
+            *((rows.y, rows.root_weight, rows.offset) for rows in parts), strict=True
+        )
+    )
+    assert y is not None
+    return Rows(X, y, root, parts[0].intercept, offset=offset)
 
 
 def _share(rows: Rows, rate: float) -> Rows:

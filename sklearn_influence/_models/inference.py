@@ -81,7 +81,7 @@ def f_test(fit: Fit) -> tuple[float, float]:
 def group_cooks_distance(fit: Fit, other: Fit) -> float:
     """(b - b*)' A (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
     factor = fit.factor
-    if other.factor.rank < factor.rank or not fit.tau > 0:
+    if np.isnan(other.unit_errors).sum() > np.isnan(fit.unit_errors).sum() or not fit.tau > 0:
         return np.nan
     step = fit.coef - other.coef
     if factor.intercept:

@@ -8,7 +8,7 @@ join the fit to one part of them. Other code asks what a fit can do, and never w
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ class Condition(NamedTuple):
     text: str
     category: type[Warning] = InfluenceWarning
     matters_to_filters: bool = True
+    about_refit: str | None = None  # a clause, if it voids a comparison with this fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class MeanShift(NamedTuple):
     f_statistic: float
     df_tested: int
     df_residual: float
-    converged: bool
+    refit: Fit | bool  # the fit without the rows, or just whether it converged
 
 
 class Departure(NamedTuple):
@@ -57,6 +58,13 @@ class Departure(NamedTuple):
     weight: float  # the size of the effect, over the least that is worth acting on
     detail: str
     advice: str | None
+    test: str = ""
+    statistic: float = np.nan
+
+
+class Limits(NamedTuple):
+    max_iter: int
+    tol: float
 
 
 class Plane(NamedTuple):
@@ -93,6 +101,11 @@ class Method(ABC):
         """The method whose assumptions are tested: this one, less any robustness."""
         return self
 
+    @property
+    def response_range(self) -> tuple[str, Callable[[Floats], Mask]] | None:
+        """The values that y may take, in words and as a test; None for any."""
+        return None
+
     def check(self, data: Parts[Rows]) -> None:  # noqa: B027
         """Refuse, before any work, rows that this method cannot reach."""
 
@@ -103,6 +116,7 @@ class Fit(ABC):
     method: Method
 
     downweights = False  # whether `robust_weights` can be under 1
+    is_linear = True  # whether y is the linear predictor plus even noise
 
     # The whole fit.
 
@@ -212,6 +226,25 @@ class Fit(ABC):
     def null_deviance(self) -> float:
         """That of a constant fit, or of 0 where the model has no constant; NaN if it is noise."""
 
+    @property
+    def ratio(self) -> str | None:
+        """What the exponential of a coefficient is called, if it means something."""
+        return None
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether y's few values put the raw residuals in bands."""
+        return False
+
+    def variance(self, fitted: Floats) -> Floats:
+        """Of y at these means, over the dispersion."""
+        return np.ones_like(fitted)
+
+    @property
+    def distance_root(self) -> Floats:
+        """A step of the coefficients has the length |distance_root @ step|."""
+        return self.metric.R
+
     # What it cannot do, and why.
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
@@ -255,6 +288,10 @@ class Fit(ABC):
     ) -> Iterator[tuple[Plane, Ints]]:
         """Further rounds of the outlier test, for as long as they can do without a refit."""
         return iter(())
+
+    def records(self, rows: Rows) -> Rows:
+        """The rows as the gross-error rule should see them."""
+        return rows
 
     def departures(self, measures: Any) -> list[Departure] | None:
         """The model's own tests of its assumptions; None if they are those of least squares."""

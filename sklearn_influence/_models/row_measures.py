@@ -25,7 +25,9 @@ FREE_OF_DELETION = frozenset(
     [
         "covratio",
         "deleted_scale",
+        "deviance_residuals",
         "fitted_values",
+        "pearson_residuals",
         "leverage",
         "residuals",
         "robust_weights",
@@ -52,8 +54,9 @@ class SolvedDeletions:
 
     inverse: Floats
     ids: Ints
-    steps: Floats  # (ids, q)
+    steps: Floats  # (ids, q); infinite where the other rows are separated
     converged: Mask
+    drift: Floats | None = None  # the whitened step for losing all of a penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,25 +68,33 @@ class Deletion:
     is_exact: Mask
     push: Floats  # the Newton step is H^-1 q times this
     solved: SolvedDeletions  # with positions in the part as ids
+    share: Floats | None = None  # of the drift, that each Newton step adds
 
     @classmethod
-    def of(
-        cls, rows: Rows, metric: Factor, newton: tuple[Any, ...], solved: SolvedDeletions
-    ) -> Deletion:
+    @quiet
+    def of(cls, rows: Rows, fit: Any, newton: tuple[Any, ...], solved: SolvedDeletions) -> Deletion:
         """`newton` holds the first four fields by the Newton step, and is overwritten."""
         fit_change, distance, is_exact, push = newton
         here = rows.holds(solved.ids)
         at, steps = solved.ids[here] - rows.origin, solved.steps[here]
-        for span, Z in rows.take(at).blocks(metric.shift):
+        for span, Z in rows.take(at).blocks(fit.factor.shift):
             fit_change[at[span]] = np.einsum("ij,ij->i", Z[:, :-1], steps[span])
-        distance[at], is_exact[at] = row_squares(steps @ metric.R.T), solved.converged[here]
-        local = SolvedDeletions(solved.inverse, at, steps, solved.converged[here])
+        distance[at], is_exact[at] = (
+            row_squares(steps @ fit.distance_root.T),
+            solved.converged[here],
+        )
+        endless = at[np.isinf(steps).any(axis=1)]
+        fit_change[endless], distance[endless] = np.nan, np.inf
+        steps = np.where(np.isinf(steps), np.nan, steps)
+        local = replace(solved, ids=at, steps=steps, converged=solved.converged[here])
         return cls(fit_change, distance, is_exact, push, local)
 
     def coefficient_changes(self, basis: Factor, rows: Rows) -> Floats:
         solved = self.solved
         changes = rows.times(basis.shift, basis.whitener @ solved.inverse @ basis.term_root.T)
         changes *= self.push[:, None]
+        if self.share is not None and solved.drift is not None:
+            changes += np.outer(self.share, basis.term_root @ solved.drift)
         changes[solved.ids] = basis.unshift(solved.steps.T).T
         return changes
 
@@ -171,7 +182,23 @@ class RowMeasures:
         ones = np.ones(len(self.rows))
         return self.push / self.fit.scale, ones, self.rows.weigh(ones) / self.fit.scale
 
+    def plotted_residuals(self) -> Floats | None:
+        """Residuals that are normal if the model is right, where the studentized ones are not."""
+        return None
+
     # What follows from that.
+
+    @measure
+    def pearson_residuals(self) -> Floats:
+        return self.weighted_residuals
+
+    @measure
+    def deviance_residuals(self) -> Floats:
+        return self.weighted_residuals
+
+    @measure
+    def deleted_predictions(self) -> Floats:
+        return self.rows.y - self.deleted_residuals
 
     @measure
     def pinned(self) -> Mask:
@@ -230,8 +257,8 @@ class RowMeasures:
     def cooks_distance(self) -> Floats:
         fit = self.fit
         if self.deletion is not None:
-            return self.deletion.distance / (fit.factor.rank * fit.tau**2)
-        return (self.push / self.room / fit.tau) ** 2 * self.reach / fit.factor.rank
+            return self.deletion.distance / (fit.rank * fit.tau**2)
+        return (self.push / self.room / fit.tau) ** 2 * self.reach / fit.rank
 
     @measure
     def dffits(self) -> Floats:
@@ -243,7 +270,7 @@ class RowMeasures:
     @measure
     def covratio(self) -> Floats:
         ratio = self.deleted_scale / self.fit.scale
-        ratio **= 2 * self.fit.factor.rank
+        ratio **= 2 * self.fit.rank
         ratio /= self.room
         return ratio
 

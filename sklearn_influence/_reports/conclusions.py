@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .._checks.analysis import Analysis
+from .._linalg.arrays import largest
 from .._linalg.parts import count_true
 from .._models import inference
 from .._models.interface import Fit
@@ -16,6 +19,30 @@ _LEVEL = 0.05
 _NARROW = 0.5  # a change in t
 _SECTION = "Conclusions"
 _SUSPECTS = ("outlier", "wrong", "dominant")
+
+
+def add_effects(draft: Draft) -> None:
+    """The clearest slopes, where a coefficient means a ratio."""
+    fit = draft.view.fit
+    if fit.ratio is None or fit.refusal("p_value"):
+        return
+    table, first = inference.coefficients(fit, _LEVEL), int(fit.factor.intercept)
+    effects = [
+        f"{draft.names([j])} {_ratio(table.estimate[j])} ({_ratio(table.lower[j])} to "
+        f"{_ratio(table.upper[j])})"
+        for j in largest(np.abs(table.t_value[first:]), 3) + first
+    ]
+    if effects:
+        draft.add("Effects", f"{fit.ratio} per unit, with its 95% interval: {', '.join(effects)}")
+
+
+def _ratio(estimate: float) -> str:
+    """With enough digits to tell it from 1; as a power of e if it is unwieldy."""
+    if not 1e-5 < abs(estimate) < 12:
+        return f"exp({number(estimate, 3)})" if estimate else "1"
+    return number(
+        np.exp(estimate), max(3, 2 - int(np.log10(abs(estimate)))) + (abs(estimate) > 6.9) * 3
+    )
 
 
 def add_conclusions(draft: Draft, rows: RowFindings) -> None:
@@ -36,9 +63,14 @@ def add_conclusions(draft: Draft, rows: RowFindings) -> None:
     if draft.skip(_SECTION, None if 0 < count < analysis.fit.df else "too few rows"):
         return
     without = f"without {rows.name(ids, count) if count <= 3 else f'the {count:,} worst rows'}"
-    others = analysis.without(mask)
+    try:
+        others = analysis.without(mask)
+    except ValueError:  # y is left without variation, such as a second class
+        draft.add(_SECTION, f"{without}, nothing is left to fit")
+        draft.find(f"{without}, nothing is left to fit")
+        return
     refit = others.fit
-    if problem := _obstacle(others):
+    if problem := _obstacle(others, analysis.fit):
         draft.add(_SECTION, f"{without}, {problem}")
         draft.find(f"{without}, {problem}")
     elif not draft.skip(_SECTION, None if refit.converged else "the refit did not converge"):
@@ -59,9 +91,12 @@ def compare(draft: Draft, section: str, without: str, fit: Fit, refit: Fit) -> N
             table.estimate * np.abs(inference.signs(f))
             for f, table in ((fit, before), (refit, after))
         )
+        of, show = (
+            (f"the {fit.ratio} of ", _ratio) if fit.ratio else ("", partial(number, digits=3))
+        )
         details = [
-            f"{draft.names([j])} goes from {number(old[j], 3)} ({p_text(before.p_value[j])}) to "
-            f"{number(new[j], 3)} ({p_text(after.p_value[j])})"
+            f"{of}{draft.names([j])} goes from {show(old[j])} ({p_text(before.p_value[j])}) to "
+            f"{show(new[j])} ({p_text(after.p_value[j])})"
             for j in changed[:2]
         ]
         more = len(changed) - 2
@@ -79,7 +114,13 @@ def compare(draft: Draft, section: str, without: str, fit: Fit, refit: Fit) -> N
         draft.add(section, f"{without}, no conclusion about a slope changes")
 
 
-def _obstacle(refit: Analysis) -> str | None:
+def _obstacle(refit: Analysis, fit: Fit) -> str | None:
+    names = [""] * len(fit.estimates)
+    before, after = (
+        {c.about_refit for c in one.conditions(names)} - {None} for one in (fit, refit.fit)
+    )
+    if after - before:
+        return f"{(after - before).pop()}, and some effects cannot be estimated"
     if refit.fit.exact or is_computed(refit.least_squares):
         return "the others lie on a plane"
     if refit.fit.fallback is not None or is_computed(refit):

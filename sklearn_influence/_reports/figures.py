@@ -19,12 +19,20 @@ from ..plot._residuals import classic_panels
 from ..plot._subject import Subject
 
 _DPI = 130
-_CLASSIC_HINTS = (
-    "Look for a flat band. A bend means a missing term, and a funnel means uneven variance.",
-    "Normal errors follow the line. Rows that leave it at the ends are outliers or heavy tails.",
-    "A flat trend means even variance. A rising one suggests weights, or transforming y.",
-    "A row beyond a contour moves the coefficients by itself. Contours out of view are good news.",
-)
+_HINTS = {
+    "Residuals against fitted": "Look for a flat band. A bend means a missing term, and a funnel "
+    "means uneven variance.",
+    "Binned residuals": "About 95% of the bins should lie in the band. A run of bins on one side "
+    "means a missing term, or a wrong link.",
+    "Normal Q-Q": "If the model is right the rows follow the line. Those that leave it at the ends "
+    "are outliers or heavy tails.",
+    "Scale-location": "A flat trend means even variance. A rising one suggests weights, or "
+    "transforming y.",
+    "Quantile residuals against fitted": "If the model is right these are standard normal at every "
+    "fitted value.",
+    "Residuals against leverage": "A row beyond a contour moves the coefficients by itself. "
+    "Contours out of view are good news.",
+}
 _INFLUENCE_HINT = (
     "Far right is unusual in X, far up or down is unusual in y. Large bubbles move the fit."
 )
@@ -47,14 +55,14 @@ def pictures(d: Diagnostics) -> Iterator[Picture]:
     subject = Subject(d, n_labels=4)
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
     panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
-    panels += zip(classic_panels(subject), _CLASSIC_HINTS, strict=True)
+    panels += [(panel, _HINTS[panel.title]) for panel in classic_panels(subject)]
     if subject.own.fit.downweights:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
     for feature in subject.strongest_features(3) if subject.own.analysis.has_design else ():
         panels += [(added_variable_panel(subject, feature), _ADDED_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))
-    if len(d.vif) > 1:
+    if not subject.fit.refusal("vif") and len(d.vif) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
         yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
 

@@ -8,12 +8,13 @@ from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.phrases import join, number
 from .collinear_findings import add_collinearity
-from .conclusions import add_conclusions, is_computed
+from .conclusions import add_conclusions, add_effects, is_computed
 from .draft import Draft, sentence
 from .model_findings import add_assumptions
 from .row_findings import RowFindings
 
 _ORDER = (
+    "Effects",
     "Records",
     "Outliers",
     "Leverage",
@@ -37,7 +38,7 @@ class Findings:
         own = Inspection(d)
         self.heading, fit = _heading(own), own.fit
         verdict = [condition.text for condition in fit.conditions(d.term_names)]
-        view, real = own.judge, fit.df > 1 and not fit.exact
+        view, real = own.judge, fit.df > 1 and not fit.exact and not np.isnan(fit.unit_errors).all()
         if real and is_computed(view.analysis) and view.fit.downweights:
             view = own.of(own.analysis.least_squares)
             verdict += [] if is_computed(view.analysis) else [_NEARLY_COLLAPSED]
@@ -46,6 +47,7 @@ class Findings:
         draft = Draft(view, verdict)
         rows = RowFindings(draft, real)
         if real:
+            add_effects(draft)
             add_conclusions(draft, rows)
             if view is not own and "Conclusions" in draft.sections:
                 draft.add("Conclusions", "this is by least squares")
@@ -66,8 +68,13 @@ class Findings:
 def _heading(view: Inspection) -> str:
     fit, d = view.fit, view.diagnostics
     parts = [f"{fit.factor.n:,} rows", f"rank {fit.factor.rank:,}"]
-    parts += [f"scale {number(d.scale)}"] * bool(np.isfinite(d.scale))
-    if np.isfinite(d.r2):
+    sizes = (
+        {"scale": d.scale}
+        if fit.is_linear
+        else {"deviance": d.deviance, "dispersion": d.dispersion}
+    )
+    parts += [f"{name} {number(value)}" for name, value in sizes.items() if np.isfinite(value)]
+    if not fit.refusal("r2") and np.isfinite(d.r2):
         kind = "R-squared" if fit.centred.intercept else "uncentred R-squared"
         parts.append(f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' * fit.downweights}")
     return f"{fit.method.title} fit: {', '.join(parts)}"
@@ -83,7 +90,7 @@ def _all_clear(reservations: list[str], tested: bool) -> str:
 def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     analysis = draft.view.analysis
     fit, y = analysis.fit, analysis.usual_response
-    if rows.misfit and "wrong" in rows.ranked:
+    if rows.misfit and "wrong" in rows.ranked and fit.is_linear:
         draft.advise("if you filter, use criterion='gross_error', which spares sound rows")
     # MM's scale collapses when half of y is one value, and it rejects the bends of a curve.
     tied = np.unique(y, return_counts=True)[1].max(initial=0) > 0.4 * len(y)

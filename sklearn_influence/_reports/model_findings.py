@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._checks.departures import find_departures
 from .._linalg.parts import count_true
 from .._text.phrases import join
@@ -25,11 +27,17 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
     if count >= view.fit.df - 1:
         draft.skip(_SECTION, "too few rows")
         return
+    if view.fit.refusal("gross_error"):  # yes/no rows cannot be extreme enough to fail a test
+        count = 0
     if count or view.fit.downweights:
-        analysis = analysis.without(mask, view.fit.method.plain)
+        try:
+            analysis = analysis.without(mask, view.fit.method.plain)
+        except ValueError:  # y is left without variation
+            count = 0
     measures = analysis.measures.gather("summary()")
     tested = analysis.fit.departures(measures)
     tested = find_departures(measures, view.features, _LEVEL) if tested is None else tested
+    tested = [departure for departure in tested if not np.isnan(departure.p_value)]
     failed = sorted((d for d in tested if d.p_value < _LEVEL), key=lambda d: -d.weight)
     serious, slight = [d for d in failed if d.weight >= 1], [d for d in failed if d.weight < 1]
     scope = f"without the {counted(count, 'worst row').removeprefix('1 ')}, " * bool(count)

@@ -36,12 +36,12 @@ def to_html(d: Diagnostics, path: str | os.PathLike[str] | None) -> str:
         raise FileNotFoundError(
             f"The folder {str(Path(path).parent)!r} does not exist. Create it first."
         )
+    findings = Findings(d)
     figures = "".join(
         f'<figure><img src="{p.uri}" alt="{escape(p.title)}"><figcaption>{escape(p.hint)}'
         "</figcaption></figure>"
         for p in pictures(d)
     )
-    findings = Findings(d)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
         heading=escape(findings.heading),
@@ -98,17 +98,24 @@ def _worst_rows(d: Diagnostics) -> str:
 
 
 def _coefficients(d: Diagnostics) -> str:
-    table = d.coefficients()
+    table, fit = d.coefficients(), Inspection(d).fit
     columns = {
         "Term": table.term,
         "Estimate": table.estimate,
         "Std. error": table.std_error,
-        "t": table.t_value,
+        "t" if fit.test_df < np.inf else "z": table.t_value,
         "p": table.p_value,
         "Lower 95%": table.lower,
         "Upper 95%": table.upper,
         "VIF": np.r_[[np.nan] * (len(table) - len(d.vif)), d.vif],
     }
+    if fit.ratio:
+        slopes = np.arange(len(table)) >= fit.factor.intercept
+        with np.errstate(over="ignore"):
+            ratios = np.exp(table.estimate)
+        columns[fit.ratio.capitalize()] = np.where(
+            slopes & ~np.isnan(table.std_error), ratios, np.nan
+        )
     shown = np.sort(largest(np.nan_to_num(np.abs(table.t_value)), _MOST_TERMS))
     note = "A dash marks a value that does not exist, as for an aliased term."
     if len(shown) < len(table):

@@ -19,7 +19,7 @@ from .._checks.worst_rows import Check, rank_rows
 from .._linalg.arrays import Mask
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, count_true, zip_all
-from .._text.phrases import join, number, quoted
+from .._text.phrases import join, name_rows, number, quoted
 from .draft import Draft, counted
 
 _NAMED = 3
@@ -127,6 +127,9 @@ class RowFindings:
 
     def _influence(self) -> None:
         rule = f"Cook's distance over {self._limit('dominant')}"
+        if len(ids := self.analysis.separating_ids):
+            rows = name_rows(self.draft.view.layout.labels_at(ids[:3]), len(ids), word="or")
+            self.draft.find(f"without {rows} the data are separated")
         self._find("dominant", "dominates the fit", "dominate the fit", rule)
         self.draft.add("Influence", *self._rule_of_thumb("cook", "Cook's distance"))
 

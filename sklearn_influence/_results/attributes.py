@@ -15,6 +15,8 @@ from .._models import inference
 from .._models.interface import Fit
 from .._models.row_measures import FREE_OF_DELETION, RowMeasures
 from .._text import terms
+from .._text.alerts import warn
+from .._text.phrases import name_rows
 from . import storage
 
 VECTORS = (
@@ -31,12 +33,16 @@ VECTORS = (
     "covratio",
     "robust_weights",
 )
+# `to_frame` has these too, where they do not repeat the others.
+MORE_VECTORS = ("pearson_residuals", "deviance_residuals", "deleted_predictions")
 
 
 def _per_row(name: str, doc: str, *, per_term: bool = False, fill: Any = np.nan) -> lazy[Any]:
     def member(self: Attributes) -> Any:
-        if name in VECTORS:
-            others = [v for v in VECTORS if v not in vars(self)]
+        if name not in FREE_OF_DELETION and name != "studentized_residuals":
+            self._warn_of_separating_rows()
+        if name in VECTORS + MORE_VECTORS:
+            others = [v for v in VECTORS + MORE_VECTORS if v not in vars(self)]
             if self._fit.solves_deletions and name in FREE_OF_DELETION:
                 others = [v for v in others if v in FREE_OF_DELETION]
             together = {v: self._analysis.measure(v) for v in self._layout.companions(name, others)}
@@ -77,6 +83,11 @@ class Attributes:
     semistudentized_residuals = _per_row("semistudentized_residuals", "sqrt(w) e / s.")
     standardized_residuals = _per_row("standardized_residuals", "sqrt(w) e / (s sqrt(1 - h)).")
     deleted_residuals = _per_row("deleted_residuals", "d, y minus the fit without the row.")
+    deleted_predictions = _per_row(
+        "deleted_predictions", "The row's prediction from the fit without it."
+    )
+    pearson_residuals = _per_row("pearson_residuals", "sqrt(w) e / sqrt(V), with V = 1 if linear.")
+    deviance_residuals = _per_row("deviance_residuals", "The signed root of the row's deviance.")
     deleted_scale = _per_row("deleted_scale", "s(i), the scale without the row; s if robust.")
     studentized_residuals = _per_row("studentized_residuals", "sqrt(w) d sqrt(1 - h) / s(i).")
     cooks_distance = _per_row("cooks_distance", "How far deleting the row moves all coefficients.")
@@ -116,6 +127,16 @@ class Attributes:
         return float(self._fit.scale)
 
     @property
+    def deviance(self) -> float:
+        """Of the whole fit; for a linear one, the weighted sum of squared residuals."""
+        return float(self._fit.deviance)
+
+    @property
+    def dispersion(self) -> float:
+        """phi, the square of `scale`."""
+        return self.scale**2
+
+    @property
     def df_residual(self) -> int:
         """The number of rows of positive weight, less the rank."""
         return self._fit.df
@@ -123,41 +144,49 @@ class Attributes:
     @property
     def r2(self) -> float:
         """1 - SSE / SST. SST is about 0, as in R, if no intercept or columns make a constant."""
+        self._require("r2")
         return inference.r_squared(self._fit, self._fit.deviance)
 
     @property
     def adjusted_r2(self) -> float:
         """`r2` with each sum of squares divided by its degrees of freedom."""
+        self._require("adjusted_r2")
         return inference.adjusted_r_squared(self._fit)
 
     @property
     def f_statistic(self) -> float:
         """The test that every slope is zero."""
+        self._require("f_statistic")
         return inference.f_test(self._fit)[0]
 
     @property
     def f_pvalue(self) -> float:
         """The p-value of `f_statistic`."""
+        self._require("f_pvalue")
         return inference.f_test(self._fit)[1]
 
     @lazy
     def press(self) -> float:
         """The weighted sum of squared deleted residuals; NaN if a row has leverage 1."""
+        self._require("press")
         return float(self._analysis.measure("deleted_deviance").map(np.sum).reduce(np.add))
 
     @property
     def predicted_r2(self) -> float:
         """1 - PRESS / SST."""
+        self._require("predicted_r2")
         return inference.r_squared(self._fit, self.press)
 
     @lazy
     def covariance(self) -> Floats:
         """The coefficients' covariance matrix, by `term_names`; NaN for aliased terms."""
+        self._require("covariance")
         return frozen(inference.covariance(self._fit))
 
     @lazy
     def vif(self) -> Floats:
         """One variance inflation factor per feature; infinite within an exact dependency."""
+        self._require("vif")
         return frozen(collinearity.variance_inflation(self._fit.centred))
 
     @property
@@ -168,11 +197,27 @@ class Attributes:
     @lazy
     def condition_number(self) -> float:
         """The largest over the smallest eigenvalue of the features' correlation matrix."""
+        self._require("condition_number")
         return collinearity.condition_number(self._fit.centred)
 
     @property
     def _fit(self) -> Fit:
         return self._analysis.fit
+
+    def _require(self, member: str) -> None:
+        if refusal := self._fit.refusal(member):
+            raise ValueError(refusal)
+
+    def _warn_of_separating_rows(self) -> None:
+        """Once, when the deletions are first read."""
+        if not self._fit.is_linear and "_warned" not in vars(self):
+            self._warned = True
+            if len(ids := self._analysis.separating_ids):
+                warn(
+                    f"Without {name_rows(self._layout.labels_at(ids[:5]), len(ids), word='or')} "
+                    "the data are separated, and have no finite fit. Cook's distance is infinite "
+                    "there, and the other deletion measures are NaN."
+                )
 
     def _all_rows(self, what: str) -> tuple[RowMeasures, InMemory]:
         return self._analysis.measures.gather(what), self._layout.local(what)

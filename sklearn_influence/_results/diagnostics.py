@@ -19,7 +19,7 @@ from .._models import inference
 from .._models.t_tests import CORRECTIONS
 from .._text.arguments import check_choice, check_level
 from . import fit_warnings, table_contents
-from .attributes import VECTORS, Attributes
+from .attributes import MORE_VECTORS, VECTORS, Attributes
 from .records import Fragility, LocalInfluence, PartialView
 from .table import Table
 
@@ -50,7 +50,9 @@ class Diagnostics(Attributes):
 
     def to_frame(self, *, dfbetas: bool = False) -> Any:
         """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
-        columns = {name: self._analysis.measure(name) for name in VECTORS}
+        self._warn_of_separating_rows()
+        names = VECTORS if self._fit.is_linear else VECTORS + MORE_VECTORS
+        columns = {name: self._analysis.measure(name) for name in names}
         columns["weighted_leverage"] = self._analysis.weighted_leverage
         for j, term in enumerate(self.term_names if dfbetas else ()):
             columns[f"dfbetas_{term}"] = self._analysis.measure("dfbetas").map(
@@ -127,7 +129,7 @@ class Diagnostics(Attributes):
         check_level("alpha", alpha)
         positions = select_rows(rows, labels, self._all_rows("sensitivity()")[1].row_labels)
         refit = self._refit(positions).fit
-        fit_warnings.warn_unless_converged(refit)
+        fit_warnings.warn_of_refit(refit, self._features)
         return table_contents.sensitivity(self, refit, len(positions), alpha)
 
     def mean_shift(self, rows: Any = None, *, labels: Any = None) -> Table:
@@ -172,7 +174,7 @@ class Diagnostics(Attributes):
         if np.isnan(before.p_value[term]):
             raise ValueError(
                 "fragility() needs a standard error, and this fit has none: it is exact, has too "
-                "few rows, or its robust scale collapsed. See summary()."
+                "few rows, is separated, or its robust scale collapsed. See summary()."
             )
         found = fragility.overturn(self._analysis, term, change, alpha)
         rows, labels, estimate, p_value = None, None, np.nan, np.nan

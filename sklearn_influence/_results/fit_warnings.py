@@ -26,8 +26,10 @@ def warn_of(fit: Fit, layout: Layout, features: Sequence[str], *, filtering: boo
         )
 
 
-def warn_unless_converged(fit: Fit) -> None:
-    if not fit.converged:
-        for condition in fit.conditions([""] * len(fit.estimates)):
-            if condition.category is ConvergenceWarning:
-                warn(condition.text, condition.category)
+def warn_of_refit(fit: Fit, features: Sequence[str]) -> None:
+    """Only what would make its numbers misleading."""
+    for condition in fit.conditions(term_names(features, fit.factor.intercept)):
+        if condition.category is ConvergenceWarning:
+            warn(condition.text, condition.category)
+        elif condition.about_refit:
+            warn(f"Without those rows: {condition.text}")

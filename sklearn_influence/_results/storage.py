@@ -19,6 +19,9 @@ from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.triangle import Triangle
+from .._models.glm.families import Binomial, Power
+from .._models.glm.glm_fit import GLMFit, GLMMethod
+from .._models.glm.newton import Optimum
 from .._models.interface import OutlierStatistics
 from .._models.least_squares.cancellation import RecomputedRows
 from .._models.least_squares.model import LeastSquaresFit, LeastSquaresMethod
@@ -36,19 +39,24 @@ VERSION_KEY = "_format_version"
 
 
 _RECORDS: dict[str, type] = {
+    "binomial": Binomial,
     "deletion": Deletion,
     "detached": Detached,
     "detached_layout": DetachedLayout,
     "discarded_design": DiscardedDesign,
     "estimate": Estimate,
     "factor": Factor,
+    "glm_fit": GLMFit,
+    "glm_method": GLMMethod,
     "huber_method": HuberMethod,
     "layout": InMemory,
     "least_squares": LeastSquares,
     "least_squares_fit": LeastSquaresFit,
     "least_squares_method": LeastSquaresMethod,
     "mm_method": MMMethod,
+    "optimum": Optimum,
     "outlier_statistics": OutlierStatistics,
+    "power": Power,
     "recomputed_rows": RecomputedRows,
     "robust_fit": RobustFit,
     "rows": Rows,

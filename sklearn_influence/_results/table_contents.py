@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import assumptions, collinearity, cutoffs
+from .._checks.misfit import overdispersion_note
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
@@ -17,6 +18,7 @@ from .._text.alerts import warn
 from .._text.phrases import listing, number
 from .._text.terms import feature_position
 from .attributes import Attributes
+from .fit_warnings import warn_of_refit
 from .table import Table
 
 _WORST_ROWS = 10
@@ -46,6 +48,7 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
         f"Outlier test at level {alpha:g}, correction {correction}: {found}",
         {"label": np.asarray(layout.row_labels), **columns},
         layout.library,
+        footer=overdispersion_note(source._analysis) if count else "",
         shown=largest(ranking, _WORST_ROWS if count else 1),
     )
 
@@ -79,7 +82,9 @@ def shifts(source: Attributes, positions: Ints) -> Table:
     if not len(positions) or len(ids) < len(positions):
         raise ValueError("rows must name at least one row, and only rows of positive weight.")
     result = source._fit.mean_shift(measures.rows, ids)
-    if not result.converged:
+    if not isinstance(result.refit, bool):
+        warn_of_refit(result.refit, source._features)
+    elif not result.refit:
         warn("The fit without these rows did not converge. Raise max_iter.", ConvergenceWarning)
     t = result.shift / result.std_error
     p_value = t_tests.f_p_value(result.f_statistic, result.df_tested, result.df_residual)
@@ -132,7 +137,12 @@ def generalized_vif(source: Attributes, groups: Mapping[Any, Any]) -> Table:
 
 
 def assumption_tests(source: Attributes) -> Table:
-    measures, layout = source._all_rows("check_assumptions()")
+    measures, _ = source._all_rows("check_assumptions()")
+    if (own := source._fit.departures(measures)) is not None:
+        columns = {
+            name: [getattr(test, name) for test in own] for name in ("test", "statistic", "p_value")
+        }
+        return _assumptions(source, columns, np.nan, "")
     footer = ""
     if source._fit.downweights:
         outlying = cutoffs.flags(source._analysis, "outlier_test")
@@ -149,11 +159,15 @@ def assumption_tests(source: Attributes) -> Table:
             footer += f" It leaves out the {skipped:,} fitted values that are not positive."
     if np.isnan(statistic).any():
         footer += " NaN: too few rows or distinct fitted values for the test, or an exact fit."
-    names = np.array(assumptions.TESTS, dtype=object)
+    columns = {"test": list(assumptions.TESTS), "statistic": statistic, "p_value": p_value}
+    return _assumptions(source, columns, slope, footer)
+
+
+def _assumptions(source: Attributes, columns: dict[str, Any], slope: float, footer: str) -> Table:
     return Table(
         "Assumptions (a small p-value speaks against one)",
-        {"test": names, "statistic": statistic, "p_value": p_value},
-        layout.library,
+        {**columns, "test": np.array(columns["test"], dtype=object)},
+        source._layout.library,
         values={"spread_level_slope": slope, "suggested_power": 1 - slope},
         footer=footer,
     )

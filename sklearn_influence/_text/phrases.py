@@ -76,23 +76,27 @@ def quoted(name: str) -> str:
     )
 
 
-def join(names: Sequence[str], total: int | None = None, most: int | None = None) -> str:
+def join(
+    names: Sequence[str], total: int | None = None, most: int | None = None, word: str = "and"
+) -> str:
     """'a, b and c', or 'a, b and 7 more'. A last name is given rather than 'and 1 more'."""
     total = len(names) if total is None else total
     names = list(names if most is None or total == len(names) == most + 1 else names[:most])
     names += [f"{total - len(names):,} more"] if total > len(names) else []
-    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+    return (
+        f" {word} ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+    )
 
 
 def listing(labels: Any, total: int | None = None, most: int = 5) -> str:
     return join(short_names(labels[:most]), len(labels) if total is None else total)
 
 
-def name_rows(labels: Sequence[Any], total: int | None = None, most: int = 5) -> str:
+def name_rows(labels: Any, total: int | None = None, most: int = 5, word: str = "and") -> str:
     """'row a', or 'rows a, b and c'."""
-    word = "row" if (len(labels) if total is None else total) == 1 else "rows"
-    names = [quoted(name) for name in short_names(labels[:most])]
-    return f"{word} {join(names, len(labels) if total is None else total)}"
+    total = len(labels) if total is None else total
+    names = join([quoted(name) for name in short_names(labels[:most])], total, word=word)
+    return f"row{'s' * (total != 1 and word == 'and')} {names}"
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -9,14 +9,14 @@ import numpy as np
 from .._checks import cutoffs
 from .._checks.cutoffs import Threshold
 from .._linalg.arrays import Floats
-from .._results.attributes import VECTORS
+from .._results.attributes import MORE_VECTORS, VECTORS
 from .._text.arguments import check_choice
 from ._display import Display
 from ._panel import Panel, make_panel
 from ._subject import Subject
 
 _PER_TERM = ("dfbeta", "dfbetas")
-_MEASURES = (*VECTORS, "weighted_leverage", *_PER_TERM, "curvature", *cutoffs.RULES)
+_MEASURES = (*VECTORS, *MORE_VECTORS, "weighted_leverage", *_PER_TERM, "curvature", *cutoffs.RULES)
 _CRITERIA = {"studentized_residuals": "studentized_residual"} | {c: c for c in cutoffs.RULES}
 _UNSIGNED = ("leverage", "cooks_distance")
 _MOST_TERMS = 6
@@ -116,7 +116,10 @@ def _panel(
     threshold: Threshold,
 ) -> Panel:
     centre = 1.0 if measure in ("covratio", "robust_weights") else 0.0
-    if measure in ("deleted_scale", "fitted_values") and np.isfinite(values).any():
+    if (
+        measure in ("deleted_scale", "fitted_values", "deleted_predictions")
+        and np.isfinite(values).any()
+    ):
         centre = float(np.nanmedian(values))
     positions = np.arange(len(values), dtype=np.float64)
     panel = make_panel(subject, words, positions, values, np.abs(values - centre))

@@ -41,7 +41,12 @@ class PartialResidualDisplay(Display):
 def added_variable_panel(subject: Subject, feature: Any) -> Panel:
     d = subject.original
     view, name = d.added_variable(feature), subject.term_names[subject.own.term(feature)]
-    words = (f"Added variable: {name}", f"{name}, given the others", "y, given the others")
+    response = "y" if subject.fit.is_linear else "Working response"
+    words = (
+        f"Added variable: {name}",
+        f"{name}, given the others",
+        f"{response}, given the others",
+    )
     pull = np.abs(view.x * d.residuals)
     panel = make_panel(subject, words, view.x, view.y, pull, np.abs(view.x))
     return _with_slope(panel, view.slope)
@@ -53,7 +58,10 @@ def _partial_residual_panel(subject: Subject, feature: Any) -> Panel:
     words = (f"Partial residuals: {name}", name, "Term + residual")
     panel = make_panel(subject, words, view.x, view.y, np.abs(d.residuals))
     heard = d.robust_weights > 0  # the trend ignores the rows that the fit does
-    panel.lines += [line._replace(label="trend") for line in trend(view.x[heard], view.y[heard])]
+    # Working residuals are skewed and unevenly precise, so only their weighted mean shows a bend.
+    weights = None if subject.fit.is_linear else subject.working_weights[heard]
+    curves = trend(view.x[heard], view.y[heard], weights)
+    panel.lines += [line._replace(label="trend") for line in curves]
     return _with_slope(panel, view.slope)
 
 

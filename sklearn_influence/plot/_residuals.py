@@ -12,6 +12,7 @@ from .._checks.assumptions import spread_level
 from .._linalg.arrays import Floats, quiet
 from .._text.arguments import check_level
 from .._text.phrases import number
+from ._binned import binned_panel
 from ._display import Display
 from ._panel import Line, Panel, make_panel
 from ._subject import Subject
@@ -19,7 +20,10 @@ from ._trend import trend
 
 
 class DiagnosticsDisplay(Display):
-    """Residuals against fitted, normal Q-Q, scale-location, and residuals against leverage."""
+    """Residuals against fitted, normal Q-Q, scale-location, and residuals against leverage.
+
+    For a generalised linear model the first three show binned residuals and quantile residuals.
+    """
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
@@ -50,6 +54,8 @@ class SpreadLevelDisplay(Display):
 
 def classic_panels(subject: Subject) -> list[Panel]:
     d = subject.diagnostics
+    if subject.quantile_residuals is not None:
+        return [*_quantile_panels(subject, subject.quantile_residuals), _leverage_panel(subject)]
     fitted, standardized = d.fitted_values, d.standardized_residuals
     size, name = np.abs(standardized), "Standardized residual"
     words = ("Residuals against fitted", "Fitted value", "Residual")
@@ -64,21 +70,57 @@ def classic_panels(subject: Subject) -> list[Panel]:
     words = ("Scale-location", "Fitted value", "√|standardized residual|")
     third = make_panel(subject, words, fitted, np.sqrt(size), size)
     third.lines += trend(third.x, third.y)
+    return [first, second, third, _leverage_panel(subject)]
 
-    words = ("Residuals against leverage", "Leverage", name)
-    rankings = [d.cooks_distance, *([size] if subject.fit.downweights else [])]
-    fourth = make_panel(subject, words, d.leverage, standardized, *rankings)
-    fourth.add_level(0.0)
-    fourth.lines += trend(fourth.x, fourth.y) + _cooks_contours(subject, fourth)
+
+def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
+    d, size, name = subject.diagnostics, np.abs(residuals), "Quantile residual"
+    if subject.fit.is_discrete:
+        first = binned_panel(subject)
+    else:
+        words = ("Residuals against fitted", "Fitted value", "Pearson residual")
+        first = make_panel(
+            subject, words, d.fitted_values, d.pearson_residuals, np.abs(d.pearson_residuals)
+        )
+        first.lines += trend(first.x, first.y)
+    second = make_panel(
+        subject, ("Normal Q-Q", "Normal quantile", name), _normal_scores(residuals), residuals, size
+    )
+    ends = (
+        np.array([np.nanmin(second.x), np.nanmax(second.x)])
+        if np.isfinite(residuals).any()
+        else np.zeros(2)
+    )
+    second.lines.append(Line(ends, ends, "reference"))
+    words = ("Quantile residuals against fitted", "Fitted value", name)
+    third = make_panel(subject, words, d.fitted_values, residuals, size)
+    third.lines += trend(third.x, third.y)
+    for panel in (first, third):
+        panel.add_level(0.0)
+    return [first, second, third]
+
+
+def _leverage_panel(subject: Subject) -> Panel:
+    d = subject.diagnostics
+    words = ("Residuals against leverage", "Leverage", "Standardized residual")
+    rankings = [d.cooks_distance, *([np.abs(d.standardized_residuals)] * subject.fit.downweights)]
+    panel = make_panel(subject, words, d.leverage, d.standardized_residuals, *rankings)
+    panel.add_level(0.0)
+    panel.lines += trend(panel.x, panel.y) * (not subject.fit.is_discrete) + _cooks_contours(
+        subject, panel
+    )
     if subject.uses("leverage"):
-        fourth.add_vertical(subject.cutoff("leverage"))
-    return [first, second, third, fourth]
+        panel.add_vertical(subject.cutoff("leverage"))
+    return panel
 
 
 @quiet
 def envelope_panel(subject: Subject, confidence: float) -> Panel:
     d = subject.diagnostics
     t, df = d.studentized_residuals, subject.fit.studentized_df
+    name = "Studentized residual"
+    if subject.quantile_residuals is not None:
+        t, df, name = subject.quantile_residuals, np.inf, "Quantile residual"
     n = int(np.count_nonzero(~np.isnan(t)))
 
     def quantiles(scores: Floats) -> Floats:
@@ -87,8 +129,8 @@ def envelope_panel(subject: Subject, confidence: float) -> Panel:
         grid = np.linspace(np.nanmin(scores), np.nanmax(scores), 2001)
         return np.interp(scores, grid, special.stdtrit(df, special.ndtr(grid)))
 
-    law = "Normal" if df == np.inf else f"t({max(df, 0):,})"
-    words = ("Q-Q plot", f"{law} quantile", "Studentized residual")
+    law = "Normal" if df == np.inf else f"t({max(df, 0):,.0f})"
+    words = ("Q-Q plot", f"{law} quantile", name)
     scores = _normal_scores(t)
     panel = make_panel(subject, words, quantiles(scores), t, np.abs(t))
     if n > 1:
@@ -110,14 +152,19 @@ def envelope_panel(subject: Subject, confidence: float) -> Panel:
 def _spread_level_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
     fitted = np.where(d.fitted_values > 0, d.fitted_values, np.nan)
-    size = np.abs(np.where(d.studentized_residuals == 0, np.nan, d.studentized_residuals))
-    words = ("Spread-level", "Fitted value (positive only)", "|Studentized residual|")
+    quantile, linear = subject.quantile_residuals, subject.fit.is_linear
+    size = np.abs(d.studentized_residuals if quantile is None else quantile)
+    size = np.where(size == 0, np.nan, size)
+    name = "|Studentized residual|" if linear else "|Quantile residual|"
+    words = ("Spread-level", "Fitted value (positive only)", name)
     panel = make_panel(subject, words, fitted, size, size)
     panel.log = True
     line = spread_level(fitted, size)
     if not np.isnan(line.slope):
         x = np.array([np.nanmin(fitted), np.nanmax(fitted)])
-        label = f"slope {number(line.slope, 2)}: try power {number(1 - line.slope, 2)}"
+        label = (
+            f"slope {number(line.slope, 2)}" + f": try power {number(1 - line.slope, 2)}" * linear
+        )
         panel.lines.append(Line(x, np.exp(line.intercept + line.slope * np.log(x)), "fit", label))
     for curve in trend(np.log(fitted), np.log(size)):
         panel.lines.append(curve._replace(x=np.exp(curve.x), y=np.exp(curve.y)))
@@ -152,13 +199,14 @@ def _cooks_contours(subject: Subject, panel: Panel) -> list[Line]:
     levels = [subject.cutoff("cooks_distance", level) for level in cutoffs.COOKS_CONTOURS]
     if subject.uses("cooks_distance") and subject.cutoff("cooks_distance") not in levels:
         levels.append(subject.cutoff("cooks_distance"))
-    if fit.downweights:
-        panel.note = "; ".join(filter(None, [panel.note, "least-squares contours"]))
+    if fit.downweights or fit.solves_deletions:
+        kind = "least-squares" if fit.downweights else "one-step"
+        panel.note = "; ".join(filter(None, [panel.note, f"{kind} contours"]))
     top = min(1.1 * np.nanmax(panel.x), 1.0)
     h = np.r_[np.geomspace(1e-4 * top, 0.02 * top, 30), np.linspace(0.02 * top, top, 150)[1:]]
     lines = []
     for level in levels:
-        r = np.sqrt(level.value * fit.factor.rank * (1 - h) / h)
+        r = np.sqrt(level.value * fit.rank * (1 - h) / h)
         lines += [
             Line(h, r, "cutoff", f"Cook {level.label.removeprefix('cut-off: ')}"),
             Line(h, -r, "cutoff"),

@@ -11,7 +11,8 @@ from sklearn.pipeline import Pipeline
 from .._checks import cutoffs
 from .._estimators.filtering.filter_base import Filter
 from .._estimators.model_estimator import ModelEstimator
-from .._linalg.arrays import Mask, lazy
+from .._linalg.arrays import Floats, Mask, lazy
+from .._linalg.parts import Whole
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.arguments import is_integer
@@ -52,6 +53,17 @@ class Subject:
     @lazy
     def term_names(self) -> list[str]:
         return short_names(self.original.term_names, 28)
+
+    @lazy
+    def quantile_residuals(self) -> Floats | None:
+        """For a model whose other residuals are not normal even when it is right."""
+        values = self.judge.analysis.measures.gather("A plot").plotted_residuals()
+        return None if values is None else self.judge.layout.publish(Whole(values))
+
+    @property
+    def working_weights(self) -> Floats:
+        rows = self.own.analysis.measures.gather("A plot").working
+        return self.own.layout.publish(Whole(rows.weigh(np.ones(len(rows))) ** 2))
 
     @property
     def mark_label(self) -> str:

@@ -15,8 +15,11 @@ _GAP = 0.2  # of the range
 
 
 @quiet
-def trend(x: Floats, y: Floats) -> list[Line]:
-    """Cleveland's lowess on a grid, broken where there are no rows; empty if too few values."""
+def trend(x: Floats, y: Floats, precision: Floats | None = None) -> list[Line]:
+    """Cleveland's lowess on a grid, broken where there are no rows; empty if too few values.
+
+    With `precision` it is a weighted mean, and not robust.
+    """
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     if len(known) > _MOST_POINTS:
         known = np.random.default_rng(0).choice(known, 4 * _MOST_POINTS)
@@ -31,8 +34,8 @@ def trend(x: Floats, y: Floats) -> list[Line]:
     offsets = (x - grid[:, None]) / np.ptp(grid)
     reach = np.maximum(np.quantile(np.abs(offsets), _SPAN, axis=1, keepdims=True), 1e-12)
     near = np.maximum(1 - np.abs(offsets / reach) ** 3, 0) ** 3
-    trust = np.ones(len(x))
-    for _ in range(3):
+    trust = np.ones(len(x)) if precision is None else precision[known] / precision[known].max()
+    for _ in range(3 if precision is None else 1):
         weights = near * (trust + 1e-9)
         weights /= weights.sum(axis=1, keepdims=True)
         middle = (weights * offsets).sum(axis=1)

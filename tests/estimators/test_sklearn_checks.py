@@ -3,6 +3,8 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sklearn_influence import (
     FilteredRegressor,
+    InfluenceClassifier,
+    InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
     OutlierSampler,
@@ -13,6 +15,13 @@ from ..data import METHODS
 
 KINDS = [InfluenceRegressor, OutlierFilter, OutlierSampler, FilteredRegressor]
 ESTIMATORS = [VIFSelector(), *(kind(method=m) for kind in KINDS for m in METHODS)]
+ESTIMATORS += [
+    InfluenceClassifier(),
+    InfluenceGLM(),
+    InfluenceGLM("gaussian"),
+    InfluenceGLM("gamma"),
+]
+ESTIMATORS += [FilteredRegressor(criterion="gross_error")]
 # The array API check can only skip, unless SciPy is started in a mode that we do not support.
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{name}")

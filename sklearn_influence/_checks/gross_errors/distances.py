@@ -24,7 +24,8 @@ from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import draw_sample
-from ..._models.robust.estimate import MAD_CONSTANT, Limits
+from ..._models.interface import Limits
+from ..._models.robust.estimate import MAD_CONSTANT
 from ..._models.robust.huber_solver import fit_huber
 from ..._models.robust.losses import Huber
 from .bends import FarRows, bent_tails
@@ -127,7 +128,8 @@ def gross_distances(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> 
         if turn + 1 == len(_SHARES):
             break
         distances = np.abs(standard.distances(sample))
-        near = (distances < _SCALE_DISTANCE) | (np.abs(residuals) < _SCALE_RANGE * (high - low))
+        _, least, _, most, _ = usual_range(sample.y[distances <= max(GROSS, np.median(distances))])
+        near = (distances < _SCALE_DISTANCE) | (np.abs(residuals) < _SCALE_RANGE * (most - least))
         usable = near & ~aside(sample)
         found = partial(_either, aside, partial(_are_gross, standard))
         left_out, kept = _set_aside(training, found, inner, aside)

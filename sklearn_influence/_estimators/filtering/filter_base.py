@@ -12,11 +12,13 @@ from ..._results import fit_warnings
 from ..._text.alerts import warn
 from ..._text.arguments import is_integer, is_number
 from ..base import Estimator
+from ..glm import InfluenceGLM
+from ..model_estimator import ModelEstimator
 from ..regressor import METHODS, InfluenceRegressor
 from .rounds import Rounds
 
-PARAMETERS = """method : {"ols", "huber", "mm"} or InfluenceRegressor, default="ols"
-        The fit that rows are judged by.
+PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or InfluenceGLM, default="ols"
+        The fit that rows are judged by. `OutlierFilter` takes no `InfluenceGLM`.
     criterion : str, default="outlier_test"
         `"gross_error"` removes records that look wrong, and is the one for real tables. The
         outlier test removes rows that a linear model with normal noise does not explain.
@@ -45,7 +47,7 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
 class Filter(Estimator):
     def __init__(
         self,
-        method: str | InfluenceRegressor = "ols",
+        method: str | ModelEstimator = "ols",
         *,
         criterion: str = "outlier_test",
         threshold: Threshold = None,
@@ -71,10 +73,16 @@ class Filter(Estimator):
         tags.target_tags.required = True
         return tags
 
-    def _screen(self, X: Any, y: Any, sample_weight: Any) -> tuple[Problem, Rounds]:
+    def _screen(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any = None
+    ) -> tuple[Problem, Rounds]:
         """Find the rows to remove, and set the shared attributes."""
         regressor = self._regressor()
-        problem, first = regressor._analyse(self, X, y, sample_weight)
+        if offset is not None and not isinstance(regressor, InfluenceGLM):
+            raise ValueError(
+                "An offset needs method=InfluenceGLM(...). Otherwise subtract it from y."
+            )
+        problem, first = regressor._analyse(self, X, y, sample_weight, offset)
         fit_warnings.warn_of(first.fit, problem.layout, problem.features, filtering=True)
         rule = (self.criterion, self.threshold, self.max_rounds, self.max_fraction)
         rounds = Rounds(first, problem.features, *rule)
@@ -87,15 +95,17 @@ class Filter(Estimator):
         self.diagnostics_ = regressor._diagnose(problem, first)
         return problem, rounds
 
-    def _regressor(self) -> InfluenceRegressor:
+    def _regressor(self) -> ModelEstimator:
         """Check the parameters, and return the configuration to fit with."""
         method, rounds, share = self.method, self.max_rounds, self.max_fraction
         cutoffs.check_rule(self.criterion, self.threshold)
         valid = rounds == "auto" if isinstance(rounds, str) else is_integer(rounds) and rounds > 0
         self._expect("max_rounds", valid, "'auto' or an integer > 0")
         self._expect("max_fraction", is_number(share) and 0 <= share <= 1, "between 0 and 1")
-        if isinstance(method, InfluenceRegressor):
+        if isinstance(method, InfluenceRegressor | InfluenceGLM):
             return method
         valid = isinstance(method, str) and method in METHODS
-        self._expect("method", valid, "'ols', 'huber', 'mm' or an InfluenceRegressor")
-        return InfluenceRegressor(method)
+        self._expect(
+            "method", valid, "'ols', 'huber', 'mm', an InfluenceRegressor or an InfluenceGLM"
+        )
+        return InfluenceRegressor(str(method))

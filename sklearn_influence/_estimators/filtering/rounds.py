@@ -47,7 +47,7 @@ class Rounds:
         analysis = first
         while self._run(analysis):
             analysis = Analysis.of(self._kept(), first.fit.method)
-            fit_warnings.warn_unless_converged(analysis.fit)
+            fit_warnings.warn_of_refit(analysis.fit, features)
         self.warnings = list(filter(None, self._review(features)))
 
     def least_squares(self) -> Plane:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._checks.collinearity import dependency_members
-from ..._checks.misfit import signs_of_misfit
+from ..._checks.misfit import overdispersion_note, signs_of_misfit
 from ..._linalg.arrays import Floats, Mask
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, add, count_true
@@ -55,6 +56,12 @@ def sound_rows_removed(first: Analysis, removed: Parts[Mask], n_removed: int) ->
     many = max(_MANY_ROWS, _MANY_SHARE * n)
     if n_removed < many:
         return None
+    if not first.fit.is_linear:
+        return (
+            overdispersion_note(first.without(gross_among(first, removed)))
+            if first.can_judge_records
+            else None
+        )
     gone = draw_sample(
         drop_rows(first.data, removed.map(np.logical_not)), n_removed, _SAMPLE_ROWS // 4
     )
@@ -73,7 +80,12 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
     """Whether a whole category went. A level seen once is no more than its row."""
     factor = first.fit.factor
     shared = removed.zip(first.measure("leverage")).map(lambda pair: pair[0] & (pair[1] < 1))
-    held = first.data.zip(shared).map(partial(_gram, factor=factor)).reduce(np.add)
+    held = (
+        first.measures.map(attrgetter("working"))
+        .zip(shared)
+        .map(partial(_gram, factor=factor))
+        .reduce(np.add)
+    )
     # The removed rows' share of the information in a direction is an eigenvalue of this.
     if np.trace(held) < 0.999 or np.linalg.eigvalsh(held)[-1] < 0.999:
         return None

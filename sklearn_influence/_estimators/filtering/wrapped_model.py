@@ -30,6 +30,11 @@ def weight_parameter(estimator: Any) -> str | None:
     return "sample_weight" if model is None else weight_parameter(model)
 
 
+def takes_offset(estimator: Any) -> bool:
+    accepted = inspect.signature(estimator.fit).parameters
+    return "offset" in accepted or any(p.kind is p.VAR_KEYWORD for p in accepted.values())
+
+
 def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:
     """Cut those that have one entry per row, except validation sets."""
 

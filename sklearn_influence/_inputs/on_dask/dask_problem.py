@@ -5,31 +5,38 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
-from ..conversion import is_pandas, to_matrix
+from ..conversion import is_pandas, to_matrix, to_vector
 from ..problem import Problem, check_some_weight, feature_names
 from ..width_limit import check_width
 from .lazy_results import OnDask
-from .partitions import Source, single_column_block
+from .partitions import Source, assemble, single_column_block
 from .passes import DaskParts
 
 
-def read_dask_problem(X: Any, y: Any, sample_weight: Any, intercept: bool) -> Problem:
+def read_dask_problem(X: Any, y: Any, sample_weight: Any, intercept: bool, offset: Any) -> Problem:
     template = _template(X)
     check_width(template)
-    source = Source(X, y, sample_weight, intercept)
+    source = Source(X, y, sample_weight, intercept, offset)
     features = feature_names(list(X.columns) if source.is_frame else None, source.n_features)
     return Problem(DaskParts(source), OnDask(source), features, template)
 
 
-def predict(model: Any, X: Any) -> Any:
+def predict(model: Any, X: Any, offset: Any) -> Any:
     _check_columns(model, X)
-    formula = partial(_predict, coef=model.coef_, intercept=model.intercept_)
+    formula = partial(_predict, coef=np.ravel(model.coef_), intercept=model.intercept_)
+    if offset is not None:
+        source = Source(X, offset, None, False, name="offset")
+        tasks = [
+            dask.delayed(formula)(part, offset=shifts) for part, shifts, *_ in source.partitions
+        ]
+        return assemble(tasks, source.lengths or [np.nan] * len(tasks), (), np.float64)
     if isinstance(X, da.Array):
         return single_column_block(X).map_blocks(formula, drop_axis=1, meta=np.empty(0))
     return X.map_partitions(formula, meta=(None, np.float64))
@@ -59,8 +66,10 @@ def _check_columns(model: Any, X: Any) -> None:
     validate_data(model, _template(X), reset=False, skip_check_array=True)
 
 
-def _predict(X: Any, coef: Floats, intercept: float) -> Any:
+def _predict(X: Any, coef: Floats, intercept: float, offset: Any = None) -> Any:
     values = to_matrix(X, first_row=None) @ coef + intercept if X.shape[0] else np.empty(0)
+    if offset is not None:
+        return values + to_vector(offset, "offset", len(values), None)
     if not is_pandas(X):
         return values
     import pandas as pd

@@ -48,14 +48,14 @@ class Sighting(NamedTuple):
 
 
 def look_at(rows: Rows, X: Any, *vectors: Any) -> Sighting:
-    named = zip(("y", "sample_weight"), vectors, strict=False) if is_pandas(X) else ()
+    named = zip(("y", "sample_weight", "offset"), vectors, strict=False) if is_pandas(X) else ()
     misaligned = tuple(name for name, v in named if is_pandas(v) and not v.index.equals(X.index))
     return Sighting(X.shape[0], fingerprint(rows), misaligned)
 
 
-def load(place: Place, X: Any, y: Any, weight: Any = None) -> Rows:
+def load(place: Place, X: Any, y: Any, weight: Any, offset: Any) -> Rows:
     origin, n_rows = place.number << ID_BITS, X.shape[0]
-    for name, values in (("y", y), ("sample_weight", weight)):
+    for name, values in (("y", y), ("sample_weight", weight), ("offset", offset)):
         if values is not None and len(values) != n_rows:
             raise ValueError(
                 f"Partition {place.number} has {n_rows} rows in X and {len(values)} in {name}. "
@@ -67,21 +67,31 @@ def load(place: Place, X: Any, y: Any, weight: Any = None) -> Rows:
     weight = to_weights(weight, n_rows, first)
     unused = None if weight is None else weight == 0
     y, X = to_vector(y, "y", n_rows, first, unused), to_matrix(X, first_row=first, unused=unused)
-    return Rows.of(X, y, weight, place.intercept, origin)
+    offset = None if offset is None else to_vector(offset, "offset", n_rows, first, unused)
+    return Rows.of(X, y, weight, place.intercept, origin, offset)
 
 
 class Source:
-    def __init__(self, X: Any, y: Any, weight: Any, intercept: bool) -> None:
+    def __init__(
+        self, X: Any, y: Any, weight: Any, intercept: bool, offset: Any = None, name: str = "y"
+    ) -> None:
         self.intercept, self.X = intercept, single_column_block(X)
         self.n_features = self.X.shape[1]
         self.lengths = _known_lengths(self.X)
         self.fingerprints: list[int] | None = None
         if np.isscalar(weight):
             raise ValueError("With Dask input, sample_weight must have one value per row.")
-        self.y = self._align(y, "y")
+        self.y = self._align(y, name)
         self.weight = None if weight is None else self._align(weight, "sample_weight")
-        columns = [self.X, self.y] + ([] if weight is None else [self.weight])
-        self.partitions = list(zip(*map(partitions, columns), strict=True))
+        columns = [
+            self.X,
+            self.y,
+            self.weight,
+            None if offset is None else self._align(offset, "offset"),
+        ]
+        count = len(partitions(self.X))
+        cut = ([None] * count if column is None else partitions(column) for column in columns)
+        self.partitions = list(zip(*cut, strict=True))
 
     @property
     def is_frame(self) -> bool:

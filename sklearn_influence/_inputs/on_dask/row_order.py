@@ -38,9 +38,8 @@ def refuse_reordered() -> NoReturn:
 class ReorderedRows(Rows):
     """Rows that serve for sums, and refuse whatever needs to tell them apart."""
 
-    @property
-    def ids(self) -> Ints:
-        refuse_reordered()
+    def ids_at(self, places: Ints) -> Ints:
+        return refuse_reordered() if len(places) else places
 
     def holds(self, ids: Ints) -> Mask:
         return refuse_reordered() if len(ids) else super().holds(ids)

@@ -15,6 +15,7 @@ from ..._linalg.rows import Rows
 from ..row_measures import Vectors
 from .cancellation import RecomputedRows, cancels, recompute
 
+NOTHING_TO_FIT = "X is all zeros and there is no intercept, so there is nothing to fit."
 _MAX_REFINEMENTS = 3
 # The gradient cancels to nothing, and with large residuals its rounding limits the coefficients.
 # Up to this size, a more accurate product costs only microseconds.
@@ -74,7 +75,7 @@ def fit_least_squares(
 ) -> tuple[LeastSquares, Vectors]:
     factor = factorise(data) if factor is None else factor
     if not factor.rank:
-        raise ValueError("X is all zeros and there is no intercept, so there is nothing to fit.")
+        raise ValueError(NOTHING_TO_FIT)
     coef, sse, sums, vectors = _refine(data, factor, with_leverage=True)
     real = _is_real(sse, factor, coef)
     needs_sse = real and factor.n - factor.rank > 1

@@ -12,14 +12,8 @@ from ..._linalg.arrays import Floats, Mask, quiet, row_squares
 from ..._linalg.factor import Factor, factorise, gradient_of, gram, split_flat
 from ..._linalg.parts import Whole
 from ..._linalg.rows import Rows
-from .estimate import (
-    MAD_CONSTANT,
-    Estimate,
-    Limits,
-    collapse_level,
-    response_spread,
-    step_tolerance,
-)
+from ..interface import Limits
+from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Bisquare
 
 S_LOSS = Bisquare(1.54764)  # 50% breakdown

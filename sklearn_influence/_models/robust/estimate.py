@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,6 @@ from ..._linalg.parts import median
 from ..._linalg.rows import Rows
 
 MAD_CONSTANT = 0.6744897501960817  # the median of |z| for a standard normal z
-
-
-class Limits(NamedTuple):
-    max_iter: int
-    tol: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,14 +19,8 @@ from ..._linalg.factor import Factor, split_flat
 from ..._linalg.order_statistics import exact_median
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
-from .estimate import (
-    MAD_CONSTANT,
-    Estimate,
-    Limits,
-    collapse_level,
-    response_spread,
-    step_tolerance,
-)
+from ..interface import Limits
+from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Huber
 
 

@@ -16,9 +16,10 @@ from ..._linalg.arrays import Floats, lengths, row_squares
 from ..._linalg.factor import Factor, factorise, gradient_of, gram, split_flat
 from ..._linalg.parts import Whole, median
 from ..._linalg.rows import Rows
+from ..interface import Limits
 from ..least_squares.solver import solve
 from .bisquare_descent import M_LOSS, S_LOSS, basis_for, descend, reclaim, s_scale, s_scales
-from .estimate import Estimate, Limits, response_spread
+from .estimate import Estimate, response_spread
 
 _SUBSETS = 1000
 _SEARCH_ROWS = 1000
@@ -110,7 +111,8 @@ def _search(
         order = np.argsort(scales, kind="stable")[:keep]
         candidates, least = candidates[order], scales[order[0]]
         if steps_now == 3:  # the best few are often one minimum, found over and over
-            candidates = np.array(_distinct(Z, candidates, _APART * least, 2 * _FINALISTS))
+            others = _distinct(Z, candidates, _APART * least, 2 * _FINALISTS)[1:]
+            candidates = np.array([*candidates[: 2 * _FINALISTS], *others])
     finalists = _distinct(Z, candidates, 0.2 * least, _FINALISTS if Z.shape[1] < 50 else 1)
     if m == n:
         return finalists

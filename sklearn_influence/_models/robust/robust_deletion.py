@@ -107,7 +107,7 @@ def solve_deletions(fit: Any, parts: Parts[Residuals]) -> SolvedDeletions:
 def delete_each(fit: Any, part: Residuals, solved: SolvedDeletions) -> Deletion:
     step = _Newton(part, fit, solved.inverse)
     newton = (step.fit_change, step.distance, step.idle, step.push)
-    return Deletion.of(part.rows, fit.metric, newton, solved)
+    return Deletion.of(part.rows, fit, newton, solved)
 
 
 def _choose(part: _Newton, fit: Any, flat: Floats, count: int) -> _Chosen:

@@ -14,12 +14,12 @@ from ..._linalg.arrays import Floats, Ints, quiet
 from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
-from ..interface import Condition, Fit, MeanShift, Method, OutlierStatistics, not_converged
+from ..interface import Condition, Fit, Limits, MeanShift, Method, OutlierStatistics, not_converged
 from ..least_squares.linear_shift import linear_mean_shift
 from ..least_squares.model import LeastSquaresMethod, LinearFit
 from ..least_squares.solver import LeastSquares, Solution
 from ..row_measures import RowMeasures, Vectors
-from .estimate import Estimate, Limits
+from .estimate import Estimate
 from .losses import Loss
 from .robust_deletion import solve_deletions
 from .robust_measures import RobustMeasures

@@ -1,0 +1,107 @@
+"""`InfluenceClassifier`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._inputs.class_labels import code_classes
+from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor
+from .._linalg.arrays import quiet
+from .._models.glm.families import Family, family_named
+from .._models.interface import Method
+from .glm import GLMEstimator
+
+
+class InfluenceClassifier(ClassifierMixin, GLMEstimator):
+    """Logistic regression of two classes, without a penalty, that reports which rows drive it.
+
+    The diagnostics code `classes_[1]` as 1.
+
+    Parameters
+    ----------
+    link : {"logit", "probit", "cloglog", "log"}, default="logit"
+    fit_intercept, deletion, max_iter, tol, keep_data
+        As in `InfluenceGLM`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+    coef_ : ndarray of shape (1, n_features)
+    intercept_ : ndarray of shape (1,)
+    rank_ : int
+    n_iter_ : int
+    diagnostics_ : Diagnostics
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only when X has string column names.
+
+    Examples
+    --------
+    >>> X = [[1], [2], [3], [4], [5], [6], [7], [8], [9], [20]]
+    >>> model = InfluenceClassifier().fit(X, list("nnnynyyyyn"))
+    >>> int(model.diagnostics_.cooks_distance.argmax())
+    9
+    """
+
+    def __init__(
+        self,
+        link: str = "logit",
+        *,
+        fit_intercept: bool = True,
+        deletion: str = "auto",
+        max_iter: int = 100,
+        tol: float = 1e-12,
+        keep_data: bool = True,
+    ) -> None:
+        self.link = link
+        self.fit_intercept = fit_intercept
+        self.deletion = deletion
+        self.max_iter = max_iter
+        self.tol = tol
+        self.keep_data = keep_data
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""
+        classes, coded = (None, None) if y is None else code_classes(y, sample_weight)
+        self._fit(X, coded, sample_weight)
+        self.classes_, self._link = classes, self.link
+        self.coef_, self.intercept_ = self.coef_[None, :], np.array([self.intercept_])
+        return self
+
+    def decision_function(self, X: Any) -> Any:
+        """The linear predictor, less its value at even odds: positive for `classes_[1]`."""
+        return linear_predictor(self, X) - self._family.predictor(0.5)
+
+    def predict_proba(self, X: Any) -> Any:
+        """The probability of each class, as an array of shape (n_samples, 2)."""
+        chance = as_array_of_rows(apply_to_rows(self._family.mean, linear_predictor(self, X)))
+        return np.clip(chance[:, None] * np.array([-1.0, 1.0]) + np.array([1.0, 0.0]), 0.0, 1.0)
+
+    @quiet
+    def predict_log_proba(self, X: Any) -> Any:
+        """The logarithm of `predict_proba`."""
+        return np.log(self.predict_proba(X))
+
+    def predict(self, X: Any) -> Any:
+        """The more probable class."""
+        second = as_array_of_rows(self.decision_function(X)) > 0
+        return apply_to_rows(partial(np.take, self.classes_), second.astype(np.intp))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    @property
+    def _family(self) -> Family:
+        check_is_fitted(self)
+        return family_named("binomial", self._link, 0.0)
+
+    def _method(self, has_offset: bool = False) -> Method:
+        return self._glm_method("binomial", 0.0, 1.0)

@@ -1,0 +1,166 @@
+"""`InfluenceGLM`."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._inputs.new_rows import apply_to_rows, linear_predictor, read_scored
+from .._models.glm.families import LINKS, Power, family_named
+from .._models.glm.glm_fit import GLMMethod
+from .._models.interface import Method
+from .._models.least_squares.model import LeastSquaresMethod
+from .._text.alerts import warn
+from .._text.arguments import check_choice, is_number
+from .model_estimator import ModelEstimator
+
+_TITLES = {"logit": "Logistic", "probit": "Probit", "cloglog": "Complementary log-log"}
+
+
+class GLMEstimator(ModelEstimator):
+    """What `InfluenceGLM` and `InfluenceClassifier` share."""
+
+    link: str
+
+    def _glm_method(self, name: str, power: float, dispersion: float | None) -> GLMMethod:
+        self._check_shared()
+        valid = isinstance(self.link, str) and self.link in ("auto", *LINKS[name])
+        self._expect(
+            "link", valid, f"one that the {name} family takes: {', '.join(map(repr, LINKS[name]))}"
+        )
+        family = family_named(name, self.link, power)
+        title = _TITLES.get(family.link, name.capitalize())
+        return GLMMethod(
+            title, family, dispersion, self.deletion, int(self.max_iter), float(self.tol)
+        )
+
+
+class InfluenceGLM(RegressorMixin, GLMEstimator):
+    """A generalised linear model, without a penalty, that reports which rows drive it.
+
+    Parameters
+    ----------
+    family : {"gaussian", "binomial", "poisson", "gamma", "tweedie"}, default="poisson"
+        For `"binomial"`, y is a share and `sample_weight` the number of trials.
+    link : {"auto", "identity", "log", "logit", "probit", "cloglog"}, default="auto"
+        `"auto"` is identity for Gaussian, logit for binomial, and log for the others.
+    power : float, default=1.5
+        Tweedie's variance is the mean to this power: 0, or 1 or more.
+    dispersion : {"auto", "pearson"} or float, default="auto"
+        `"auto"` is 1 for binomial and Poisson, and otherwise `"pearson"`, which estimates it.
+    fit_intercept : bool, default=True
+    deletion : {"auto", "exact", "one_step"}, default="auto"
+        How the fit without each row is found. `"one_step"` is R's formula, which understates the
+        most influential rows. `"auto"` is exact for those, and for all of up to 500 rows.
+    max_iter : int, default=100
+    tol : float, default=1e-12
+        The solver takes a last step once that would lower the deviance by less than this share of
+        a constant fit's.
+    keep_data : bool, default=True
+        As in `InfluenceRegressor`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        On the link's scale; 0 for an aliased column.
+    intercept_ : float
+    dispersion_ : float
+    rank_ : int
+    n_iter_ : int
+    diagnostics_ : Diagnostics
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only when X has string column names.
+
+    Examples
+    --------
+    >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
+    >>> model = InfluenceGLM().fit(X, [1, 2, 2, 4, 25, 7, 11, 15])
+    >>> model.diagnostics_.flag("outlier_test").nonzero()[0]
+    array([4])
+    """
+
+    def __init__(
+        self,
+        family: str = "poisson",
+        *,
+        link: str = "auto",
+        power: float = 1.5,
+        dispersion: str | float = "auto",
+        fit_intercept: bool = True,
+        deletion: str = "auto",
+        max_iter: int = 100,
+        tol: float = 1e-12,
+        keep_data: bool = True,
+    ) -> None:
+        self.family = family
+        self.link = link
+        self.power = power
+        self.dispersion = dispersion
+        self.fit_intercept = fit_intercept
+        self.deletion = deletion
+        self.max_iter = max_iter
+        self.tol = tol
+        self.keep_data = keep_data
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `InfluenceRegressor.fit`.
+        offset : array-like of shape (n_samples,), optional
+            Added to the linear predictor: for counts, the logarithm of the exposure.
+        """
+        fit = self._fit(X, y, sample_weight, offset)
+        self.dispersion_, self._family = float(fit.scale**2), (self.family, self.link, self.power)
+        self._had_offset = offset is not None
+        return self
+
+    def predict(self, X: Any, offset: Any = None) -> Any:
+        """The mean of y for each row of X; lazy on Dask. Without `offset` it is 0."""
+        eta = linear_predictor(self, X, offset)
+        return apply_to_rows(family_named(*self._family).mean, eta)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """D^2, the share of the deviance that the fit explains, as in `PoissonRegressor`."""
+        check_is_fitted(self)
+        if self._had_offset and offset is None:
+            warn(
+                "The model was fitted with an offset, and is scored without one. Pass offset=; in "
+                "cross-validation, enable metadata routing and call set_score_request(offset=True)."
+            )
+        family, eta = family_named(*self._family), np.asarray(linear_predictor(self, X, offset))
+        y, weights = read_scored(y, sample_weight, len(eta))
+        if not family.admits(y).all():
+            raise ValueError(f"y must be {family.range} for the {self._family[0]} family.")
+        constant = np.full(len(y), family.predictor(np.average(y, weights=weights)))
+        deviance, null = (
+            np.average(family.deviance(y, e), weights=weights) for e in (eta, constant)
+        )
+        return float(1 - deviance / null) if null > 0 else float(deviance == 0)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family != "gaussian" or self.link == "log"
+        return tags
+
+    def _method(self, has_offset: bool = False) -> Method:
+        check_choice("family", self.family, LINKS)
+        valid = is_number(self.power) and (self.power == 0 or self.power >= 1)
+        self._expect("power", valid, "0, or a number of 1 or more")
+        fixed = float(self.dispersion) if is_number(self.dispersion) else None
+        named = isinstance(self.dispersion, str) and self.dispersion in ("auto", "pearson")
+        self._expect(
+            "dispersion", named or (fixed or 0) > 0, "'auto', 'pearson' or a positive number"
+        )
+        if self.dispersion == "auto" and self.family in ("binomial", "poisson"):
+            fixed = 1.0
+        method = self._glm_method(self.family, float(self.power), fixed)
+        plain = method.family == Power("identity", 0.0) and fixed is None and not has_offset
+        return LeastSquaresMethod() if plain else method

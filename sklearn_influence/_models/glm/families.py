@@ -1,0 +1,214 @@
+"""The distributions and links, as functions of y and the linear predictor eta.
+
+Per unit of prior weight, with mu' = dmu/deta: the score is (y - mu) mu' / V, the working weight is
+mu'^2 / V, and the curvature is the second derivative of half the deviance, whose mean that is.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._linalg.arrays import Floats, Mask, quiet
+
+LINKS = {
+    "gaussian": ("identity", "log"),
+    "binomial": ("logit", "probit", "cloglog", "log"),
+    "poisson": ("log", "identity"),
+    "gamma": ("log", "identity"),
+    "tweedie": ("log", "identity"),
+}
+POWERS = {"gaussian": 0.0, "poisson": 1.0, "gamma": 2.0}
+# A weight of 0 would drop the row.
+_LEAST_WEIGHT = 1e-250
+
+
+class Slopes(NamedTuple):
+    score: Floats
+    weight: Floats
+    curvature: Floats
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    link: str
+
+    @property
+    @abstractmethod
+    def is_canonical(self) -> bool:
+        """Whether the curvature equals the working weight."""
+
+    @property
+    @abstractmethod
+    def range(self) -> str:
+        """The values that y may take, in words."""
+
+    @property
+    @abstractmethod
+    def ratio(self) -> str | None:
+        """What the exponential of a coefficient is called."""
+
+    @abstractmethod
+    def admits(self, y: Floats) -> Mask: ...
+
+    @abstractmethod
+    def slopes(self, y: Floats, eta: Floats) -> Slopes: ...
+
+    @abstractmethod
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        """NaN where eta gives a mean outside the range."""
+
+    @abstractmethod
+    def variance(self, mu: Floats) -> Floats: ...
+
+    def score(self, y: Floats, eta: Floats) -> Floats:
+        return self.slopes(y, eta).score
+
+    @quiet
+    def mean(self, eta: Any) -> Any:
+        return _MEANS[self.link](eta)
+
+    @quiet
+    def predictor(self, mu: Any) -> Any:
+        return _PREDICTORS[self.link](mu)
+
+
+_MEANS: dict[str, Callable[[Any], Any]] = {
+    "identity": np.positive,
+    "log": np.exp,
+    "logit": special.expit,
+    "probit": special.ndtr,
+    "cloglog": lambda eta: -np.expm1(-np.exp(eta)),
+}
+_PREDICTORS: dict[str, Callable[[Any], Any]] = {
+    "identity": np.positive,
+    "log": np.log,
+    "logit": special.logit,
+    "probit": special.ndtri,
+    "cloglog": lambda mu: np.log(-np.log1p(-mu)),
+}
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    """In terms of a = mu' / mu and b = mu' / (1 - mu), which keep their digits in both tails."""
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.link == "logit"
+
+    @property
+    def range(self) -> str:
+        return "a share from 0 to 1 (give the trials as sample_weight)"
+
+    @property
+    def ratio(self) -> str | None:
+        return {"logit": "odds ratio", "log": "risk ratio"}.get(self.link)
+
+    def admits(self, y: Floats) -> Mask:
+        return (y >= 0) & (y <= 1)
+
+    def variance(self, mu: Floats) -> Floats:
+        return mu * (1 - mu)
+
+    @quiet
+    def slopes(self, y: Floats, eta: Floats) -> Slopes:
+        a: Any
+        if self.link == "logit":
+            odds = np.exp(np.clip(eta, -575, 575))
+            a = 1 / (1 + odds)
+            b = odds * a
+            weight = a * b
+            return Slopes(y * a - (1 - y) * b, weight, weight)
+        if self.link == "probit":
+            a, b = (np.sqrt(2 / np.pi) / special.erfcx(side * eta / np.sqrt(2)) for side in (-1, 1))
+            fall, rise = a * (a + eta), b * (b - eta)
+        elif self.link == "cloglog":
+            b = rise = np.exp(np.clip(eta, -575, 575))
+            a = 1 / special.exprel(b)
+            fall = a * (a + b - 1)
+        else:
+            a, b = np.ones_like(eta), np.where(eta < 0, 1 / np.expm1(-eta), np.nan)
+            fall, rise = 0 * a, b * (1 + b)
+        weight = np.maximum(a * b, _LEAST_WEIGHT)
+        return Slopes(y * a - (1 - y) * b, weight, y * fall + (1 - y) * rise)
+
+    @quiet
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        if self.link == "logit":
+            loss = np.log1p(np.exp(-np.abs(eta))) + (np.maximum(eta, 0) - y * eta)
+        elif self.link == "probit":
+            loss = -y * special.log_ndtr(eta) - (1 - y) * special.log_ndtr(-eta)
+        elif self.link == "cloglog":
+            rate = np.exp(np.clip(eta, -575, 575))
+            loss = -y * np.log(-np.expm1(-rate)) + (1 - y) * rate
+        else:
+            loss = -y * eta - (1 - y) * np.where(eta < 0, np.log(-np.expm1(eta)), np.nan)
+        if ((y > 0) & (y < 1)).any():
+            loss = loss - special.entr(y) - special.entr(1 - y)
+        return 2 * np.maximum(loss, 0.0)
+
+
+@dataclass(frozen=True)
+class Power(Family):
+    """V = mu^power: Gaussian at 0, Poisson at 1, Gamma at 2, and Tweedie from 1 up."""
+
+    power: float
+
+    @property
+    def is_canonical(self) -> bool:
+        return (self.power, self.link) in ((0, "identity"), (1, "log"))
+
+    @property
+    def range(self) -> str:
+        return "0 or more" if self.power < 2 else "over 0"
+
+    @property
+    def ratio(self) -> str | None:
+        return None if self.link != "log" else "rate ratio" if self.power == 1 else "ratio of means"
+
+    def admits(self, y: Floats) -> Mask:
+        return (y > 0) | (self.power == 0) | ((y == 0) & (self.power < 2))
+
+    def variance(self, mu: Floats) -> Floats:
+        return mu**self.power
+
+    @quiet
+    def slopes(self, y: Floats, eta: Floats) -> Slopes:
+        p, mu = self.power, self._valid_mean(eta)
+        if self.link == "log":
+            gain = mu ** (1 - p)
+            score, weight = (y - mu) * gain, np.maximum(mu * gain, _LEAST_WEIGHT)
+            return Slopes(score, weight, weight if p == 1 else weight - (1 - p) * score)
+        weight = mu**-p
+        score = (y - mu) * weight
+        return Slopes(score, weight, weight + p * score / mu if p else weight)
+
+    @quiet
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        p, mu = self.power, self._valid_mean(eta)
+        if p == 0:
+            return (y - mu) ** 2
+        if p == 1:
+            half = special.xlogy(y, y / mu) - (y - mu)
+        elif p == 2:
+            half = y / mu - 1 - np.log(y / mu)
+        else:
+            ratio = y / mu
+            half = mu ** (2 - p) * ((ratio ** (2 - p) - 1) / (2 - p) - (ratio - 1)) / (1 - p)
+        return 2 * np.maximum(half, 0.0)
+
+    def _valid_mean(self, eta: Floats) -> Floats:
+        if self.link == "log":
+            return np.exp(np.maximum(eta, -575))
+        return np.where(eta > 0, eta, np.nan) if self.power else eta
+
+
+def family_named(name: str, link: str, power: float) -> Family:
+    link = LINKS[name][0] if link == "auto" else link
+    return Binomial(link) if name == "binomial" else Power(link, POWERS.get(name, power))

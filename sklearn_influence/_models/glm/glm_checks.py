@@ -1,0 +1,81 @@
+"""Tests of a generalised linear model: its dispersion, its zeros and its link."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._linalg.arrays import quiet
+from ..._linalg.factor import gradient_of, new_directions, powers_of
+from ..._text.phrases import number
+from ..interface import Departure
+from ..t_tests import f_p_value
+from .families import Binomial
+from .newton import predictor
+from .quantile_residuals import is_whole
+
+# The least effects worth acting on.
+_DISPERSION, _ZEROS, _LINK = 1.5, 1.1, 0.05
+
+
+@quiet
+def glm_departures(measures: Any) -> list[Departure]:
+    fit, rows = measures.fit, measures.rows
+    found = np.float64(fit.pearson_squares) / fit.df
+    counts = isinstance(fit.family, Binomial) or fit.family.power == 1
+    varies = counts and not fit.is_binary and is_whole(rows.weigh(rows.weigh(rows.y)))
+    tests = [_overdispersion(fit, found)] if fit.known_scale and not fit.is_binary else []
+    tests += [_excess_zeros(measures)] if varies else []
+    scale = fit.scale**2 if fit.is_binary else max(fit.scale**2, found)
+    return [*tests, _link(measures, scale)]
+
+
+def _overdispersion(fit: Any, found: float) -> Departure:
+    ratio = found / fit.scale**2
+    p_value = special.chdtrc(fit.df, ratio * fit.df)
+    detail = f"the variance is {number(ratio, 3)} times the model's"
+    advice = (
+        "set dispersion='pearson': until then the p-values are too small, and outliers too many"
+    )
+    weight = (ratio - 1) / (_DISPERSION - 1)
+    return Departure("overdispersion", p_value, weight, detail, advice, "overdispersion", ratio)
+
+
+def _excess_zeros(measures: Any) -> Departure:
+    """The number of zeros against its expectation, less the variance that fitting takes out."""
+    fit, rows, mu = measures.fit, measures.rows, measures.fitted_values
+    w, dispersion = rows.weigh(np.ones(len(rows))) ** 2, fit.scale**2
+    if isinstance(fit.family, Binomial):
+        chance = np.exp(special.xlog1py(w, -mu))
+    elif dispersion > 1.01:  # the negative binomial with this variance
+        chance = dispersion ** (-w * mu / (dispersion - 1))
+    else:
+        chance = np.exp(-w * mu)
+    pull = np.nan_to_num(chance * mu * np.sqrt(w / fit.family.variance(mu)))
+    fitted = gradient_of(measures.working, fit.factor, pull)
+    variance = chance @ (1 - chance) - fitted @ fitted / max(dispersion, 1.0)
+    seen, expected = np.count_nonzero(rows.y == 0), chance.sum()
+    z = (seen - expected) / np.sqrt(max(variance, 0.25))
+    detail = f"{seen:,} where the model expects {expected:,.0f}"
+    advice = "model whether y is zero apart from its size, as a hurdle model does"
+    weight = np.log(seen / expected) / np.log(_ZEROS)
+    return Departure("excess zeros", special.ndtr(-z), weight, detail, advice, "excess_zeros", z)
+
+
+def _link(measures: Any, dispersion: float) -> Departure:
+    """Pregibon's score test for adding the square of the linear predictor."""
+    fit, rows = measures.fit, measures.working
+    level = predictor(rows, fit.factor.shift, fit.coef)
+    new = new_directions(rows, fit.factor, powers_of(level, rows.intercept)[:, :1])
+    explained = np.square(fit.effects(fit.factor, fit.coef)).sum()
+    testable = new.size and explained > fit.noise**2 and fit.optimum.direction is None
+    gain = np.square(measures.weighted_residuals @ new).sum() if testable else np.float64(np.nan)
+    detail = f"a curve would add {gain / explained:.0%} to what the features explain"
+    advice = "add a curved term (see PartialResidualDisplay), or try another link"
+    p_value = f_p_value(gain / dispersion, 1, fit.test_df)
+    name = "curvature on the link's scale"
+    return Departure(
+        name, p_value, gain / explained / _LINK, detail, advice, "link", gain / dispersion
+    )

@@ -1,0 +1,172 @@
+"""What a generalised linear fit becomes without each row.
+
+Every row gets one Newton step with the observed Hessian less its own part, a rank-one change. For
+the rows that matter, that step is repeated, for many rows in each pass, until the other rows' score
+is zero. A row for which this does not settle quickly goes to the full solver.
+
+Under a penalty that grows with the sum of the weights, deleting a row also takes its share of the
+penalty away. An L1 penalty is a linear term for as long as the active set holds, which is checked.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, spans
+from ..._linalg.factor import Factor, gram, split_flat
+from ..._linalg.parts import Parts
+from ..._linalg.rows import Rows
+from ..row_measures import Deletion, SolvedDeletions
+
+ALL_UP_TO = 500
+# Above this many rows, a deletion is solved only if its Newton step may be off by 0.5% or more.
+_ALWAYS_UP_TO, _TRUSTED_MOVE = 50_000, 0.01
+_SWEEPS, _CHUNK = 25, 64
+
+
+class _Chosen(NamedTuple):
+    ids: Ints
+    Q: Floats
+    slope: Floats
+    push: Floats
+    share: Floats
+    distance: Floats
+
+    def take(self, which: Any) -> _Chosen:
+        return _Chosen._make(column[which] for column in self)
+
+
+class _Newton:
+    """The Newton step of every row in one part: H^-1 q push + drift share."""
+
+    @quiet
+    def __init__(self, measures: Any, inverse: Floats | None, drift: Floats) -> None:
+        fit, self.rows, self.slope = measures.fit, measures.working, measures.slope
+        self.share, force = fit.penalty_share(measures.rows), measures.weighted_residuals
+        variance = reach = self.variance = measures.leverage
+        along = turn = np.zeros(len(self.rows))
+        remaining = measures.complement
+        if inverse is not None:
+            variance, reach, along, turn = np.empty((4, len(self.rows)))
+            for span, Z in self.rows.blocks(fit.factor.shift):
+                Q = fit.factor.whiten(Z)
+                solved = Q @ inverse
+                variance[span], reach[span] = np.einsum("ij,ij->i", solved, Q), row_squares(solved)
+                along[span], turn[span] = Q @ drift, solved @ drift
+            remaining = np.where(measures.pinned, np.nan, 1 - self.slope * variance)
+        self.push = (force + self.slope * self.share * along) / remaining
+        self.fit_change = self.push * variance + self.share * along
+        self.distance = self.push**2 * reach
+        if drift.any():
+            self.distance += 2 * self.push * self.share * turn + self.share**2 * (drift @ drift)
+        # No row's predictor moves by more than this times a whitened step.
+        self.stretch = np.sqrt(np.max(self.rows.unweigh(self.rows.unweigh(variance)), initial=0.0))
+
+
+def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
+    factor, n, method = fit.factor, fit.factor.n, fit.method
+    count = n if n <= ALL_UP_TO or method.deletion == "exact" else int(np.clip(2e5 / n, 20, 200))
+    if count > 2000:
+        mend = "Use deletion='auto', which is exact for the most influential."
+        parts.gather("deletion='exact' on more than 2,000 rows", mend)
+    inverse = _inverse_hessian(fit, parts)
+    matrix = np.eye(factor.rank) if inverse is None else inverse
+    drift = -matrix @ (fit.penalty_slope(fit.coef) @ factor.whitener[:-1]) * fit.shrinks
+    newton = parts.map(partial(_Newton, inverse=inverse, drift=drift))
+    found = newton.map(
+        partial(_choose, factor=factor, count=count if method.deletion != "one_step" else 0)
+    )
+    chosen, stretch = found.reduce(partial(_merge, count=count))
+    if n > _ALWAYS_UP_TO and count < n and not fit.has_kinks:
+        moves = np.sqrt(chosen.distance) * stretch
+        chosen = chosen.take(~(moves < _TRUSTED_MOVE) | (fit.family.link == "identity"))
+    data = parts.map(attrgetter("rows"))
+    steps, converged = _iterate(fit, data, chosen, matrix, drift)
+    for k in np.flatnonzero(~converged):
+        others = data.map(partial(_without, row=chosen.ids[k]))
+        coef, converged[k] = fit.refit(others, 1 - chosen.share[k])
+        steps[k] = fit.coef - coef
+    solved = SolvedDeletions(matrix, chosen.ids, steps, converged, drift if fit.shrinks else None)
+    return parts.zip(newton).map(partial(_finish, solved=solved))
+
+
+def _inverse_hessian(fit: Any, parts: Parts[Any]) -> Floats | None:
+    """Whitened, with no move where separation has taken the information. None for the identity."""
+    if fit.family.is_canonical and fit.free_directions is None and not fit.shrinks:
+        return None
+    excess = parts.map(lambda part: gram(part.working, fit.factor, part.slope - 1)).reduce(np.add)
+    free = np.eye(fit.factor.rank) if fit.free_directions is None else fit.free_directions
+    return free @ split_flat(free.T @ (np.eye(len(excess)) + excess) @ free)[0] @ free.T
+
+
+def _choose(part: _Newton, factor: Factor, count: int) -> tuple[_Chosen, float]:
+    at = largest(part.distance, count)
+    Q = part.rows.take(at).times(factor.shift, factor.whitener)
+    columns = (part.slope, part.push, part.share, part.distance)
+    return _Chosen(part.rows.ids_at(at), Q, *(column[at] for column in columns)), part.stretch
+
+
+def _merge(left: Any, right: Any, count: int) -> tuple[_Chosen, float]:
+    both = _Chosen._make(map(np.concatenate, zip(left[0], right[0], strict=True)))
+    return both.take(largest(both.distance, count)), max(left[1], right[1])
+
+
+@quiet
+def _iterate(
+    fit: Any, data: Parts[Rows], chosen: _Chosen, inverse: Floats, drift: Floats
+) -> tuple[Floats, Mask]:
+    """b - b(i) for the chosen rows, and which of them converged."""
+    to_coef, solved = fit.factor.whitener[:-1], chosen.Q @ inverse
+    remaining = 1 - chosen.slope * np.einsum("ij,ij->i", solved, chosen.Q)
+    moves = solved * chosen.push[:, None] + np.outer(chosen.share, drift)
+    converged, last = np.zeros(len(moves), dtype=bool), row_squares(moves)
+    live = np.flatnonzero(remaining > 0.01)
+    for _ in range(_SWEEPS):
+        if not len(live):
+            break
+        coefs, left = fit.coef - moves[live] @ to_coef.T, 1 - chosen.share[live]
+        scores = data.map(partial(_scores, fit=fit, ids=chosen.ids[live], coefs=coefs)).reduce(
+            np.add
+        )
+        pull = (scores - left[:, None] * fit.penalty_slope(coefs)) @ to_coef
+        along = (chosen.slope / remaining)[live] * np.einsum("ij,ij->i", pull, solved[live])
+        change = pull @ inverse + solved[live] * along[:, None]
+        moves[live] -= change
+        size = row_squares(change)
+        settled = size <= 1e-16 * row_squares(moves[live]) + fit.noise**2
+        converged[live] = settled & fit.keeps_active_set(coefs, scores, left)
+        going, last[live] = ~settled & (size < 0.25 * last[live]), size
+        live = live[going]
+    return moves @ to_coef.T, converged
+
+
+@quiet
+def _scores(rows: Rows, fit: Any, ids: Ints, coefs: Floats) -> Floats:
+    """The score of the other rows at each deleted row's coefficients."""
+    shift, total = fit.factor.shift, np.zeros((len(ids), len(fit.factor.shift)))
+    combinations = np.column_stack([coefs, np.zeros(len(ids))])
+    for part in rows.pieces(4096):
+        for chunk in spans(len(ids), _CHUNK):
+            eta = part.unweigh(part.times(shift, combinations[chunk].T).T)
+            eta = eta if part.offset is None else eta + part.offset
+            scores, own = part.weigh(fit.family.score(part.y, eta)), part.holds(ids[chunk])
+            scores[own, ids[chunk][own] - part.origin] = 0.0
+            total[chunk] += part.project(shift, scores)
+    return total[:, :-1]
+
+
+def _without(rows: Rows, row: int) -> Rows:
+    return rows.drop(rows.ids == row)
+
+
+def _finish(pair: tuple[Any, _Newton], solved: SolvedDeletions) -> Any:
+    measures, step = pair[0].copy(), pair[1]
+    newton = (step.fit_change, step.distance, np.zeros(len(step.rows), dtype=bool), step.push)
+    deletion = Deletion.of(step.rows, measures.fit, newton, solved)
+    measures.deletion = deletion if solved.drift is None else replace(deletion, share=step.share)
+    return measures

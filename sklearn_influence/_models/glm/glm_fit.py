@@ -1,0 +1,301 @@
+"""A generalised linear model behind the interface of all models."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Ints, Mask, largest, lazy, lengths, quiet
+from ..._linalg.factor import Factor, factorise
+from ..._linalg.parts import Parts, Whole, add
+from ..._linalg.rows import Rows
+from ..._text.phrases import join, plain, quoted
+from ..interface import Condition, Departure, Fit, Limits, MeanShift, Method, not_converged
+from ..least_squares.model import SolvedFit, find_constant
+from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
+from ..row_measures import RowMeasures, Vectors
+from .families import Binomial, Family
+from .glm_checks import glm_departures
+from .glm_deletion import with_solved_deletions
+from .glm_measures import GLMMeasures, working_rows
+from .newton import Optimum, constant_start, minimise, predictor
+
+_NOT_FOR_GLMS = {
+    **dict.fromkeys(("r2", "adjusted_r2"), "Use deviance, or the estimator's score."),
+    **dict.fromkeys(
+        ("press", "predicted_r2"), "Use deleted_predictions, with a loss that suits y."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class GLMMethod(Method):
+    label: str
+    family: Family
+    dispersion: float | None  # None to estimate it
+    deletion: str
+    max_iter: int
+    tol: float
+
+    @property
+    def title(self) -> str:
+        return self.label
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.max_iter, self.tol)
+
+    @property
+    def response_range(self) -> tuple[str, Callable[[Floats], Mask]]:
+        return self.family.range, self.family.admits
+
+    def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[Fit, Vectors]:
+        design = (factorise(data) if factor is None else factor).without_response()
+        if not design.rank:
+            raise ValueError(NOTHING_TO_FIT)
+        start = constant_start(data, self.family, design)
+        optimum = minimise(data, self.family, design, start, self.limits)
+        both = data.map(
+            partial(at_optimum, family=self.family, shift=design.shift, coef=optimum.coef)
+        )
+        working = both.map(itemgetter(0))
+        solution, vectors = fit_least_squares(working, factorise(working, design.shift))
+        deviance, pearson, shares = both.map(itemgetter(1)).reduce(add)
+        exact = not solution.sse and optimum.direction is None
+        deviance, pearson = (0.0, 0.0) if exact else (deviance, pearson)
+        binary = isinstance(self.family, Binomial) and not shares
+        constant = find_constant(working, solution.factor)
+        separated = None if optimum.direction is None else design
+        fit = GLMFit(self, solution, constant, optimum, deviance, pearson, binary, separated)
+        return fit, Vectors(leverage=vectors.leverage)
+
+
+@quiet
+def at_optimum(
+    rows: Rows, family: Family, shift: Floats, coef: Floats
+) -> tuple[Rows, tuple[Any, ...]]:
+    """The working rows; and the deviance, Pearson's sum of squares, and the count of shares."""
+    eta, weights = predictor(rows, shift, coef), rows.weigh(np.ones(len(rows))) ** 2
+    working, found = working_rows(rows, family, eta)
+    sums = (family.deviance(rows.y, eta), found.score**2 / found.weight)
+    shares = np.count_nonzero((rows.y > 0) & (rows.y < 1))
+    return working, (*(float(weights @ values) for values in sums), shares)
+
+
+@dataclass(frozen=True, eq=False)
+class GLMFit(SolvedFit):
+    """`least_squares` is that of the working rows."""
+
+    method: GLMMethod
+    optimum: Optimum
+    total_deviance: float
+    pearson_squares: float
+    is_binary: bool
+    design: Factor | None  # under the prior weights; kept only if the data are separated
+
+    shrinks = has_kinks = False  # see the penalised fits
+    is_linear = False
+
+    @property
+    def family(self) -> Family:
+        return self.method.family
+
+    @property
+    def coef(self) -> Floats:
+        return self.optimum.coef
+
+    @property
+    def known_scale(self) -> bool:
+        return self.method.dispersion is not None
+
+    @property
+    def scale(self) -> float:
+        estimated = self.pearson_squares / self.df if self.df > 0 else np.nan
+        return float(np.sqrt(self.method.dispersion or estimated))
+
+    @property
+    def tau(self) -> float:
+        return self.scale
+
+    @property
+    def n_iter(self) -> int:
+        return self.optimum.n_iter
+
+    @property
+    def converged(self) -> bool:
+        return self.optimum.converged
+
+    @property
+    def exact(self) -> bool:
+        return self.pearson_squares == 0
+
+    @property
+    def test_df(self) -> float:
+        return np.inf if self.known_scale else self.df
+
+    @property
+    def studentized_df(self) -> float:
+        return self.test_df - 1
+
+    @property
+    def deviance(self) -> float:
+        return self.total_deviance
+
+    @property
+    def null_deviance(self) -> float:
+        return self.optimum.first_deviance or np.nan
+
+    @lazy
+    def noise(self) -> float:
+        return self.factor.noise(self.coef) + 1e-11 * float(np.sqrt(self.pearson_squares))
+
+    @property
+    def ratio(self) -> str | None:
+        return self.family.ratio
+
+    @property
+    def is_discrete(self) -> bool:
+        return isinstance(self.family, Binomial) or 0 < self.family.power < 2  # type: ignore[attr-defined]
+
+    def variance(self, fitted: Floats) -> Floats:
+        return self.family.variance(fitted)
+
+    # Separation.
+
+    @lazy
+    def _contributions(self) -> Floats:
+        """Each term's part in the direction of separation, as a share of the largest."""
+        if self.design is None or self.optimum.direction is None:
+            return np.zeros(len(self.coef))
+        sizes = np.abs(self.design.unshift(self.optimum.direction)) * self.design.sizes[0][:-1]
+        return sizes / sizes.max()
+
+    @property
+    def wholly_separated(self) -> bool:
+        return self.design is not None and self.deviance < 1e-6 * self.null_deviance
+
+    @lazy
+    def diverging(self) -> Mask:
+        """The terms that have no finite estimate."""
+        return (self._contributions > 1e-3) | self.wholly_separated
+
+    @lazy
+    def free_directions(self) -> Floats | None:
+        """Whitened: those in which separation has left the information."""
+        if self.design is None:
+            return None
+        vectors, values, _ = np.linalg.svd(
+            self.factor.R @ self.design.whitener[:-1], full_matrices=False
+        )
+        return vectors[:, values > 1e-3 * values[0]]
+
+    @lazy
+    def unit_errors(self) -> Floats:
+        errors = lengths(self.factor.term_root, axis=1)
+        return np.where(self.factor.kept & ~self.diverging, errors, np.nan)
+
+    def conditions(self, names: Sequence[str]) -> list[Condition]:
+        found = super().conditions(names)
+        if self.design is not None:
+            found.append(Condition(self._separation(names), about_refit="the data are separated"))
+        if self.exact and self.df:
+            text = "The fit is exact: every residual is zero. Check that y is not computed from X."
+            found.append(Condition(text, matters_to_filters=False))
+        if not self.converged:
+            found.append(not_converged(self.method.name, self.method.max_iter))
+        return found
+
+    def _separation(self, names: Sequence[str]) -> str:
+        first, whole = int(self.factor.intercept), self.wholly_separated
+        parts = self._contributions[first:]
+        # When every row is separated any small turn of the direction separates them too.
+        chosen = largest(parts, int(np.sum(parts > (0.15 * parts.max() if whole else 1e-3))))
+        columns = join([quoted(plain(names[j + first])) for j in chosen[:6]], len(chosen), 5)
+        rows = "every row" if whole else f"{self.optimum.separated_rows:,} of the rows"
+        lost = "No coefficient has" if whole else "Those coefficients do not have"
+        return (
+            f"The data are {'wholly' if whole else 'partly'} separated by "
+            f"{columns or 'the intercept'}: y is predicted perfectly in {rows}. {lost} a finite "
+            "estimate or a standard error. Merge or drop the columns, or fit a penalised model and "
+            "call diagnose."
+        )
+
+    def refusal(self, member: str) -> str | None:
+        if member == "gross_error" and self.is_binary:
+            return "A yes/no response has no gross errors to find. Use 'cooks_distance'."
+        mend = _NOT_FOR_GLMS.get(member)
+        return mend and f"{member} has no meaning for a generalised linear model. {mend}"
+
+    # Rows.
+
+    def measures(self, rows: Rows, vectors: Vectors | None = None) -> RowMeasures:
+        return GLMMeasures(self, rows, vectors)
+
+    @property
+    def solves_deletions(self) -> bool:
+        return self.method.deletion != "one_step" and not (self.wholly_separated or self.exact)
+
+    def with_deletions(self, parts: Parts[Any]) -> Parts[Any]:
+        return with_solved_deletions(self, parts)
+
+    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+        """The coefficients on fewer rows, infinite if separated, and whether they settled.
+
+        `left` is the share of a penalty that remains.
+        """
+        basis = factorise(others, self.factor.shift)
+        limits = self.method.limits
+        found = minimise(others, self.family, basis, self.coef, limits, size=self.null_deviance)
+        if found.separated_rows > self.optimum.separated_rows:
+            return np.full(len(self.coef), np.inf), True
+        return found.coef, found.converged
+
+    def penalty_share(self, rows: Rows) -> Floats:
+        return np.zeros(len(rows))
+
+    def penalty_slope(self, coefs: Floats) -> Floats:
+        return np.zeros_like(coefs)
+
+    def keeps_active_set(self, coefs: Floats, scores: Floats, left: Floats) -> Mask | bool:
+        return True
+
+    def departures(self, measures: Any) -> list[Departure]:
+        return (
+            [] if self.exact or self.wholly_separated or self.df < 2 else glm_departures(measures)
+        )
+
+    def records(self, rows: Rows) -> Rows:
+        """Per unit of exposure, and on the scale that evens out the family's noise."""
+        if isinstance(self.family, Binomial):
+            return replace(rows, y=np.arcsin(np.sqrt(rows.y)))
+        power = self.family.power  # type: ignore[attr-defined]
+        if rows.offset is not None and self.family.link == "log":
+            exposure = np.exp(rows.offset)
+            rows = replace(rows, y=rows.y / exposure).reweight(exposure ** (2 - power))
+        elif rows.offset is not None and not power:
+            rows = replace(rows, y=rows.y - rows.offset)
+        return replace(rows, y=rows.y ** max(1 - power / 2, 1 / 3)) if power else rows
+
+    @quiet
+    def mean_shift(self, rows: Rows, which: Ints) -> MeanShift:
+        """Shifts of the mean of y, with the likelihood-ratio test of all of them."""
+        other: Any = self.method.fit(Whole(rows.drop(which)))[0]
+        group = other.measures(replace(rows.take(which), origin=len(rows)))
+        known = np.where(other.factor.predicts(group.working), 1.0, np.nan)
+        variance = self.family.variance(group.fitted_values) * (1 + group.leverage)
+        tested = len(which) - (self.factor.rank - other.factor.rank)
+        gain = (self.deviance - other.deviance) / other.scale**2
+        return MeanShift(
+            group.residuals * known,
+            group.rows.unweigh(other.scale * np.sqrt(variance)) * known,
+            other.estimates,
+            gain / tested if tested else np.nan,
+            tested,
+            other.test_df,
+            other,
+        )

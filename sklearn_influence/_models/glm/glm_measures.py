@@ -1,0 +1,116 @@
+"""The per-row measures of a generalised linear fit.
+
+At the optimum the fit is weighted least squares on the working rows, whose weighted residuals are
+Pearson's. So leverage and the one-step formulas are those of least squares.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, quiet
+from ..._linalg.rows import Rows
+from ..least_squares.closed_forms import SolvedMeasures
+from ..row_measures import measure
+from .families import Family, Slopes
+from .newton import predictor
+from .quantile_residuals import quantile_residuals
+
+
+def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Slopes]:
+    """The rows with the working weights, and the working response as y."""
+    found = family.slopes(rows.y, eta)
+    response = eta + found.score / found.weight - (0.0 if rows.offset is None else rows.offset)
+    root = rows.weigh(np.sqrt(found.weight))
+    return replace(rows, y=response, root_weight=root, offset=None, prepared=None), found
+
+
+class GLMMeasures(SolvedMeasures):
+    NEEDS_DESIGN = ("eta", "deletion")
+
+    @measure
+    def eta(self) -> Floats:
+        return predictor(self.rows, self.fit.factor.shift, self.fit.coef)
+
+    @measure
+    def _working(self) -> tuple[Rows, Slopes]:
+        return working_rows(self.rows, self.fit.family, self.eta)
+
+    @property
+    def working(self) -> Rows:
+        return self._working[0]
+
+    @measure
+    def slope(self) -> Floats:
+        """The observed curvature over the expected."""
+        return self._working[1].curvature / self._working[1].weight
+
+    @measure
+    def fitted_values(self) -> Floats:
+        return self.fit.family.mean(self.eta)
+
+    @measure
+    def residuals(self) -> Floats:
+        return self.rows.y - self.fitted_values
+
+    @measure
+    def weighted_residuals(self) -> Floats:
+        found = self._working[1]
+        residuals = self.rows.weigh(found.score / np.sqrt(found.weight))
+        residuals[self.pinned | self.fit.exact] = 0.0
+        return residuals
+
+    @measure
+    def deviance_residuals(self) -> Floats:
+        sizes = self.rows.weigh(np.sqrt(self.fit.family.deviance(self.rows.y, self.eta)))
+        return np.sign(self.weighted_residuals) * sizes
+
+    @measure
+    def studentized_residuals(self) -> Floats:
+        fit, deviance, room = self.fit, self.deviance_residuals, self.complement
+        size = np.sqrt(deviance**2 + self.leverage * self.weighted_residuals**2 / room)
+        scale = self._scale_without(fit.deviance, deviance)
+        return np.sign(deviance) * size / scale
+
+    @measure
+    def deleted_scale(self) -> Floats:
+        return self._scale_without(self.fit.pearson_squares, self.weighted_residuals)
+
+    def _scale_without(self, total: float, residuals: Floats) -> Floats:
+        fit = self.fit
+        if fit.known_scale or fit.df <= 1:
+            return np.where(self.pinned | (not fit.known_scale), np.nan, fit.scale)
+        return np.sqrt(np.maximum(total - residuals**2 / self.complement, 0.0) / (fit.df - 1))
+
+    @measure
+    def deleted_eta(self) -> Floats:
+        return self.eta - self.working.unweigh(self.fit_change())
+
+    @measure
+    def deleted_predictions(self) -> Floats:
+        return self.fit.family.mean(self.deleted_eta)
+
+    @measure
+    def deleted_residuals(self) -> Floats:
+        return self.rows.y - self.deleted_predictions
+
+    @measure
+    def deleted_deviance(self) -> Floats:
+        return self.rows.weigh(
+            self.rows.weigh(self.fit.family.deviance(self.rows.y, self.deleted_eta))
+        )
+
+    def coefficient_changes(self) -> Floats:
+        changes = super().coefficient_changes()
+        changes[:, self.fit.diverging] = np.nan
+        return changes
+
+    @quiet
+    def derivatives(self) -> tuple[Floats, Floats, Floats]:
+        deviation = np.sqrt(self.fit.family.variance(self.fitted_values)) * self.fit.scale
+        return self.semistudentized_residuals, self.slope, self.rows.weigh(1 / deviation)
+
+    def plotted_residuals(self) -> Floats:
+        return quantile_residuals(self)

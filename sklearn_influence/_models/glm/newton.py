@@ -1,0 +1,142 @@
+"""Minimise the deviance, plus any ridge penalty, by Newton's method with halved steps.
+
+Steps are taken in the design's whitened coordinates, and the stopping rule is relative to the
+deviance at the start, so no unit matters. Each trial point costs one pass.
+
+Near a true minimum the steps shrink quadratically. If the data are separated there is none: the
+deviance then falls by a steady factor while some rows' predictors run on, and that is the test.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, quiet, spans
+from ..._linalg.factor import Factor, gradient_of, gram
+from ..._linalg.parts import Parts, add
+from ..._linalg.rows import Rows
+from ..._text.phrases import number
+from ..interface import Limits
+from .families import Family
+
+_HALVINGS = 60
+_STEADY, _RUNNING = 0.05, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    coef: Floats
+    n_iter: int
+    converged: bool
+    first_deviance: float
+    separated_rows: int = 0
+    direction: Floats | None = None  # in which the coefficients run off, if they do
+
+
+def predictor(rows: Rows, shift: Floats, coef: Floats) -> Floats:
+    eta = rows.unweigh(rows.times(shift, np.append(coef, 0.0)))
+    return eta if rows.offset is None else eta + rows.offset
+
+
+def constant_start(data: Parts[Rows], family: Family, design: Factor) -> Floats:
+    """The best constant fit, or near it if there are offsets or no intercept."""
+
+    def sums(rows: Rows) -> tuple[Any, ...]:
+        root = rows.weigh(np.ones(len(rows)))
+        offset = np.zeros(len(rows)) if rows.offset is None else rows.offset
+        exposure = root**2 @ np.exp(offset) if family.link == "log" else root @ root
+        reaches = (gradient_of(rows, design, v) if v.any() else 0.0 for v in (root, root * offset))
+        return root**2 @ rows.y, exposure, root @ root, *reaches
+
+    total, exposure, weight, constant, offset = data.map(sums).reduce(add)
+    level = family.predictor(total / exposure)
+    if not np.isfinite(level):
+        raise ValueError(
+            f"The mean of y is {number(total / weight)}, which the {family.link} link cannot "
+            "reach. Check y: it must vary within the family's range."
+        )
+    # Under the log link the exposure has allowed for the offsets; otherwise the fit absorbs them.
+    return design.whitener[:-1] @ (level * constant - offset * (family.link != "log"))
+
+
+@quiet
+def minimise(
+    data: Parts[Rows],
+    family: Family,
+    basis: Factor,
+    start: Floats,
+    limits: Limits,
+    ridge: float = 0.0,
+    size: float | None = None,
+) -> Optimum:
+    """`size` is the deviance that the tolerance is a share of; by default that at the start."""
+    to_coef = basis.whitener[:-1]
+    slopes, first = to_coef[int(basis.intercept) :], int(basis.intercept)
+
+    def look(coef: Floats, fisher: bool = False) -> tuple[float, Floats, Floats]:
+        sums = data.map(partial(_sums, family=family, basis=basis, coef=coef, fisher=fisher))
+        deviance, gradient, hessian = sums.reduce(add)
+        if not ridge:
+            return deviance, gradient, hessian
+        b = coef[first:]
+        return (
+            deviance + ridge * b @ b,
+            gradient - ridge * b @ slopes,
+            hessian + ridge * slopes.T @ slopes,
+        )
+
+    coef, (value, gradient, hessian) = start, look(start)
+    if not np.isfinite(value):
+        raise ValueError(
+            f"No start was found at which the {family.link} link keeps every mean in the family's "
+            "range. Use the default link, or fit an intercept."
+        )
+    size, last = value if size is None else size, np.inf
+    for n_iter in range(1, limits.max_iter + 1):
+        values, vectors = np.linalg.eigh(hessian)
+        if values[0] <= 1e-8 * values[-1] and not family.is_canonical:
+            values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
+        move = vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * values[-1]))
+        step, gain = to_coef @ move, float(move @ gradient)
+        if gain <= limits.tol * size or np.linalg.norm(move) <= basis.arithmetic_noise(coef):
+            found = Optimum(coef + step, n_iter, True, size)
+            steady = gain > _STEADY * last and not ridge
+            return _with_separation(data, basis, found, step, family) if steady else found
+        for _ in range(_HALVINGS):
+            trial = look(coef + step)
+            if trial[0] <= value * (1 + 1e-13) and np.isfinite(trial[2]).all():
+                break
+            step = step / 2
+        else:
+            break
+        coef, (value, gradient, hessian), last = coef + step, trial, gain
+    return Optimum(coef, n_iter, False, size)
+
+
+@quiet
+def _sums(rows: Rows, family: Family, basis: Factor, coef: Floats, fisher: bool) -> tuple[Any, ...]:
+    eta = predictor(rows, basis.shift, coef)
+    deviance, (scores, curvature) = 0.0, np.empty((2, len(rows)))
+    for span in spans(len(rows)):
+        found = family.slopes(rows.y[span], eta[span])
+        scores[span], curvature[span] = found.score, found.weight if fisher else found.curvature
+        unit = family.deviance(rows.y[span], eta[span])
+        root = rows.root_weight
+        deviance += float(unit.sum() if root is None else unit @ root[span] ** 2)
+    return deviance, gradient_of(rows, basis, rows.weigh(scores)), gram(rows, basis, curvature)
+
+
+def _with_separation(
+    data: Parts[Rows], basis: Factor, found: Optimum, step: Floats, family: Family
+) -> Optimum:
+    def count(rows: Rows) -> int:
+        moves = rows.unweigh(rows.times(basis.shift, np.append(step, 0.0)))
+        at_edge = ~np.isfinite(family.predictor(rows.y))
+        return int(np.count_nonzero(at_edge & (np.abs(moves) > _RUNNING)))
+
+    running = int(data.map(count).reduce(np.add))
+    return replace(found, separated_rows=running, direction=step) if running else found
