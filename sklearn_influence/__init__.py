@@ -1,6 +1,7 @@
 """Which rows drive a regression, and how to keep bad rows from spoiling it."""
 
 from ._estimators.classifier import InfluenceClassifier
+from ._estimators.diagnosing.diagnose import diagnose
 from ._estimators.filtered_regressor import FilteredRegressor
 from ._estimators.glm import InfluenceGLM
 from ._estimators.outlier_filter import OutlierFilter
@@ -22,4 +23,5 @@ __all__ = [
     "OutlierFilter",
     "OutlierSampler",
     "VIFSelector",
+    "diagnose",
 ]

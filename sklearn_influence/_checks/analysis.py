@@ -95,7 +95,7 @@ class Analysis:
     def reweighted(self) -> Factor:
         """The factor under the precision weights times the robust weights."""
         if not self.fit.downweights:
-            return self.fit.factor
+            return self.fit.unpenalised
         return factorise(self.measures.map(lambda part: part.rows.reweight(part.robust_weights)))
 
     @lazy

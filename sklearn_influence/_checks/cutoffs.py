@@ -79,6 +79,8 @@ def check_rule(criterion: str, threshold: Any) -> None:
 
 def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> float:
     check_rule(criterion, threshold)
+    if refusal := analysis.fit.refusal(criterion):
+        raise ValueError(refusal)
     rule, factor = RULES[criterion], analysis.fit.factor
     threshold = rule.default if threshold is None else threshold
     if isinstance(threshold, str) and _name(threshold) in rule.of_mean:

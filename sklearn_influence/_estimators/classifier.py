@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.class_labels import code_classes
 from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor
 from .._linalg.arrays import quiet
-from .._models.glm.families import Family, family_named
+from .._models.families import Family, family_named
 from .._models.interface import Method
 from .glm import GLMEstimator
 
@@ -69,7 +69,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""
         classes, coded = (None, None) if y is None else code_classes(y, sample_weight)
-        self._fit(X, coded, sample_weight)
+        self._fit(X, coded, sample_weight, classes=classes)
         self.classes_, self._link = classes, self.link
         self.coef_, self.intercept_ = self.coef_[None, :], np.array([self.intercept_])
         return self

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.new_rows import apply_to_rows, linear_predictor, read_scored
-from .._models.glm.families import LINKS, Power, family_named
+from .._models.families import LINKS, SQUARED_ERROR, family_named
 from .._models.glm.glm_fit import GLMMethod
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
@@ -162,5 +162,5 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         if self.dispersion == "auto" and self.family in ("binomial", "poisson"):
             fixed = 1.0
         method = self._glm_method(self.family, float(self.power), fixed)
-        plain = method.family == Power("identity", 0.0) and fixed is None and not has_offset
+        plain = method.family == SQUARED_ERROR and fixed is None and not has_offset
         return LeastSquaresMethod() if plain else method

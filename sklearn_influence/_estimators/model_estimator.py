@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._checks.analysis import Analysis
+from .._inputs.intake import Intake
 from .._inputs.new_rows import record_features
 from .._inputs.problem import Problem, check_response, factorise_problem
-from .._inputs.reading import read_problem
+from .._inputs.reading import Reader, read_problem
 from .._models.interface import Fit, Method
 from .._results import fit_warnings
 from .._results.diagnostics import Diagnostics
@@ -37,10 +38,12 @@ class ModelEstimator(Estimator):
         self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
         self._expect("tol", is_number(self.tol) and self.tol >= 0, "a number of 0 or more")
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Fit:
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any = None, classes: Any = None
+    ) -> Fit:
         """Fit, and set the attributes that every model has."""
         problem, analysis = self._analyse(self, X, y, sample_weight, offset)
-        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis)
+        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset, classes)
         fit_warnings.warn_of(fit, problem.layout, problem.features)
         record_features(self, problem.template)
         self.coef_: Any = fit.estimates[int(self.fit_intercept) :].copy()
@@ -49,7 +52,7 @@ class ModelEstimator(Estimator):
         return fit
 
     def _analyse(
-        self, caller: Estimator, X: Any, y: Any, sample_weight: Any, offset: Any = None
+        self, caller: Reader, X: Any, y: Any, sample_weight: Any, offset: Any = None
     ) -> tuple[Problem, Analysis]:
         """Fit with these parameters, and change nothing. The filters call this too."""
         method, intercept = self._method(offset is not None), bool(self.fit_intercept)
@@ -62,6 +65,9 @@ class ModelEstimator(Estimator):
             check_response(problem, *method.response_range)
         return problem, Analysis.of(problem.data, method, factor)
 
-    def _diagnose(self, problem: Problem, analysis: Analysis) -> Diagnostics:
+    def _diagnose(
+        self, problem: Problem, analysis: Analysis, offset: Any, classes: Any = None
+    ) -> Diagnostics:
         analysis = analysis if self.keep_data else analysis.without_design()
-        return Diagnostics(analysis, problem.layout, problem.features)
+        intake = Intake((), classes, offset is not None, problem.encoded)
+        return Diagnostics(analysis, problem.layout, problem.features, intake)

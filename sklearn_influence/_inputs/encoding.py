@@ -22,6 +22,7 @@ class Encoded(NamedTuple):
     features: list[str]
     gaps: list[Gap]
     width: int  # of the table
+    is_encoded: bool = True
 
 
 class _Block(NamedTuple):

@@ -132,6 +132,11 @@ class InMemory:
             return positions
         return np.searchsorted(self.active, positions[np.isin(positions, self.active)])
 
+    def within(self, kept: Ints, n_rows: int, labels: Any, library: str) -> InMemory:
+        """The layout in a larger table, of which these are the rows `kept`."""
+        active = kept if self.active is None else kept[self.active]
+        return InMemory(n_rows, None if len(active) == n_rows else active, labels, library)
+
     def without(self, positions: Ints) -> InMemory:
         keep = np.delete(np.arange(self.n_rows), positions)
         active = None if self.active is None else np.flatnonzero(np.isin(keep, self.active))

@@ -11,12 +11,28 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._linalg.arrays import Floats
-from .conversion import frame_library, is_dask, to_matrix, to_vector, to_weights
+from .conversion import (
+    check_shape,
+    frame_library,
+    is_dask,
+    refuse_dask,
+    to_matrix,
+    to_vector,
+    to_weights,
+)
 
 
 def record_features(estimator: BaseEstimator, template: Any) -> None:
     """Set `n_features_in_` and `feature_names_in_`."""
     validate_data(estimator, template, reset=True, skip_check_array=True)
+
+
+def check_features(estimator: BaseEstimator, X: Any) -> None:
+    """Its number of columns, and their names."""
+    refuse_dask(X, "X")
+    check_shape(np.shape(X))
+    template = X if frame_library(X) else np.empty((0, np.shape(X)[1]))
+    validate_data(estimator, template, reset=False, skip_check_array=True)
 
 
 def read_new_rows(estimator: BaseEstimator, X: Any) -> Any:

@@ -25,6 +25,7 @@ class Problem:
     features: list[str]
     template: Any  # has X's width and column names, for scikit-learn to record
     incomplete: Ints | None = None  # rows of weight 0 that hold NaN or infinity
+    encoded: bool = False
 
 
 def feature_names(labels: Sequence[Any] | None, n_features: int) -> list[str]:

@@ -38,6 +38,12 @@ class Reader(Protocol):
     _encodes: bool  # whether X may hold text, dates and missing values
 
 
+class Plain:
+    """A reader of numbers in memory."""
+
+    _takes_dask = _encodes = False
+
+
 def read_problem(
     estimator: Reader,
     X: Any,
@@ -47,6 +53,7 @@ def read_problem(
     intercept: bool,
     copy: bool,
     offset: Any = None,
+    any_width: bool = False,
 ) -> Problem:
     if y is None:
         raise ValueError(
@@ -63,12 +70,12 @@ def read_problem(
         from .on_dask import dask_problem
 
         return dask_problem.read_dask_problem(X, y, sample_weight, intercept, offset)
-    check_width(X)
+    check_width(None if any_width else X)
     # A row of weight 0 is not read, so it may hold anything.
     weights = None if np.isscalar(sample_weight) else to_weights(sample_weight, None)
     unused = None if weights is None else weights == 0
-    matrix, features, gaps, width = _read_features(X, estimator._encodes, copy, unused)
-    check_width(matrix)
+    matrix, features, gaps, width, encoded = _read_features(X, estimator._encodes, copy, unused)
+    check_width(None if any_width else matrix)
     n_rows = matrix.shape[0]
     weights = to_weights(sample_weight if weights is None else weights, n_rows)
     response = to_vector(y, "y", n_rows, unused=unused)
@@ -84,7 +91,9 @@ def read_problem(
     labels = X.index.copy(deep=True) if is_pandas(X) else None
     layout = InMemory(n_rows, rows.index, labels, frame_library(X) or "pandas")
     template = X if frame_library(X) else np.empty((0, width))
-    return Problem(Whole(rows), layout, features, template, _incomplete(matrix, response, unused))
+    return Problem(
+        Whole(rows), layout, features, template, _incomplete(matrix, response, unused), encoded
+    )
 
 
 def _incomplete(matrix: Any, response: Floats, unused: Mask | None) -> Ints | None:
@@ -105,7 +114,7 @@ def _read_features(X: Any, encodes: bool, copy: bool, unused: Mask | None) -> En
             raise
         return encode(X, unused)
     width = matrix.shape[1]
-    return Encoded(matrix, feature_names(column_labels(X), width), [], width)
+    return Encoded(matrix, feature_names(column_labels(X), width), [], width, False)
 
 
 def read_design(estimator: Reader, X: Any, sample_weight: Any) -> Problem:

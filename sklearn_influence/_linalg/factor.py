@@ -159,7 +159,7 @@ def reveal_rank(triangle: Triangle) -> Factor:
     if extreme.any():
         raise MagnitudeError(int(extreme.argmax()))
     T = triangle.matrix.copy()
-    q = len(T) - 1
+    q, n = len(T) - 1, triangle.n + triangle.priors
     column_noise = (_RANK_TOLERANCE * shifted + _STORED_TOLERANCE * stored)[:q]
     suspect = _SUSPECT * shifted[:q] + column_noise
     kept = np.ones(q, dtype=bool)
@@ -174,11 +174,11 @@ def reveal_rank(triangle: Triangle) -> Factor:
         if before.size and shifted[j]:
             combination[before] = -solve_triangular(T[np.ix_(before, before)], T[before, j])
         noise = np.abs(combination) @ column_noise
-        if abs(T[j, j]) <= noise or before.size >= triangle.n:
+        if abs(T[j, j]) <= noise or before.size >= n:
             kept[j] = False
             dependencies.append(combination)
             noises.append(noise)
-            if before.size < triangle.n and T[j, j + 1 :].any():
+            if before.size < n and T[j, j + 1 :].any():
                 T[j + 1 :, j + 1 :] = absorb(T[j + 1 :, j + 1 :], T[j : j + 1, j + 1 :])
             T[j] = 0.0
     return Factor(

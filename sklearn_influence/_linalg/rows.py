@@ -186,6 +186,13 @@ class Rows:
             total += values[..., span] @ Z
         return total
 
+    def cross(self, shift: Floats, weights: Floats) -> Floats:
+        """Z' diag(weights) Z."""
+        total = np.zeros((len(shift), len(shift)))
+        for span, Z in self.blocks(shift):
+            total += (Z.T * weights[span]) @ Z
+        return total
+
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))
 

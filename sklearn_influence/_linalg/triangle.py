@@ -21,6 +21,7 @@ class Triangle:
     shift: Floats
     intercept: bool
     n: int
+    priors: int = 0  # further rows, which stand for a penalty
 
     def with_rows(self, Z: Floats) -> Triangle:
         """The triangle after adding rows, given in the same coordinates."""

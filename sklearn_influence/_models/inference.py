@@ -22,7 +22,7 @@ class Coefficients(NamedTuple):
 
 @quiet
 def coefficients(fit: Fit, alpha: float) -> Coefficients:
-    error = fit.tau * fit.unit_errors
+    error = np.nan * fit.estimates if fit.refusal("p_value") else fit.tau * fit.unit_errors
     # In an exact fit a coefficient that should be 0 is rounding noise, and noise / 0 is no test.
     t = fit.estimates / error if fit.tau > 0 else np.full(len(error), np.nan)
     margin = critical_t(alpha, fit.test_df) * error
@@ -34,17 +34,26 @@ def coefficients(fit: Fit, alpha: float) -> Coefficients:
 
 def signs(fit: Fit) -> Floats:
     """The sign of each estimate; 0 where it is rounding noise."""
+    if fit.refusal("p_value"):
+        return np.sign(fit.estimates)
     real = np.abs(fit.estimates) > fit.noise * lengths(fit.factor.term_root, axis=1)
     return np.sign(fit.estimates) * real
+
+
+def lost_terms(fit: Fit, refit: Fit) -> Mask:
+    """Those that the refit, on fewer rows, cannot estimate. A penalty always gives an estimate."""
+    if fit.refusal("p_value"):
+        return ~fit.estimable
+    unknown = np.isnan(refit.unit_errors) & ~np.isnan(fit.unit_errors)
+    return refit.factor.redefined_since(fit.factor) | unknown
 
 
 def compare_fits(
     fit: Fit, refit: Fit, before: Coefficients, after: Coefficients, alpha: float
 ) -> tuple[Mask, Mask, Mask]:
     """The terms that the refit cannot estimate, and those that change sign, and significance."""
-    lost = refit.factor.redefined_since(fit.factor)
-    lost |= np.isnan(refit.unit_errors) & ~np.isnan(fit.unit_errors)
-    comparable = fit.factor.kept & ~lost
+    lost = lost_terms(fit, refit)
+    comparable = fit.estimable & ~lost
     tested = comparable & ~np.isnan(before.p_value + after.p_value)
     crossed = tested & ((before.p_value < alpha) != (after.p_value < alpha))
     return lost, comparable & (signs(fit) * signs(refit) < 0), crossed
@@ -81,11 +90,11 @@ def f_test(fit: Fit) -> tuple[float, float]:
 def group_cooks_distance(fit: Fit, other: Fit) -> float:
     """(b - b*)' A (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
     factor = fit.factor
-    if np.isnan(other.unit_errors).sum() > np.isnan(fit.unit_errors).sum() or not fit.tau > 0:
+    if lost_terms(fit, other).any() or not fit.tau > 0:
         return np.nan
     step = fit.coef - other.coef
     if factor.intercept:
         # The intercepts refer to different centres.
         offset = factor.shift - other.factor.shift
         step[0] += offset[-1] - offset[:-1] @ other.coef
-    return float(np.square(fit.metric.R @ step / fit.tau).sum() / factor.rank)
+    return float(np.square(fit.distance_root @ step / fit.tau).sum() / fit.rank)

@@ -20,6 +20,7 @@ from .._linalg.factor import Factor
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._text.alerts import InfluenceWarning
+from .families import SQUARED_ERROR, Family
 from .row_measures import RowMeasures, Vectors
 
 
@@ -116,7 +117,6 @@ class Fit(ABC):
     method: Method
 
     downweights = False  # whether `robust_weights` can be under 1
-    is_linear = True  # whether y is the linear predictor plus even noise
 
     # The whole fit.
 
@@ -236,9 +236,32 @@ class Fit(ABC):
         """Whether y's few values put the raw residuals in bands."""
         return False
 
-    def variance(self, fitted: Floats) -> Floats:
-        """Of y at these means, over the dispersion."""
-        return np.ones_like(fitted)
+    @property
+    def is_linear(self) -> bool:
+        """Whether y is the linear predictor plus even noise."""
+        return True
+
+    @property
+    def loss_family(self) -> Family:
+        """Whose deviance is the loss of a prediction."""
+        return SQUARED_ERROR
+
+    @property
+    def unpenalised(self) -> Factor:
+        return self.factor
+
+    @property
+    def estimable(self) -> Mask:
+        """The terms that are not aliased."""
+        return self.factor.kept
+
+    def embed(self, X: Any) -> Any:
+        """The caller's features as the columns of the fit's own rows."""
+        return X
+
+    def to_terms(self, coefs: Floats) -> Floats:
+        """Coefficients of those columns, along the last axis, as ones of the caller's features."""
+        return coefs
 
     @property
     def distance_root(self) -> Floats:

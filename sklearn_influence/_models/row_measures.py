@@ -276,11 +276,11 @@ class RowMeasures:
 
     @measure
     def dfbeta(self) -> Floats:
-        return self.coefficient_changes()
+        return self.fit.to_terms(self.coefficient_changes())
 
     @measure
     def dfbetas(self) -> Floats:
-        changes = self.coefficient_changes()
+        changes = self.fit.to_terms(self.coefficient_changes())
         changes /= self.deleted_scale[:, None]
         changes /= self.fit.unit_errors
         return changes
@@ -290,14 +290,17 @@ class RowMeasures:
         """Each row's largest |DFBETAS| over the terms."""
         return np.fmax.reduce(np.abs(self.dfbetas), axis=1)
 
-    @quiet
     def coefficient_changes(self) -> Floats:
-        if self.deletion is not None:
-            changes = self.deletion.coefficient_changes(self.fit.basis, self.working)
-        else:
-            changes = self._one_step_changes()
+        """b - b(i) for the columns of the fit's own rows."""
+        changes = self._all_changes()
         changes[:, ~self.fit.factor.kept] = np.nan
         return changes
+
+    @quiet
+    def _all_changes(self) -> Floats:
+        if self.deletion is None:
+            return self._one_step_changes()
+        return self.deletion.coefficient_changes(self.fit.basis, self.working)
 
     def _one_step_changes(self) -> Floats:
         # In two products: the matrix A^-1 itself would square the condition number.

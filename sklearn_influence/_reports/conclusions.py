@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from .._checks.analysis import Analysis
-from .._linalg.arrays import largest
+from .._linalg.arrays import Mask, largest
 from .._linalg.parts import count_true
 from .._models import inference
 from .._models.interface import Fit
-from .._text.phrases import number
-from .draft import Draft, p_text
+from .._text.phrases import join, number
+from .draft import Draft, counted, p_text
 from .row_findings import RowFindings
 
 _LEVEL = 0.05
@@ -46,7 +46,7 @@ def _ratio(estimate: float) -> str:
 
 
 def add_conclusions(draft: Draft, rows: RowFindings) -> None:
-    analysis = draft.view.analysis
+    analysis, penalised = draft.view.analysis, draft.view.fit.refusal("p_value")
     if draft.skip(_SECTION, draft.lacks_design):
         return
     ids = [
@@ -60,7 +60,13 @@ def add_conclusions(draft: Draft, rows: RowFindings) -> None:
         ids = list(rows.ranked["cook"].ids[:1])
         mask = analysis.data.map(lambda part: np.isin(part.ids, ids))
     count = count_true(mask)
-    if draft.skip(_SECTION, None if 0 < count < analysis.fit.df else "too few rows"):
+    if draft.skip(
+        _SECTION,
+        None
+        if 0 < count < analysis.fit.df
+        or (count and penalised and count < analysis.fit.factor.n / 2)
+        else "too few rows",
+    ):
         return
     without = f"without {rows.name(ids, count) if count <= 3 else f'the {count:,} worst rows'}"
     try:
@@ -81,6 +87,9 @@ def compare(draft: Draft, section: str, without: str, fit: Fit, refit: Fit) -> N
     """Say which slopes change their sign or significance, or can no longer be estimated."""
     before, after = (inference.coefficients(one, _LEVEL) for one in (fit, refit))
     lost, flipped, crossed = inference.compare_fits(fit, refit, before, after, _LEVEL)
+    if fit.refusal("p_value"):
+        draft.add(section, f"{without}, {_penalised_change(fit, refit, flipped)}")
+        return
     # A sign means little where the coefficient is significant in neither fit.
     flipped &= np.fmin(before.p_value, after.p_value) < _LEVEL
     slopes = np.arange(len(lost)) >= fit.factor.intercept
@@ -112,6 +121,18 @@ def compare(draft: Draft, section: str, without: str, fit: Fit, refit: Fit) -> N
         draft.find(clause)
     if not (len(changed) or lost.any()):
         draft.add(section, f"{without}, no conclusion about a slope changes")
+
+
+def _penalised_change(fit: Fit, refit: Fit, flipped: Mask) -> str:
+    first, distance = int(fit.factor.intercept), inference.group_cooks_distance(fit, refit)
+    switched = np.count_nonzero(((fit.estimates == 0) != (refit.estimates == 0))[first:])
+    changes = [f"the fit moves by a Cook's distance of {number(distance, 3)}"] * bool(distance >= 0)
+    signs = int(flipped[first:].sum())
+    changes += [f"the sign changes for {counted(signs, 'slope') if signs else 'no slope'}"]
+    return join(
+        changes
+        + [f"the selection changes for {counted(int(switched), 'feature')}"] * bool(switched)
+    )
 
 
 def _obstacle(refit: Analysis, fit: Fit) -> str | None:

@@ -58,7 +58,8 @@ def pictures(d: Diagnostics) -> Iterator[Picture]:
     panels += [(panel, _HINTS[panel.title]) for panel in classic_panels(subject)]
     if subject.own.fit.downweights:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
-    for feature in subject.strongest_features(3) if subject.own.analysis.has_design else ():
+    partial_views = subject.own.analysis.has_design and not subject.fit.refusal("partial_views")
+    for feature in subject.strongest_features(3) if partial_views else ():
         panels += [(added_variable_panel(subject, feature), _ADDED_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))

@@ -38,7 +38,8 @@ class Findings:
         own = Inspection(d)
         self.heading, fit = _heading(own), own.fit
         verdict = [condition.text for condition in fit.conditions(d.term_names)]
-        view, real = own.judge, fit.df > 1 and not fit.exact and not np.isnan(fit.unit_errors).all()
+        view, penalised = own.judge, bool(fit.refusal("p_value"))
+        real = not fit.exact and (penalised or (fit.df > 1 and not np.isnan(fit.unit_errors).all()))
         if real and is_computed(view.analysis) and view.fit.downweights:
             view = own.of(own.analysis.least_squares)
             verdict += [] if is_computed(view.analysis) else [_NEARLY_COLLAPSED]
@@ -52,7 +53,10 @@ class Findings:
             if view is not own and "Conclusions" in draft.sections:
                 draft.add("Conclusions", "this is by least squares")
             add_assumptions(draft, rows)
-        add_collinearity(draft)
+        if penalised:
+            _add_penalty(draft)
+        else:  # a penalty is the mend for it
+            add_collinearity(draft)
         if not real:  # a fit without residuals seems to need no feature
             draft.advice.clear()
         if real and view is own:
@@ -67,7 +71,12 @@ class Findings:
 
 def _heading(view: Inspection) -> str:
     fit, d = view.fit, view.diagnostics
-    parts = [f"{fit.factor.n:,} rows", f"rank {fit.factor.rank:,}"]
+    parts = [
+        f"{fit.factor.n:,} rows",
+        f"rank {fit.rank:,}"
+        if fit.rank == fit.factor.rank
+        else f"{number(fit.rank, 3)} effective coefficients",
+    ]
     sizes = (
         {"scale": d.scale}
         if fit.is_linear
@@ -78,6 +87,20 @@ def _heading(view: Inspection) -> str:
         kind = "R-squared" if fit.centred.intercept else "uncentred R-squared"
         parts.append(f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' * fit.downweights}")
     return f"{fit.method.title} fit: {', '.join(parts)}"
+
+
+def _add_penalty(draft: Draft) -> None:
+    fit, measures = draft.view.fit, draft.view.analysis.solved.gather("summary()")
+    weight = np.square(measures.rows.weigh(np.ones(len(measures.rows)))).sum()
+    sizes = np.array([measures.deleted_deviance.sum(), fit.deviance]) / weight
+    left_out, training = (number(size, 3) for size in (np.sqrt(sizes) if fit.is_linear else sizes))
+    loss = "RMSE" if fit.is_linear else "mean deviance"
+    draft.add("Penalty", "the fit is penalised, so it has no p-values")
+    if np.isfinite(sizes).all():
+        draft.add(
+            "Penalty", f"the leave-one-out {loss} is {left_out}, and that in training {training}"
+        )
+    draft.advise("see which rows hurt the loss on validation rows, with loss_influence")
 
 
 def _all_clear(reservations: list[str], tested: bool) -> str:

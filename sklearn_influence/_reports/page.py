@@ -99,27 +99,31 @@ def _worst_rows(d: Diagnostics) -> str:
 
 def _coefficients(d: Diagnostics) -> str:
     table, fit = d.coefficients(), Inspection(d).fit
-    columns = {
-        "Term": table.term,
-        "Estimate": table.estimate,
-        "Std. error": table.std_error,
-        "t" if fit.test_df < np.inf else "z": table.t_value,
-        "p": table.p_value,
-        "Lower 95%": table.lower,
-        "Upper 95%": table.upper,
-        "VIF": np.r_[[np.nan] * (len(table) - len(d.vif)), d.vif],
-    }
+    columns, tested = {"Term": table.term, "Estimate": table.estimate}, not fit.refusal("p_value")
+    if tested:
+        columns |= {
+            "Std. error": table.std_error,
+            "t" if fit.test_df < np.inf else "z": table.t_value,
+            "p": table.p_value,
+            "Lower 95%": table.lower,
+            "Upper 95%": table.upper,
+        }
+    if not fit.refusal("vif"):
+        columns["VIF"] = np.r_[[np.nan] * fit.factor.intercept, d.vif]
     if fit.ratio:
         slopes = np.arange(len(table)) >= fit.factor.intercept
         with np.errstate(over="ignore"):
             ratios = np.exp(table.estimate)
         columns[fit.ratio.capitalize()] = np.where(
-            slopes & ~np.isnan(table.std_error), ratios, np.nan
+            slopes & ~(np.isnan(table.std_error) & tested), ratios, np.nan
         )
-    shown = np.sort(largest(np.nan_to_num(np.abs(table.t_value)), _MOST_TERMS))
+    shown = np.sort(
+        largest(np.nan_to_num(np.abs(table.t_value if tested else table.estimate)), _MOST_TERMS)
+    )
     note = "A dash marks a value that does not exist, as for an aliased term."
     if len(shown) < len(table):
-        note = f"The {len(shown)} of {len(table):,} terms with the largest |t|. {note}"
+        size = "|t|" if tested else "size"
+        note = f"The {len(shown)} of {len(table):,} terms with the largest {size}. {note}"
     return _table("coefficients", columns, shown, note)
 
 

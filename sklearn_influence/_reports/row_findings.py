@@ -123,7 +123,10 @@ class RowFindings:
             self.draft.reservations.append(f"{counted(pinned, 'row')} cannot be tested")
         if notable:
             rule = f"leverage over {self._limit('extreme')}"
-            self._find("extreme", "is extreme in X", "are extreme in X", rule)
+            if self.analysis.fit.is_linear:
+                self._find("extreme", "is extreme in X", "are extreme in X", rule)
+            else:  # a large mean or exposure gives leverage too
+                self._find("extreme", "largely fits itself", "largely fit themselves", rule)
 
     def _influence(self) -> None:
         rule = f"Cook's distance over {self._limit('dominant')}"

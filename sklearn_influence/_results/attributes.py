@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import collinearity
 from .._checks.analysis import Analysis
+from .._inputs.intake import Intake
 from .._inputs.layout import InMemory, Layout
 from .._linalg.arrays import Floats, frozen, lazy
 from .._models import inference
@@ -56,11 +57,18 @@ def _per_row(name: str, doc: str, *, per_term: bool = False, fill: Any = np.nan)
 
 
 class Attributes:
-    def __init__(self, analysis: Analysis, layout: Layout, features: Sequence[str]) -> None:
+    def __init__(
+        self,
+        analysis: Analysis,
+        layout: Layout,
+        features: Sequence[str],
+        intake: Intake | None = None,
+    ) -> None:
+        self._intake = intake or Intake()
         self._analysis, self._layout, self._features = analysis, layout, tuple(features)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = storage.store(self._analysis, self._layout)
+        state = storage.store(self._analysis, self._layout, self._intake)
         return {storage.VERSION_KEY: storage.FORMAT_VERSION, "features": self._features, **state}
 
     def __copy__(self) -> Self:
@@ -75,7 +83,7 @@ class Attributes:
     def __setstate__(self, state: dict[str, Any]) -> None:
         version, state = state[storage.VERSION_KEY], storage.upgrade(state)
         self._features = state.pop("features")
-        self._analysis, self._layout = storage.restore(state, version)
+        self._analysis, self._layout, self._intake = storage.restore(state, version)
 
     fitted_values = _per_row("fitted_values", "The fit's value for each row.")
     residuals = _per_row("residuals", "y minus the fit, unweighted.")
@@ -119,7 +127,7 @@ class Attributes:
     @property
     def aliased(self) -> Any:
         """The names of the columns that are linear combinations of earlier ones."""
-        return frozen(self.term_names[~self._fit.factor.kept])
+        return frozen(self.term_names[~self._fit.estimable])
 
     @property
     def scale(self) -> float:
@@ -137,8 +145,8 @@ class Attributes:
         return self.scale**2
 
     @property
-    def df_residual(self) -> int:
-        """The number of rows of positive weight, less the rank."""
+    def df_residual(self) -> Any:
+        """The number of rows of positive weight, less the rank, or the hat matrix's trace."""
         return self._fit.df
 
     @property
@@ -225,7 +233,7 @@ class Attributes:
     def _term(self, feature: Any) -> int:
         """The term of a feature that has a coefficient of its own."""
         term = terms.feature_position(feature, self._features) + self._fit.factor.intercept
-        if not self._fit.factor.kept[term]:
+        if not self._fit.estimable[term]:
             raise ValueError(
                 f"Feature {self.term_names[term]!r} is aliased: it is a linear combination of "
                 "earlier columns and has no coefficient of its own. Drop one of those, or choose "

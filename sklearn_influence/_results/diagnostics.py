@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -12,12 +14,14 @@ import numpy as np
 from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
 from .._checks.cutoffs import Threshold
+from .._checks.loss_influence import loss_changes
 from .._inputs.row_selection import select_rows
 from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Whole
 from .._models import inference
 from .._models.t_tests import CORRECTIONS
 from .._text.arguments import check_choice, check_level
+from .._text.phrases import name_rows
 from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
 from .records import Fragility, LocalInfluence, PartialView
@@ -83,6 +87,7 @@ class Diagnostics(Attributes):
             be an outlier, and the others have an adjusted p-value of 1.
         """
         check_level("alpha", alpha)
+        self._require("outlier_test")
         check_choice("correction", correction, CORRECTIONS)
         return table_contents.outliers(self, alpha, correction)
 
@@ -113,7 +118,9 @@ class Diagnostics(Attributes):
         """The diagnostics of the same model fitted without these rows. Labels are kept."""
         _, layout = self._all_rows("without()")
         positions = select_rows(rows, labels, layout.row_labels)
-        refit = Diagnostics(self._refit(positions), layout.without(positions), self._features)
+        refit = Diagnostics(
+            self._refit(positions), layout.without(positions), self._features, self._intake
+        )
         fit_warnings.warn_of(refit._fit, refit._layout, self._features, filtering=True)
         return refit
 
@@ -141,6 +148,7 @@ class Diagnostics(Attributes):
             `label, shift, std_error, t_value, p_value`; the joint test as `f_statistic`,
             `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
         """
+        self._require("mean_shift")
         positions = select_rows(rows, labels, self._all_rows("mean_shift()")[1].row_labels)
         self._ids_leaving_some(positions)
         return table_contents.shifts(self, positions)
@@ -166,6 +174,7 @@ class Diagnostics(Attributes):
             `rows` (positions, or None if half of the rows did not suffice), their `labels`, and
             `estimate`, `p_value`, `estimate_without`, `p_value_without`.
         """
+        self._require("fragility")
         check_choice("change", change, fragility.CHANGES)
         check_level("alpha", alpha)
         layout = self._layout.local("fragility()")
@@ -199,6 +208,7 @@ class Diagnostics(Attributes):
         LocalInfluence
             `curvature` per row, `max_curvature`, and the unit `direction` that attains it.
         """
+        self._require("local_influence")
         check_choice("perturbation", perturbation, local_influence.PERTURBATIONS)
         measures, _ = self._all_rows("local_influence()")
         if perturbation != "feature" and feature is not None:
@@ -210,11 +220,39 @@ class Diagnostics(Attributes):
         curvature, most, direction = local_influence.local_influence(measures, perturbation, term)
         return LocalInfluence(self._spread(curvature), most, self._spread(direction))
 
+    def loss_influence(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+    ) -> Any:
+        """How much each training row raises the loss on other rows. A positive value hurts.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            The other rows, in the form that `fit` or `diagnose` took.
+
+        Returns
+        -------
+        ndarray of shape (n_training_rows,)
+            Their mean deviance (squared error for a linear fit) with the row, less that without it.
+        """
+        fit = self._fit
+        others = self._intake.read(
+            X, y, sample_weight, offset, self._features, fit.factor.intercept
+        )
+        if not (inside := fit.loss_family.admits(others.y)).all():
+            rows = name_rows(others.positions[~inside])
+            raise ValueError(f"y must be {fit.loss_family.range}, and is not at {rows}.")
+        others = others.copied()
+        others = replace(others, X=fit.embed(others.X))
+        self._warn_of_separating_rows()
+        return self._layout.publish(self._analysis.solved.map(partial(loss_changes, others=others)))
+
     def added_variable(self, feature: Any) -> PartialView:
         """The feature (`x`) and the response (`y`), each less its regression on the other terms.
 
         Their `slope`, under the sample weights times the robust weights, is the coefficient.
         """
+        self._require("partial_views")
         measures, _ = self._all_rows("added_variable()")
         term, weighted = self._term(feature), self._analysis.reweighted
         # Rejected rows can take a rare category's only information with them.
@@ -224,6 +262,7 @@ class Diagnostics(Attributes):
 
     def partial_residuals(self, feature: Any) -> PartialView:
         """The feature (`x`), and the residuals plus its coefficient (`slope`) times it (`y`)."""
+        self._require("partial_views")
         measures, _ = self._all_rows("partial_residuals()")
         term = self._term(feature)
         x, y = partial_views.partial_residuals(measures, term)
@@ -234,10 +273,12 @@ class Diagnostics(Attributes):
 
         `variance_proportions` has one row per index and one column per term.
         """
+        self._require("vif")
         return table_contents.belsley(self)
 
     def generalized_vif(self, groups: Mapping[Any, Any]) -> Table:
         """Fox and Monette's VIF for `{name: features}`. Table: `group, gvif, df, adjusted_gvif`."""
+        self._require("vif")
         return table_contents.generalized_vif(self, groups)
 
     def check_assumptions(self) -> Table:
@@ -250,6 +291,7 @@ class Diagnostics(Attributes):
         Table
             `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
         """
+        self._require("check_assumptions")
         return table_contents.assumption_tests(self)
 
     def summary(self) -> str:

@@ -22,7 +22,9 @@ class Inspection:
         """Another fit to the same rows."""
         if analysis is self.analysis:
             return self
-        return Inspection(Diagnostics(analysis, self.layout, self.features))
+        return Inspection(
+            Diagnostics(analysis, self.layout, self.features, self.diagnostics._intake)
+        )
 
     @property
     def judge(self) -> Inspection:

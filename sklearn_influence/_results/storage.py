@@ -14,18 +14,21 @@ from narwhals.stable.v2 import dependencies
 
 from .._checks.analysis import Analysis, DiscardedDesign
 from .._inputs.detached import Detached, DetachedLayout
+from .._inputs.intake import Intake
 from .._inputs.layout import InMemory, Layout
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.triangle import Triangle
-from .._models.glm.families import Binomial, Power
+from .._models.families import Binomial, Power
 from .._models.glm.glm_fit import GLMFit, GLMMethod
 from .._models.glm.newton import Optimum
 from .._models.interface import OutlierStatistics
 from .._models.least_squares.cancellation import RecomputedRows
 from .._models.least_squares.model import LeastSquaresFit, LeastSquaresMethod
 from .._models.least_squares.solver import LeastSquares
+from .._models.penalised.penalised_fit import PenalisedFit, PenalisedMethod
+from .._models.penalised.row_space import RowSpace
 from .._models.robust.estimate import Estimate
 from .._models.robust.methods import HuberMethod, MMMethod
 from .._models.robust.robust_fit import OUTDATED, RobustFit
@@ -49,6 +52,7 @@ _RECORDS: dict[str, type] = {
     "glm_fit": GLMFit,
     "glm_method": GLMMethod,
     "huber_method": HuberMethod,
+    "intake": Intake,
     "layout": InMemory,
     "least_squares": LeastSquares,
     "least_squares_fit": LeastSquaresFit,
@@ -56,9 +60,12 @@ _RECORDS: dict[str, type] = {
     "mm_method": MMMethod,
     "optimum": Optimum,
     "outlier_statistics": OutlierStatistics,
+    "penalised_fit": PenalisedFit,
+    "penalised_method": PenalisedMethod,
     "power": Power,
     "recomputed_rows": RecomputedRows,
     "robust_fit": RobustFit,
+    "row_space": RowSpace,
     "rows": Rows,
     "solved_deletions": SolvedDeletions,
     "triangle": Triangle,
@@ -79,15 +86,15 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-def store(analysis: Analysis, layout: Layout) -> dict[str, Any]:
+def store(analysis: Analysis, layout: Layout, intake: Intake) -> dict[str, Any]:
     data, layout = layout.for_storage(analysis.data)
     state = {"fit": analysis.fit, "data": data, "layout": layout, **analysis.computed()}
-    state |= analysis.vectors._asdict()
+    state |= analysis.vectors._asdict() | {"intake": intake}
     seen: dict[int, Any] = {}
     return {name: _pack(value, seen) for name, value in state.items()}
 
 
-def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout]:
+def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Intake]:
     seen: dict[int, Any] = {}
     stored = rename_version_1(stored) if version == 1 else stored
     state = {name: _unpack(value, seen) for name, value in stored.items()}
@@ -97,8 +104,9 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout]:
         warn(OUTDATED)
     vectors, layout = Vectors(state.pop("residuals"), state.pop("leverage")), state.pop("layout")
     analysis = Analysis(state.pop("fit"), state.pop("data"), vectors)
+    intake = state.pop("intake", Intake())
     analysis.recall(state)
-    return analysis, layout
+    return analysis, layout, intake
 
 
 def _pack(value: Any, seen: dict[int, Any]) -> Any:

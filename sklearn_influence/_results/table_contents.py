@@ -27,7 +27,10 @@ _WORST_ROWS = 10
 def coefficients(source: Attributes, alpha: float) -> Table:
     columns = {"term": source.term_names, **inference.coefficients(source._fit, alpha)._asdict()}
     title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
-    return Table(title, columns, source._layout.library, footer=_aliased_note(source))
+    footer = _aliased_note(source)
+    if source._fit.refusal("p_value"):
+        title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
+    return Table(title, columns, source._layout.library, footer=footer)
 
 
 def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
@@ -109,7 +112,7 @@ def shifts(source: Attributes, positions: Ints) -> Table:
 
 
 def belsley(source: Attributes) -> Table:
-    values, indices, proportions = collinearity.belsley(source._fit.factor)
+    values, indices, proportions = collinearity.belsley(source._fit.unpenalised)
     return Table(
         "Condition indices, and each term's variance proportions",
         {"singular_value": values, "condition_index": indices, "variance_proportions": proportions},

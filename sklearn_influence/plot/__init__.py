@@ -7,6 +7,7 @@ draws them again. `figure_` is the figure, and `ax_` the axes or an array of the
 
 from ._index import IndexDisplay
 from ._influence import InfluenceDisplay
+from ._loss import LossInfluenceDisplay
 from ._partial import AddedVariableDisplay, PartialResidualDisplay
 from ._residuals import DiagnosticsDisplay, QQDisplay, SpreadLevelDisplay
 from ._vif_bars import CollinearityDisplay
@@ -17,6 +18,7 @@ __all__ = [
     "DiagnosticsDisplay",
     "IndexDisplay",
     "InfluenceDisplay",
+    "LossInfluenceDisplay",
     "PartialResidualDisplay",
     "QQDisplay",
     "SpreadLevelDisplay",

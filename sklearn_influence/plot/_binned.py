@@ -20,7 +20,7 @@ def binned_panel(subject: Subject) -> Panel:
     bins = np.unique(((stats.rankdata(fitted) - 0.5) * count // len(fitted)), return_inverse=True)[
         1
     ]
-    variance = subject.fit.variance(fitted) * subject.fit.scale**2
+    variance = subject.fit.loss_family.variance(fitted) * subject.fit.scale**2
     sums: Any = [np.bincount(bins, weights * v) for v in (fitted, measures.residuals, variance)]
     total = np.bincount(bins, weights)
     x, y, margin = sums[0] / total, sums[1] / total, 1.96 * np.sqrt(sums[2]) / total

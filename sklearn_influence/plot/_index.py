@@ -143,7 +143,7 @@ def _terms(subject: Subject, feature: Any) -> list[int]:
     if feature is None:
         worst = np.nan_to_num(np.fmax.reduce(np.abs(d.dfbetas), axis=0))
         order = np.argsort(-worst, kind="stable")
-        return sorted(order[subject.fit.factor.kept[order]][:_MOST_TERMS].tolist())
+        return sorted(order[subject.fit.estimable[order]][:_MOST_TERMS].tolist())
     if (
         feature == "intercept"
         and subject.fit.factor.intercept

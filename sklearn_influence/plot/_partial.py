@@ -68,7 +68,7 @@ def _partial_residual_panel(subject: Subject, feature: Any) -> Panel:
 def _with_slope(panel: Panel, slope: float) -> Panel:
     x = np.array([np.nanmin(panel.x), np.nanmax(panel.x)])
     panel.lines.insert(0, Line(x, slope * x, "fit", f"slope {number(slope, 3)}"))
-    panel.note = ""  # these plots need no scale
+    panel.note *= panel.note.startswith("penalised")  # these plots need no scale
     return panel
 
 

@@ -32,7 +32,8 @@ class Subject:
         if owner is None:
             raise TypeError(
                 f"{type(estimator).__name__} has no diagnostics_. Pass a fitted "
-                "InfluenceRegressor or filter, or a Pipeline that holds one."
+                "estimator of this package, a Pipeline that holds one, or diagnose(estimator, X, "
+                "y)."
             )
         self.filter = owner if isinstance(owner, Filter) else None
         self.original: Diagnostics = getattr(owner, "diagnostics_", owner)
@@ -41,6 +42,7 @@ class Subject:
         self.judge = self.own.judge
         self.diagnostics, self.fit = self.judge.diagnostics, self.judge.fit
         self.note = "" if self.judge is self.own else "least squares, as the robust scale collapsed"
+        self.note = "penalised fit" if self.fit.refusal("p_value") else self.note
         self.n_labels = n_labels
 
     @lazy
@@ -48,7 +50,11 @@ class Subject:
         """The rows that a filter removed, or else the outliers."""
         if self.filter is not None:
             return self.filter.outlier_mask_
-        return self.original.flag("outlier_test")
+        return self.original.flag("outlier_test" if self._tests_rows else "studentized_residual")
+
+    @property
+    def _tests_rows(self) -> bool:
+        return not self.fit.refusal("outlier_test")
 
     @lazy
     def term_names(self) -> list[str]:
@@ -67,7 +73,7 @@ class Subject:
 
     @property
     def mark_label(self) -> str:
-        return "outlier" if self.filter is None else "removed"
+        return "removed" if self.filter else "outlier" if self._tests_rows else "large residual"
 
     def uses(self, criterion: str) -> bool:
         return self.filter is not None and self.filter.criterion == criterion
@@ -93,9 +99,12 @@ class Subject:
         """Up to `count` features that are not aliased, by |t|, in the order of X."""
         d = self.original
         first = int(self.own.fit.factor.intercept)
-        strength = np.nan_to_num(np.abs(d.coefficients().t_value[first:]))
-        order = np.argsort(-strength, kind="stable")
-        return sorted(order[self.own.fit.factor.kept[first:][order]][:count].tolist())
+        table, fit = d.coefficients(), self.own.fit
+        if fit.refusal("partial_views"):
+            raise ValueError(fit.refusal("partial_views"))
+        strength = table.estimate / fit.unit_errors if fit.refusal("p_value") else table.t_value
+        order = np.argsort(-np.nan_to_num(np.abs(strength[first:])), kind="stable")
+        return sorted(order[fit.estimable[first:][order]][:count].tolist())
 
 
 def _find(estimator: Any) -> Any:

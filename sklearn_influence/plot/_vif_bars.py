@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import cutoffs
 from .._linalg.arrays import Floats, largest
-from .._text.arguments import is_integer
 from .._text.phrases import number, short_names
+from ._bars import check_count
 from ._display import PANEL_SIZE, get_axes
 from ._subject import Subject
 
@@ -27,8 +27,7 @@ class CollinearityDisplay:
     @classmethod
     def from_estimator(cls, estimator: Any, *, max_features: int = 20, ax: Any = None) -> Self:
         """Draw up to `max_features` bars. If space is short, infinite VIFs get a quarter of it."""
-        if not (is_integer(max_features) and max_features > 0):
-            raise ValueError(f"max_features must be an integer > 0; got {max_features!r}.")
+        check_count("max_features", max_features)
         d = Subject(estimator).original
         infinite = np.flatnonzero(np.isinf(d.vif))
         room = max(max_features // 4, max_features - (len(d.vif) - len(infinite)))

@@ -92,7 +92,7 @@ class Filter(Estimator):
         self.outlier_mask_ = problem.layout.publish(rounds.removed, fill=False).copy()
         self.threshold_ = cutoffs.cutoff(first, self.criterion, self.threshold)
         self.n_rounds_ = rounds.count
-        self.diagnostics_ = regressor._diagnose(problem, first)
+        self.diagnostics_ = regressor._diagnose(problem, first, offset)
         return problem, rounds
 
     def _regressor(self) -> ModelEstimator:

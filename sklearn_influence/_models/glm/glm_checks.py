@@ -10,9 +10,9 @@ from scipy import special
 from ..._linalg.arrays import quiet
 from ..._linalg.factor import gradient_of, new_directions, powers_of
 from ..._text.phrases import number
+from ..families import Binomial
 from ..interface import Departure
 from ..t_tests import f_p_value
-from .families import Binomial
 from .newton import predictor
 from .quantile_residuals import is_whole
 
@@ -27,7 +27,9 @@ def glm_departures(measures: Any) -> list[Departure]:
     counts = isinstance(fit.family, Binomial) or fit.family.power == 1
     varies = counts and not fit.is_binary and is_whole(rows.weigh(rows.weigh(rows.y)))
     tests = [_overdispersion(fit, found)] if fit.known_scale and not fit.is_binary else []
-    tests += [_excess_zeros(measures)] if varies else []
+    # Overdispersion alone makes more zeros, and asks for another mend.
+    spread = found if found > _DISPERSION * fit.scale**2 else fit.scale**2
+    tests += [_excess_zeros(measures, spread)] if varies else []
     scale = fit.scale**2 if fit.is_binary else max(fit.scale**2, found)
     return [*tests, _link(measures, scale)]
 
@@ -43,10 +45,10 @@ def _overdispersion(fit: Any, found: float) -> Departure:
     return Departure("overdispersion", p_value, weight, detail, advice, "overdispersion", ratio)
 
 
-def _excess_zeros(measures: Any) -> Departure:
+def _excess_zeros(measures: Any, dispersion: float) -> Departure:
     """The number of zeros against its expectation, less the variance that fitting takes out."""
     fit, rows, mu = measures.fit, measures.rows, measures.fitted_values
-    w, dispersion = rows.weigh(np.ones(len(rows))) ** 2, fit.scale**2
+    w = rows.weigh(np.ones(len(rows))) ** 2
     if isinstance(fit.family, Binomial):
         chance = np.exp(special.xlog1py(w, -mu))
     elif dispersion > 1.01:  # the negative binomial with this variance

@@ -58,12 +58,15 @@ class _Newton:
                 solved = Q @ inverse
                 variance[span], reach[span] = np.einsum("ij,ij->i", solved, Q), row_squares(solved)
                 along[span], turn[span] = Q @ drift, solved @ drift
-            remaining = np.where(measures.pinned, np.nan, 1 - self.slope * variance)
+            remaining = np.where(
+                measures.pinned, np.nan, np.maximum(1 - self.slope * variance, 1e-14)
+            )
         self.push = (force + self.slope * self.share * along) / remaining
         self.fit_change = self.push * variance + self.share * along
         self.distance = self.push**2 * reach
         if drift.any():
             self.distance += 2 * self.push * self.share * turn + self.share**2 * (drift @ drift)
+        self.rank = self.distance + fit.hidden_distances(measures, self.push)
         # No row's predictor moves by more than this times a whitened step.
         self.stretch = np.sqrt(np.max(self.rows.unweigh(self.rows.unweigh(variance)), initial=0.0))
 
@@ -78,6 +81,8 @@ def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
     matrix = np.eye(factor.rank) if inverse is None else inverse
     drift = -matrix @ (fit.penalty_slope(fit.coef) @ factor.whitener[:-1]) * fit.shrinks
     newton = parts.map(partial(_Newton, inverse=inverse, drift=drift))
+    if fit.has_kinks:  # the step of a row that alone holds a term is no guide to its rank
+        count += int(parts.map(lambda part: np.sum(part.leverage > 0.99)).reduce(np.add))
     found = newton.map(
         partial(_choose, factor=factor, count=count if method.deletion != "one_step" else 0)
     )
@@ -99,15 +104,19 @@ def _inverse_hessian(fit: Any, parts: Parts[Any]) -> Floats | None:
     """Whitened, with no move where separation has taken the information. None for the identity."""
     if fit.family.is_canonical and fit.free_directions is None and not fit.shrinks:
         return None
-    excess = parts.map(lambda part: gram(part.working, fit.factor, part.slope - 1)).reduce(np.add)
+    excess = np.zeros((fit.factor.rank,) * 2)
+    if not fit.family.is_canonical:
+        excess = parts.map(lambda part: gram(part.working, fit.factor, part.slope - 1)).reduce(
+            np.add
+        )
     free = np.eye(fit.factor.rank) if fit.free_directions is None else fit.free_directions
     return free @ split_flat(free.T @ (np.eye(len(excess)) + excess) @ free)[0] @ free.T
 
 
 def _choose(part: _Newton, factor: Factor, count: int) -> tuple[_Chosen, float]:
-    at = largest(part.distance, count)
+    at = largest(part.rank, count)
     Q = part.rows.take(at).times(factor.shift, factor.whitener)
-    columns = (part.slope, part.push, part.share, part.distance)
+    columns = (part.slope, part.push, part.share, part.rank)
     return _Chosen(part.rows.ids_at(at), Q, *(column[at] for column in columns)), part.stretch
 
 

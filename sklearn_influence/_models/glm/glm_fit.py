@@ -15,11 +15,11 @@ from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._text.phrases import join, plain, quoted
+from ..families import Binomial, Family
 from ..interface import Condition, Departure, Fit, Limits, MeanShift, Method, not_converged
 from ..least_squares.model import SolvedFit, find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
 from ..row_measures import RowMeasures, Vectors
-from .families import Binomial, Family
 from .glm_checks import glm_departures
 from .glm_deletion import with_solved_deletions
 from .glm_measures import GLMMeasures, working_rows
@@ -98,8 +98,23 @@ class GLMFit(SolvedFit):
     is_binary: bool
     design: Factor | None  # under the prior weights; kept only if the data are separated
 
-    shrinks = has_kinks = False  # see the penalised fits
-    is_linear = False
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether deleting a row takes its share of a penalty away."""
+        return False
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether a penalty holds some coefficients at zero."""
+        return False
+
+    @property
+    def loss_family(self) -> Family:
+        return self.family
 
     @property
     def family(self) -> Family:
@@ -161,9 +176,6 @@ class GLMFit(SolvedFit):
     @property
     def is_discrete(self) -> bool:
         return isinstance(self.family, Binomial) or 0 < self.family.power < 2  # type: ignore[attr-defined]
-
-    def variance(self, fitted: Floats) -> Floats:
-        return self.family.variance(fitted)
 
     # Separation.
 
@@ -260,6 +272,10 @@ class GLMFit(SolvedFit):
 
     def penalty_slope(self, coefs: Floats) -> Floats:
         return np.zeros_like(coefs)
+
+    def hidden_distances(self, measures: Any, push: Floats) -> Floats | float:
+        """What each row's deletion may move the fit by, beyond its Newton step."""
+        return 0.0
 
     def keeps_active_set(self, coefs: Floats, scores: Floats, left: Floats) -> Mask | bool:
         return True

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._linalg.arrays import Floats, quiet
 from ..._linalg.rows import Rows
+from ..families import Family, Slopes
 from ..least_squares.closed_forms import SolvedMeasures
 from ..row_measures import measure
-from .families import Family, Slopes
 from .newton import predictor
 from .quantile_residuals import quantile_residuals
 
@@ -102,9 +102,11 @@ class GLMMeasures(SolvedMeasures):
             self.rows.weigh(self.fit.family.deviance(self.rows.y, self.deleted_eta))
         )
 
-    def coefficient_changes(self) -> Floats:
-        changes = super().coefficient_changes()
-        changes[:, self.fit.diverging] = np.nan
+    @measure
+    def dfbeta(self) -> Floats:
+        changes = self.fit.to_terms(self.coefficient_changes())
+        if self.fit.design is not None:
+            changes[:, self.fit.diverging] = np.nan
         return changes
 
     @quiet
@@ -112,5 +114,5 @@ class GLMMeasures(SolvedMeasures):
         deviation = np.sqrt(self.fit.family.variance(self.fitted_values)) * self.fit.scale
         return self.semistudentized_residuals, self.slope, self.rows.weigh(1 / deviation)
 
-    def plotted_residuals(self) -> Floats:
+    def plotted_residuals(self) -> Floats | None:
         return quantile_residuals(self)

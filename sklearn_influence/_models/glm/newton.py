@@ -20,8 +20,8 @@ from ..._linalg.factor import Factor, gradient_of, gram
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
 from ..._text.phrases import number
+from ..families import Family
 from ..interface import Limits
-from .families import Family
 
 _HALVINGS = 60
 _STEADY, _RUNNING = 0.05, 0.01
@@ -70,23 +70,22 @@ def minimise(
     basis: Factor,
     start: Floats,
     limits: Limits,
-    ridge: float = 0.0,
+    ridge: Floats | None = None,
     size: float | None = None,
 ) -> Optimum:
-    """`size` is the deviance that the tolerance is a share of; by default that at the start."""
+    """`ridge` is each term's L2. The tolerance is a share of `size`, by default the first value."""
     to_coef = basis.whitener[:-1]
-    slopes, first = to_coef[int(basis.intercept) :], int(basis.intercept)
 
     def look(coef: Floats, fisher: bool = False) -> tuple[float, Floats, Floats]:
         sums = data.map(partial(_sums, family=family, basis=basis, coef=coef, fisher=fisher))
         deviance, gradient, hessian = sums.reduce(add)
-        if not ridge:
+        if ridge is None:
             return deviance, gradient, hessian
-        b = coef[first:]
+        pull = ridge * coef
         return (
-            deviance + ridge * b @ b,
-            gradient - ridge * b @ slopes,
-            hessian + ridge * slopes.T @ slopes,
+            deviance + pull @ coef,
+            gradient - pull @ to_coef,
+            hessian + to_coef.T * ridge @ to_coef,
         )
 
     coef, (value, gradient, hessian) = start, look(start)
@@ -104,7 +103,7 @@ def minimise(
         step, gain = to_coef @ move, float(move @ gradient)
         if gain <= limits.tol * size or np.linalg.norm(move) <= basis.arithmetic_noise(coef):
             found = Optimum(coef + step, n_iter, True, size)
-            steady = gain > _STEADY * last and not ridge
+            steady = gain > _STEADY * last and ridge is None
             return _with_separation(data, basis, found, step, family) if steady else found
         for _ in range(_HALVINGS):
             trial = look(coef + step)

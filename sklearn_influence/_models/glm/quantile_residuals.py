@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special, stats
 
 from ..._linalg.arrays import Floats, quiet
-from .families import Binomial
+from ..families import Binomial
 
 _MOST_TERMS = 400
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._linalg.arrays import Floats, Mask, quiet
+from .._linalg.arrays import Floats, Mask, quiet
 
 LINKS = {
     "gaussian": ("identity", "log"),
@@ -212,3 +212,6 @@ class Power(Family):
 def family_named(name: str, link: str, power: float) -> Family:
     link = LINKS[name][0] if link == "auto" else link
     return Binomial(link) if name == "binomial" else Power(link, POWERS.get(name, power))
+
+
+SQUARED_ERROR = Power("identity", 0.0)

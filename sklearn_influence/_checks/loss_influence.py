@@ -1,0 +1,44 @@
+"""How much each training row raises the mean deviance of other rows.
+
+With d = b - b(i), squared error changes by a quadratic in d, whose terms are sums over the other
+rows. For other losses that quadratic is the second-order expansion. They are evaluated directly, a
+block at a time: for all training rows if that is cheap, and else for those that move the loss most.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._linalg.arrays import Floats, largest, quiet, spans
+from .._linalg.rows import Rows
+from .._models.glm.newton import predictor
+from .._models.row_measures import RowMeasures
+
+_DIRECT_PAIRS, _LEAST_DIRECT, _BLOCK = 1e8, 200, 1_000_000
+
+
+@quiet
+def loss_changes(measures: RowMeasures, others: Rows) -> Floats:
+    """The loss of `others` with each row of this part, less that without it."""
+    fit, shift = measures.fit, measures.fit.factor.shift
+    family = fit.loss_family
+    steps = measures.coefficient_changes()
+    steps[:, np.isnan(steps).all(axis=0) & ~fit.factor.kept] = 0.0  # aliased terms stay at 0
+    if others.intercept:
+        steps[:, 0] += steps[:, 1:] @ shift[1:-1]
+    eta, weights = (
+        predictor(others, shift, fit.coef) + shift[-1],
+        others.weigh(np.ones(len(others))) ** 2,
+    )
+    found = family.slopes(others.y, eta)
+    slope = steps @ others.project(shift, others.weigh(found.score))[:-1]
+    bend = np.einsum("ij,ij->i", steps @ others.cross(shift, found.curvature)[:-1, :-1], steps)
+    rise = 2 * slope + bend
+    if not fit.is_linear:
+        count = max(int(_DIRECT_PAIRS / (len(others) * fit.factor.n) * len(steps)), _LEAST_DIRECT)
+        chosen, now = largest(np.abs(slope) + np.abs(bend), count), family.deviance(others.y, eta)
+        for span in spans(len(chosen), max(_BLOCK // len(others), 1)):
+            block = np.column_stack([steps[chosen[span]], np.zeros(span.stop - span.start)])
+            moved = eta - others.unweigh(others.times(shift, block.T).T)
+            rise[chosen[span]] = (family.deviance(others.y, moved) - now) @ weights
+    return -rise / weights.sum()

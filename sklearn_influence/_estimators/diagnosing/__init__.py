@@ -1,0 +1,1 @@
+"""`diagnose`, for estimators that are already fitted."""

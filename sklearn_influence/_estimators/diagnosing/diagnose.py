@@ -1,0 +1,166 @@
+"""`diagnose`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from ..._checks.analysis import Analysis
+from ..._inputs.class_labels import code_classes
+from ..._inputs.conversion import frame_library, is_pandas, refuse_dask, to_weights
+from ..._inputs.intake import Intake
+from ..._inputs.new_rows import check_features
+from ..._inputs.problem import Problem, check_response, check_some_weight, factorise_problem
+from ..._inputs.reading import Plain, read_problem
+from ..._linalg.arrays import Floats, quiet
+from ..._linalg.parts import Whole
+from ..._models.families import SQUARED_ERROR
+from ..._models.glm.glm_fit import GLMMethod
+from ..._models.glm.newton import predictor
+from ..._models.interface import Method
+from ..._models.least_squares.model import LeastSquaresMethod
+from ..._models.penalised.penalised_fit import PenalisedMethod
+from ..._models.penalised.row_space import RowSpace
+from ..._results import fit_warnings
+from ..._results.diagnostics import Diagnostics
+from ..._text.alerts import warn
+from ..._text.arguments import check_choice
+from ..model_estimator import ModelEstimator
+from .objectives import Objective, class_weights, objective_of
+from .unwrapping import Unwrapped, unwrap
+
+_LIMITS = (200, 1e-14)
+# The given coefficients are far from the optimum beyond this Cook's distance.
+_FAR = 0.1
+
+
+def diagnose(
+    estimator: Any, X: Any, y: Any, *, sample_weight: Any = None, deletion: str = "auto"
+) -> Diagnostics:
+    """The diagnostics of a linear model that is already fitted. The estimator is not changed.
+
+    "Without a row" means the same estimator refitted to convergence, with earlier pipeline steps,
+    a chosen penalty and class weights as they are.
+
+    Parameters
+    ----------
+    estimator : fitted estimator, Pipeline or search
+        `LinearRegression`, `Ridge`, `Lasso`, `ElasticNet`, two-class `LogisticRegression`, their CV
+        forms, `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor`, or one of this package's.
+    X, y, sample_weight
+        What it was fitted on. Rows that one of our filters removed have NaN measures.
+    deletion : {"auto", "exact", "one_step"}, default="auto"
+        As in `InfluenceGLM`. Least squares and ridge are exact under each.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import Ridge
+    >>> X, y = [[1], [2], [3], [4], [5], [6], [7], [8]], [3, 5, 8, 9, 10, 13, 15, 30]
+    >>> diagnostics = diagnose(Ridge().fit(X, y), X, y)
+    >>> int(diagnostics.loss_influence([[9], [10]], [19, 21]).argmax())
+    7
+    """
+    check_choice("deletion", deletion, ("auto", "exact", "one_step"))
+    refuse_dask(X, "X")
+    if y is None:
+        raise ValueError("diagnose needs y, the response that the estimator was fitted on.")
+    found = unwrap(estimator, X, y, sample_weight)
+    model, classes = found.model, None
+    objective = None if isinstance(model, ModelEstimator) else objective_of(model)
+    check_is_fitted(model)
+    check_features(model, found.X)
+    if hasattr(model, "classes_"):
+        classes, found.y = code_classes(found.y, found.weights, model.classes_)
+    if objective is None:
+        problem, analysis = _refit_ours(found, deletion)
+    else:
+        problem, analysis = _polish(found, objective, deletion)
+    _warn_if_far(model, problem, analysis)
+    labels = X.index.copy(deep=True) if is_pandas(X) else None
+    n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
+    layout = problem.layout.local("diagnose").within(
+        found.kept, n_rows, labels, frame_library(X) or "pandas"
+    )
+    features = found.names if len(found.names or ()) == len(problem.features) else problem.features
+    assert features is not None
+    fit_warnings.warn_of(analysis.fit, layout, features)
+    return Diagnostics(analysis, layout, features, Intake(tuple(found.steps), classes))
+
+
+def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
+    if getattr(found.model, "_had_offset", False):
+        raise ValueError("diagnose takes no offset, and this model had one. Read its diagnostics_.")
+    twin = clone(found.model).set_params(keep_data=True)
+    twin.set_params(**({} if deletion == "auto" else {"deletion": deletion}))
+    return twin._analyse(Plain(), found.X, found.y, found.weights)
+
+
+def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Problem, Analysis]:
+    """Solvers stop further from the optimum than most rows move it, so it is found anew."""
+    model, intercept, weights = found.model, bool(found.model.fit_intercept), found.weights
+    if hasattr(model, "classes_"):
+        weights = class_weights(model, np.asarray(found.y), to_weights(weights, len(found.y)))
+    title, family, dispersion, ridge, lasso, per_weight, scaling = objective
+    wide = ridge > 0 and not lasso and np.shape(found.X)[1] > np.shape(found.X)[0]
+    problem = read_problem(
+        Plain(), found.X, found.y, weights, intercept=intercept, copy=True, any_width=wide
+    )
+    check_response(problem, family.range, family.admits)
+    method: Method = GLMMethod(title, family, dispersion, deletion, *_LIMITS)
+    if not (ridge or lasso):
+        method = LeastSquaresMethod() if family == SQUARED_ERROR else method
+        return problem, Analysis.of(problem.data, method, factorise_problem(problem, intercept))
+    rows, space = problem.data.gather("diagnose"), None
+    check_some_weight(len(rows))
+    if wide:
+        rows = rows.copied()
+        space = RowSpace.of(rows.X, intercept and scaling is None)
+        rows = replace(rows, X=space.embed(rows.X))
+    start = np.r_[np.ravel(model.intercept_)[: int(intercept)], _slopes(model)] if lasso else None
+    title = f"Penalised {title.lower() if title == 'Logistic' else title}"
+    title = title if family != SQUARED_ERROR else f"{objective.title} (penalised)"
+    method = PenalisedMethod(
+        title,
+        family,
+        dispersion,
+        deletion,
+        *_LIMITS,
+        ridge,
+        lasso,
+        per_weight,
+        scaling,
+        start,
+        space,
+    )
+    return problem, Analysis.of(Whole(rows), method)
+
+
+def _slopes(model: Any) -> Floats:
+    return np.ravel(model.coef_.toarray() if sparse.issparse(model.coef_) else model.coef_).astype(
+        float
+    )
+
+
+@quiet
+def _warn_if_far(model: Any, problem: Problem, analysis: Analysis) -> None:
+    fit, rows = analysis.fit, problem.data.gather("diagnose")
+    measures, shift = analysis.measures.gather("diagnose"), fit.factor.shift
+    given = (rows.X @ _slopes(model))[rows.positions] + np.ravel(model.intercept_)[0]
+    optimal = predictor(measures.rows, shift, fit.coef) + shift[-1]
+    gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
+    # float32 coefficients are no reason to warn of an exact fit.
+    allowed = (
+        _FAR * max(fit.rank, 1) * np.nan_to_num(fit.tau) ** 2
+        + 1e-10 * np.square(measures.working.weigh(optimal)).sum()
+    )
+    if not gap @ gap <= allowed and not np.isnan(fit.tau):
+        warn(
+            f"The coefficients of {type(model).__name__} are far from the optimum for this X and "
+            "y. Either it was fitted on other data or weights, or its solver stopped early (raise "
+            "max_iter, or scale the features). The diagnostics describe the optimum."
+        )

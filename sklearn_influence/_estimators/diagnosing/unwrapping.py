@@ -1,0 +1,118 @@
+"""Follow the training rows through searches, pipelines and filters to the final model."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import TargetEncoder
+from sklearn.utils.validation import check_is_fitted
+
+from ..._inputs.containers import has_rows, take_rows
+from ..._inputs.conversion import column_labels, unequal_lengths
+from ..._linalg.arrays import Ints
+from ..filtered_regressor import FilteredRegressor
+from ..outlier_filter import OutlierFilter
+from ..outlier_sampler import OutlierSampler
+
+
+@dataclass
+class Unwrapped:
+    model: Any
+    X: Any
+    y: Any
+    weights: Any
+    names: list[str] | None  # of the columns of X, if they are known
+    kept: Ints  # the caller's rows that are left
+    steps: list[Any] = field(default_factory=list)
+
+    def keep(self, sieve: Any) -> None:
+        mask = np.asarray(sieve.outlier_mask_)
+        if len(mask) != len(self.kept):
+            raise ValueError(
+                f"{type(sieve).__name__} was fitted on {len(mask):,} rows, and X has "
+                f"{len(self.kept):,}. Give diagnose the training data."
+            )
+        rows = np.flatnonzero(~mask)
+        self.X, self.y, self.kept = (
+            take_rows(self.X, rows),
+            take_rows(self.y, rows),
+            self.kept[rows],
+        )
+        if has_rows(self.weights, len(mask)):
+            self.weights = take_rows(self.weights, rows)
+
+    def transform(self, step: Any) -> None:
+        _check_repeatable(step)
+        self.X = step.transform(self.X)
+        self.steps.append(deepcopy(step))
+        self.names = _names_out(step, self.names, self.X)
+
+
+def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
+    n_rows, labels = X.shape[0] if hasattr(X, "shape") else len(X), column_labels(X)
+    for name, values in (("y", y), ("sample_weight", weights)):
+        if np.ndim(values) and len(values) != n_rows:
+            raise unequal_lengths(name, n_rows, len(values))
+    state = Unwrapped(
+        estimator, X, y, weights, labels and list(map(str, labels)), np.arange(n_rows)
+    )
+    while True:
+        model = state.model
+        if isinstance(model, Pipeline):
+            _check_fitted(model)
+            for _, step in model.steps[:-1]:
+                if isinstance(step, OutlierSampler):
+                    state.keep(step)
+                elif not (step is None or isinstance(step, str)):
+                    state.transform(step)
+            state.model = model.steps[-1][1]
+        elif isinstance(model, FilteredRegressor):
+            _check_fitted(model)
+            state.keep(model)
+            state.model = model.estimator_
+        elif hasattr(model, "best_estimator_"):
+            state.model = model.best_estimator_
+        elif hasattr(model, "refit") and hasattr(model, "estimator"):
+            _check_fitted(model)
+            raise ValueError("The search kept no model. Fit it with refit=True.")
+        else:
+            return state
+
+
+def _check_fitted(model: Any) -> None:
+    check_is_fitted(
+        model, msg="This %(name)s is not fitted yet. diagnose takes a fitted estimator."
+    )
+
+
+def _check_repeatable(step: Any) -> None:
+    """Refuse a step whose `transform` does not give what the next step was fitted on."""
+    params = step.get_params(deep=True).values() if hasattr(step, "get_params") else ()
+    for part in (step, *params):
+        name = type(part).__name__
+        if isinstance(part, OutlierFilter) and not (part is step and not step.outlier_mask_.any()):
+            raise ValueError(
+                "OutlierFilter gave the next model a shift column that transform does not give. "
+                "Fit FilteredRegressor around that model, and diagnose that. The filter's own "
+                "diagnostics_ describe its judging fit."
+            )
+        if isinstance(part, TargetEncoder) or hasattr(part, "fit_resample"):
+            how = "fit_resample" if hasattr(part, "fit_resample") else "fit_transform"
+            raise ValueError(
+                f"{name} gave the next model other training data than transform gives. Run the "
+                f"earlier steps' {how} yourself, fit the model on the result, and pass that model "
+                "and that result to diagnose."
+            )
+
+
+def _names_out(step: Any, names: list[str] | None, X: Any) -> list[str] | None:
+    for given in ([names], []) if names else ([],):
+        with suppress(AttributeError, ValueError, TypeError):
+            return list(map(str, step.get_feature_names_out(*given)))
+    labels = column_labels(X)
+    return labels and list(map(str, labels))

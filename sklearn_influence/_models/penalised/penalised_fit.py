@@ -1,0 +1,306 @@
+"""The minimum of sum(w * half deviance) + L2 |b|^2 / 2 + L1 |b|_1, as a model.
+
+X'WX gains L2 on its diagonal, and under L1 holds only the active terms. p is the trace of the hat
+matrix. For ridge regression the one-step formula is then exact. There are no p-values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._linalg.arrays import Floats, Mask, lazy, lengths, quiet, row_squares
+from ..._linalg.factor import Factor, reveal_rank
+from ..._linalg.parts import Parts
+from ..._linalg.rows import Rows
+from ..._linalg.triangle import Triangle, triangulate
+from ..families import SQUARED_ERROR, Binomial
+from ..glm.glm_fit import GLMFit, GLMMethod, at_optimum
+from ..glm.glm_measures import GLMMeasures
+from ..glm.newton import constant_start, minimise
+from ..interface import Condition, Fit
+from ..least_squares.cancellation import RecomputedRows
+from ..least_squares.solver import LeastSquares
+from ..row_measures import RowMeasures, Vectors, measure
+from .active_set import SCORE_SLACK, columns_of, solve_active_set
+from .row_space import RowSpace
+
+_NO_TESTS = (
+    "has no meaning for a penalised fit, which has no p-values or standard errors. Use "
+    "cooks_distance, studentized_residuals or loss_influence, or fit without a penalty."
+)
+_TESTS = (
+    "p_value",
+    "outlier_test",
+    "covariance",
+    "f_statistic",
+    "f_pvalue",
+    "adjusted_r2",
+    "mean_shift",
+    "fragility",
+    "local_influence",
+    "check_assumptions",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedMethod(GLMMethod):
+    ridge: float
+    lasso: float
+    per_weight: bool  # whether both are to be multiplied by the sum of the weights
+    intercept_scaling: float | None  # liblinear penalises the intercept over this
+    start: Floats | None  # for an L1 fit, in the caller's coordinates
+    space: RowSpace | None  # whose coordinates the rows are in, if X is wide
+
+    @property
+    def is_linear(self) -> bool:
+        return self.family == SQUARED_ERROR
+
+    def strengths(self, rows: Rows, total: float) -> tuple[Floats, Floats]:
+        """Each term's L2 and L1."""
+        units = np.ones(rows.n_terms)
+        if rows.intercept:
+            units[0] = 1 / self.intercept_scaling if self.intercept_scaling else 0.0
+        size = total if self.per_weight else 1.0
+        return size * self.ridge * units**2, size * self.lasso * units
+
+    def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[Fit, Vectors]:
+        rows = data.gather("A penalised fit")
+        total = float(np.square(rows.weigh(np.ones(len(rows)))).sum())
+        ridge, lasso = self.strengths(rows, total)
+        shift = np.append(rows.centre()[:-1] * (self.intercept_scaling is None), 0.0)
+        triangle = triangulate(rows, shift) if self.is_linear or not self.lasso else None
+        if self.lasso:
+            assert self.start is not None
+            start = self.start.copy()
+            start[0] += shift[:-1] @ self.start
+            optimum = solve_active_set(rows, self.family, shift, start, ridge, lasso, self.limits)
+        else:
+            assert triangle is not None
+            basis = reveal_rank(_with_ridge(triangle, ridge))
+            start = basis.solve() if self.is_linear else constant_start(data, self.family, basis)
+            optimum = minimise(data, self.family, basis, start, self.limits, ridge)
+        working, (deviance, pearson, shares) = at_optimum(rows, self.family, shift, optimum.coef)
+        if triangle is None or not self.is_linear:
+            triangle = triangulate(working, shift)
+        full = _with_ridge(triangle, ridge)
+        active = (optimum.coef != 0) | (lasso == 0)
+        factor = (
+            reveal_rank(full) if active.all() else _of_active_terms(working, shift, ridge, active)
+        )
+        leverage = np.minimum(factor.leverage(working), 1.0)
+        none = RecomputedRows.unknown(np.empty(0, dtype=np.intp), len(active))
+        y, weights = rows.y, rows.weigh(np.ones(len(rows))) ** 2
+        spread = weights @ (y - rows.intercept * (weights @ y) / total) ** 2
+        fit = PenalisedFit(
+            self,
+            LeastSquares(factor, optimum.coef, pearson, none),
+            None,
+            replace(optimum, first_deviance=float(spread)) if self.is_linear else optimum,
+            deviance,
+            pearson,
+            isinstance(self.family, Binomial) and not shares,
+            None,
+            ridge,
+            lasso,
+            total,
+            float(leverage.sum()),
+            triangle,
+        )
+        return fit, Vectors(leverage=leverage)
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedFit(GLMFit):
+    method: PenalisedMethod
+    ridge: Floats
+    lasso: Floats
+    total_weight: float
+    trace: float
+    triangle: Triangle  # of X'WX alone, with every term
+
+    @property
+    def is_linear(self) -> bool:
+        return self.method.is_linear
+
+    @property
+    def shrinks(self) -> bool:
+        return self.method.per_weight
+
+    @property
+    def has_kinks(self) -> bool:
+        return self.method.lasso > 0
+
+    @property
+    def rank(self) -> float:
+        return self.trace
+
+    @property
+    def df(self) -> Any:
+        return self.factor.n - self.trace
+
+    @property
+    def studentized_df(self) -> float:
+        return np.inf
+
+    @lazy
+    def centred(self) -> Factor:
+        return reveal_rank(self.triangle)
+
+    @property
+    def unpenalised(self) -> Factor:
+        return self.centred
+
+    def effects(self, factor: Factor, coef: Floats) -> Floats:
+        return (factor.R @ coef)[int(factor.intercept) :]
+
+    @lazy
+    def distance_root(self) -> Floats:
+        return _with_ridge(self.triangle, self.ridge).matrix[:-1, :-1]
+
+    @lazy
+    def estimates(self) -> Floats:
+        return self.to_terms(self.factor.estimates(self.coef))
+
+    @property
+    def estimable(self) -> Mask:
+        return np.ones(len(self.estimates), dtype=bool)
+
+    @lazy
+    @quiet
+    def unit_errors(self) -> Floats:
+        """For DFBETAS alone. An inactive term has that of a feature that is fitted by itself."""
+        space, first = self.method.space, int(self.factor.intercept)
+        variances = row_squares(self.to_terms(self.factor.term_root.T).T)
+        if space is None:
+            alone = 1 / lengths(self.distance_root[first:], axis=0)
+            return np.where(self.factor.kept, np.sqrt(variances), alone)
+        # Outside the span of the rows only the penalty speaks.
+        V = space.to_terms(np.eye(len(self.coef))[first:], bool(first)).T
+        inside = np.r_[[space.centre @ space.centre] * first, np.ones(len(V) - first)]
+        return np.sqrt(variances + np.maximum(inside - row_squares(V), 0.0) / self.ridge[-1])
+
+    def to_terms(self, coefs: Floats) -> Floats:
+        space = self.method.space
+        return coefs if space is None else space.to_terms(coefs, self.factor.intercept)
+
+    def embed(self, X: Any) -> Any:
+        return X if self.method.space is None else self.method.space.embed(X)
+
+    def conditions(self, names: Sequence[str]) -> list[Condition]:
+        text = "The penalised fit did not converge. Check that X and y are its training data."
+        return [] if self.converged else [Condition(text, ConvergenceWarning)]
+
+    def refusal(self, member: str) -> str | None:
+        if member in _TESTS:
+            return f"{member} {_NO_TESTS}"
+        wide = self.method.space is not None or len(self.coef) > self.factor.n
+        if member == "gross_error" and wide:
+            return (
+                "With more features than rows, no line can judge the records. Use 'cooks_distance'."
+            )
+        if member in ("vif", "condition_number", "partial_views") and wide:
+            return "With more features than rows, each is a combination of the others. Use dfbeta."
+        if self.is_linear:
+            return None
+        return super().refusal(member)
+
+    def measures(self, rows: Rows, vectors: Vectors | None = None) -> RowMeasures:
+        return PenalisedMeasures(self, rows, vectors)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.is_linear and not (self.shrinks or self.has_kinks)
+
+    @property
+    def solves_deletions(self) -> bool:
+        """Even one step must allow for a penalty that shrinks."""
+        return not self.has_closed_form and (self.shrinks or self.method.deletion != "one_step")
+
+    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+        ridge, limits = left * self.ridge, self.method.limits
+        if self.has_kinks:
+            rows, shift = others.gather("A penalised fit"), self.factor.shift
+            found = solve_active_set(
+                rows, self.family, shift, self.coef, ridge, left * self.lasso, limits
+            )
+        else:
+            found = minimise(others, self.family, self.factor, self.coef, limits, ridge)
+        return found.coef, found.converged
+
+    def penalty_share(self, rows: Rows) -> Floats:
+        return rows.weigh(np.ones(len(rows))) ** 2 / self.total_weight * self.shrinks
+
+    def penalty_slope(self, coefs: Floats) -> Floats:
+        return self.ridge * coefs + self.lasso * np.sign(self.coef)
+
+    @quiet
+    def hidden_distances(self, measures: Any, push: Floats) -> Floats | float:
+        """To first order, from the inactive terms whose scores the deletion takes past L1."""
+        out = np.flatnonzero((self.coef == 0) & (self.lasso > 0))
+        if not len(out):
+            return 0.0
+        rows, factor, T = measures.working, self.factor, self.triangle.matrix
+        on_active = (T @ factor.whitener).T @ T[:, out]
+        room = row_squares(T[:, out].T) + self.ridge[out] - row_squares(on_active.T)
+        scores, extra = rows.project(factor.shift, measures.push)[out], np.empty(len(rows))
+        for span, Z in rows.blocks(factor.shift):
+            own = Z[:, out] - factor.whiten(Z) @ on_active
+            excess = np.maximum(np.abs(scores - own * push[span, None]) - self.lasso[out], 0.0)
+            left = np.maximum(room - own**2 / measures.complement[span, None], 1e-6 * room)
+            extra[span] = np.nansum(excess**2 / left, axis=1)
+        return extra
+
+    def keeps_active_set(self, coefs: Floats, scores: Floats, left: Floats) -> Mask:
+        stays_out = np.abs(scores) <= SCORE_SLACK * np.outer(left, self.lasso)
+        holds = np.where(self.coef == 0, stays_out, coefs * self.coef > 0)
+        return np.all(holds | (self.lasso == 0), axis=1)
+
+
+class PenalisedMeasures(GLMMeasures):
+    @measure
+    def complement(self) -> Floats:
+        """The penalty gives every deletion a fit, even at leverage 1."""
+        return np.maximum(1 - self.leverage, 1e-14)
+
+    @measure
+    def deletion_is_exact(self) -> Mask:
+        if self.deletion is not None:
+            return self.deletion.is_exact
+        return np.full(len(self.rows), self.fit.has_closed_form)
+
+    def coefficient_changes(self) -> Floats:
+        return self._all_changes()
+
+    def plotted_residuals(self) -> Floats | None:
+        return None if self.fit.is_linear else super().plotted_residuals()
+
+
+def _with_ridge(triangle: Triangle, ridge: Floats) -> Triangle:
+    if not ridge.any():
+        return triangle
+    return replace(
+        triangle.with_rows(np.diag(np.sqrt(np.append(ridge, 0.0)))), n=triangle.n, priors=len(ridge)
+    )
+
+
+def _of_active_terms(working: Rows, shift: Floats, ridge: Floats, active: Mask) -> Factor:
+    """A factor over all terms, in which the inactive ones are not kept."""
+    terms, q = np.flatnonzero(active), len(active)
+    kept, matrix = np.zeros(q, dtype=bool), np.zeros((q + 1, q + 1))
+    if len(terms):
+        small = reveal_rank(
+            _with_ridge(triangulate(*columns_of(working, shift, terms)), ridge[terms])
+        )
+        kept[terms], places = small.kept, np.append(terms, q)
+        matrix[np.ix_(places, places)] = small.triangle.matrix
+    return Factor(
+        Triangle(matrix, shift, working.intercept, len(working)),
+        kept,
+        np.empty((q, 0)),
+        np.empty(0),
+    )
