@@ -36,7 +36,7 @@ def faults_of(table: Table, family: str, ask_r: bool = True) -> list[str]:
                 tol=1e-12, maxiter=200
             )
             # A coefficient that runs off has no test.
-            p_values = np.where(peer.bse > 100, np.nan, peer.pvalues)
+            p_values = np.where(peer.bse > 3000, np.nan, peer.pvalues)
             return peer.params / np.r_[1, X[rows].std()], p_values
 
         faults = [*wording_faults(d), *conclusion_faults(X, d, fit)]
@@ -47,6 +47,9 @@ def faults_of(table: Table, family: str, ask_r: bool = True) -> list[str]:
                 faults.append("R disagrees on whether the data are separated")
             ours = np.c_[rough.fitted_values, rough.leverage, rough.cooks_distance]
             same = np.isclose(ours, np.c_[fitted, leverage, cook], 1e-6, 1e-7)
+            same[:, 1:] |= (
+                d.deviance < 1e-6
+            )  # wholly separated: only the fitted values have a limit
             if not same[(runs_off == 0) & (leverage < 1 - 1e-6)].all():
                 faults.append("fitted values, leverage or Cook's distance differ from R's")
         return faults

@@ -39,7 +39,8 @@ def wording_faults(d: Any) -> Iterator[str]:
     said, text = sections(d), " ".join(d.summary().split())
     if re.search(r"\b(nan|inf)\b", text):
         yield "NaN or infinity in a sentence"
-    if re.search(r"\de[-+](1[4-9]|[2-9]\d)", re.sub(rf"p (< )?{_NUMBER}", "", text)):
+    ordinary = np.abs(d.fitted_values).max() < 1e12  # else such numbers are real
+    if ordinary and re.search(r"\de[-+](1[4-9]|[2-9]\d)", re.sub(rf"p (< )?{_NUMBER}", "", text)):
         yield "rounding noise in a sentence"
     advice = said["Try next"].split(". ")
     if len(set(advice)) < len(advice) or len(re.findall(r"Fit (log|the square)", text)) > 1:
@@ -80,6 +81,7 @@ def conclusion_faults(X: Any, d: Any, fit: Any) -> Iterator[str]:
         (b * b_without < 0) & (np.fmin(p, p_without) < 0.05)
     )
     changed &= tested
+    tolerance = 0.06 if "exp(" in said else 0.01  # an exponent is printed to one decimal
     if "ratio of" in said:
         b, b_without = np.exp(b), np.exp(b_without)
         said = re.sub(
@@ -92,7 +94,10 @@ def conclusion_faults(X: Any, d: Any, fit: Any) -> Iterator[str]:
     for name, *values in claims:
         j = 1 + list(X).index(name)
         near = np.allclose(
-            list(map(float, values)), [b[j], b_without[j]], 0.01, 1e-6 * abs(b[j] - b_without[j])
+            list(map(float, values)),
+            [b[j], b_without[j]],
+            tolerance,
+            1e-6 * abs(b[j] - b_without[j]),
         )
         if not (changed[j] and near):
             yield "a stated change does not happen in a refit"
@@ -108,7 +113,7 @@ def advice_faults(X: Any, y: Any, d: Any, method: str) -> Iterator[str]:
             yield "dropping the advised columns costs R-squared"
     if square := re.search(r"the square of (v\d+_) would explain (\d+)%", advice):
         kept = ~d.flag("gross_error")
-        if "does not fit" not in sections(d)["Verdict"]:
+        if not re.search("does not fit|another group", sections(d)["Verdict"]):
             kept &= ~d.flag("outlier_test")
         wider = X.assign(square=(X[square[1]] - X[square[1]].mean()) ** 2)
         share = 1 - _ols(wider[kept], y[kept]).ssr / _ols(X[kept], y[kept]).ssr

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, largest, quiet
 from .._linalg.parts import Whole
-from .._linalg.rows import Rows
-from .._models.interface import Fit
-from .._models.t_tests import critical_t
+from .._models import inference
+from .._models.t_tests import critical_t, two_sided_p
 from .analysis import Analysis
+from .sandwich import Covariance
 
 CHANGES = ("significance", "sign")
 # Up to this many rows go one at a time. After that a step takes half of those still needed.
@@ -21,7 +21,39 @@ _MAX_SHARE = 0.5
 
 class Overturn(NamedTuple):
     rows: Ints  # in the order of removal
-    fit: Fit  # without them
+    trial: Trial  # without them
+
+
+class Trial(NamedTuple):
+    """A fit, and what it says of the coefficient."""
+
+    analysis: Analysis
+    covariance: Covariance
+    estimate: float
+    error: float
+    df: float
+
+    @classmethod
+    def of(cls, analysis: Analysis, covariance: Covariance, term: int) -> Trial:
+        errors = covariance.errors(analysis)
+        return cls(
+            analysis, covariance, analysis.fit.estimates[term], errors.values[term], errors.df
+        )
+
+    def without(self, ids: Ints, term: int) -> Trial:
+        rows = self.analysis.data.gather("fragility()").drop(ids)
+        refit = Analysis.of(Whole(rows), self.analysis.fit.method)
+        trial = Trial.of(refit, self.covariance.without(ids), term)
+        lost = inference.lost_terms(self.analysis.fit, refit.fit)[term]
+        return trial._replace(estimate=np.nan) if lost else trial
+
+    @property
+    def p_value(self) -> float:
+        return (
+            float(two_sided_p(np.array(self.estimate / self.error), self.df))
+            if self.error > 0
+            else np.nan
+        )
 
 
 class _Goal(NamedTuple):
@@ -32,7 +64,7 @@ class _Goal(NamedTuple):
     significant: bool
 
     @quiet
-    def margin(self, estimate: Floats, error: Floats, df: float) -> Floats:
+    def margin(self, estimate: Any, error: Any, df: float) -> Floats:
         """How far the conclusion is from falling, in standard errors; negative once it has."""
         t = estimate / error
         if self.change == "sign":
@@ -40,58 +72,55 @@ class _Goal(NamedTuple):
         critical = critical_t(self.alpha, df)
         return self.sign * t - critical if self.significant else critical - self.sign * t
 
-    def met_by(self, fit: Fit) -> bool:
-        estimate, error = fit.estimates[self.term], fit.tau * fit.unit_errors[self.term]
+    def met_by(self, trial: Trial) -> bool:
         if self.change == "sign":
-            return bool(self.sign * estimate < 0 and not np.isnan(fit.unit_errors[self.term]))
-        significant = abs(estimate) > critical_t(self.alpha, fit.test_df) * error
-        return bool(error > 0 and significant != self.significant)
+            return bool(self.sign * trial.estimate < 0)
+        return not np.isnan(trial.p_value) and (trial.p_value < self.alpha) != self.significant
 
 
-def overturn(analysis: Analysis, term: int, change: str, alpha: float) -> Overturn | None:
+def overturn(first: Trial, term: int, change: str, alpha: float) -> Overturn | None:
     """None if the search fails within half of the rows."""
-    fit, rows = analysis.fit, analysis.data.gather("fragility()")
-    estimate, error = fit.estimates[term], fit.tau * fit.unit_errors[term]
-    if not error > 0:
-        return None
-    significant = bool(abs(estimate) > critical_t(alpha, fit.test_df) * error)
-    goal = _Goal(term, change, alpha, np.sign(estimate) or 1.0, significant)
-    limit = min(int(_MAX_SHARE * len(rows)), fit.df - 1)
-    left, removed = np.arange(len(rows)), np.empty(0, dtype=np.intp)
+    goal = _Goal(term, change, alpha, np.sign(first.estimate) or 1.0, first.p_value < alpha)
+    n, trial = first.analysis.fit.factor.n, first
+    limit = min(int(_MAX_SHARE * n), first.analysis.fit.df - 1)
+    left, removed = np.arange(n), np.empty(0, dtype=np.intp)
     while len(removed) < limit:
-        batch = _next_batch(analysis, goal, len(removed), limit - len(removed))
+        batch = _next_batch(trial, goal, len(removed), limit - len(removed))
         if not len(batch):
             return None
         known_short = len(removed)
         removed, left = np.append(removed, left[batch]), np.delete(left, batch)
-        analysis = _refit(fit, rows.take(left))
-        refit = analysis.fit
-        if refit.factor.redefined_since(fit.factor)[term] or np.isnan(refit.unit_errors[term]):
+        try:
+            trial = first.without(removed, term)
+        except ValueError:  # one class, or one group, is all that is left
             return None
-        if goal.met_by(analysis.fit):
-            return _shorten(Overturn(removed, analysis.fit), known_short, fit, rows, goal)
+        if np.isnan(trial.estimate):
+            return None
+        if goal.met_by(trial):
+            return _shorten(Overturn(removed, trial), known_short, first, goal)
     return None
 
 
-def _refit(fit: Fit, rows: Rows) -> Analysis:
-    return Analysis.of(Whole(rows), fit.method)
-
-
 @quiet
-def _next_batch(analysis: Analysis, goal: _Goal, gone: int, room: int) -> Ints:
+def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
-    fit, factor, few = analysis.fit, analysis.fit.metric, analysis.fit.factor.n <= 200
+    analysis, fit = trial.analysis, trial.analysis.fit
+    factor, few = fit.metric, fit.factor.n <= 200
     measures = (analysis.solved if few else analysis.measures).gather("fragility()")
     rows = measures.working
     pull = rows.times(factor.shift, factor.whitener @ factor.term_root[goal.term])  # (C x)_j
     change = pull * measures.push / measures.room
+    errors: Any = trial.error
+    if goal.change != "sign" and trial.covariance.kind == "model":
+        variance = fit.unit_errors[goal.term] ** 2 + measures.share * pull**2 / measures.room
+        errors = measures.deleted_tau * np.sqrt(variance)
+    elif goal.change != "sign":
+        errors = trial.error * _sandwich_ratios(np.nan_to_num(change), trial.covariance.codes)
     if few and fit.solves_deletions:
         change = measures.dfbeta[:, goal.term]
-    unit_error = np.sqrt(fit.unit_errors[goal.term] ** 2 + measures.share * pull**2 / measures.room)
-    estimate, error = fit.estimates[goal.term], fit.tau * fit.unit_errors[goal.term]
-    errors = error if goal.change == "sign" else measures.deleted_tau * unit_error
-    now = goal.margin(estimate, error, fit.test_df)
-    gains = now - goal.margin(estimate - change, errors, fit.test_df - 1)
+    now = goal.margin(trial.estimate, trial.error, trial.df)
+    df = trial.df - (trial.covariance.codes is None)
+    gains = now - goal.margin(trial.estimate - change, errors, df)
     ranked = largest(gains, room)
     if not len(ranked) or not gains[ranked[0]] > 0:
         return ranked[:0]
@@ -101,13 +130,19 @@ def _next_batch(analysis: Analysis, goal: _Goal, gone: int, room: int) -> Ints:
     return ranked[: max(1, min(needed // 2, len(rows) // 20))]
 
 
-def _shorten(found: Overturn, short: int, fit: Fit, rows: Rows, goal: _Goal) -> Overturn:
+def _sandwich_ratios(changes: Floats, codes: Ints | None) -> Floats:
+    """The variance is about the sum of each group's squared change; a row takes its part along."""
+    totals = changes if codes is None else np.bincount(codes, changes)
+    own = changes if codes is None else totals[codes]
+    return np.sqrt(np.maximum(1 - (own**2 - (own - changes) ** 2) / (totals @ totals), 0.0))
+
+
+def _shorten(found: Overturn, short: int, first: Trial, goal: _Goal) -> Overturn:
     """Bisect the last batch for the first point at which the conclusion falls."""
     while len(found.rows) - short > 1:
-        trial = found.rows[: (short + len(found.rows)) // 2]
-        refit = _refit(fit, rows.drop(trial)).fit
-        if goal.met_by(refit):
-            found = Overturn(trial, refit)
+        rows = found.rows[: (short + len(found.rows)) // 2]
+        if goal.met_by(trial := first.without(rows, goal.term)):
+            found = Overturn(rows, trial)
         else:
-            short = len(trial)
+            short = len(rows)
     return found

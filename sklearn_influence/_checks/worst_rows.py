@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest
-from .._linalg.parts import Parts, zip_all
+from .._linalg.parts import Parts, count_true, zip_all
 from .._linalg.rows import Rows
 
 _LISTED = 5
@@ -40,11 +39,19 @@ class Ranking:
     values: Floats
 
 
+def count_rows(data: Parts[Rows], mask: Parts[Mask]) -> int:
+    """Of the caller's table, however many copies each has."""
+    return count_true(data.zip(mask).map(lambda pair: pair[1] & ~pair[0].is_copy))
+
+
 def rank_rows(data: Parts[Rows], checks: Mapping[str, Check]) -> dict[str, Ranking]:
     limits = [check.limit for check in checks.values()]
 
     def scan(part: tuple[Any, ...]) -> list[_Top]:
-        ids, *scores = part
+        rows, *scores = part
+        ids, first = rows.ids, ~rows.is_copy
+        if not first.all():
+            ids, scores = ids[first], [values[first] for values in scores]
         return [
             _worst(int(np.count_nonzero(values > limit)), ids, values)
             for values, limit in zip(scores, limits, strict=True)
@@ -56,7 +63,7 @@ def rank_rows(data: Parts[Rows], checks: Mapping[str, Check]) -> dict[str, Ranki
             for a, b in zip(left, right, strict=True)
         ]
 
-    columns = zip_all(data.map(attrgetter("ids")), *(check.scores for check in checks.values()))
+    columns = zip_all(data, *(check.scores for check in checks.values()))
     tops = columns.map(scan).reduce(merge)
     return {name: Ranking(checks[name], *top) for name, top in zip(checks, tops, strict=True)}
 

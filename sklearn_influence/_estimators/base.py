@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -18,7 +19,10 @@ class Estimator(BaseEstimator):
         return {**super().__getstate__(), VERSION_KEY: FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(upgrade(state))
+        # A parameter that is newer than the pickle takes its default.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__(defaults | upgrade(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

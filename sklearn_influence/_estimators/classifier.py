@@ -26,7 +26,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     Parameters
     ----------
     link : {"logit", "probit", "cloglog", "log"}, default="logit"
-    fit_intercept, deletion, max_iter, tol, keep_data
+    fit_intercept, deletion, max_iter, tol, keep_data, weight_type
         As in `InfluenceGLM`.
 
     Attributes
@@ -58,6 +58,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         max_iter: int = 100,
         tol: float = 1e-12,
         keep_data: bool = True,
+        weight_type: str = "precision",
     ) -> None:
         self.link = link
         self.fit_intercept = fit_intercept
@@ -65,6 +66,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
+        self.weight_type = weight_type
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""

@@ -142,7 +142,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     def _template(self) -> Any:
         if self.estimator is not None:
             return self.estimator
-        default = InfluenceRegressor()
+        default = InfluenceRegressor(weight_type=getattr(self.method, "weight_type", "precision"))
         routing = get_config()["enable_metadata_routing"]
         return default.set_fit_request(sample_weight=True) if routing else default
 

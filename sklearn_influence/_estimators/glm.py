@@ -60,7 +60,7 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
     tol : float, default=1e-12
         The solver takes a last step once that would lower the deviance by less than this share of
         a constant fit's.
-    keep_data : bool, default=True
+    keep_data, weight_type
         As in `InfluenceRegressor`.
 
     Attributes
@@ -96,6 +96,7 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         max_iter: int = 100,
         tol: float = 1e-12,
         keep_data: bool = True,
+        weight_type: str = "precision",
     ) -> None:
         self.family = family
         self.link = link
@@ -106,6 +107,7 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
+        self.weight_type = weight_type
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.analysis import Analysis
+from .._inputs.counts import WEIGHT_TYPES
 from .._inputs.intake import Intake
 from .._inputs.new_rows import record_features
 from .._inputs.problem import Problem, check_response, factorise_problem
@@ -26,6 +27,7 @@ class ModelEstimator(Estimator):
     deletion: str
     max_iter: int
     tol: float
+    weight_type: str
 
     def _method(self, has_offset: bool = False) -> Method:
         """Check the parameters, and return them in the models' form."""
@@ -33,6 +35,7 @@ class ModelEstimator(Estimator):
 
     def _check_shared(self) -> None:
         check_choice("deletion", self.deletion, ("auto", "exact", "one_step"))
+        check_choice("weight_type", self.weight_type, WEIGHT_TYPES)
         for name in ("fit_intercept", "keep_data"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
         self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
@@ -57,7 +60,14 @@ class ModelEstimator(Estimator):
         """Fit with these parameters, and change nothing. The filters call this too."""
         method, intercept = self._method(offset is not None), bool(self.fit_intercept)
         problem = read_problem(
-            caller, X, y, sample_weight, intercept=intercept, copy=self.keep_data, offset=offset
+            caller,
+            X,
+            y,
+            sample_weight,
+            intercept=intercept,
+            copy=self.keep_data,
+            offset=offset,
+            frequency=self.weight_type == "frequency",
         )
         method.check(problem.data)
         factor = factorise_problem(problem, intercept)

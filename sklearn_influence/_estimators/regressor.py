@@ -47,6 +47,9 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         model checks are not available.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the subsets that `"mm"` starts from.
+    weight_type : {"precision", "frequency"}, default="precision"
+        With `"frequency"`, a row of weight k is k identical rows, and its measures are those of one
+        copy. Time and memory then grow with the sum of the weights.
 
     Attributes
     ----------
@@ -86,6 +89,7 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         tol: float = 1e-9,
         keep_data: bool = True,
         random_state: Any = 0,
+        weight_type: str = "precision",
     ) -> None:
         self.method = method
         self.fit_intercept = fit_intercept
@@ -95,6 +99,7 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
+        self.weight_type = weight_type
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -106,7 +111,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
             Of shape (n_samples, n_features).
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
-            Precisions: row i has variance sigma^2 / w_i. A weight of 0 leaves the row out.
+            By default precisions: row i has variance sigma^2 / w_i.
+            A weight of 0 leaves the row out.
         """
         self.scale_ = float(self._fit(X, y, sample_weight).scale)
         return self

@@ -126,7 +126,7 @@ def to_weights(sample_weight: Any, n_rows: int | None, first_row: int | None = 0
         place = place_of_rows(sample_weight, first_row, np.flatnonzero(weights < 0))
         raise ValueError(
             f"sample_weight is negative at {place}. Weights "
-            "are precisions and must be 0 or more; use 0 to leave a row out."
+            "are precisions or counts, and must be 0 or more; use 0 to leave a row out."
         )
     return weights
 
@@ -283,3 +283,9 @@ def place_of_rows(given: Any, first_row: int | None, positions: Ints) -> str:
     labels = given.index[few] if is_pandas(given) else few + (first_row or 0)
     unplaced = first_row is None and not is_pandas(given)
     return name_rows(list(labels), len(positions), most=10) + " of a partition" * unplaced
+
+
+def apply_lazily(function: Callable[[Any], Any], values: Any) -> Any:
+    if hasattr(values, "map_blocks"):
+        return values.map_blocks(function, meta=function(np.zeros(0, dtype=values.dtype)))
+    return values.map_partitions(function, meta=(None, np.float64))

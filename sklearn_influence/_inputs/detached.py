@@ -35,7 +35,9 @@ class DetachedLayout:
     n_rows: int
     library: str = "pandas"
     row_labels = property(_refuse_detached)
-    publish = publish_all = frame = labels_at = names_at = positions = keep = _refuse_detached
+    publish = publish_all = frame = labels_at = names_at = positions = keep = grouping = attach = (
+        _refuse_detached
+    )
     is_local = False
 
     def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:

@@ -9,10 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._linalg.arrays import Ints, frozen
-from .._linalg.parts import Parts
+from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows
 from .._text.phrases import row_names
 from .containers import take_rows
+from .group_labels import Grouping, code_groups, in_use_only
 from .output_frames import make_frame
 
 
@@ -51,6 +52,12 @@ class Layout(Protocol):
     def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
         """The caller's X and y where a published mask is true."""
 
+    def grouping(self, groups: Any) -> Grouping:
+        """The groups of the rows in use, with codes in the form that `attach` takes."""
+
+    def attach(self, values: Parts[Any], codes: Any) -> Parts[tuple[Any, Ints]]:
+        """Pair each part with the codes of its rows."""
+
     def local(self, what: str) -> InMemory:
         """This layout, for `what`, which needs to reach any row at will."""
 
@@ -77,7 +84,7 @@ def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
 @dataclass(frozen=True, eq=False)
 class InMemory:
     n_rows: int
-    active: Ints | None  # the rows of positive weight; None for all
+    active: Ints | None  # the row of each id, ascending, once for each copy; None for all
     labels: Any  # a pandas index, an array, or None for positions
     library: str
 
@@ -114,6 +121,15 @@ class InMemory:
     def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
         return take_rows(X, self.positions(mask)), take_rows(y, self.positions(mask))
 
+    def grouping(self, groups: Any) -> Grouping:
+        return in_use_only(self.groups_of_all_rows(groups), self.active)
+
+    def groups_of_all_rows(self, groups: Any) -> Grouping:
+        return code_groups(groups, self.n_rows, self.labels, self.active)
+
+    def attach(self, values: Parts[Any], codes: Any) -> Parts[tuple[Any, Ints]]:
+        return values.zip(Whole(codes))
+
     def local(self, what: str) -> InMemory:
         return self
 
@@ -127,17 +143,25 @@ class InMemory:
         return ids if self.active is None else self.active[ids]
 
     def ids_of(self, positions: Ints) -> Ints:
-        """The ids of those rows that have positive weight."""
+        """The ids of those rows that have positive weight, with all their copies."""
         if self.active is None:
             return positions
-        return np.searchsorted(self.active, positions[np.isin(positions, self.active)])
+        first, after = (np.searchsorted(self.active, positions, side) for side in ("left", "right"))
+        copies = after - first
+        return np.arange(copies.sum()) + np.repeat(first - np.cumsum(copies) + copies, copies)
 
     def within(self, kept: Ints, n_rows: int, labels: Any, library: str) -> InMemory:
         """The layout in a larger table, of which these are the rows `kept`."""
         active = kept if self.active is None else kept[self.active]
-        return InMemory(n_rows, None if len(active) == n_rows else active, labels, library)
+        return InMemory(
+            n_rows, None if np.array_equal(active, np.arange(n_rows)) else active, labels, library
+        )
 
     def without(self, positions: Ints) -> InMemory:
         keep = np.delete(np.arange(self.n_rows), positions)
-        active = None if self.active is None else np.flatnonzero(np.isin(keep, self.active))
+        active = (
+            None
+            if self.active is None
+            else np.searchsorted(keep, self.active[np.isin(self.active, keep)])
+        )
         return replace(self, n_rows=len(keep), active=active, labels=self.row_labels[keep])

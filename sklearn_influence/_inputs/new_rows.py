@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._linalg.arrays import Floats
 from .conversion import (
+    apply_lazily,
     check_shape,
     frame_library,
     is_dask,
@@ -55,11 +56,7 @@ def linear_predictor(estimator: Any, X: Any, offset: Any = None) -> Any:
 
 def apply_to_rows(function: Callable[[Any], Any], values: Any) -> Any:
     """A function of single values, applied to what `linear_predictor` gave."""
-    if not is_dask(values):
-        return function(values)
-    if hasattr(values, "map_blocks"):
-        return values.map_blocks(function, meta=function(np.zeros(0, dtype=values.dtype)))
-    return values.map_partitions(function, meta=(None, np.float64))
+    return apply_lazily(function, values) if is_dask(values) else function(values)
 
 
 def as_array_of_rows(values: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,12 +19,14 @@ from .conversion import (
     frame_library,
     is_dask,
     is_pandas,
+    place_of_rows,
     refuse_dask,
     to_matrix,
     to_vector,
     to_weights,
     warn_of_indexes,
 )
+from .counts import weighted_rows
 from .encoding import Encoded, encode
 from .incomplete_rows import allow_for_gaps
 from .layout import InMemory
@@ -54,6 +57,7 @@ def read_problem(
     copy: bool,
     offset: Any = None,
     any_width: bool = False,
+    frequency: bool = False,
 ) -> Problem:
     if y is None:
         raise ValueError(
@@ -69,7 +73,7 @@ def read_problem(
     if is_dask(X) and estimator._takes_dask:
         from .on_dask import dask_problem
 
-        return dask_problem.read_dask_problem(X, y, sample_weight, intercept, offset)
+        return dask_problem.read_dask_problem(X, y, sample_weight, intercept, offset, frequency)
     check_width(None if any_width else X)
     # A row of weight 0 is not read, so it may hold anything.
     weights = None if np.isscalar(sample_weight) else to_weights(sample_weight, None)
@@ -80,7 +84,8 @@ def read_problem(
     weights = to_weights(sample_weight if weights is None else weights, n_rows)
     response = to_vector(y, "y", n_rows, unused=unused)
     shifts = None if offset is None else to_vector(offset, "offset", n_rows, unused=unused)
-    rows = Rows.of(matrix, response, weights, intercept, offset=shifts)
+    rows = Rows.of(matrix, response, None, intercept, offset=shifts)
+    rows = weighted_rows(rows, weights, frequency, partial(place_of_rows, sample_weight, 0))
     rows = allow_for_gaps(rows, gaps)
     indexed = {"X": X, "y": y, "sample_weight": sample_weight, "offset": offset}
     indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}

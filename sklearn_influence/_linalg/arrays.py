@@ -107,3 +107,7 @@ def frozen(values: Any) -> Any:
 def spans(count: int, size: int = 16_384) -> Iterator[slice]:
     """By default of a size at which a few vectors stay in the processor's cache."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
+    return np.bincount(codes, values, count).astype(np.float64, copy=False)

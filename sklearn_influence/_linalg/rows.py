@@ -27,7 +27,7 @@ class Rows:
     y: Floats  # one value per row in use
     root_weight: Floats | None  # likewise
     intercept: bool
-    index: Ints | None = None  # the rows of X in use; None for all
+    index: Ints | None = None  # the rows of X in use, which may repeat; None for all
     origin: int = 0  # added to a row's position, it tells the row from those of other parts
     prepared: tuple[Floats, list[tuple[slice, Floats]]] | None = None
     offset: Floats | None = None  # of a linear predictor; one value per row in use
@@ -63,6 +63,11 @@ class Rows:
 
     def ids_at(self, places: Ints) -> Ints:
         return self.origin + places
+
+    @property
+    def is_copy(self) -> Mask:
+        """Which repeat the row before them, as frequency weights make them."""
+        return np.diff(self.positions, prepend=-1) == 0
 
     def holds(self, ids: Ints) -> Mask:
         return (ids >= self.origin) & (ids < self.origin + len(self))

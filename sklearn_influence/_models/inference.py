@@ -20,15 +20,21 @@ class Coefficients(NamedTuple):
     upper: Floats
 
 
+def standard_errors(fit: Fit) -> Floats:
+    return np.nan * fit.estimates if fit.refusal("p_value") else fit.tau * fit.unit_errors
+
+
 @quiet
-def coefficients(fit: Fit, alpha: float) -> Coefficients:
-    error = np.nan * fit.estimates if fit.refusal("p_value") else fit.tau * fit.unit_errors
+def coefficients(
+    fit: Fit, alpha: float, error: Floats | None = None, df: float | None = None
+) -> Coefficients:
+    """By default with the model's own standard errors."""
+    error, df = standard_errors(fit) if error is None else error, fit.test_df if df is None else df
     # In an exact fit a coefficient that should be 0 is rounding noise, and noise / 0 is no test.
-    t = fit.estimates / error if fit.tau > 0 else np.full(len(error), np.nan)
-    margin = critical_t(alpha, fit.test_df) * error
     estimates = fit.estimates
+    t, margin = np.where(error > 0, estimates / error, np.nan), critical_t(alpha, df) * error
     return Coefficients(
-        estimates, error, t, two_sided_p(t, fit.test_df), estimates - margin, estimates + margin
+        estimates, error, t, two_sided_p(t, df), estimates - margin, estimates + margin
     )
 
 

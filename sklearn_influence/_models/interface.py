@@ -297,6 +297,30 @@ class Fit(ABC):
         """The parts' measures, ready to answer for deletions that all parts must solve together."""
         return parts
 
+    @property
+    def deletion(self) -> str:
+        """How deletions are found: "closed_form", or the setting of the same name."""
+        return "closed_form"
+
+    @property
+    def rescales(self) -> bool:
+        """Whether a deletion estimates the scale again."""
+        return True
+
+    @abstractmethod
+    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+        """The coefficients on fewer rows, infinite if separated, and whether they settled.
+
+        A robust fit keeps its scale. `left` is the share of a penalty that remains.
+        """
+
+    def penalty_share(self, rows: Rows) -> Floats:
+        """The share of a penalty that goes with each row."""
+        return np.zeros(len(rows))
+
+    def penalty_slope(self, coefs: Floats) -> Floats:
+        return np.zeros_like(coefs)
+
     def outlier_statistics(self, parts: Parts[Any]) -> OutlierStatistics | None:
         """A test other than that of the studentized residuals, if the model has one."""
         return None

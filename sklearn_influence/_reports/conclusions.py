@@ -7,8 +7,11 @@ from functools import partial
 import numpy as np
 
 from .._checks.analysis import Analysis
-from .._linalg.arrays import Mask, largest
-from .._linalg.parts import count_true
+from .._checks.sandwich import StandardErrors
+from .._checks.worst_rows import count_rows
+from .._linalg.arrays import Ints, Mask, largest
+from .._linalg.parts import Parts
+from .._linalg.rows import Rows
 from .._models import inference
 from .._models.interface import Fit
 from .._text.phrases import join, number
@@ -30,7 +33,8 @@ def add_effects(draft: Draft) -> None:
     effects = [
         f"{draft.names([j])} {_ratio(table.estimate[j])} ({_ratio(table.lower[j])} to "
         f"{_ratio(table.upper[j])})"
-        for j in largest(np.abs(table.t_value[first:]), 3) + first
+        for j in largest(np.where(inference.signs(fit), np.abs(table.t_value), np.nan)[first:], 3)
+        + first
     ]
     if effects:
         draft.add("Effects", f"{fit.ratio} per unit, with its 95% interval: {', '.join(effects)}")
@@ -41,7 +45,7 @@ def _ratio(estimate: float) -> str:
     if not 1e-5 < abs(estimate) < 12:
         return f"exp({number(estimate, 3)})" if estimate else "1"
     return number(
-        np.exp(estimate), max(3, 2 - int(np.log10(abs(estimate)))) + (abs(estimate) > 6.9) * 3
+        np.exp(estimate), max(3, 3 - int(np.log10(abs(estimate)))) + (abs(estimate) > 6.9) * 3
     )
 
 
@@ -58,8 +62,8 @@ def add_conclusions(draft: Draft, rows: RowFindings) -> None:
     mask, ids = rows.mask(*_SUSPECTS), list(dict.fromkeys(ids))
     if not ids:  # the single most influential row
         ids = list(rows.ranked["cook"].ids[:1])
-        mask = analysis.data.map(lambda part: np.isin(part.ids, ids))
-    count = count_true(mask)
+        mask = analysis.data.map(partial(_with_copies, ids=np.array(ids, dtype=np.intp)))
+    count = count_rows(analysis.data, mask)
     if draft.skip(
         _SECTION,
         None
@@ -69,22 +73,34 @@ def add_conclusions(draft: Draft, rows: RowFindings) -> None:
     ):
         return
     without = f"without {rows.name(ids, count) if count <= 3 else f'the {count:,} worst rows'}"
+    refit_and_compare(draft, _SECTION, without, mask)
+
+
+def _with_copies(rows: Rows, ids: Ints) -> Mask:
+    return np.isin(rows.positions, rows.positions[ids[rows.holds(ids)] - rows.origin])
+
+
+def refit_and_compare(
+    draft: Draft, section: str, without: str, mask: Parts[Mask], report_lost: bool = True
+) -> None:
+    analysis = draft.view.analysis
     try:
         others = analysis.without(mask)
     except ValueError:  # y is left without variation, such as a second class
-        draft.add(_SECTION, f"{without}, nothing is left to fit")
+        draft.add(section, f"{without}, nothing is left to fit")
         draft.find(f"{without}, nothing is left to fit")
         return
     refit = others.fit
     if problem := _obstacle(others, analysis.fit):
-        draft.add(_SECTION, f"{without}, {problem}")
+        draft.add(section, f"{without}, {problem}")
         draft.find(f"{without}, {problem}")
-    elif not draft.skip(_SECTION, None if refit.converged else "the refit did not converge"):
-        compare(draft, _SECTION, without, analysis.fit, refit)
+    elif not draft.skip(section, None if refit.converged else "the refit did not converge"):
+        _compare(draft, section, without, refit, report_lost)
 
 
-def compare(draft: Draft, section: str, without: str, fit: Fit, refit: Fit) -> None:
+def _compare(draft: Draft, section: str, without: str, refit: Fit, report_lost: bool) -> None:
     """Say which slopes change their sign or significance, or can no longer be estimated."""
+    fit = draft.view.fit
     before, after = (inference.coefficients(one, _LEVEL) for one in (fit, refit))
     lost, flipped, crossed = inference.compare_fits(fit, refit, before, after, _LEVEL)
     if fit.refusal("p_value"):
@@ -114,13 +130,35 @@ def compare(draft: Draft, section: str, without: str, fit: Fit, refit: Fit) -> N
         narrow = (np.abs(before.t_value - after.t_value)[changed] < _NARROW).all()
         names = draft.names(np.sort(changed))
         draft.find(f"{without}, the conclusion about {names} changes{', narrowly' * bool(narrow)}")
-    if lost.any():
+    if lost.any() and report_lost:
         start = "and" if len(changed) else f"{without},"
         clause = f"{start} the effect of {draft.names(lost)} cannot be estimated"
         draft.add(section, clause)
         draft.find(clause)
-    if not (len(changed) or lost.any()):
-        draft.add(section, f"{without}, no conclusion about a slope changes")
+    elif not len(changed):
+        slope = "a slope that can be estimated" if lost.any() else "a slope"
+        draft.add(section, f"{without}, no conclusion about {slope} changes")
+
+
+def compare_errors(draft: Draft, section: str, kind: str, errors: StandardErrors) -> None:
+    """Say which slopes change their significance under other standard errors."""
+    fit, under = draft.view.fit, f"under covariance='{kind}'"
+    usual, other = (
+        inference.coefficients(fit, _LEVEL, *given).p_value for given in ((), errors[:2])
+    )
+    changed = ~np.isnan(usual + other) & ((usual < _LEVEL) != (other < _LEVEL))
+    changed[: int(fit.factor.intercept)] = False
+    if not changed.any():
+        draft.add(section, f"{under}, no conclusion about a slope changes")
+        return
+    j = int(np.where(changed, np.abs(usual - other), -1).argmax())
+    clause = f"{under}, the conclusion about {draft.names(changed)} changes"
+    draft.add(
+        section, f"{clause}: for {draft.names([j])}, {p_text(usual[j])} becomes {p_text(other[j])}"
+    )
+    draft.find(
+        clause, f"report coefficients(covariance='{kind}'{', groups=...' * kind.startswith('cr')})"
+    )
 
 
 def _penalised_change(fit: Fit, refit: Fit, flipped: Mask) -> str:

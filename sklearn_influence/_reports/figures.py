@@ -12,6 +12,7 @@ from .._results.diagnostics import Diagnostics
 from .._text.alerts import require
 from ..plot import CollinearityDisplay
 from ..plot._display import MEND, PANEL_SIZE, Display
+from ..plot._groups import GroupInfluenceDisplay
 from ..plot._index import index_panels
 from ..plot._influence import influence_panel
 from ..plot._partial import added_variable_panel
@@ -41,6 +42,7 @@ _INDEX_HINT = (
 )
 _WEIGHT_HINT = "The fit gives a row with a low weight little say, and one with weight 0 none."
 _ADDED_HINT = "The line's slope is the coefficient. Far-out rows can create it, or hide it."
+_GROUP_HINT = "A group with a long bar moves the coefficients, even if none of its rows does alone."
 _VIF_HINT = "A VIF over 10 means that other features blur this one's coefficient."
 
 
@@ -50,7 +52,7 @@ class Picture(NamedTuple):
     uri: str
 
 
-def pictures(d: Diagnostics) -> Iterator[Picture]:
+def pictures(d: Diagnostics, groups: Any) -> Iterator[Picture]:
     require("matplotlib", "The HTML report", MEND)
     subject = Subject(d, n_labels=4)
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
@@ -63,6 +65,11 @@ def pictures(d: Diagnostics) -> Iterator[Picture]:
         panels += [(added_variable_panel(subject, feature), _ADDED_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))
+    if groups is not None and subject.own.analysis.has_design:
+        draw: Callable[..., Any] = partial(
+            GroupInfluenceDisplay.from_estimator, d, groups, n_groups=12
+        )
+        yield Picture("Influence of whole groups", _GROUP_HINT, _render(draw))
     if not subject.fit.refusal("vif") and len(d.vif) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
         yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from .._checks.analysis import Analysis
+from .._linalg.parts import Whole
+from .._linalg.sampling import draw_sample
+from .._models.robust.methods import MMMethod
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.phrases import join, number
 from .collinear_findings import add_collinearity
 from .conclusions import add_conclusions, add_effects, is_computed
 from .draft import Draft, sentence
+from .group_findings import add_groups
 from .model_findings import add_assumptions
 from .row_findings import RowFindings
 
@@ -20,9 +27,11 @@ _ORDER = (
     "Leverage",
     "Influence",
     "Conclusions",
+    "Groups",
     "Collinearity",
     "Assumptions",
 )
+_TRIED_RANK = 60
 _COMPUTED = (
     "y seems to be computed from X: the residuals are so small that they may be its rounding, so "
     "no row is judged by them. Check that no feature gives y away."
@@ -34,7 +43,7 @@ _NEARLY_COLLAPSED = (
 
 
 class Findings:
-    def __init__(self, d: Diagnostics) -> None:
+    def __init__(self, d: Diagnostics, groups: Any = None) -> None:
         own = Inspection(d)
         self.heading, fit = _heading(own), own.fit
         verdict = [condition.text for condition in fit.conditions(d.term_names)]
@@ -53,6 +62,8 @@ class Findings:
             if view is not own and "Conclusions" in draft.sections:
                 draft.add("Conclusions", "this is by least squares")
             add_assumptions(draft, rows)
+        if groups is not None and real:
+            add_groups(draft, groups)
         if penalised:
             _add_penalty(draft)
         else:  # a penalty is the mend for it
@@ -112,13 +123,26 @@ def _all_clear(reservations: list[str], tested: bool) -> str:
 
 def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     analysis = draft.view.analysis
-    fit, y = analysis.fit, analysis.usual_response
+    fit = analysis.fit
     if rows.misfit and "wrong" in rows.ranked and fit.is_linear:
         draft.advise("if you filter, use criterion='gross_error', which spares sound rows")
-    # MM's scale collapses when half of y is one value, and it rejects the bends of a curve.
-    tied = np.unique(y, return_counts=True)[1].max(initial=0) > 0.4 * len(y)
+    # MM rejects the bends of a curve.
     linear = fit.as_least_squares is not None and fit.resistant_coef is None
     pulled = rows.count("wrong") and (rows.count("dominant") or not fit.downweights)
-    if linear and pulled and not (tied or rows.misfit or "curvature" in draft.faults):
+    if (
+        linear
+        and pulled
+        and not (rows.misfit or "curvature" in draft.faults)
+        and _suits_mm(analysis)
+    ):
         what = "robustly" if draft.view.layout.is_local else "a sample"
         draft.advise(f"fit {what} with method='mm', which wrong records cannot pull")
+
+
+def _suits_mm(analysis: Analysis) -> bool:
+    """Its scale collapses when half of the rows lie on a plane. A narrow fit is cheap to try."""
+    if analysis.fit.factor.rank > _TRIED_RANK or not analysis.has_design:
+        return bool(np.mean(analysis.usual_response == 0) < 0.4)
+    sample = Whole(draw_sample(analysis.data, analysis.fit.factor.n, 2000))
+    trial = Analysis.of(sample, MMMethod(1.345, None, "one_step", 100, 1e-4, 0))
+    return trial.fit.scale > 0 and not is_computed(trial)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks.departures import find_departures
-from .._linalg.parts import count_true
+from .._checks.sandwich import Covariance
+from .._checks.worst_rows import count_rows
 from .._text.phrases import join
+from .conclusions import compare_errors
 from .draft import Draft, counted
 from .row_findings import RowFindings
 
@@ -23,7 +25,7 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
         return
     # A few bad rows fail every test. Many are themselves what the tests should describe.
     mask = rows.mask("wrong") if rows.misfit else rows.mask("wrong", "outlier")
-    count, analysis = count_true(mask), view.analysis
+    count, analysis = count_rows(view.analysis.data, mask), view.analysis
     if count >= view.fit.df - 1:
         draft.skip(_SECTION, "too few rows")
         return
@@ -53,5 +55,7 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
         names = ", ".join(f"{d.name} ({d.detail})" if not serious else d.name for d in slight)
         draft.add(_SECTION, f"{'' if serious else scope}real but slight: {names}")
         draft.reservations.append("the faults of the model are slight")
+    if any(d.name == "uneven variance" for d in failed) and not view.fit.refusal("robust_errors"):
+        compare_errors(draft, _SECTION, "hc3", Covariance("hc3").errors(view.analysis))
     for departure in serious:
         draft.advise(departure.advice)

@@ -30,17 +30,17 @@ class Page(str):
         return f"<HTML report: a str of {len(self):,} characters>"
 
 
-def to_html(d: Diagnostics, path: str | os.PathLike[str] | None) -> str:
+def to_html(d: Diagnostics, path: str | os.PathLike[str] | None, groups: Any = None) -> str:
     Inspection(d).layout.local("to_html()")
     if path is not None and not Path(path).parent.is_dir():
         raise FileNotFoundError(
             f"The folder {str(Path(path).parent)!r} does not exist. Create it first."
         )
-    findings = Findings(d)
+    findings = Findings(d, groups)
     figures = "".join(
         f'<figure><img src="{p.uri}" alt="{escape(p.title)}"><figcaption>{escape(p.hint)}'
         "</figcaption></figure>"
-        for p in pictures(d)
+        for p in pictures(d, groups)
     )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from typing import Any
 
 from .._results.diagnostics import Diagnostics
 from .findings import Findings
@@ -18,8 +19,8 @@ class Text(str):
         return str(self)
 
 
-def summary(d: Diagnostics) -> str:
-    findings = Findings(d)
+def summary(d: Diagnostics, groups: Any = None) -> str:
+    findings = Findings(d, groups)
     lines = [*_wrap("Verdict", " ".join(findings.verdict)), ""]
     for title, text in findings.sections.items():
         lines += _wrap(title, text)

@@ -15,10 +15,10 @@ from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
+from .._checks.sandwich import COVARIANCES, Covariance
 from .._inputs.row_selection import select_rows
 from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Whole
-from .._models import inference
 from .._models.t_tests import CORRECTIONS
 from .._text.arguments import check_choice, check_level
 from .._text.phrases import name_rows
@@ -33,7 +33,8 @@ class Diagnostics(Attributes):
 
     Per-row attributes are read-only arrays in the order of the rows given to `fit`, computed on
     first use. An argument `rows` is positions or a boolean mask, and `labels=` names rows by
-    their `row_labels` instead. `feature` is a name or a column position of X.
+    their `row_labels` instead, and `groups=` with `group=` those of one group. `feature`
+    is a name or a column position of X.
     Tables have their columns as array attributes, and `to_frame()`.
 
     Examples
@@ -64,10 +65,33 @@ class Diagnostics(Attributes):
             )
         return self._layout.frame(columns)
 
-    def coefficients(self, alpha: float = 0.05) -> Table:
-        """Table: `term, estimate, std_error, t_value, p_value, lower, upper`."""
+    def coefficients(
+        self, alpha: float = 0.05, *, covariance: str = "model", groups: Any = None
+    ) -> Table:
+        """Table: `term, estimate, std_error, t_value, p_value, lower, upper`.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - alpha.
+        covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3"}
+            `"hc"` errors allow for uneven noise, and `"cr"` errors for noise that a group shares.
+        groups : array-like of shape (n_samples,), optional
+            One label per row, for `"cr"` errors.
+        """
         check_level("alpha", alpha)
-        return table_contents.coefficients(self, alpha)
+        return table_contents.coefficients(self, alpha, self._covariance(covariance, groups))
+
+    def group_influence(self, groups: Any) -> Table:
+        """What each whole group does to the fit. `groups` has one label per row, of any kind.
+
+        Returns
+        -------
+        Table
+            `group, size, leverage, cooks_distance, dfbeta, dfbetas`, in the order of the labels,
+            and `deletion_is_exact`. A term that cannot be estimated without a group is NaN.
+        """
+        return table_contents.groups(self, self._layout.local("group_influence()").grouping(groups))
 
     def outlier_test(self, alpha: float = 0.05, correction: str | None = "bonferroni") -> Table:
         """Test every row as an outlier.
@@ -114,18 +138,31 @@ class Diagnostics(Attributes):
         """
         return cutoffs.cutoff(self._analysis, criterion, threshold)
 
-    def without(self, rows: Any = None, *, labels: Any = None) -> Diagnostics:
+    def without(
+        self, rows: Any = None, *, labels: Any = None, groups: Any = None, group: Any = None
+    ) -> Diagnostics:
         """The diagnostics of the same model fitted without these rows. Labels are kept."""
         _, layout = self._all_rows("without()")
-        positions = select_rows(rows, labels, layout.row_labels)
+        positions = self._select("without()", rows, labels, groups, group)
         refit = Diagnostics(
             self._refit(positions), layout.without(positions), self._features, self._intake
         )
         fit_warnings.warn_of(refit._fit, refit._layout, self._features, filtering=True)
         return refit
 
-    def sensitivity(self, rows: Any = None, alpha: float = 0.05, *, labels: Any = None) -> Table:
+    def sensitivity(
+        self,
+        rows: Any = None,
+        alpha: float = 0.05,
+        *,
+        labels: Any = None,
+        groups: Any = None,
+        group: Any = None,
+        covariance: str = "model",
+    ) -> Table:
         """The fit with and without these rows, side by side.
+
+        `covariance` and `groups` are as in `coefficients`.
 
         Returns
         -------
@@ -134,12 +171,19 @@ class Diagnostics(Attributes):
             significance_changed`, and the group's `cooks_distance`.
         """
         check_level("alpha", alpha)
-        positions = select_rows(rows, labels, self._all_rows("sensitivity()")[1].row_labels)
-        refit = self._refit(positions).fit
-        fit_warnings.warn_of_refit(refit, self._features)
-        return table_contents.sensitivity(self, refit, len(positions), alpha)
+        clustered = str(covariance).startswith("cr")
+        errors = self._covariance(covariance, groups if clustered or group is None else None)
+        positions = self._select(
+            "sensitivity()", rows, labels, None if group is None else groups, group
+        )
+        others = self._refit(positions)
+        fit_warnings.warn_of_refit(others.fit, self._features)
+        both = errors, errors.without(self._ids_leaving_some(positions))
+        return table_contents.sensitivity(self, others, len(positions), alpha, both)
 
-    def mean_shift(self, rows: Any = None, *, labels: Any = None) -> Table:
+    def mean_shift(
+        self, rows: Any = None, *, labels: Any = None, groups: Any = None, group: Any = None
+    ) -> Table:
         """Give each of these rows a free shift in y, and test the shifts.
 
         Returns
@@ -149,12 +193,18 @@ class Diagnostics(Attributes):
             `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
         """
         self._require("mean_shift")
-        positions = select_rows(rows, labels, self._all_rows("mean_shift()")[1].row_labels)
+        positions = self._select("mean_shift()", rows, labels, groups, group)
         self._ids_leaving_some(positions)
         return table_contents.shifts(self, positions)
 
     def fragility(
-        self, feature: Any, change: str = "significance", alpha: float = 0.05
+        self,
+        feature: Any,
+        change: str = "significance",
+        alpha: float = 0.05,
+        *,
+        covariance: str = "model",
+        groups: Any = None,
     ) -> Fragility:
         """Look for few rows whose removal overturns the conclusion about a coefficient.
 
@@ -167,6 +217,8 @@ class Diagnostics(Attributes):
         change : {"significance", "sign"}
             `"significance"` asks for a significant coefficient to stop being so, or the reverse.
         alpha : float
+        covariance, groups
+            As in `coefficients`.
 
         Returns
         -------
@@ -179,18 +231,20 @@ class Diagnostics(Attributes):
         check_level("alpha", alpha)
         layout = self._layout.local("fragility()")
         term = self._term(feature)
-        before = inference.coefficients(self._fit, alpha)
+        errors = self._covariance(covariance, groups)
+        before = table_contents.tested(self._analysis, self.term_names, alpha, errors)
         if np.isnan(before.p_value[term]):
             raise ValueError(
                 "fragility() needs a standard error, and this fit has none: it is exact, has too "
                 "few rows, is separated, or its robust scale collapsed. See summary()."
             )
-        found = fragility.overturn(self._analysis, term, change, alpha)
+        found = fragility.overturn(
+            fragility.Trial.of(self._analysis, errors, term), term, change, alpha
+        )
         rows, labels, estimate, p_value = None, None, np.nan, np.nan
         if found is not None:
-            after = inference.coefficients(found.fit, alpha)
             rows, labels = frozen(layout.positions_of(found.rows)), layout.labels_at(found.rows)
-            estimate, p_value = after.estimate[term], after.p_value[term]
+            estimate, p_value = found.trial.estimate, found.trial.p_value
         numbers = map(float, (before.estimate[term], before.p_value[term], estimate, p_value))
         return Fragility(self.term_names[term], change, rows, labels, *numbers)
 
@@ -294,17 +348,43 @@ class Diagnostics(Attributes):
         self._require("check_assumptions")
         return table_contents.assumption_tests(self)
 
-    def summary(self) -> str:
-        """One screen of text: the verdict, the findings behind it, and what to try next."""
-        return _reports().summary(self)
+    def summary(self, *, groups: Any = None) -> str:
+        """One screen of text: the verdict, the findings behind it, and what to try next.
 
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        With `groups`, one label per row, it has a section on whole groups.
+        """
+        return _reports().summary(self, groups)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None, *, groups: Any = None) -> str:
         """A self-contained report with plots and tables, also written to `path` if given."""
-        return _reports().to_html(self, path)
+        return _reports().to_html(self, path, groups)
 
     def _repr_html_(self) -> str | None:
         # Elsewhere that would start passes over the data which nobody asked for.
         return _reports().compact(self) if self._layout.is_local else None
+
+    def _covariance(self, kind: str, groups: Any) -> Covariance:
+        check_choice("covariance", kind, COVARIANCES)
+        if kind.startswith("cr") != (groups is not None):
+            raise ValueError(
+                f"covariance={kind!r} needs groups, one label per row."
+                if groups is None
+                else f"covariance={kind!r} takes no groups. To cluster, use 'cr1' or 'cr3'."
+            )
+        if groups is None:
+            return Covariance(kind)
+        grouping = self._layout.grouping(groups)
+        return Covariance(kind, grouping.codes, len(grouping.labels), self._layout.attach)
+
+    def _select(self, what: str, rows: Any, labels: Any, groups: Any, group: Any) -> Ints:
+        layout = self._layout.local(what)
+        if group is None and groups is None:
+            return select_rows(rows, labels, layout.row_labels)
+        if group is None or groups is None or rows is not None or labels is not None:
+            raise ValueError(
+                "To name a group give groups= and group=, and neither rows nor labels."
+            )
+        return np.flatnonzero(layout.groups_of_all_rows(groups).rows_of(group))
 
     def _spread(self, values: Floats) -> Floats:
         return self._layout.publish(Whole(values))

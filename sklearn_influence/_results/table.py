@@ -70,19 +70,28 @@ class Table:
         )
 
     def _flat(self) -> dict[str, Any]:
-        flat = {}
+        flat, several = {}, self._has_several_matrices
         for name in self.columns:
             if self[name].ndim == 1:
                 flat[name] = self[name]
             else:
-                flat |= {f"[{part}]": self[name][:, j] for j, part in enumerate(self._parts)}
+                flat |= {
+                    f"{name}_{part}" if several else f"[{part}]": self[name][:, j]
+                    for j, part in enumerate(self._parts)
+                }
         return flat
+
+    @property
+    def _has_several_matrices(self) -> bool:
+        return sum(self[name].ndim > 1 for name in self.columns) > 1
 
     def _rows(self) -> Ints:
         return np.arange(min(len(self), _PRINTED_ROWS)) if self._shown is None else self._shown
 
     def _cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
         flat = self._flat()
+        if self._has_several_matrices:  # too wide to print
+            flat = {name: self[name] for name in self.columns if self[name].ndim == 1}
         cells = [_cells(column[self._rows()]) for column in flat.values()]
         body = [list(row) for row in zip(*cells, strict=True)]
         numeric = [column.dtype.kind in "iuf" for column in flat.values()]

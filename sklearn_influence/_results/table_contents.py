@@ -9,11 +9,14 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import assumptions, collinearity, cutoffs
+from .._checks.analysis import Analysis
+from .._checks.group_deletion import group_influence
 from .._checks.misfit import overdispersion_note
+from .._checks.sandwich import Covariance
+from .._inputs.group_labels import Grouping
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
-from .._models.interface import Fit
 from .._text.alerts import warn
 from .._text.phrases import listing, number
 from .._text.terms import feature_position
@@ -24,23 +27,61 @@ from .table import Table
 _WORST_ROWS = 10
 
 
-def coefficients(source: Attributes, alpha: float) -> Table:
-    columns = {"term": source.term_names, **inference.coefficients(source._fit, alpha)._asdict()}
+def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Table:
+    found = tested(source._analysis, source.term_names, alpha, covariance)
+    columns = {"term": source.term_names, **found._asdict()}
     title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
+    title += f" from {covariance.kind} standard errors" * (covariance.kind != "model")
     footer = _aliased_note(source)
     if source._fit.refusal("p_value"):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
     return Table(title, columns, source._layout.library, footer=footer)
 
 
+def tested(
+    analysis: Analysis, names: Any, alpha: float, covariance: Covariance
+) -> inference.Coefficients:
+    """With a warning of whatever makes these errors unreliable."""
+    errors = covariance.errors(analysis, names)
+    for caution in errors.cautions:
+        warn(caution)
+    return inference.coefficients(analysis.fit, alpha, errors.values, errors.df)
+
+
+def groups(source: Attributes, grouping: Grouping) -> Table:
+    measures, layout = source._all_rows("group_influence()")
+    columns = group_influence(measures, grouping.codes, len(grouping.labels))._asdict()
+    values = {"deletion_is_exact": frozen(columns.pop("is_exact"))}
+    footer = "dfbeta and dfbetas have one column per term."
+    if np.isinf(distance := columns["cooks_distance"]).any():
+        names = listing(grouping.labels[np.isinf(distance)])
+        warn(
+            f"The data are separated without the group {names}, so its Cook's distance is infinite."
+        )
+    if np.isnan(columns["dfbeta"][:, source._fit.estimable]).any():
+        footer += (
+            " They are NaN for a term that cannot be estimated without the group, such as its own "
+            "dummy, and Cook's distance is that of the others."
+        )
+    return Table(
+        "The influence of each whole group, the largest first",
+        {"group": grouping.labels, **columns},
+        layout.library,
+        values=values,
+        footer=footer,
+        shown=largest(np.nan_to_num(distance, posinf=np.inf), 2 * _WORST_ROWS),
+        parts=list(source.term_names),
+    )
+
+
 def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
     _, layout = source._all_rows("The outlier_test() table (unlike flag('outlier_test'))")
     test = source._analysis.outlier_statistics
     t = test.t.gather("outlier_test()")
-    p_value = tested = t_tests.two_sided_p(t, test.df)
+    p_value = eligible = t_tests.two_sided_p(t, test.df)
     if test.eligible is not None:
-        tested = np.where(test.eligible.gather("outlier_test()") | np.isnan(t), p_value, 1.0)
-    adjusted = t_tests.adjust(tested, correction, test.n_tests)
+        eligible = np.where(test.eligible.gather("outlier_test()") | np.isnan(t), p_value, 1.0)
+    adjusted = t_tests.adjust(eligible, correction, test.n_tests)
     values = {"statistic": t, "p_value": p_value, "adjusted_p_value": adjusted}
     columns = {name: layout.publish(Whole(column)) for name, column in values.items()}
     columns["is_outlier"] = columns["adjusted_p_value"] < alpha
@@ -56,9 +97,15 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
     )
 
 
-def sensitivity(source: Attributes, refit: Fit, count: int, alpha: float) -> Table:
-    before = inference.coefficients(source._fit, alpha)
-    after = inference.coefficients(refit, alpha)
+def sensitivity(
+    source: Attributes,
+    others: Analysis,
+    count: int,
+    alpha: float,
+    covariances: tuple[Covariance, Covariance],
+) -> Table:
+    before, refit = tested(source._analysis, source.term_names, alpha, covariances[0]), others.fit
+    after = inference.coefficients(refit, alpha, *covariances[1].errors(others)[:2])
     lost, flipped, crossed = inference.compare_fits(source._fit, refit, before, after, alpha)
     distance = inference.group_cooks_distance(source._fit, refit)
     columns = {
@@ -82,13 +129,15 @@ def sensitivity(source: Attributes, refit: Fit, count: int, alpha: float) -> Tab
 def shifts(source: Attributes, positions: Ints) -> Table:
     measures, layout = source._all_rows("mean_shift()")
     ids = layout.ids_of(positions)
-    if not len(positions) or len(ids) < len(positions):
+    if not len(positions) or not np.isin(positions, layout.positions_of(ids)).all():
         raise ValueError("rows must name at least one row, and only rows of positive weight.")
     result = source._fit.mean_shift(measures.rows, ids)
     if not isinstance(result.refit, bool):
         warn_of_refit(result.refit, source._features)
     elif not result.refit:
         warn("The fit without these rows did not converge. Raise max_iter.", ConvergenceWarning)
+    first = np.diff(layout.positions_of(ids), prepend=-1) != 0  # of each row's copies
+    result = result._replace(shift=result.shift[first], std_error=result.std_error[first])
     t = result.shift / result.std_error
     p_value = t_tests.f_p_value(result.f_statistic, result.df_tested, result.df_residual)
     columns = {

@@ -5,6 +5,7 @@ one, or a `Diagnostics`. It computes the data, draws them, and returns the displ
 draws them again. `figure_` is the figure, and `ax_` the axes or an array of them.
 """
 
+from ._groups import GroupInfluenceDisplay
 from ._index import IndexDisplay
 from ._influence import InfluenceDisplay
 from ._loss import LossInfluenceDisplay
@@ -16,6 +17,7 @@ __all__ = [
     "AddedVariableDisplay",
     "CollinearityDisplay",
     "DiagnosticsDisplay",
+    "GroupInfluenceDisplay",
     "IndexDisplay",
     "InfluenceDisplay",
     "LossInfluenceDisplay",

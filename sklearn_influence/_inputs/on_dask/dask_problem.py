@@ -20,10 +20,12 @@ from .partitions import Source, assemble, single_column_block
 from .passes import DaskParts
 
 
-def read_dask_problem(X: Any, y: Any, sample_weight: Any, intercept: bool, offset: Any) -> Problem:
+def read_dask_problem(
+    X: Any, y: Any, sample_weight: Any, intercept: bool, offset: Any, frequency: bool
+) -> Problem:
     template = _template(X)
     check_width(template)
-    source = Source(X, y, sample_weight, intercept, offset)
+    source = Source(X, y, sample_weight, intercept, offset, frequency=frequency)
     features = feature_names(list(X.columns) if source.is_frame else None, source.n_features)
     return Problem(DaskParts(source), OnDask(source), features, template)
 

@@ -15,8 +15,10 @@ from ..._linalg.parts import Parts, zip_all
 from ..._linalg.rows import Rows
 from ..._text.alerts import require
 from ..._text.phrases import short_names
-from ..conversion import is_pandas
+from ..column_kinds import is_missing
+from ..conversion import apply_lazily, is_dask, is_pandas
 from ..detached import Detached, DetachedLayout
+from ..group_labels import Grouping, code_groups
 from ..layout import scatter
 from .partitions import ID_BITS, Place, Source, assemble, partitions, starts_of
 from .passes import DaskParts
@@ -84,6 +86,29 @@ class OnDask:
     def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
         return self.select(self.source.X, mask), self.select(self.source.y, mask)
 
+    def grouping(self, groups: Any) -> Grouping:
+        if not is_dask(groups):
+            found = code_groups(groups, self.n_rows, None, None)
+            codes, labels = found.codes, found.labels
+            if is_pandas(groups):
+                codes = require("pandas", "groups").Series(codes, groups.index)
+        else:
+            distinct = (
+                groups.unique() if hasattr(groups, "unique") else da.unique(groups)
+            ).compute()
+            if any(map(is_missing, distinct)):
+                raise ValueError(
+                    "groups has missing labels. Give those rows a group, or drop them."
+                )
+            labels = code_groups(distinct, len(distinct), None, None).labels
+            number = partial(_codes, numbers={label: k for k, label in enumerate(labels)})
+            codes = apply_lazily(number, groups)
+        return Grouping(self.source.align(codes, "groups"), labels)
+
+    def attach(self, values: Parts[Any], codes: Any) -> Parts[tuple[Any, Ints]]:
+        assert isinstance(values, DaskParts)
+        return values.beside(codes)
+
     def local(self, what: str) -> Any:
         return DaskParts(self.source).gather(what)
 
@@ -149,3 +174,8 @@ def _labels(_: Any, rows: Rows, X: Any, place: Place, wanted: dict[int, Ints]) -
 
 def _take(partition: Any, mask: Any) -> Any:
     return partition[mask]
+
+
+def _codes(labels: Any, numbers: dict[Any, int]) -> Any:
+    codes = np.array([numbers[label] for label in np.asarray(labels)], dtype=np.float64)
+    return require("pandas", "groups").Series(codes, labels.index) if is_pandas(labels) else codes

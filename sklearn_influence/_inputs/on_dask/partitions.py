@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -17,12 +18,14 @@ from ..conversion import (
     check_shape,
     is_dask,
     is_pandas,
+    place_of_rows,
     to_matrix,
     to_vector,
     to_weights,
     unequal_lengths,
     warn_of_indexes,
 )
+from ..counts import weighted_rows
 from .row_order import UNSTABLE, combine, fingerprint, index_checksum
 
 # A row's id is its partition's number shifted by this, plus its place among the partition's rows.
@@ -36,6 +39,7 @@ class Place(NamedTuple):
     first_row: int | None  # None while the partitions' lengths are unknown
     n_features: int
     intercept: bool
+    frequency: bool
     fingerprint: int | None  # in the first pass; None before it
 
 
@@ -53,7 +57,7 @@ def look_at(rows: Rows, X: Any, *vectors: Any) -> Sighting:
     return Sighting(X.shape[0], fingerprint(rows), misaligned)
 
 
-def load(place: Place, X: Any, y: Any, weight: Any, offset: Any) -> Rows:
+def load(place: Place, X: Any, y: Any, weight: Any, offset: Any, *_: Any) -> Rows:
     origin, n_rows = place.number << ID_BITS, X.shape[0]
     for name, values in (("y", y), ("sample_weight", weight), ("offset", offset)):
         if values is not None and len(values) != n_rows:
@@ -63,31 +67,40 @@ def load(place: Place, X: Any, y: Any, weight: Any, offset: Any) -> Rows:
             )
     if not n_rows:
         return Rows.of(np.empty((0, place.n_features)), np.empty(0), None, place.intercept, origin)
-    first = place.first_row
+    first, given = place.first_row, weight
     weight = to_weights(weight, n_rows, first)
     unused = None if weight is None else weight == 0
     y, X = to_vector(y, "y", n_rows, first, unused), to_matrix(X, first_row=first, unused=unused)
     offset = None if offset is None else to_vector(offset, "offset", n_rows, first, unused)
-    return Rows.of(X, y, weight, place.intercept, origin, offset)
+    plain = Rows.of(X, y, None, place.intercept, origin, offset)
+    return weighted_rows(plain, weight, place.frequency, partial(place_of_rows, given, first))
 
 
 class Source:
     def __init__(
-        self, X: Any, y: Any, weight: Any, intercept: bool, offset: Any = None, name: str = "y"
+        self,
+        X: Any,
+        y: Any,
+        weight: Any,
+        intercept: bool,
+        offset: Any = None,
+        name: str = "y",
+        frequency: bool = False,
     ) -> None:
         self.intercept, self.X = intercept, single_column_block(X)
+        self.frequency = frequency
         self.n_features = self.X.shape[1]
         self.lengths = _known_lengths(self.X)
         self.fingerprints: list[int] | None = None
         if np.isscalar(weight):
             raise ValueError("With Dask input, sample_weight must have one value per row.")
-        self.y = self._align(y, name)
-        self.weight = None if weight is None else self._align(weight, "sample_weight")
+        self.y = self.align(y, name)
+        self.weight = None if weight is None else self.align(weight, "sample_weight")
         columns = [
             self.X,
             self.y,
             self.weight,
-            None if offset is None else self._align(offset, "offset"),
+            None if offset is None else self.align(offset, "offset"),
         ]
         count = len(partitions(self.X))
         cut = ([None] * count if column is None else partitions(column) for column in columns)
@@ -102,7 +115,14 @@ class Source:
         starts = [None] * len(self.partitions) if self.lengths is None else starts_of(self.lengths)
         known = self.fingerprints
         return [
-            Place(k, first, self.n_features, self.intercept, known[k] if known else None)
+            Place(
+                k,
+                first,
+                self.n_features,
+                self.intercept,
+                self.frequency,
+                known[k] if known else None,
+            )
             for k, first in enumerate(starts)
         ]
 
@@ -114,7 +134,7 @@ class Source:
                 warn_of_indexes("X", name)
         self.fingerprints = seen if self.fingerprints in (None, seen) else [UNSTABLE] * len(seen)
 
-    def _align(self, values: Any, name: str) -> Any:
+    def align(self, values: Any, name: str) -> Any:
         """Cut a vector where X is cut. Only partitions that visibly differ cost a pass."""
         labelled = values if is_pandas(values) else None
         if not is_dask(values):

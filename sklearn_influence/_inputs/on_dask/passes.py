@@ -7,14 +7,19 @@ the tasks that Dask runs again.
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial, reduce
 from typing import Any, TypeVar
 from uuid import uuid4
 
 import dask
+import numpy as np
 
+from ..._linalg.arrays import Ints
 from ..._linalg.parts import Parts
-from .partitions import Place, Sighting, Source, load, look_at
+from ..._linalg.rows import Rows
+from ..conversion import unequal_lengths
+from .partitions import Place, Sighting, Source, load, look_at, partitions
 from .row_order import ReorderedRows, fingerprint, refuse_reordered
 
 T = TypeVar("T")
@@ -24,14 +29,16 @@ _FAN_IN = 8
 
 
 class Recipe:
-    """A function of other recipes' values, or with no inputs the partition's rows."""
+    """A function of other recipes' values, or with no function something that a pass is given."""
+
+    given = "rows"
 
     def __init__(self, function: Callable[..., Any] | None = None, *inputs: Recipe) -> None:
         self.function, self.inputs = function, inputs
 
-    def evaluate(self, done: dict[Recipe | None, Any]) -> Any:
+    def evaluate(self, done: dict[Any, Any]) -> Any:
         if self.function is None:
-            return done[None]
+            return done[self.given]
         if self not in done:
             done[self] = self.function(*(recipe.evaluate(done) for recipe in self.inputs))
         return done[self]
@@ -47,6 +54,15 @@ class DaskParts(Parts[T]):
     def zip(self, other: Parts[U]) -> DaskParts[tuple[T, U]]:
         assert isinstance(other, DaskParts)
         return DaskParts(self.source, Recipe(_pair, self.recipe, other.recipe))
+
+    def beside(self, codes: Any) -> DaskParts[tuple[T, Ints]]:
+        """Pair each part with its rows' whole numbers from an aligned collection, for `reduce`."""
+        source, given = copy(self.source), Recipe()
+        source.partitions = [
+            (*a, b) for a, b in zip(source.partitions, partitions(codes), strict=True)
+        ]
+        given.given = "beside"
+        return DaskParts(source, Recipe(_pair, self.recipe, Recipe(_in_use, Recipe(), given)))
 
     def reduce(self, combine: Callable[[T, T], T]) -> T:
         """Every pass also counts each partition's rows, so that this needs no pass of its own."""
@@ -86,14 +102,20 @@ def _scan(recipe: Recipe, place: Place, *inputs: Any) -> tuple[Any, list[Sightin
     sighting = look_at(rows, *inputs)
     if place.fingerprint not in (None, sighting.fingerprint):
         rows = ReorderedRows(**vars(rows))
-    return recipe.evaluate({None: rows}), [sighting]
+    return recipe.evaluate({"rows": rows, "beside": inputs[-1]}), [sighting]
 
 
 def _publish(finish: Callable[..., Any], recipe: Recipe, place: Place, *inputs: Any) -> Any:
     rows = load(place, *inputs)
     if place.fingerprint != fingerprint(rows):
         refuse_reordered()
-    return finish(recipe.evaluate({None: rows}), rows, inputs[0], place)
+    return finish(recipe.evaluate({"rows": rows}), rows, inputs[0], place)
+
+
+def _in_use(rows: Rows, codes: Any) -> Ints:
+    if len(codes) != rows.X.shape[0]:
+        raise unequal_lengths("groups", rows.X.shape[0], len(codes))
+    return np.asarray(codes).astype(np.intp)[rows.positions]
 
 
 def _pair(left: Any, right: Any) -> tuple[Any, Any]:

@@ -252,26 +252,24 @@ class GLMFit(SolvedFit):
     def solves_deletions(self) -> bool:
         return self.method.deletion != "one_step" and not (self.wholly_separated or self.exact)
 
+    @property
+    def deletion(self) -> str:
+        return self.method.deletion if self.solves_deletions else "one_step"
+
+    @property
+    def rescales(self) -> bool:
+        return not self.known_scale
+
     def with_deletions(self, parts: Parts[Any]) -> Parts[Any]:
         return with_solved_deletions(self, parts)
 
     def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
-        """The coefficients on fewer rows, infinite if separated, and whether they settled.
-
-        `left` is the share of a penalty that remains.
-        """
         basis = factorise(others, self.factor.shift)
         limits = self.method.limits
         found = minimise(others, self.family, basis, self.coef, limits, size=self.null_deviance)
         if found.separated_rows > self.optimum.separated_rows:
             return np.full(len(self.coef), np.inf), True
         return found.coef, found.converged
-
-    def penalty_share(self, rows: Rows) -> Floats:
-        return np.zeros(len(rows))
-
-    def penalty_slope(self, coefs: Floats) -> Floats:
-        return np.zeros_like(coefs)
 
     def hidden_distances(self, measures: Any, push: Floats) -> Floats | float:
         """What each row's deletion may move the fit by, beyond its Newton step."""

@@ -48,6 +48,11 @@ class GLMMeasures(SolvedMeasures):
         return self._working[1].curvature / self._working[1].weight
 
     @measure
+    def room(self) -> Floats:
+        """Without a finite fit, no deletion has a meaning."""
+        return self.complement * np.nan if self.fit.wholly_separated else self.complement
+
+    @measure
     def fitted_values(self) -> Floats:
         return self.fit.family.mean(self.eta)
 

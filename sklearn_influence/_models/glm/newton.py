@@ -101,13 +101,16 @@ def minimise(
             values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
         move = vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * values[-1]))
         step, gain = to_coef @ move, float(move @ gradient)
-        if gain <= limits.tol * size or np.linalg.norm(move) <= basis.arithmetic_noise(coef):
+        # Nearly dependent columns leave rounding in the predictor, and so in the deviance.
+        blur = basis.arithmetic_noise(coef) * np.sqrt(values[-1])
+        noise = 1e-13 * value + np.sqrt(value) * blur
+        if gain <= limits.tol * size + 0.01 * noise + blur**2:
             found = Optimum(coef + step, n_iter, True, size)
             steady = gain > _STEADY * last and ridge is None
             return _with_separation(data, basis, found, step, family) if steady else found
         for _ in range(_HALVINGS):
             trial = look(coef + step)
-            if trial[0] <= value * (1 + 1e-13) and np.isfinite(trial[2]).all():
+            if trial[0] <= value + noise and np.isfinite(trial[2]).all():
                 break
             step = step / 2
         else:

@@ -17,7 +17,7 @@ from ..row_measures import RowMeasures, Vectors
 from .closed_forms import LeastSquaresMeasures
 from .downdate import downdated_rounds
 from .linear_shift import linear_mean_shift
-from .solver import LeastSquares, fit_least_squares
+from .solver import LeastSquares, fit_least_squares, solve
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,9 @@ class LeastSquaresFit(LinearFit):
 
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> RowMeasures:
         return LeastSquaresMeasures(self, rows, vectors)
+
+    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+        return solve(others, factorise(others, self.factor.shift)).coef, True
 
     def later_rounds(
         self, measures: Any, removed: Mask, alpha: float

@@ -37,6 +37,7 @@ _TESTS = (
     "p_value",
     "outlier_test",
     "covariance",
+    "robust_errors",
     "f_statistic",
     "f_pvalue",
     "adjusted_r2",
@@ -220,6 +221,10 @@ class PenalisedFit(GLMFit):
     def solves_deletions(self) -> bool:
         """Even one step must allow for a penalty that shrinks."""
         return not self.has_closed_form and (self.shrinks or self.method.deletion != "one_step")
+
+    @property
+    def deletion(self) -> str:
+        return "closed_form" if self.has_closed_form else self.method.deletion
 
     def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
         ridge, limits = left * self.ridge, self.method.limits

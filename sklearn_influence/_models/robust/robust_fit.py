@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, quiet
-from ..._linalg.factor import Factor
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..interface import Condition, Fit, Limits, MeanShift, Method, OutlierStatistics, not_converged
@@ -188,14 +188,37 @@ class RobustFit(LinearFit):
         df = effective_df(trimmed.df, trimmed.factor.n)
         return OutlierStatistics(t, parts.map(candidates), df, n_tests)
 
+    @property
+    def deletion(self) -> str:
+        return self.method.deletion if self.solves_deletions else "one_step"
+
+    @property
+    def rescales(self) -> bool:
+        return False
+
+    def refusal(self, member: str) -> str | None:
+        if member != "robust_errors":
+            return None
+        return (
+            f"The {self.method.title} fit has only covariance='model'. For 'hc' or 'cr' errors, "
+            "fit least squares without the rows that it flags."
+        )
+
+    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+        found = self._solve_on(others.gather("A refit"), factorise(others, self.factor.shift))
+        return found.coef, found.converged
+
+    def _solve_on(self, others: Rows, factor: Factor) -> Estimate:
+        # On fewer rows more terms may be aliased; restate the fit in those that are left.
+        start = self.coef - factor.dependencies @ self.coef[~factor.kept]
+        basis = self.method.basis_without(self, others, factor)
+        return self.method.solve_at_scale(Whole(others), basis, start, self.scale)
+
     def mean_shift(self, rows: Rows, which: Ints) -> MeanShift:
         def refit(others: Rows, plain: Solution) -> tuple[Floats, float, bool]:
             if self.collapsed:
                 return self.coef, np.nan, True
-            # Without the group more terms may be aliased; restate the fit in those that are left.
-            start = self.coef - plain.factor.dependencies @ self.coef[~plain.factor.kept]
-            basis = self.method.basis_without(self, others, plain.factor)
-            found = self.method.solve_at_scale(Whole(others), basis, start, self.scale)
+            found = self._solve_on(others, plain.factor)
             return found.coef, self.scale, found.converged
 
         return linear_mean_shift(self, rows, which, refit)

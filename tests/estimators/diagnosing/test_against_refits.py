@@ -125,7 +125,8 @@ def test_auto_has_the_ten_most_influential_rows_within_a_percent(name):
     assert_allclose(d.dfbeta[top], change, rtol=0.01, atol=1e-7)
     assert d.deletion_is_exact.mean() < 0.2
     assert np.median(np.abs(d.cooks_distance / exact.cooks_distance - 1)) < 0.01
-    assert_allclose(d.dfbeta.std(axis=0), exact.dfbeta.std(axis=0), rtol=0.05, atol=1e-4)
+    active = estimates(model) != 0
+    assert_allclose(d.dfbeta.std(axis=0)[active], exact.dfbeta.std(axis=0)[active], rtol=0.05)
 
 
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])

@@ -1,0 +1,150 @@
+"""What the fit becomes without each whole group.
+
+In whitened coordinates, with Q and r the group's rows and pushes, the step is
+(I - Q'Q)^-1 Q'r = Q'(I - QQ')^-1 r. The smaller system is solved, for all groups of one size at
+once. That is exact for least squares and ridge, and one step for other models, which may refit.
+
+An eigenvalue of Q'Q is the group's share of the information in one direction. Where it is 1, as
+with a dummy of the group's own, the other rows determine nothing: the step has no part there, and
+the terms that it touches are unknown.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._linalg.arrays import Floats, Ints, Mask, largest, lengths, quiet, row_squares, spans, sum_by
+from .._linalg.factor import Factor, gradient_of, gram
+from .._linalg.parts import Whole
+from .._models.row_measures import RowMeasures
+
+_BATCH_ENTRIES = 200_000
+# What is left of a direction: under the first it is lost, and under the second the step cancels.
+_LOST, _CANCELS = 1e-9, 1e-4
+_ALL_UP_TO, _MOST_INFLUENTIAL = 50, 20
+
+
+@dataclass
+class GroupSteps:
+    size: Ints
+    moves: Floats  # (groups, p): b - b(g), whitened by the fit's metric
+    explained: Floats  # the fall in the sum of squared pushes
+    lost: dict[int, Floats] = field(default_factory=dict)  # (p, k): the directions that go
+    doubtful: list[int] = field(default_factory=list)
+
+
+class GroupInfluence(NamedTuple):
+    size: Ints
+    leverage: Floats
+    cooks_distance: Floats
+    dfbeta: Floats
+    dfbetas: Floats
+    is_exact: Mask
+
+
+@quiet
+def one_step(measures: RowMeasures, codes: Ints, count: int) -> GroupSteps:
+    fit, metric = measures.fit, measures.fit.metric
+    root = np.sqrt(measures.share) * np.ones(len(codes))
+    # A row that A does not count exerts no push either.
+    push = np.where(root > 0, measures.push / root, 0.0)
+    size, order = np.bincount(codes, minlength=count), np.argsort(codes, kind="stable")
+    starts, p = np.cumsum(size) - size, metric.rank
+    steps = GroupSteps(size, np.empty((count, p)), sum_by(codes, push**2, count))
+    heavy = np.bincount(codes, measures.share * measures.reach, count) > 0.99
+    alone = heavy | (size * p > _BATCH_ENTRIES)
+
+    def whitened(members: Ints) -> Floats:
+        Q = measures.working.take(members).times(metric.shift, metric.whitener)
+        return Q if fit.metric is fit.factor else Q * root[members, None]
+
+    for m in np.unique(size[~alone]):
+        groups = np.flatnonzero((size == m) & ~alone)
+        for span in spans(len(groups), max(_BATCH_ENTRIES // max(m * p, 1), 1)):
+            members = order[starts[groups[span], None] + np.arange(m)]
+            Q = whitened(members.ravel()).reshape(*members.shape, p)
+            steps.moves[groups[span]], fall = _solve_batch(Q, push[members])
+            steps.explained[groups[span]] += fall
+    for g in np.flatnonzero(alone):
+        members = order[starts[g] : starts[g] + size[g]]
+        if size[g] < p:
+            Q = whitened(members)
+            _, values, vectors = np.linalg.svd(Q, full_matrices=False)
+            shares, vectors, pull = values**2, vectors.T, push[members] @ Q
+        else:
+            rows = measures.working.take(members)
+            shares, vectors = np.linalg.eigh(gram(rows, metric, root[members] ** 2))
+            pull = gradient_of(rows, metric, measures.push[members])
+        left, effects = 1 - shares, pull @ vectors
+        steps.moves[g] = vectors @ np.where(left > _LOST, effects / left, 0.0)
+        steps.explained[g] += steps.moves[g] @ pull
+        far_row = (measures.complement[members] < _LOST).any()  # NaN at leverage 1
+        if far_row or ((left > _LOST) & (left < _CANCELS)).any():
+            steps.doubtful.append(int(g))
+        if (left <= _LOST).any() and not far_row:
+            steps.lost[int(g)] = vectors[:, left <= _LOST]
+    return steps
+
+
+def _solve_batch(Q: Floats, push: Floats) -> tuple[Floats, Floats]:
+    m, p = Q.shape[1:]
+    Qt, push = Q.swapaxes(1, 2), push[..., None]
+    pull = Qt @ push
+    if m < p:
+        moves = Qt @ np.linalg.solve(np.eye(m) - Q @ Qt, push)
+    else:
+        moves = np.linalg.solve(np.eye(p) - Qt @ Q, pull)
+    return moves[..., 0], (moves * pull).sum(axis=(1, 2))
+
+
+def unknown_terms(metric: Factor, lost: Floats) -> Mask:
+    """Those that have a part in these whitened directions."""
+    return lengths(metric.term_root @ lost, axis=1) > 1e-6 * lengths(metric.term_root, axis=1)
+
+
+@quiet
+def group_influence(measures: RowMeasures, codes: Ints, count: int) -> GroupInfluence:
+    fit, metric, steps = measures.fit, measures.fit.metric, one_step(measures, codes, count)
+    to_coef, shares = (
+        metric.whitener[:-1],
+        np.bincount(codes, fit.penalty_share(measures.rows), count),
+    )
+    if shares.any():
+        steps.moves -= np.outer(shares, fit.penalty_slope(fit.coef) @ to_coef)
+    changes, distance = steps.moves @ to_coef.T, row_squares(steps.moves)
+    nullity = np.zeros(count)
+    nullity[list(steps.lost)] = [lost.shape[1] for lost in steps.lost.values()]
+    total, df = float(np.square(measures.push).sum()), fit.df - steps.size + nullity
+    scales = np.sqrt(np.maximum(total - steps.explained, 0) / np.where(df > 0, df, np.nan))
+
+    is_exact = np.full(count, fit.deletion == "closed_form")
+    chosen: Any = [*steps.doubtful, *np.flatnonzero(total - steps.explained < 1e-6 * total)]
+    if fit.deletion == "exact" or (fit.deletion == "auto" and count <= _ALL_UP_TO):
+        chosen = range(count)
+    elif fit.deletion != "closed_form":
+        chosen = largest(distance, _MOST_INFLUENTIAL * (fit.deletion == "auto"))
+    for g in set(chosen):
+        others = measures.rows.drop(codes == g)
+        coef, is_exact[g] = fit.refit(Whole(others), 1 - shares[g])
+        changes[g] = fit.coef - coef
+        if g in steps.lost:
+            changes[g] -= to_coef @ steps.lost[g] @ (metric.R @ changes[g] @ steps.lost[g])
+        separated = np.isinf(coef).any()
+        distance[g] = np.inf if separated else np.square(fit.distance_root @ changes[g]).sum()
+        changes[g] *= np.nan if separated else 1.0
+        if fit.deletion == "closed_form":
+            scales[g] = np.linalg.norm(others.residuals(metric.shift, coef)) / np.sqrt(df[g])
+
+    dfbeta = metric.unshift(changes.T).T
+    for g, lost in steps.lost.items():
+        dfbeta[g, unknown_terms(metric, lost)] = np.nan
+    dfbeta = fit.to_terms(dfbeta)
+    dfbeta[:, np.isnan(fit.unit_errors)] = np.nan
+    dfbetas = dfbeta / (scales[:, None] if fit.rescales else fit.scale) / fit.unit_errors
+    leverage = sum_by(codes, measures.leverage, count)
+    return GroupInfluence(
+        steps.size, leverage, distance / (fit.rank * fit.tau**2), dfbeta, dfbetas, is_exact
+    )

@@ -1,0 +1,134 @@
+"""Standard errors that allow for uneven noise, or for noise that the rows of a group share.
+
+The covariance is A^-1 M A^-1, where M sums the outer products of the rows' or the groups' scores.
+In whitened coordinates A is the identity, and a row's score is q r.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.arrays import Floats, Ints, Mask, quiet, spans
+from .._linalg.factor import gram
+from .._linalg.parts import Parts, Whole, add
+from .._models import inference
+from .._models.interface import Fit
+from .._models.row_measures import RowMeasures
+from .._text.phrases import join, listing
+from .analysis import Analysis
+from .group_deletion import one_step, unknown_terms
+
+COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3")
+_FEW_GROUPS = 20
+
+
+class StandardErrors(NamedTuple):
+    values: Floats
+    df: float
+    cautions: list[str]
+
+
+def _beside(measures: Parts[RowMeasures], codes: Ints) -> Parts[tuple[RowMeasures, Ints]]:
+    return measures.zip(Whole(codes))
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A choice of standard errors, for a fit and for its refits."""
+
+    kind: str = "model"
+    codes: Any = None  # each row's group, from 0
+    count: int = 0
+    attach: Callable[[Parts[RowMeasures], Any], Parts[tuple[RowMeasures, Ints]]] = _beside
+
+    def without(self, ids: Ints) -> Covariance:
+        return self if self.codes is None else replace(self, codes=np.delete(self.codes, ids))
+
+    def errors(self, analysis: Analysis, names: Sequence[str] = ()) -> StandardErrors:
+        fit = analysis.fit
+        if self.kind == "model":
+            return StandardErrors(inference.standard_errors(fit), fit.test_df, [])
+        if refusal := fit.refusal("robust_errors"):
+            raise ValueError(refusal)
+        if self.kind.startswith("hc"):
+            meat, unknown, df, cautions = _by_rows(analysis, int(self.kind[2]))
+        else:
+            pairs = self.attach(analysis.measures, self.codes)
+            meat, unknown, df, cautions = _by_groups(fit, pairs, self.count, self.kind)
+        root = fit.factor.term_root
+        values = np.sqrt(np.maximum(np.einsum("ij,ij->i", root @ meat, root), 0.0))
+        unknown &= ~np.isnan(fit.unit_errors)
+        if unknown.any():
+            undefined = self.kind not in ("hc0", "hc1")
+            cause = "a row of leverage 1" if self.kind.startswith("hc") else "a single group"
+            terms = listing([name for name, lost in zip(names, unknown, strict=False) if lost])
+            cautions.append(
+                f"The estimate of {terms} rests on {cause}, whose noise cannot be seen, so its "
+                f"{self.kind} standard error is {'NaN' if undefined else 'too small'}."
+            )
+            values[unknown & undefined] = np.nan
+        return StandardErrors(np.where(np.isnan(fit.unit_errors), np.nan, values), df, cautions)
+
+
+@quiet
+def _by_rows(analysis: Analysis, kind: int) -> tuple[Floats, Mask, float, list[str]]:
+    fit, factor = analysis.fit, analysis.fit.factor
+
+    def sums(measures: RowMeasures) -> tuple[Floats, Floats]:
+        squares = measures.weighted_residuals**2 / (
+            measures.complement ** (kind - 1) if kind > 1 else 1
+        )
+        pinned = measures.working.take(measures.pinned).times(factor.shift, factor.whitener)
+        meat = gram(measures.working, factor, np.where(measures.pinned, 0.0, squares))
+        return meat, unknown_terms(factor, pinned.T).astype(np.float64)
+
+    meat, unknown = analysis.measures.map(sums).reduce(add)
+    return meat * (np.float64(factor.n) / fit.df if kind == 1 else 1), unknown > 0, fit.test_df, []
+
+
+@quiet
+def _by_groups(
+    fit: Fit, pairs: Parts[tuple[RowMeasures, Ints]], labels: int, kind: str
+) -> tuple[Floats, Mask, float, list[str]]:
+    factor, unknown = fit.factor, np.zeros(len(fit.coef), dtype=bool)
+    sums = pairs.map(partial(_group_sums, count=labels, with_scores=kind == "cr1"))
+    size, leverage, scores = sums.reduce(add)
+    count = int(np.count_nonzero(size))
+    if count < 2:
+        raise ValueError("Clustered errors need two groups or more, among the rows in use.")
+    if kind == "cr1":
+        meat = scores.T @ scores * (count / (count - 1) * np.float64(factor.n - 1) / fit.df)
+    else:
+        steps = one_step(*pairs.gather("covariance='cr3'", "Use 'cr1'."), labels)
+        meat = steps.moves.T @ steps.moves
+        for lost in steps.lost.values():
+            unknown |= unknown_terms(factor, lost)
+    return meat, unknown, count - 1, group_cautions(leverage[size > 0])
+
+
+def group_cautions(leverage: Floats) -> list[str]:
+    count, most = len(leverage), leverage.max() / leverage.sum()
+    reasons = [f"there are only {count} groups"] * (count < _FEW_GROUPS)
+    reasons += [f"one group holds {most:.0%} of the leverage"] * bool(most > max(0.2, 2.5 / count))
+    mend = "Prefer 'cr3' to 'cr1', and see group_influence."
+    return [f"Clustered standard errors are unreliable here, as {join(reasons)}. {mend}"] * bool(
+        reasons
+    )
+
+
+def _group_sums(pair: tuple[RowMeasures, Ints], count: int, with_scores: bool) -> tuple[Any, ...]:
+    measures, codes = pair
+    factor, scores = measures.fit.factor, np.zeros((count * with_scores, measures.fit.factor.rank))
+    for span in spans(len(codes) * with_scores, max(4_000_000 // len(factor.shift), 1)):
+        rows, own = measures.working.take(np.arange(span.start, span.stop)), codes[span]
+        entries = (measures.weighted_residuals[span], own, np.arange(len(own) + 1))
+        scores += sparse.csc_array(entries, shape=(count, len(own))) @ rows.times(
+            factor.shift, factor.whitener
+        )
+    return np.bincount(codes, minlength=count), np.bincount(codes, measures.leverage, count), scores

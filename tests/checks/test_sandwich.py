@@ -1,0 +1,154 @@
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from pytest import approx
+from scipy import stats
+
+from sklearn_influence import InfluenceGLM, InfluenceRegressor, InfluenceWarning
+
+from ..data import contaminated, diagnose, from_r, glm_waves, problem, public, unwarned
+from ..reports.test_summary import flat, verdict
+
+KINDS = ["hc0", "hc1", "hc2", "hc3", "cr1", "cr3"]
+X, Y, W = problem(0, n=200)
+GROUPS = np.arange(200) % 25
+
+
+def errors(d, kind, groups):
+    return d.coefficients(
+        covariance=kind, groups=groups if kind.startswith("cr") else None
+    ).std_error
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", from_r("sandwich"))
+def test_standard_errors_equal_r(name, kind):
+    X, y, w, o = glm_waves(name)
+    groups = np.arange(1, 41) ** 2 % 11
+    if name == "grunfeld":
+        frame = public("AER/Grunfeld")
+        d, groups = diagnose(frame[["value", "capital"]], frame["invest"]), frame["firm"]
+    elif name in ("plain", "weighted"):
+        d = diagnose(X, y, w if name == "weighted" else None)
+    else:
+        d = InfluenceGLM(name).fit(X, y, w, o).diagnostics_
+    with unwarned():
+        assert_allclose(errors(d, kind, groups), from_r("sandwich")[name][kind], rtol=1e-8)
+
+
+def test_petersens_published_errors():
+    frame = public("sandwich/PetersenCL")
+    d = diagnose(frame[["x"]], frame["y"])
+    assert errors(d, "hc1", None) == approx([0.0284, 0.0284], abs=5e-5)
+    assert errors(d, "cr1", frame["firm"]) == approx([0.0670, 0.0506], abs=5e-5)
+    with pytest.warns(InfluenceWarning, match="only 10 groups"):
+        table = d.coefficients(covariance="cr1", groups=frame["year"])
+    assert table.std_error == approx([0.0234, 0.0334], abs=5e-5)
+    assert table.p_value == approx(2 * stats.t.sf(np.abs(table.t_value), 9))
+
+
+def test_a_group_with_much_of_the_leverage_warns():
+    with pytest.warns(InfluenceWarning, match="one group holds 5.% of the leverage"):
+        errors(diagnose(*contaminated(0)[:2]), "cr1", np.minimum(np.arange(500), 235))
+
+
+@pytest.mark.parametrize("kind", ["hc1", "hc3", "cr3"])
+def test_a_term_that_rests_on_one_row_or_group_warns_and_spares_the_others(kind):
+    own = np.arange(200) == 5 if kind != "cr3" else GROUPS == 5
+    with unwarned():
+        d = diagnose(np.c_[X, own], Y)
+    with pytest.warns(InfluenceWarning) as caught:
+        found = errors(d, kind, GROUPS)
+    assert any("estimate of x3 rests on a" in str(warning.message) for warning in caught)
+    assert list(np.isnan(found)) == [False] * 4 + [kind != "hc1"]
+    if kind == "hc3":
+        assert_allclose(found[:4], sm.OLS(Y[~own], sm.add_constant(X[~own])).fit().HC3_se)
+
+
+@pytest.mark.parametrize("kind", ["hc3", "cr1"])
+def test_sensitivity_and_fragility_rest_on_the_chosen_errors(kind):
+    y = Y - X @ diagnose(X, Y, W).coefficients().estimate[1:] + 0.25 * X[:, 0]
+    d, given = diagnose(X, y, W), {"covariance": kind, "groups": GROUPS if kind == "cr1" else None}
+
+    def p_values(rows):
+        keep = np.delete(np.arange(200), rows)
+        how = (
+            {"cov_type": "HC3"}
+            if kind == "hc3"
+            else {"cov_type": "cluster", "cov_kwds": {"groups": GROUPS[keep]}}
+        )
+        root = np.sqrt(W[keep])
+        return (
+            sm.OLS(root * y[keep], root[:, None] * sm.add_constant(X[keep]))
+            .fit(use_t=True, **how)
+            .pvalues
+        )
+
+    with unwarned():
+        table, found = d.sensitivity([0, 1], **given), d.fragility(0, **given)
+    assert_allclose(np.c_[table.p_value, table.p_value_without].T, [p_values([]), p_values([0, 1])])
+    assert found.p_value_without == approx(p_values(found.rows)[1])
+    assert (
+        (found.p_value < 0.05)
+        == (p_values(found.rows[:-1])[1] < 0.05)
+        != (found.p_value_without < 0.05)
+    )
+
+
+def test_the_summary_says_whether_hc3_changes_a_conclusion():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=400)
+    noise = sm.OLS(rng.normal(size=400) * np.exp(x / 1.5), sm.add_constant(x)).fit()
+    d = diagnose(x[:, None], noise.resid + 2.3 * noise.bse[1] * x)
+    assert 2.3 * noise.bse[1] / noise.HC3_se[1] < 1.9
+    assert "Under covariance='hc3', the conclusion about x0 changes" in verdict(d)
+    assert "Under covariance='hc3', no conclusion" in flat(
+        diagnose(x[:, None], noise.resid + 5 * x)
+    )
+
+
+@pytest.mark.parametrize("form", ["array", "frame", "memory"])
+def test_dask_equals_memory(form):
+    w, names = W * (np.arange(200) % 17 > 0), np.array([f"g{k}" for k in GROUPS])
+    data, groups = [da.from_array(a, (70, *a.shape[1:])) for a in (X, Y, w)], names
+    if form == "array":
+        groups = da.from_array(GROUPS, 45)
+    elif form == "frame":
+        table = dd.from_pandas(
+            pd.DataFrame(np.c_[X, Y, w], columns=list("abcyw")).assign(g=names), npartitions=3
+        )
+        data, groups = (table[list("abc")], table["y"], table["w"]), table["g"]
+    d, expected = InfluenceRegressor().fit(*data).diagnostics_, diagnose(X, Y, w)
+    with unwarned():
+        for kind in KINDS[:-1]:
+            assert_allclose(errors(d, kind, groups), errors(expected, kind, names), rtol=1e-9)
+    with pytest.raises(NotImplementedError, match="Use 'cr1'"):
+        errors(d, "cr3", groups)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"covariance": "HC3"}, "covariance must be one of"),
+        ({"covariance": "cr1"}, "needs groups"),
+        ({"covariance": "hc3", "groups": GROUPS}, "takes no groups"),
+        ({"covariance": "cr1", "groups": GROUPS[:9]}, "length 9 in groups"),
+        ({"covariance": "cr1", "groups": "firm"}, "one label per row"),
+        ({"covariance": "cr1", "groups": ["a"] * 200}, "only one group"),
+        ({"covariance": "cr1", "groups": [None, *GROUPS[1:]]}, "no label at row 0"),
+        ({"covariance": "cr1", "groups": np.r_[GROUPS[:-1], np.nan]}, "no label at row 199"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        diagnose(X, Y).coefficients(**arguments)
+
+
+@pytest.mark.parametrize("method", ["huber", "mm"])
+def test_a_robust_fit_refuses_clearly(method):
+    with pytest.raises(ValueError, match="has only covariance='model'"):
+        errors(diagnose(X, Y, method=method), "hc3", None)
