@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse, special
+from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_influence import InfluenceRegressor
 
@@ -27,6 +29,33 @@ def make_data(n: int, p: int, errors: float = 0.0, seed: int = 0) -> tuple[Any, 
     bad = rng.choice(n, int(errors * n), replace=False)
     y[bad] += rng.uniform(10, 50, len(bad))
     return X, y
+
+
+def make_one_hot(
+    n: int, drop: bool = False, dense: int = 0, errors: float = 0.0, skew: float = 1.0
+) -> tuple[Any, Any]:
+    """Ten factors as CSR, and any dense columns. Level k of 200 has a chance of 1 / k^skew."""
+    rng, chances = np.random.default_rng(0), np.arange(1, 201) ** -skew
+    encoder = OneHotEncoder(drop="first" if drop else None)
+    X = encoder.fit_transform(rng.choice(200, size=(n, 10), p=chances / chances.sum()))
+    X = sparse.hstack([X, sparse.csr_matrix(rng.normal(2, 1, (n, dense)))], format="csr")
+    y = X @ rng.normal(size=X.shape[1]) + rng.normal(size=n)
+    y[: int(errors * n)] += rng.uniform(10, 50, int(errors * n))
+    return X, y
+
+
+def as_classes(y: Any) -> Any:
+    """Zeros and ones whose log-odds are y, standardised."""
+    chance = special.expit(1.5 * (y - y.mean()) / y.std())
+    return (np.random.default_rng(1).random(len(y)) < chance).astype(float)
+
+
+def three_measures(model: Any, X: Any, y: Any) -> Any:
+    """Fit, and read the leverage, the studentized residuals and Cook's distance."""
+    diagnostics = model.fit(X, y).diagnostics_
+    for name in ("leverage", "studentized_residuals", "cooks_distance"):
+        getattr(diagnostics, name)
+    return model
 
 
 def row_measures(X: Any, y: Any, dfbetas: bool = False, **params: Any) -> Any:

@@ -40,7 +40,7 @@ def report(work: str, X: Any, peer: str, seconds: Any, target: float | None = No
         verdict = f"{1 / target:g}x faster" if target <= 0.5 else f"at most {target:g}"
         verdict += " (MISSED)" * (ratio > target)
     ours, theirs = map(duration, np.median(seconds, axis=0))
-    print_row(work, f"{len(X):,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)
+    print_row(work, f"{X.shape[0]:,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)
 
 
 def race_r(ours: Work, task: str, X: Any, y: Any) -> tuple[Any, Any, Any] | None:

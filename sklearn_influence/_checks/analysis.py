@@ -16,6 +16,7 @@ from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
 from .._models.interface import Fit, Method, OutlierStatistics
 from .._models.row_measures import FREE_OF_DELETION, RowMeasures, Vectors
+from .._text.progress import reporting, verbosity
 from .gross_errors.distances import gross_distances
 
 
@@ -26,6 +27,7 @@ class Analysis:
     def __init__(self, fit: Fit, data: Parts[Rows], vectors: Vectors | None = None) -> None:
         self.fit, self.data, self.vectors = fit, data, vectors or Vectors()
         self.measures = data.map(partial(fit.measures, vectors=vectors))
+        self.verbose = verbosity()  # of the estimator, for the work that is done later
 
     @classmethod
     def of(cls, data: Parts[Rows], method: Method, factor: Factor | None = None) -> Analysis:
@@ -42,9 +44,10 @@ class Analysis:
     @lazy
     def solved(self) -> Parts[RowMeasures]:
         """The measures, with any deletions solved."""
-        return (
-            self.fit.with_deletions(self.measures) if self.fit.solves_deletions else self.measures
-        )
+        if not self.fit.solves_deletions:
+            return self.measures
+        with reporting(self.verbose):
+            return self.fit.with_deletions(self.measures)
 
     @lazy
     def judge(self) -> Analysis:

@@ -10,6 +10,8 @@ from .._linalg.arrays import Floats, Ints, largest, quiet
 from .._linalg.parts import Whole
 from .._models import inference
 from .._models.t_tests import critical_t, two_sided_p
+from .._text.phrases import number
+from .._text.progress import reporting, say
 from .analysis import Analysis
 from .sandwich import Covariance
 
@@ -94,6 +96,9 @@ def overturn(first: Trial, term: int, change: str, alpha: float) -> Overturn | N
             trial = first.without(removed, term)
         except ValueError:  # one class, or one group, is all that is left
             return None
+        with reporting(first.analysis.verbose):
+            found = f"estimate {number(trial.estimate)}, p = {number(trial.p_value)}"
+            say("fragility", f"without {len(removed):,} rows: {found}")
         if np.isnan(trial.estimate):
             return None
         if goal.met_by(trial):

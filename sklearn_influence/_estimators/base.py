@@ -1,14 +1,39 @@
-"""What all five estimators share."""
+"""What all the estimators share."""
 
 from __future__ import annotations
 
+import functools
 import inspect
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._results.storage import FORMAT_VERSION, VERSION_KEY, upgrade
+from .._text.arguments import is_integer
+from .._text.progress import reporting
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def fitting(method: F) -> F:
+    """Mark a method that fits. It reports as `verbose` asks, and if cut short changes nothing."""
+
+    @functools.wraps(method)
+    def wrapper(self: Estimator, *args: Any, **kwargs: Any) -> Any:
+        before, verbose = dict(vars(self)), getattr(self, "verbose", 0)
+        valid = isinstance(verbose, bool) or (is_integer(verbose) and verbose >= 0)
+        if not valid:
+            self._expect("verbose", valid, "True, False or an integer of 0 or more")
+        try:
+            with reporting(verbose):
+                return method(self, *args, **kwargs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    return cast(F, wrapper)
 
 
 class Estimator(BaseEstimator):

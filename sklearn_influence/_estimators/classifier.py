@@ -15,6 +15,7 @@ from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor
 from .._linalg.arrays import quiet
 from .._models.families import Family, family_named
 from .._models.interface import Method
+from .base import fitting
 from .glm import GLMEstimator
 
 
@@ -28,6 +29,8 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     link : {"logit", "probit", "cloglog", "log"}, default="logit"
     fit_intercept, deletion, max_iter, tol, keep_data, weight_type
         As in `InfluenceGLM`.
+    verbose : int, default=0
+        Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
 
     Attributes
     ----------
@@ -59,6 +62,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         tol: float = 1e-12,
         keep_data: bool = True,
         weight_type: str = "precision",
+        verbose: int = 0,
     ) -> None:
         self.link = link
         self.fit_intercept = fit_intercept
@@ -67,7 +71,9 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.tol = tol
         self.keep_data = keep_data
         self.weight_type = weight_type
+        self.verbose = verbose
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""
         classes, coded = (None, None) if y is None else code_classes(y, sample_weight)

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.cutoffs import Threshold
 from .._inputs.containers import take_rows
+from .base import fitting
 from .filtering.filter_base import Filter
 from .filtering.wrapped_model import (
     cut_fit_parameters,
@@ -67,6 +68,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         threshold: Threshold = None,
         max_rounds: int | str = "auto",
         max_fraction: float = 0.3,
+        verbose: int = 0,
     ) -> None:
         super().__init__(
             method,
@@ -74,9 +76,11 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             threshold=threshold,
             max_rounds=max_rounds,
             max_fraction=max_fraction,
+            verbose=verbose,
         )
         self.estimator = estimator
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **fit_params: Any) -> Self:
         """Find the rows to remove, and fit the estimator on the others.
 

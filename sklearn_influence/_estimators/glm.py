@@ -16,6 +16,7 @@ from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
 from .._text.alerts import warn
 from .._text.arguments import check_choice, is_number
+from .base import fitting
 from .model_estimator import ModelEstimator
 
 _TITLES = {"logit": "Logistic", "probit": "Probit", "cloglog": "Complementary log-log"}
@@ -62,6 +63,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         a constant fit's.
     keep_data, weight_type
         As in `InfluenceRegressor`.
+    verbose : int, default=0
+        Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
 
     Attributes
     ----------
@@ -97,6 +100,7 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         tol: float = 1e-12,
         keep_data: bool = True,
         weight_type: str = "precision",
+        verbose: int = 0,
     ) -> None:
         self.family = family
         self.link = link
@@ -108,7 +112,9 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self.tol = tol
         self.keep_data = keep_data
         self.weight_type = weight_type
+        self.verbose = verbose
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model.
 

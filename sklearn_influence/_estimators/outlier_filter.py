@@ -16,6 +16,7 @@ from .._models.robust.estimate import response_spread
 from .._results.inspection import Inspection
 from .._text.alerts import warn
 from .._text.terms import unused_name
+from .base import fitting
 from .filtering.filter_base import Filter
 from .filtering.later_steps import later_steps, unsafe_step
 from .filtering.rounds import Rounds
@@ -53,11 +54,13 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     array([16.7])
     """
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
         self._screen(X, y, sample_weight)
         return self
 
+    @fitting
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
         problem, rounds = self._screen(X, y, sample_weight)

@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from .._inputs.layout import Layout
 from .._results.inspection import Inspection
 from .._text.alerts import require
+from .base import fitting
 from .filtering.filter_base import Filter
 
 
@@ -40,12 +41,14 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
 
     _takes_dask = _encodes = True
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
         """Find the rows to remove. The arguments are those of the `method`'s `fit`."""
         self._screen(X, y, sample_weight, offset)
         self.sample_indices_ = self._layout.positions(~self.outlier_mask_)
         return self
 
+    @fitting
     def fit_resample(
         self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None
     ) -> tuple[Any, Any]:

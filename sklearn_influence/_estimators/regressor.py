@@ -14,6 +14,7 @@ from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
 from .._models.robust.methods import HuberMethod, MMMethod
 from .._text.arguments import check_choice, is_integer, is_number
+from .base import fitting
 from .model_estimator import ModelEstimator
 
 _ROBUST: dict[str, Callable[..., Method]] = {"huber": HuberMethod, "mm": MMMethod}
@@ -50,6 +51,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
     weight_type : {"precision", "frequency"}, default="precision"
         With `"frequency"`, a row of weight k is k identical rows, and its measures are those of one
         copy. Time and memory then grow with the sum of the weights.
+    verbose : int, default=0
+        Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
 
     Attributes
     ----------
@@ -90,6 +93,7 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         keep_data: bool = True,
         random_state: Any = 0,
         weight_type: str = "precision",
+        verbose: int = 0,
     ) -> None:
         self.method = method
         self.fit_intercept = fit_intercept
@@ -100,8 +104,10 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         self.tol = tol
         self.keep_data = keep_data
         self.weight_type = weight_type
+        self.verbose = verbose
         self.random_state = random_state
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model.
 

@@ -18,7 +18,7 @@ from .._text.alerts import warn
 from .._text.arguments import is_number
 from .._text.phrases import listing
 from .._text.terms import feature_position
-from .base import Estimator
+from .base import Estimator, fitting
 
 
 class VIFSelector(SelectorMixin, Estimator):
@@ -60,6 +60,7 @@ class VIFSelector(SelectorMixin, Estimator):
         self.threshold = threshold
         self.keep = keep
 
+    @fitting
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Select the features. y is ignored; `sample_weight` weights the correlations."""
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1

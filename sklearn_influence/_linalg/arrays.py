@@ -61,7 +61,25 @@ def row_squares(matrix: Floats) -> Floats:
 
 def lengths(matrix: Floats, axis: int) -> Floats:
     """Euclidean lengths along an axis, free of overflow and underflow."""
-    return np.hypot.reduce(matrix, axis=axis, initial=0.0)
+    if matrix.size < 10_000 or matrix.ndim != 2:
+        return np.hypot.reduce(matrix, axis=axis, initial=0.0)
+    vectors = matrix if axis else matrix.T
+    with np.errstate(all="ignore"):
+        found = np.sqrt(row_squares(vectors))
+    extreme = ~((found > 1e-140) & (found < 1e140))
+    found[extreme] = np.hypot.reduce(vectors[extreme], axis=1, initial=0.0)
+    return found
+
+
+def invert_triangle(R: Any) -> Floats:
+    """By NumPy's LAPACK and not SciPy's: each has its own threads, and they fight for the cores."""
+    if len(R) <= 80:
+        return np.linalg.inv(R)
+    half, inverse = len(R) // 2, np.zeros(R.shape)
+    inverse[:half, :half] = first = invert_triangle(R[:half, :half])
+    inverse[half:, half:] = second = invert_triangle(R[half:, half:])
+    inverse[:half, half:] = -(first @ R[:half, half:]) @ second
+    return inverse
 
 
 def split_product(vector: Floats, matrix: Floats) -> Floats:
@@ -104,10 +122,18 @@ def frozen(values: Any) -> Any:
     return view
 
 
-def spans(count: int, size: int = 16_384) -> Iterator[slice]:
+def spans(count: int, size: int = 16_384, start: int = 0) -> Iterator[slice]:
     """By default of a size at which a few vectors stay in the processor's cache."""
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+    return (slice(first, min(first + size, count)) for first in range(start, count, size))
 
 
 def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(codes, values, count).astype(np.float64, copy=False)
+
+
+def try_cholesky(matrix: Any) -> Floats | None:
+    """The lower factor, or None if the matrix is not positive definite."""
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None

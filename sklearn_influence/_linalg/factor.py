@@ -12,10 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .arrays import EPS, Floats, Mask, lazy, lengths, row_squares
+from .arrays import EPS, Floats, Mask, invert_triangle, lazy, lengths, row_squares, try_cholesky
 from .parts import Parts
+from .products import BlockProducts, DirectProducts, SparseProducts
 from .rows import Rows
-from .triangle import Triangle, absorb, merge, triangulate
+from .sparse_triangle import INFLATION_LIMIT
+from .triangle import GRAM_CONDITION_LIMIT, Triangle, absorb, merge, triangulate
 
 # A combination of columns counts as zero below these fractions of the size of its parts: the first
 # as stored, offsets included, and the second after shifting.
@@ -70,9 +72,26 @@ class Factor:
     def whitener(self) -> Floats:
         """(q + 1, p): the inverse of R, with zero rows for aliased terms and the response."""
         whitener = np.zeros((len(self.shift), self.rank))
-        # NumPy's LAPACK and not SciPy's: each has its own threads, and they fight for the cores.
-        whitener[:-1][self.kept] = np.linalg.inv(self.R[:, self.kept])
+        known = self.triangle.inverse
+        whitener[:-1][self.kept] = invert_triangle(self.R[:, self.kept]) if known is None else known
         return whitener
+
+    @lazy
+    def inverse_gram(self) -> Floats:
+        return self.whitener @ self.whitener.T
+
+    @lazy
+    def inflation(self) -> float:
+        """The sum of the shifted columns' VIFs: about what products through Z'Z lose."""
+        return float(row_squares(self.whitener * self.sizes[0][:, None]).sum())
+
+    def shortcut(self, rows: Rows) -> BlockProducts | None:
+        """Products that spare building Z, if this factor's condition allows them."""
+        products = rows.products(self.shift)
+        if isinstance(products, SparseProducts):
+            return products if self.inflation <= INFLATION_LIMIT else None
+        direct = isinstance(products, DirectProducts)
+        return products if direct and self.inflation <= GRAM_CONDITION_LIMIT else None
 
     @lazy
     def term_root(self) -> Floats:
@@ -93,7 +112,10 @@ class Factor:
         coef = np.zeros(len(self.kept))
         if self.rank:
             effects = self.triangle.matrix[:-1, -1][self.kept]
-            coef[self.kept] = np.linalg.solve(self.R[:, self.kept], effects)
+            known = self.triangle.inverse
+            coef[self.kept] = (
+                np.linalg.solve(self.R[:, self.kept], effects) if known is None else known @ effects
+            )
         return coef
 
     def unshift(self, steps: Floats) -> Floats:
@@ -111,10 +133,28 @@ class Factor:
 
     def leverage(self, rows: Rows) -> Floats:
         """w x'(X'WX)^-1 x for each row, whether in the factorisation or not."""
-        leverage = np.empty(len(rows))
+        return self.squares(rows, self.whitener)
+
+    def squares(self, rows: Rows, root: Floats) -> Floats:
+        """The squared length of each row of Z @ root, for a multiple of the whitener."""
+        products = self.shortcut(rows) or BlockProducts(rows, self.shift)
+        if isinstance(products, SparseProducts) and len(rows) > 4 * root.shape[1] > 200:
+            square = self.inverse_gram if root is self.whitener else root @ root.T
+            return np.maximum(products.forms(square), 0.0)
+        return products.squares(root)
+
+    def forms(self, rows: Rows, matrix: Floats) -> Floats:
+        """q' matrix q for each whitened row q, for a symmetric matrix."""
+        products = self.shortcut(rows)
+        if isinstance(products, SparseProducts):
+            return products.forms(self.whitener @ matrix @ self.whitener.T)
+        if products is not None and (root := try_cholesky(matrix)) is not None:
+            return products.squares(self.whitener @ root)
+        forms = np.empty(len(rows))
         for span, Z in rows.blocks(self.shift):
-            leverage[span] = row_squares(self.whiten(Z))
-        return leverage
+            Q = self.whiten(Z)
+            forms[span] = np.einsum("ij,ij->i", Q @ matrix, Q)
+        return forms
 
     def whiten(self, Z: Floats) -> Floats:
         return (self.whitener.T @ Z.T).T
@@ -123,10 +163,10 @@ class Factor:
         """Which other rows obey the dependencies, so that the fit determines their prediction."""
         predicts = np.ones(len(rows), dtype=bool)
         if not self.kept.all():
-            for span, Z in rows.blocks(self.shift):
-                reach = 1 + np.sqrt(row_squares(self.whiten(Z)))
-                noise = np.outer(reach, self.dependency_noise)
-                noise += _RANK_TOLERANCE * np.abs(Z[:, :-1]) @ np.abs(self.dependencies)
+            reach = 1 + np.sqrt(self.leverage(rows))
+            for span, Z in rows.products(self.shift).blocks():
+                noise = np.outer(reach[span], self.dependency_noise)
+                noise += _RANK_TOLERANCE * abs(Z[:, :-1]) @ np.abs(self.dependencies)
                 predicts[span] = (np.abs(Z[:, :-1] @ self.dependencies) <= noise).all(axis=1)
         return predicts
 
@@ -172,7 +212,9 @@ def reveal_rank(triangle: Triangle) -> Factor:
         combination = np.zeros(q)
         combination[j] = 1.0
         if before.size and shifted[j]:
-            combination[before] = -solve_triangular(T[np.ix_(before, before)], T[before, j])
+            leading = T[:j, :j].copy()
+            leading[~kept[:j], ~kept[:j]] = 1.0
+            combination[:j] = -solve_triangular(leading, T[:j, j], check_finite=False)
         noise = np.abs(combination) @ column_noise
         if abs(T[j, j]) <= noise or before.size >= n:
             kept[j] = False
@@ -181,8 +223,10 @@ def reveal_rank(triangle: Triangle) -> Factor:
             if before.size < n and T[j, j + 1 :].any():
                 T[j + 1 :, j + 1 :] = absorb(T[j + 1 :, j + 1 :], T[j : j + 1, j + 1 :])
             T[j] = 0.0
+    unchanged = triangle.inverse is not None and len(triangle.inverse) == kept.sum()
+    inverse = triangle.inverse if unchanged else None
     return Factor(
-        Triangle(T, triangle.shift, triangle.intercept, triangle.n),
+        Triangle(T, triangle.shift, triangle.intercept, triangle.n, inverse=inverse),
         kept,
         np.reshape(dependencies, (-1, q)).T,
         np.array(noises),
@@ -195,12 +239,14 @@ def _sizes(triangle: Triangle) -> tuple[Floats, Floats]:
     return shifted, shifted + np.abs(triangle.shift) * shifted[0]
 
 
-def gram(rows: Rows, basis: Factor, weights: Floats) -> Floats:
+def gram(rows: Rows, basis: Factor, weights: Floats | None = None) -> Floats:
     """Q' diag(weights) Q."""
+    if len(rows) > basis.rank and (products := basis.shortcut(rows)):
+        return basis.whitener.T @ products.cross(weights) @ basis.whitener
     total = np.zeros((basis.rank, basis.rank))
     for span, Z in rows.blocks(basis.shift):
         Q = basis.whiten(Z)
-        total += (Q.T * weights[span]) @ Q
+        total += (Q.T if weights is None else Q.T * weights[span]) @ Q
     return total
 
 
@@ -211,9 +257,19 @@ def gradient_of(rows: Rows, basis: Factor, pushes: Floats) -> Floats:
 
 def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
     """The inverse of a whitened Hessian where it curves upward, and a basis of the rest."""
+    if (inverse := firm_inverse(hessian, FLAT)) is not None:
+        return inverse, np.empty((len(hessian), 0))
     values, vectors = np.linalg.eigh(hessian)
     curved = values > FLAT
     return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
+
+
+def firm_inverse(matrix: Floats, least: float) -> Floats | None:
+    """The inverse of a large symmetric matrix, if Cholesky proves its eigenvalues above `least`."""
+    if len(matrix) < 64 or (lower := try_cholesky(matrix)) is None:
+        return None
+    root = invert_triangle(lower.T)
+    return root @ root.T if row_squares(root).sum() * least < 1 else None
 
 
 def powers_of(level: Floats, centre: bool) -> Floats:
@@ -228,7 +284,7 @@ def new_directions(rows: Rows, factor: Factor, columns: Floats) -> Floats:
     columns = rows.weigh(columns.T).T
     columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     for _ in range(2):  # twice, as the first projection cancels
-        effects = sum(Z.T @ columns[span] for span, Z in rows.blocks(factor.shift))
+        effects = rows.project(factor.shift, columns.T).T
         columns -= rows.times(factor.shift, factor.whitener @ (factor.whitener.T @ effects))
     new, values, _ = np.linalg.svd(columns, full_matrices=False)
     return new[:, values > 1e-9]

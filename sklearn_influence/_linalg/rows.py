@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .arrays import Floats, Ints, Mask, spans
 from .parts import Parts
+from .products import BlockProducts, DirectProducts, products_for
 
 _BLOCK_ENTRIES = 45_000
 _SAMPLE_ROWS = 127
@@ -101,6 +102,17 @@ class Rows:
         rows = replace(self, root_weight=root, prepared=None)
         return rows if root.all() else rows.take(root > 0)
 
+    def muted(self, row: int) -> Rows:
+        """The same rows with one's Z set to zero, which keeps the other prepared blocks."""
+        root = self.weigh(np.where(np.arange(len(self)) == row, 0.0, 1.0))
+        if self.prepared is None:
+            return replace(self, root_weight=root)
+        blocks = [
+            (span, Z * (root[span, None] > 0) if span.start <= row < span.stop else Z)
+            for span, Z in self.prepared[1]
+        ]
+        return replace(self, root_weight=root, prepared=(self.prepared[0], blocks))
+
     def weigh(self, values: Floats) -> Floats:
         return values if self.root_weight is None else values * self.root_weight
 
@@ -115,7 +127,7 @@ class Rows:
 
     def columns(self) -> Iterator[Any]:
         """Each column of X in turn, for a sample."""
-        X = self._stored(slice(None))
+        X = self.stored(slice(None))
         if not sparse.issparse(X):
             yield from np.array(X.T, dtype=np.float64, order="C")
             return
@@ -129,7 +141,7 @@ class Rows:
         height = _BLOCK_ENTRIES if stays_sparse else max(_BLOCK_ENTRIES // self.n_terms, 256)
         for start in range(0, len(self), height):
             span = slice(start, start + height)
-            yield span, self._stored(span) if stays_sparse else self._features(span)
+            yield span, self.stored(span) if stays_sparse else self._features(span)
 
     def centre(self) -> Floats:
         """A shift for each column of Z: the median of a few rows, or 0 without an intercept.
@@ -145,7 +157,7 @@ class Rows:
 
     def sample(self) -> Rows:
         """A few evenly spaced rows, as a copy that does not hold on to X."""
-        return self.take(np.arange(len(self))[self._sampled]).copied()
+        return self.take(np.arange(*self._sampled.indices(len(self)))).copied()
 
     def copied(self) -> Rows:
         """The same rows with a copy of their X, so that the rest of it can be freed."""
@@ -174,29 +186,29 @@ class Rows:
         """The same rows with their blocks built once, for solvers that pass many times."""
         if sparse.issparse(self.X) and len(self) * self.n_terms > _SPARSE_CACHE_ENTRIES:
             return self
+        if isinstance(self.products(shift), DirectProducts):
+            return self
         blocks = [(span, Z.copy(order="F")) for span, Z in self.blocks(shift)]
         return replace(self, prepared=(shift, blocks))
 
     def times(self, shift: Floats, matrix: Floats) -> Floats:
         """Z @ matrix."""
-        product = np.empty((len(self), *matrix.shape[1:]))
-        for span, Z in self.blocks(shift):
-            np.matmul(Z, matrix, out=product[span])
-        return product
+        return self.products(shift).times(matrix)
 
     def project(self, shift: Floats, values: Floats) -> Floats:
         """values @ Z."""
-        total = np.zeros((*values.shape[:-1], len(shift)))
-        for span, Z in self.blocks(shift):
-            total += values[..., span] @ Z
-        return total
+        return self.products(shift).project(values)
 
-    def cross(self, shift: Floats, weights: Floats) -> Floats:
+    def cross(self, shift: Floats, weights: Floats | None = None) -> Floats:
         """Z' diag(weights) Z."""
-        total = np.zeros((len(shift), len(shift)))
-        for span, Z in self.blocks(shift):
-            total += (Z.T * weights[span]) @ Z
-        return total
+        return self.products(shift).cross(weights)
+
+    def products(self, shift: Floats) -> BlockProducts:
+        known = vars(self).get("_products")
+        if known is None or not (known.shift is shift or np.array_equal(known.shift, shift)):
+            # It gets a twin, as a cycle would keep X alive until the next garbage collection.
+            known = vars(self)["_products"] = products_for(replace(self), shift)
+        return known
 
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))
@@ -217,11 +229,15 @@ class Rows:
     def _sampled(self) -> slice:
         return slice(None, None, max(-(-len(self) // _SAMPLE_ROWS), 1))
 
-    def _stored(self, span: slice) -> Any:
-        return self.X[span if self.index is None else self.index[span]]
+    def stored(self, span: slice) -> Any:
+        if self.index is None:
+            return self.X[span]
+        if isinstance(self.X, np.ndarray) and self.X.flags.c_contiguous:
+            return self.X.take(self.index[span], axis=0)
+        return self.X[self.index[span]]
 
     def _features(self, span: slice) -> Any:
-        X = self._stored(span)
+        X = self.stored(span)
         return X.toarray() if sparse.issparse(X) else X
 
     def _fill(self, Z: Floats, span: slice, shift: Floats) -> Floats:

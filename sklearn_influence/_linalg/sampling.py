@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .parts import Parts
+from .factor import Factor, factorise
+from .parts import Parts, Whole
 from .rows import Rows
 
 SAMPLE_ROWS = 10_000
@@ -37,3 +38,18 @@ def _share(rows: Rows, rate: float) -> Rows:
     if rate < 1:
         rows = rows.take(rows.ids.astype(np.uint64) * _GOLDEN < np.uint64(rate * 2.0**64))
     return rows.copied()
+
+
+def pilot_sample(data: Parts[Rows], factor: Factor) -> tuple[Parts[Rows], Factor] | None:
+    """A share of tall data and its factor, on which a solver can find its start cheaply.
+
+    None unless the share speaks for every direction, as it does not for a rare category.
+    """
+    size = max(factor.n // 25, SAMPLE_ROWS)
+    if factor.n < 10 * SAMPLE_ROWS or size < 200 * factor.rank or data.at_hand() is None:
+        return None
+    sample = Whole(draw_sample(data, factor.n, size))
+    own = factorise(sample, factor.shift)
+    if not np.array_equal(own.kept, factor.kept) or own.leverage(sample.value).max() > 0.05:
+        return None
+    return sample, own

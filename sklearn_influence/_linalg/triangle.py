@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Floats, quiet
+from .arrays import Floats, invert_triangle, quiet, try_cholesky
+from .products import SparseProducts
 from .rows import Rows
+from .sparse_triangle import by_sparse_gram
 
 # The Gram matrix loses about log10(condition) digits, so this leaves eleven or more.
 GRAM_CONDITION_LIMIT = 1e5
@@ -22,6 +24,7 @@ class Triangle:
     intercept: bool
     n: int
     priors: int = 0  # further rows, which stand for a penalty
+    inverse: Floats | None = None  # of the independent columns, if it came as a by-product
 
     def with_rows(self, Z: Floats) -> Triangle:
         """The triangle after adding rows, given in the same coordinates."""
@@ -41,6 +44,10 @@ def triangulate(rows: Rows, shift: Floats | None = None, *, orthogonal: bool = F
     `orthogonal=True` makes it accurate too.
     """
     shift = rows.centre() if shift is None else shift
+    if isinstance(products := rows.products(shift), SparseProducts):
+        if len(rows) > rows.n_terms and (found := by_sparse_gram(products)):
+            return Triangle(found[0], shift, rows.intercept, len(rows), inverse=found[1])
+        orthogonal = True
     matrix = None if orthogonal else _by_cholesky(rows, shift)
     if matrix is None:
         matrix = np.zeros((len(shift), len(shift)), order="F")
@@ -68,18 +75,15 @@ def absorb(matrix: Floats, Z: Floats) -> Floats:
 def _by_cholesky(rows: Rows, shift: Floats) -> Floats | None:
     if len(rows) <= rows.n_terms:
         return None
-    gram = np.zeros((len(shift), len(shift)))
-    for _, Z in rows.blocks(shift):
-        gram += Z.T @ Z
+    gram = rows.cross(shift)
     norms = np.sqrt(gram.diagonal())
     if not (norms.min() > 1e-140 and norms.max() < 1e140):
         return None
     gram /= np.outer(norms, norms)
-    try:
-        R = np.linalg.cholesky(gram[:-1, :-1]).T
-    except np.linalg.LinAlgError:
+    if (lower := try_cholesky(gram[:-1, :-1])) is None:
         return None
-    inverse = np.linalg.inv(R)
+    R = lower.T
+    inverse = invert_triangle(R)
     condition = np.linalg.norm(gram[:-1, :-1], 1) * np.linalg.norm(inverse @ inverse.T, 1)
     if not condition <= GRAM_CONDITION_LIMIT:
         return None

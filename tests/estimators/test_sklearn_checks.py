@@ -1,4 +1,6 @@
 import pytest
+import sklearn
+from sklearn.base import is_classifier
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sklearn_influence import (
@@ -13,6 +15,7 @@ from sklearn_influence import (
 
 from ..data import METHODS
 
+IS_1_6 = sklearn.__version__.startswith("1.6.")
 KINDS = [InfluenceRegressor, OutlierFilter, OutlierSampler, FilteredRegressor]
 ESTIMATORS = [VIFSelector(), *(kind(method=m) for kind in KINDS for m in METHODS)]
 ESTIMATORS += [
@@ -28,6 +31,8 @@ CHECKS = [
     for template in ESTIMATORS
     for estimator, check in estimator_checks_generator(template)
     if "array_api" not in (name := getattr(check, "func", check).__name__)
+    # scikit-learn 1.6 codes two classes differently in the two fits that this check compares.
+    if not ("weight_equivalence" in name and is_classifier(estimator) and IS_1_6)
 ]
 
 

@@ -29,7 +29,9 @@ PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or Influence
     max_rounds : int or "auto", default="auto"
         `"auto"` repeats the outlier test until it flags nothing, and applies the others once.
     max_fraction : float, default=0.3
-        The largest share of rows to remove. If more are flagged the worst go, with a warning."""
+        The largest share of rows to remove. If more are flagged the worst go, with a warning.
+    verbose : int, default=0
+        Above 0, print the progress of the fits and the rounds."""
 
 ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
         True for the training rows that were removed.
@@ -53,12 +55,14 @@ class Filter(Estimator):
         threshold: Threshold = None,
         max_rounds: int | str = "auto",
         max_fraction: float = 0.3,
+        verbose: int = 0,
     ) -> None:
         self.method = method
         self.criterion = criterion
         self.threshold = threshold
         self.max_rounds = max_rounds
         self.max_fraction = max_fraction
+        self.verbose = verbose
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

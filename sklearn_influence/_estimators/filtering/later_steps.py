@@ -18,7 +18,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 
 from ..._linalg.arrays import Floats, lengths, quiet
-from ..._linalg.factor import Factor
+from ..._linalg.factor import Factor, gradient_of, gram
 from ..._linalg.rows import Rows
 from ..._models.interface import Plane
 from ..regressor import InfluenceRegressor
@@ -93,10 +93,8 @@ def _ridge_cancels(factor: Factor, plane: Plane, removed: Rows, size: float, alp
     column there is one more unknown: the length t of the error that it leaves uncancelled.
     """
     errors = removed.residuals(plane.shift, plane.coef)
-    length, kept, pull = float(lengths(errors, axis=0)), np.eye(factor.rank), np.zeros(factor.rank)
-    for span, Z in removed.blocks(factor.shift):
-        Q = factor.whiten(Z)
-        kept, pull = kept - Q.T @ Q, pull + errors[span] / length @ Q
+    length, kept = float(lengths(errors, axis=0)), np.eye(factor.rank) - gram(removed, factor)
+    pull = gradient_of(removed, factor, errors / length)
     slopes: Floats = factor.whitener[int(factor.intercept) : -1]
     penalty, shrink = (
         alpha * slopes.T @ slopes,

@@ -15,6 +15,7 @@ from ..._linalg.rows import Rows, drop_rows
 from ..._models.interface import Plane
 from ..._models.least_squares.solver import solve
 from ..._results import fit_warnings
+from ..._text.progress import say
 from . import safeguards
 
 
@@ -89,6 +90,7 @@ class Rounds:
         scores = cutoffs.scores(analysis, self._criterion)
         flagged: Parts[Mask] = scores.map(lambda part: part > limit)
         found, room = count_true(flagged), self._room
+        say("filter", f"round {self.count}: {found:,} rows flagged")
         if not found:
             return False
         if found > room:
@@ -115,6 +117,7 @@ class Rounds:
             if len(outliers) > self._room:
                 break
             self.count += 1
+            say("filter", f"round {self.count}: {len(outliers):,} rows flagged")
             self._n_removed += len(outliers)
             flagged[outliers] = True
             if not len(outliers):

@@ -13,8 +13,8 @@ from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._checks.collinearity import dependency_members
 from ..._checks.misfit import overdispersion_note, signs_of_misfit
-from ..._linalg.arrays import Floats, Mask
-from ..._linalg.factor import Factor, factorise
+from ..._linalg.arrays import Floats, Mask, try_cholesky
+from ..._linalg.factor import Factor, factorise, gram
 from ..._linalg.parts import Parts, add, count_true
 from ..._linalg.rows import Rows, drop_rows
 from ..._linalg.sampling import draw_sample
@@ -87,7 +87,7 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
         .reduce(np.add)
     )
     # The removed rows' share of the information in a direction is an eigenvalue of this.
-    if np.trace(held) < 0.999 or np.linalg.eigvalsh(held)[-1] < 0.999:
+    if np.trace(held) < 0.999 or try_cholesky(0.999 * np.eye(len(held)) - held) is not None:
         return None
     left = factorise(drop_rows(first.data, shared), factor.shift)
     if left.rank >= factor.rank:
@@ -107,8 +107,4 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
 
 
 def _gram(pair: tuple[Rows, Mask], factor: Factor) -> Floats:
-    total = np.zeros((factor.rank, factor.rank))
-    for _, Z in pair[0].take(pair[1]).blocks(factor.shift):
-        Q = factor.whiten(Z)
-        total += Q.T @ Q
-    return total
+    return gram(pair[0].take(pair[1]), factor)

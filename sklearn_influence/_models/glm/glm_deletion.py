@@ -21,6 +21,7 @@ from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, s
 from ..._linalg.factor import Factor, gram, split_flat
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
+from ..._text.progress import say, track
 from ..row_measures import Deletion, SolvedDeletions
 
 ALL_UP_TO = 500
@@ -52,12 +53,12 @@ class _Newton:
         along = turn = np.zeros(len(self.rows))
         remaining = measures.complement
         if inverse is not None:
-            variance, reach, along, turn = np.empty((4, len(self.rows)))
-            for span, Z in self.rows.blocks(fit.factor.shift):
-                Q = fit.factor.whiten(Z)
-                solved = Q @ inverse
-                variance[span], reach[span] = np.einsum("ij,ij->i", solved, Q), row_squares(solved)
-                along[span], turn[span] = Q @ drift, solved @ drift
+            factor, W = fit.factor, fit.factor.whitener
+            variance, reach = (
+                factor.forms(self.rows, inverse),
+                factor.squares(self.rows, W @ inverse),
+            )
+            along, turn = (self.rows.times(factor.shift, W @ v) for v in (drift, inverse @ drift))
             remaining = np.where(
                 measures.pinned, np.nan, np.maximum(1 - self.slope * variance, 1e-14)
             )
@@ -91,8 +92,9 @@ def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
         moves = np.sqrt(chosen.distance) * stretch
         chosen = chosen.take(~(moves < _TRUSTED_MOVE) | (fit.family.link == "identity"))
     data = parts.map(attrgetter("rows"))
+    say("deletion", f"solving for {len(chosen.ids):,} rows")
     steps, converged = _iterate(fit, data, chosen, matrix, drift)
-    for k in np.flatnonzero(~converged):
+    for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
         others = data.map(partial(_without, row=chosen.ids[k]))
         coef, converged[k] = fit.refit(others, 1 - chosen.share[k])
         steps[k] = fit.coef - coef

@@ -14,6 +14,7 @@ from ..._linalg.arrays import Floats, Ints, Mask, largest, lazy, lengths, quiet
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
+from ..._linalg.sampling import pilot_sample
 from ..._text.phrases import join, plain, quoted
 from ..families import Binomial, Family
 from ..interface import Condition, Departure, Fit, Limits, MeanShift, Method, not_converged
@@ -59,6 +60,11 @@ class GLMMethod(Method):
         if not design.rank:
             raise ValueError(NOTHING_TO_FIT)
         start = constant_start(data, self.family, design)
+        if self.family.is_canonical and (pilot := pilot_sample(data, design)):
+            rough = minimise(pilot[0], self.family, pilot[1], start, Limits(20, 1e-6))
+            sound = rough.converged and rough.direction is None
+            if sound and data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30:
+                start = rough.coef
         optimum = minimise(data, self.family, design, start, self.limits)
         both = data.map(
             partial(at_optimum, family=self.family, shift=design.shift, coef=optimum.coef)
@@ -73,6 +79,11 @@ class GLMMethod(Method):
         separated = None if optimum.direction is None else design
         fit = GLMFit(self, solution, constant, optimum, deviance, pearson, binary, separated)
         return fit, Vectors(leverage=vectors.leverage)
+
+
+def _furthest(design: Factor, coef: Floats, rows: Rows) -> float:
+    """The largest predictor. A row that the pilot missed can make its start a useless one."""
+    return float(np.abs(predictor(rows, design.shift, coef)).max())
 
 
 @quiet

@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 
 from ..._linalg.arrays import Floats, quiet, spans
-from ..._linalg.factor import Factor, gradient_of, gram
+from ..._linalg.factor import Factor, firm_inverse, gradient_of, gram
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
+from ..._linalg.threads import in_threads
 from ..._text.phrases import number
+from ..._text.progress import say
 from ..families import Family
 from ..interface import Limits
 
@@ -96,13 +98,19 @@ def minimise(
         )
     size, last = value if size is None else size, np.inf
     for n_iter in range(1, limits.max_iter + 1):
-        values, vectors = np.linalg.eigh(hessian)
-        if values[0] <= 1e-8 * values[-1] and not family.is_canonical:
-            values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
-        move = vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * values[-1]))
+        say("fit", f"step {n_iter}: deviance {number(value)}")
+        largest = float(np.abs(hessian).sum(axis=0).max())
+        if (inverse := firm_inverse(hessian, 1e-8 * largest)) is not None:
+            move = inverse @ gradient
+        else:
+            values, vectors = np.linalg.eigh(hessian)
+            if values[0] <= 1e-8 * values[-1] and not family.is_canonical:
+                values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
+            largest = values[-1]
+            move = vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * largest))
         step, gain = to_coef @ move, float(move @ gradient)
         # Nearly dependent columns leave rounding in the predictor, and so in the deviance.
-        blur = basis.arithmetic_noise(coef) * np.sqrt(values[-1])
+        blur = basis.arithmetic_noise(coef) * np.sqrt(largest)
         noise = 1e-13 * value + np.sqrt(value) * blur
         if gain <= limits.tol * size + 0.01 * noise + blur**2:
             found = Optimum(coef + step, n_iter, True, size)
@@ -122,13 +130,18 @@ def minimise(
 @quiet
 def _sums(rows: Rows, family: Family, basis: Factor, coef: Floats, fisher: bool) -> tuple[Any, ...]:
     eta = predictor(rows, basis.shift, coef)
-    deviance, (scores, curvature) = 0.0, np.empty((2, len(rows)))
-    for span in spans(len(rows)):
-        found = family.slopes(rows.y[span], eta[span])
-        scores[span], curvature[span] = found.score, found.weight if fisher else found.curvature
-        unit = family.deviance(rows.y[span], eta[span])
-        root = rows.root_weight
-        deviance += float(unit.sum() if root is None else unit @ root[span] ** 2)
+    scores, curvature = np.empty((2, len(rows)))
+
+    def work(share: slice) -> float:
+        total, root = 0.0, rows.root_weight
+        for span in spans(share.stop, start=share.start):
+            found = family.slopes(rows.y[span], eta[span])
+            scores[span], curvature[span] = found.score, found.weight if fisher else found.curvature
+            unit = family.deviance(rows.y[span], eta[span])
+            total += float(unit.sum() if root is None else unit @ root[span] ** 2)
+        return total
+
+    deviance = sum(in_threads(work, len(rows)))
     return deviance, gradient_of(rows, basis, rows.weigh(scores)), gram(rows, basis, curvature)
 
 

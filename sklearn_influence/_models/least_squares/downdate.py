@@ -11,7 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._linalg.arrays import Ints, Mask, row_squares
+from ..._linalg.arrays import Ints, Mask
+from ..._linalg.factor import gradient_of, gram
+from ..._linalg.products import SparseProducts
 from ..interface import Plane
 from ..row_measures import RowMeasures
 from ..t_tests import critical_t
@@ -31,18 +33,18 @@ def downdated_rounds(
     Each round gives the fit without the rows removed before it, and its outliers.
     """
     fit, rows, factor = measures.fit, measures.rows, measures.fit.factor
+    if isinstance(rows.products(factor.shift), SparseProducts):
+        return  # a sparse refit costs less than the eigenvalues
     coef, residuals, leverage = fit.coef, measures.weighted_residuals, measures.leverage
-    gram, gone = np.eye(factor.rank), np.empty(0, dtype=np.intp)
+    held, gone = np.eye(factor.rank), np.empty(0, dtype=np.intp)
     leaving = np.flatnonzero(removed)
     while len(leaving):
-        gradient = np.zeros(factor.rank)
-        for span, Z in rows.take(leaving).blocks(factor.shift):
-            Q = factor.whiten(Z)
-            gram -= Q.T @ Q
-            gradient += residuals[leaving[span]] @ Q
+        left = rows.take(leaving)
+        held -= gram(left, factor)
+        gradient = gradient_of(left, factor, residuals[leaving])
         gone = np.append(gone, leaving)
         n = len(rows) - len(gone)
-        values, vectors = np.linalg.eigh(gram)
+        values, vectors = np.linalg.eigh(held)
         df = n - factor.rank - 1
         if values[0] < _LEAST_SHARE or df < 1:
             return
@@ -61,7 +63,7 @@ def downdated_rounds(
         possible = squares + leverage * (limit / values[0]) > (1 - _LEAST_SHARE) * limit
         possible[gone] = False
         few = np.flatnonzero(possible)
-        complement = 1 - row_squares(rows.take(few).times(factor.shift, factor.whitener @ root))
+        complement = 1 - factor.squares(rows.take(few), factor.whitener @ root)
         if (complement < _LEAST_SHARE).any():
             return
         leaving = few[squares[few] > complement * limit]

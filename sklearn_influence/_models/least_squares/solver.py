@@ -119,10 +119,15 @@ def _scan(rows: Rows, factor: Factor, coef: Floats, with_leverage: bool) -> tupl
     gradient = np.zeros(len(factor.shift))
     combination = np.append(-coef, 1.0)
     product = split_product if factor.n <= _SPLIT_PRODUCT_ROWS else np.matmul
-    for span, Z in rows.blocks(factor.shift):
-        gradient += product(np.matmul(Z, combination, out=residuals[span]), Z)
-        if with_leverage:
-            leverage[span] = row_squares(factor.whiten(Z))
+    if factor.n > _SPLIT_PRODUCT_ROWS and (products := factor.shortcut(rows)):
+        residuals = products.times(combination)
+        gradient = products.project(residuals)
+        leverage = factor.leverage(rows) if with_leverage else leverage
+    else:
+        for span, Z in rows.blocks(factor.shift):
+            gradient += product(np.matmul(Z, combination, out=residuals[span]), Z)
+            if with_leverage:
+                leverage[span] = row_squares(factor.whiten(Z))
     sse = float(np.einsum("i,i", residuals, residuals))
     few = np.flatnonzero(cancels(residuals, leverage, sse) if with_leverage else ())
     Z = rows.take(few).dense(factor.shift) if len(few) else np.empty((0, len(factor.shift)))

@@ -6,6 +6,10 @@ always descends; a short Newton step is taken in its place when that descends to
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ..._linalg.arrays import Floats, Mask, quiet, row_squares
@@ -18,8 +22,8 @@ from .losses import Bisquare
 
 S_LOSS = Bisquare(1.54764)  # 50% breakdown
 M_LOSS = Bisquare(4.685061)  # 95% efficiency at the normal
-# Above this rank a Hessian costs many times what a gradient does.
-_COSTLY_RANK = 30
+# Above either of these a Hessian costs many times what a gradient does.
+_COSTLY_RANK, _COSTLY_ROWS = 30, 100_000
 
 
 def s_scale(residuals: Floats, df: int, start: float | None = None) -> float:
@@ -67,9 +71,18 @@ def basis_for(rows: Rows, factor: Factor, rejected: Mask, tame: Floats) -> Facto
 
 
 def descend(
-    rows: Rows, basis: Factor, start: Floats, scale: float | None, limits: Limits
+    rows: Rows,
+    basis: Factor,
+    start: Floats,
+    scale: float | None,
+    limits: Limits,
+    curvature: Callable[[Floats], Floats] | None = None,
 ) -> Estimate:
-    """With a scale, the M-step. With None, the S-estimate nearest to the start."""
+    """With a scale, the M-step. With None, the S-estimate nearest to the start.
+
+    `curvature` stands in for Q' diag(weights) Q, which it need only approximate.
+    """
+    curvature = curvature or partial(gram, rows, basis)
     loss = S_LOSS if scale is None else M_LOSS
     df, spread = basis.n - basis.rank, response_spread(rows, basis.shift)
     to_coef = basis.whitener[:-1]
@@ -85,7 +98,7 @@ def descend(
         tolerance = step_tolerance(basis, coef, s, limits.tol)
         # Near the end the Hessian hardly changes, so keep it while the steps shrink fast.
         if not np.linalg.norm(inverse @ gradient) < 0.2 * last_length:
-            inverse, flat = split_flat(gram(rows, basis, loss.psi_prime(u)))
+            inverse, flat = split_flat(curvature(loss.psi_prime(u)))
         step, last_length = inverse @ gradient, 0.0
         if max(np.linalg.norm(step), np.linalg.norm(gradient)) <= tolerance:
             return Estimate(coef + to_coef @ step, s, basis, n_iter, True)
@@ -97,11 +110,11 @@ def descend(
             descends = moved < 1e-5 or loss.rho(trial / s).sum() <= loss.rho(u).sum()
             trial = trial if moved < 0.2 * loss.c and descends else None
         if trial is None:
-            step = split_flat(gram(rows, basis, loss.weight(u)))[0] @ gradient
+            step = split_flat(curvature(loss.weight(u)))[0] @ gradient
             if np.linalg.norm(step) <= tolerance:
                 return Estimate(coef, s, basis, n_iter, True)
             step, trial = _stretch(rows, basis, coef, step, residuals, s, loss)
-        elif basis.rank > _COSTLY_RANK:
+        elif basis.rank > _COSTLY_RANK or basis.n > _COSTLY_ROWS:
             last_length = float(np.linalg.norm(step))
         coef, residuals = coef + to_coef @ step, trial
         if scale is None:
@@ -143,12 +156,9 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
     basis, scale = estimate.basis, estimate.scale
     u = rows.residuals(basis.shift, estimate.coef) / scale
     weights = S_LOSS.weight(u)
-    inverse = np.linalg.inv(gram(rows, basis, weights) + 1e-8 * np.eye(basis.rank))
+    inverse: Any = np.linalg.inv(gram(rows, basis, weights) + 1e-8 * np.eye(basis.rank))
     rejected = np.flatnonzero(weights == 0)
-    variance = np.empty(len(rejected))
-    for span, Z in rows.take(rejected).blocks(basis.shift):
-        Q = basis.whiten(Z)
-        variance[span] = np.einsum("ij,ij->i", Q @ inverse, Q)
+    variance = basis.forms(rows.take(rejected), inverse)
     thin = np.flatnonzero(variance > 0.3)
     thin = thin[:: len(thin) // (2 * basis.rank + 20) + 1]
     if not len(thin):
@@ -156,7 +166,7 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
     Q = basis.whiten(rows.take(rejected[thin]).dense(basis.shift))
     moves = (Q @ inverse) * (u[rejected[thin]] / variance[thin])[:, None]
     gain, to_fit = np.zeros(len(thin)), basis.whitener @ moves.T
-    for span, Z in rows.blocks(basis.shift):
+    for span, Z in rows.products(basis.shift).blocks():
         gain += S_LOSS.rho(u[span]).sum() - S_LOSS.rho(u[span, None] - Z @ to_fit).sum(axis=0)
     # Moves in different categories are all but orthogonal, and can be made together.
     units = moves / np.sqrt(row_squares(moves))[:, None]

@@ -15,10 +15,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._linalg.arrays import Floats
-from ..._linalg.factor import Factor, split_flat
+from ..._linalg.factor import Factor, gradient_of, gram, split_flat
 from ..._linalg.order_statistics import exact_median
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
+from ..._linalg.sampling import pilot_sample
+from ..._text.phrases import number
+from ..._text.progress import say
 from ..interface import Limits
 from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Huber
@@ -36,10 +39,14 @@ def fit_huber(
     """Solve for the coefficients and for scale = median |residual| / 0.67449 together."""
     root_n = float(np.sqrt(factor.n))
     spread = data.map(partial(response_spread, shift=factor.shift)).reduce(max)
+    if pilot := pilot_sample(data, factor):
+        rough = fit_huber(*pilot, start, loss, Limits(limits.max_iter, 1e-4))
+        start = rough.coef if rough.converged and rough.scale else start
     coef, search = start, _ScaleSearch()
     scale = _mad(data, factor, coef, spread, reach=np.inf)
     gap, drift = scale, np.zeros_like(coef)
     for n_iter in range(1, limits.max_iter + 1):
+        say("Huber", f"step {n_iter}: scale {number(scale)}")
         level = collapse_level(factor, coef, spread)
         if scale <= level:
             return Estimate(coef - scale * drift, 0.0, factor, n_iter, True, 100 * level)
@@ -148,6 +155,16 @@ def _newton(
 def _sums(rows: Rows, factor: Factor, coef: Floats, kink: float) -> tuple[Floats, ...]:
     """Whitened: the downhill gradient, and the outlying rows' Gram matrix and signed sum."""
     combination = np.append(-coef, 1.0)
+    if products := factor.shortcut(rows):
+        residuals = products.times(combination)
+        clipped = np.clip(residuals, -kink, kink)
+        out = np.flatnonzero(clipped != residuals)
+        beyond = rows.take(out)
+        return (
+            gradient_of(rows, factor, clipped),
+            gram(beyond, factor),
+            gradient_of(beyond, factor, np.sign(clipped[out])),
+        )
     gradient, pull = np.zeros(len(combination)), np.zeros(factor.rank)
     outlying = np.zeros((factor.rank, factor.rank))
     for _, Z in rows.blocks(factor.shift):
@@ -163,19 +180,19 @@ def _sums(rows: Rows, factor: Factor, coef: Floats, kink: float) -> tuple[Floats
 
 def _flat_gram(rows: Rows, factor: Factor, coef: Floats, kink: float, flat: Floats) -> Floats:
     """The reweighted least-squares matrix along the flat directions, where only outliers move."""
-    gram, to_flat = np.zeros((flat.shape[1],) * 2), factor.whitener @ flat
-    for _, Z in rows.blocks(factor.shift):
+    total, to_flat = np.zeros((flat.shape[1],) * 2), factor.whitener @ flat
+    for _, Z in rows.products(factor.shift).blocks():
         moves = Z @ to_flat
-        gram += (moves.T * Huber(kink).weight(Z @ np.append(-coef, 1.0))) @ moves
-    return gram
+        total += (moves.T * Huber(kink).weight(Z @ np.append(-coef, 1.0))) @ moves
+    return total
 
 
 def _line_search(
     data: Parts[Rows], factor: Factor, coef: Floats, step: Floats, kink: float
 ) -> float:
     """The multiple of `step` at which the objective, convex along it, stops falling."""
-    pair = np.column_stack([np.append(-coef, 1.0), np.append(step, 0.0)])
-    line = data.map(lambda rows: rows.times(factor.shift, pair).T.copy())
+    pair = np.append(-coef, 1.0), np.append(step, 0.0)
+    line = data.map(lambda rows: [rows.times(factor.shift, column) for column in pair])
 
     def fall(t: float) -> float:
         rates = line.map(lambda both: np.clip(both[0] - t * both[1], -kink, kink) @ both[1])

@@ -42,7 +42,13 @@ class Bisquare:
         return t * (3 + t * (t - 3))
 
     def psi(self, u: Floats) -> Floats:
-        return np.clip(u, -self.c, self.c) * self.weight(u)
+        psi = np.clip(u, -self.c, self.c)
+        rest = psi / self.c
+        rest *= rest
+        rest -= 1
+        psi *= rest
+        psi *= rest
+        return psi
 
     def psi_prime(self, u: Floats) -> Floats:
         t = self._squared(u)

@@ -16,6 +16,9 @@ from ..._linalg.arrays import Floats, lengths, row_squares
 from ..._linalg.factor import Factor, factorise, gradient_of, gram, split_flat
 from ..._linalg.parts import Whole, median
 from ..._linalg.rows import Rows
+from ..._linalg.sampling import pilot_sample
+from ..._text.phrases import number
+from ..._text.progress import say, track
 from ..interface import Limits
 from ..least_squares.solver import solve
 from .bisquare_descent import M_LOSS, S_LOSS, basis_for, descend, reclaim, s_scale, s_scales
@@ -35,16 +38,22 @@ def fit_mm(
 ) -> Estimate:
     """`scale` replaces the S-scale in the M-step."""
     remoteness = _remoteness(rows, factor.shift)
-    tame = np.maximum(1 / np.maximum(remoteness / 5, 1.0), 1e-100) ** 2
+    tame = _taming(remoteness)
 
     def basis_at(coef: Floats, reach: float) -> Factor:
         return basis_for(rows, factor, np.abs(rows.residuals(factor.shift, coef)) > reach, tame)
 
-    tamed = basis_for(rows, factor, np.ones(len(rows), dtype=bool), tame)
-    starts = _search(rows, tamed, remoteness, tame, random)
+    say("MM", "searching for starts")
+    few, own = pilot_sample(Whole(rows), factor) or (Whole(rows), factor)
+    sample = few.gather("MM")
+    far = remoteness if sample is rows else _remoteness(sample, factor.shift)
+    tamed = basis_for(sample, own, np.ones(len(sample), dtype=bool), _taming(far))
+    starts = _search(sample, tamed, far, _taming(far), random)
+    if sample is not rows:
+        starts = [descend(sample, tamed, starts[0], None, Limits(limits.max_iter, 1e-4)).coef]
     rough = Limits(limits.max_iter, max(limits.tol, 1e-6))
     estimates = []
-    for start in starts:
+    for start in track("MM", "starts refined", starts):
         reach = S_LOSS.c * s_scale(rows.residuals(factor.shift, start), factor.n - factor.rank)
         estimates.append(descend(rows, basis_at(start, reach), start, None, rough))
     best = min(estimates, key=lambda estimate: estimate.scale)
@@ -56,8 +65,14 @@ def fit_mm(
     scale = scale or best.scale
     if not scale:
         return _on_the_plane(rows, best)
+    say("MM", f"scale {number(scale)}; taking the efficient step")
     final = descend(rows, basis_at(best.coef, M_LOSS.c * scale), best.coef, scale, limits)
     return replace(final, converged=final.converged and best.converged)
+
+
+def _taming(remoteness: Floats) -> Floats:
+    """Weights that pull far-out rows in."""
+    return np.maximum(1 / np.maximum(remoteness / 5, 1.0), 1e-100) ** 2
 
 
 def _on_the_plane(rows: Rows, estimate: Estimate) -> Estimate:
@@ -73,10 +88,8 @@ def _remoteness(rows: Rows, shift: Floats) -> Floats:
     """Each row's distance from the centre of X in robust units, as a multiple of the median."""
     sample = np.abs(rows.take(np.arange(0, len(rows), len(rows) // 1000 + 1)).dense(shift))
     units = np.array([median(c[c > 0]) if c.any() else np.inf for c in sample.T[:-1]])
-    distance = np.empty(len(rows))
-    for span, Z in rows.blocks(shift):
-        with np.errstate(over="ignore"):
-            distance[span] = np.sqrt(row_squares(Z[:, :-1] / units))
+    with np.errstate(over="ignore"):
+        distance = np.sqrt(rows.products(shift).squares(np.eye(len(shift))[:, :-1] / units))
     return distance / median(distance[distance > 0]) if distance.any() else distance
 
 

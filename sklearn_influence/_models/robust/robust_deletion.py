@@ -18,12 +18,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares
+from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, spans
 from ..._linalg.factor import factorise, gram, split_flat
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
+from ..._linalg.threads import in_threads
+from ..._text.progress import say, track
 from ..row_measures import Deletion, SolvedDeletions
-from .losses import Bisquare
+from .estimate import Estimate
+from .losses import Bisquare, Loss
+from .nearby_fits import NearbyFits
 
 EXACT_UP_TO = 2000
 _SWEEPS = 40
@@ -63,11 +67,8 @@ class _Newton:
         self.rows, self.pinned, self.u = part.rows, part.pinned, part.values / fit.scale
         force, self.slope = fit.scale * loss.psi(self.u), loss.psi_prime(self.u)
         to_design = inverse @ (fit.metric.R @ basis.whitener[:-1]).T
-        variance, reach, self.length = np.empty((3, len(self.rows)))
-        for span, Z in self.rows.blocks(basis.shift):
-            Q = basis.whiten(Z)
-            variance[span] = np.einsum("ij,ij->i", Q @ inverse, Q)
-            reach[span], self.length[span] = row_squares(Q @ to_design), row_squares(Q)
+        variance, self.length = basis.forms(self.rows, inverse), basis.leverage(self.rows)
+        reach = basis.squares(self.rows, basis.whitener @ to_design)
         self.remaining = 1 - self.slope * variance
         # A row of weight 0 exerts no force, and the fit without it is the same fit.
         self.idle = ~part.pinned & (force == 0)
@@ -77,7 +78,7 @@ class _Newton:
         self.safe = fit.scale * loss.slack(self.u) / np.sqrt(self.length)
 
 
-def solve_deletions(fit: Any, parts: Parts[Residuals]) -> SolvedDeletions:
+def solve_deletions(fit: Any, parts: Parts[Residuals]) -> Parts[Deletion]:
     """Delete exactly every row, or for `"auto"` on large data the most influential."""
     basis, loss, n = fit.basis, fit.method.loss, fit.factor.n
     count = n
@@ -99,23 +100,26 @@ def solve_deletions(fit: Any, parts: Parts[Residuals]) -> SolvedDeletions:
         converged &= _descend(fit, loss, newton, chosen, steps)
     steps = steps @ basis.whitener[:-1].T
     data = parts.map(lambda part: part.rows)
-    for k in np.flatnonzero(~converged):
-        steps[k], converged[k] = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k])
-    return SolvedDeletions(inverse, chosen.ids, steps, converged)
+    rows, nearby = data.at_hand(), None
+    if rows and isinstance(loss, Bisquare) and NearbyFits.pay(basis) and not converged.all():
+        nearby = NearbyFits(rows, basis, fit.coef, fit.scale)
+    for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
+        refit = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k], nearby)
+        steps[k], converged[k] = fit.coef - refit.coef, refit.converged
+    solved = SolvedDeletions(inverse, chosen.ids, steps, converged)
+    return newton.map(partial(_deletion, fit=fit, solved=solved))
 
 
-def delete_each(fit: Any, part: Residuals, solved: SolvedDeletions) -> Deletion:
-    step = _Newton(part, fit, solved.inverse)
-    newton = (step.fit_change, step.distance, step.idle, step.push)
-    return Deletion.of(part.rows, fit, newton, solved)
+def _deletion(step: _Newton, fit: Any, solved: SolvedDeletions) -> Deletion:
+    newton = (step.fit_change.copy(), step.distance.copy(), step.idle.copy(), step.push)
+    return Deletion.of(step.rows, fit, newton, solved)
 
 
 def _choose(part: _Newton, fit: Any, flat: Floats, count: int) -> _Chosen:
     basis, rows = fit.basis, part.rows
     thin = part.remaining < _THIN
     if flat.size:
-        for span, Z in rows.blocks(basis.shift):
-            thin[span] |= row_squares(Z @ (basis.whitener @ flat)) > 1e-8 * part.length[span]
+        thin |= basis.squares(rows, basis.whitener @ flat) > 1e-8 * part.length
     moving = ~(part.pinned | part.idle)
     at = _thin_and_largest(thin & moving, np.where(moving, part.distance, np.nan), count)
     Q = rows.take(at).times(basis.shift, basis.whitener)
@@ -147,6 +151,7 @@ def _iterate(
     for _ in range(_SWEEPS):
         if not len(live):
             break
+        say("deletion", f"{len(live):,} of {len(Q):,} rows still to settle")
         sums = newton.map(partial(_remainders, fit=fit, ids=chosen.ids[live], steps=steps[live]))
         pull = Q[live] * force[live, None] - sums.reduce(np.add)
         along = (slope / remaining)[live] * np.einsum("ij,ij->i", pull, solved_q[live])
@@ -164,20 +169,30 @@ def _remainders(part: _Newton, fit: Any, ids: Ints, steps: Floats) -> Floats:
     """sum_j q_j remainder_j, over j other than the deleted row, for each step."""
     basis, loss = fit.basis, fit.method.loss
     total = np.zeros((len(ids), len(basis.shift)))
-    for start in range(0, len(ids), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
+    for chunk in spans(len(ids), max(_CHUNK, 2 * basis.rank)):
         near = np.flatnonzero(part.safe <= np.sqrt(row_squares(steps[chunk]).max()))
         moves = basis.whitener @ steps[chunk].T / fit.scale
-        for span, Z in part.rows.take(near).blocks(basis.shift):
-            j = near[span]
-            u, shifts = part.u[j, None], Z @ moves
-            remainders = loss.psi(u + shifts)
-            remainders -= loss.psi(u)
-            shifts *= part.slope[j, None]
-            remainders -= shifts
-            remainders[part.rows.origin + j[:, None] == ids[chunk]] = 0.0
-            total[chunk] += remainders.T @ Z
+        work = partial(_sum_remainders, part, loss, basis.shift, near, moves, ids[chunk])
+        total[chunk] = np.sum(in_threads(work, len(near)), axis=0)
     return fit.scale * total @ basis.whitener
+
+
+def _sum_remainders(
+    part: _Newton, loss: Loss, shift: Floats, near: Ints, moves: Floats, ids: Ints, share: slice
+) -> Floats:
+    total, near = np.zeros(moves.shape[::-1]), near[share]
+    for span, Z in part.rows.take(near).products(shift).blocks():
+        j = near[span]
+        u, shifts = part.u[j], (Z @ moves).T.copy()
+        remainders = loss.psi(u + shifts)
+        remainders -= loss.psi(u)
+        shifts *= part.slope[j]
+        remainders -= shifts
+        at = np.minimum(np.searchsorted(j, ids - part.rows.origin), len(j) - 1)
+        own = np.flatnonzero(j[at] == ids - part.rows.origin)
+        remainders[own, at[own]] = 0.0
+        total += remainders @ Z
+    return total
 
 
 @quiet
@@ -197,7 +212,7 @@ def _descend(
 
     def fall(part: _Newton) -> Floats:
         total = np.zeros(len(far))
-        for span, Z in part.rows.blocks(basis.shift):
+        for span, Z in part.rows.products(basis.shift).blocks():
             change = loss.rho(part.u[span, None]) - loss.rho(part.u[span, None] + Z @ moves)
             total += np.where(part.rows.ids[span, None] == chosen.ids[far], 0.0, change).sum(axis=0)
         return total
@@ -208,13 +223,13 @@ def _descend(
     return downhill
 
 
-def _refit(fit: Any, data: Parts[Rows], row: int, q: Floats) -> tuple[Floats, bool]:
+def _refit(fit: Any, data: Parts[Rows], row: int, q: Floats, nearby: NearbyFits | None) -> Estimate:
+    if nearby is not None and q @ q <= 0.99:
+        return nearby.without(row, fit.method.limits)
     basis, others = fit.basis, data.map(lambda rows: rows.drop(rows.ids == row))
     others = others.when_held(lambda rows: rows.prepare(basis.shift))
     if q @ q > 0.99:
-        refit = fit.method.solve_at_scale(
+        return fit.method.solve_at_scale(
             others, factorise(others, basis.shift), fit.coef, fit.scale
         )
-    else:
-        refit = fit.method.solve_at_scale(others, basis, fit.coef, fit.scale, q)
-    return fit.coef - refit.coef, refit.converged
+    return fit.method.solve_at_scale(others, basis, fit.coef, fit.scale, q)

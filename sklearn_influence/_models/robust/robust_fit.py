@@ -175,7 +175,7 @@ class RobustFit(LinearFit):
 
     def with_deletions(self, parts: Parts[Any]) -> Parts[Any]:
         solved = solve_deletions(self, parts.map(RobustMeasures.as_residuals))
-        return parts.map(partial(RobustMeasures.with_deletions, solved=solved))
+        return parts.zip(solved).map(lambda pair: pair[0].with_deletion(pair[1]))
 
     def outlier_statistics(self, parts: Parts[Any]) -> OutlierStatistics:
         n_tests = self.factor.n - len(self.pinned_ids)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._linalg.arrays import Floats
 from ..least_squares.closed_forms import SolvedMeasures
-from ..row_measures import SolvedDeletions, measure
-from .robust_deletion import Residuals, delete_each
+from ..row_measures import Deletion, measure
+from .robust_deletion import Residuals
 
 
 class RobustMeasures(SolvedMeasures):
@@ -57,7 +57,7 @@ class RobustMeasures(SolvedMeasures):
     def as_residuals(self) -> Residuals:
         return Residuals(self.rows, self.weighted_residuals, self.pinned)
 
-    def with_deletions(self, solved: SolvedDeletions) -> RobustMeasures:
+    def with_deletion(self, deletion: Deletion) -> RobustMeasures:
         twin = self.copy()
-        twin.deletion = delete_each(self.fit, self.as_residuals(), solved)
+        twin.deletion = deletion
         return twin

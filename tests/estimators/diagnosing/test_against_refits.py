@@ -126,6 +126,9 @@ def test_auto_has_the_ten_most_influential_rows_within_a_percent(name):
     assert d.deletion_is_exact.mean() < 0.2
     assert np.median(np.abs(d.cooks_distance / exact.cooks_distance - 1)) < 0.01
     active = estimates(model) != 0
+    # Newton steps ignore the kink at zero, so they overstate the moves of a term that is near it.
+    active &= np.abs(estimates(model)) > 10 * exact.dfbeta.std(axis=0)
+    assert active.sum() >= 3
     assert_allclose(d.dfbeta.std(axis=0)[active], exact.dfbeta.std(axis=0)[active], rtol=0.05)
 
 

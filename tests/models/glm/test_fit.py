@@ -106,7 +106,7 @@ def test_predictions_and_scores_follow_scikit_learn(intercept):
         C=1e12, solver="newton-cholesky", tol=1e-12, fit_intercept=intercept
     ).fit(X, labels)
     for name in ("coef_", "intercept_"):
-        assert_allclose(getattr(ours, name), getattr(peer, name), rtol=1e-6, strict=False)
+        assert_allclose(getattr(ours, name), getattr(peer, name), rtol=1e-6)
     for name in ("predict_proba", "predict_log_proba", "decision_function"):
         assert_allclose(getattr(ours, name)(X), getattr(peer, name)(X), rtol=1e-6, atol=1e-8)
     assert list(ours.predict(X)) == list(peer.predict(X))
