@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,48 +15,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierSampler, VIFSelector
 from sklearn_influence.plot import DiagnosticsDisplay
 
-from .harness import (
-    Work,
-    check_agreement,
-    duration,
-    make_data,
-    print_header,
-    print_row,
-    race,
-    row_measures,
-)
+from . import model_speed, sparse_speed
+from .harness import check_agreement, make_data, print_header, race, row_measures, three_measures
 from .r_peer import run_r
-
-PLAIN = "`LinearRegression.fit`"
-
-
-def report(work: str, X: Any, peer: str, seconds: Any, target: float | None = None) -> None:
-    """`seconds` is (rounds, 2), and `target` the largest ratio allowed."""
-
-    ratio = float(np.median(seconds[:, 0] / seconds[:, 1]))
-    shown, verdict = f"{ratio:.2f}", ""
-    if target is not None:
-        if target <= 0.5:
-            shown = f"{1 / ratio:,.{int(ratio > 0.01)}f}x faster"
-        verdict = f"{1 / target:g}x faster" if target <= 0.5 else f"at most {target:g}"
-        verdict += " (MISSED)" * (ratio > target)
-    ours, theirs = map(duration, np.median(seconds, axis=0))
-    print_row(work, f"{X.shape[0]:,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)
-
-
-def race_r(ours: Work, task: str, X: Any, y: Any) -> tuple[Any, Any, Any] | None:
-    seconds = np.empty((3, 2))
-    for turn in seconds:
-        if (peer := run_r(task, X, y)) is None:
-            print_row(task, "", "R is not installed", "", "", "", "")
-            return None
-        timed, (result,) = race([ours], 1)
-        turn[:] = timed[0, 0], peer.seconds
-    return seconds, result, peer.answer
-
-
-def estimates(model: Any) -> Any:
-    return np.r_[model.intercept_, model.coef_]
+from .races import PLAIN, estimates, plain_fit, race_r, report
 
 
 def against_plain_fit(n: int, p: int, target: float, calls: int = 1) -> None:
@@ -64,10 +27,19 @@ def against_plain_fit(n: int, p: int, target: float, calls: int = 1) -> None:
         [lambda: row_measures(X, y), lambda: LinearRegression().fit(X, y)], 7, calls
     )
     check_agreement("OLS", *map(estimates, fits), 1e-9)
-    report("OLS row measures", X, PLAIN, seconds, target)
+    report("OLS, all vectors", X, PLAIN, seconds, target)
 
 
 def least_squares() -> None:
+    X, y = make_data(1_000_000, 20)
+    for name, data, target in [("", X, 0.3), (", columns on an offset of 1,000", X + 1000, None)]:
+        works = [
+            partial(three_measures, InfluenceRegressor(), data, y),
+            partial(plain_fit, data, y),
+        ]
+        seconds, fits = race(works, 7)
+        check_agreement("OLS", *map(estimates, fits), 1e-9)
+        report("OLS row measures" + name, X, PLAIN, seconds, target)
     against_plain_fit(1_000_000, 20, 0.6)
     against_plain_fit(100_000, 200, 0.8)
     against_plain_fit(100, 5, 1.2, calls=300)
@@ -77,7 +49,7 @@ def floor() -> None:
     X, y = make_data(1_000_000, 20)
     square = np.eye(20)
     seconds, _ = race([lambda: row_measures(X, y), lambda: (X.T @ X, X @ square)], 7)
-    report("OLS row measures", X, "the floor: X'X and one n x p by p x p product", seconds)
+    report("OLS, all vectors", X, "the floor: X'X and one n x p by p x p product", seconds)
     hard = X.copy()
     hard[:, 1] = hard[:, 0] + 1e-6 * hard[:, 1]
     works = [lambda: row_measures(hard, y), lambda: row_measures(X, y)]
@@ -90,7 +62,7 @@ def r_least_squares() -> None:
     X, y = make_data(1_000_000, 20)
     if raced := race_r(lambda: row_measures(X, y), "measures", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-9)
-        report("OLS row measures", X, "R: `lm`, `lm.influence`", raced[0], 1 / 6)
+        report("OLS, all vectors", X, "R: `lm`, `lm.influence`", raced[0], 1 / 6)
     if raced := race_r(lambda: row_measures(X, y, dfbetas=True), "influence", X, y):
         check_agreement("DFBETAS", raced[1].diagnostics_.dfbetas[:, 1], raced[2], 1e-9)
         report("the same with DFBETAS", X, "R: `lm`, `influence.measures`", raced[0], 1 / 12)
@@ -104,7 +76,7 @@ def statsmodels() -> None:
 
     seconds, (ours, theirs) = race([lambda: row_measures(X, y, dfbetas=True), peer], 5)
     check_agreement("DFBETAS", ours.diagnostics_.dfbetas, theirs.to_numpy()[:, :11], 1e-9)
-    report("OLS row measures with DFBETAS", X, "statsmodels' `summary_frame`", seconds, 1 / 500)
+    report("OLS, all vectors and DFBETAS", X, "statsmodels' `summary_frame`", seconds, 1 / 500)
 
 
 def huber() -> None:
@@ -115,7 +87,7 @@ def huber() -> None:
 
     seconds, fits = race([ours, lambda: HuberRegressor().fit(X, y)], 3)
     check_agreement("HuberRegressor, a different estimator", *map(estimates, fits), 0.05)
-    report("Huber `fit`", X, "`HuberRegressor`", seconds, 1 / 5)
+    report("Huber `fit`", X, "`HuberRegressor`", seconds, 1 / 9)
     if raced := race_r(ours, "rlm", X, y):
         check_agreement("rlm", estimates(raced[1]), raced[2], 1e-4)
         report("Huber `fit`", X, "R: `MASS::rlm`", raced[0], 1 / 5)
@@ -201,6 +173,8 @@ CASES = [
     huber,
     huber_deletion,
     mm,
+    *model_speed.CASES,
+    *sparse_speed.CASES,
     filters,
     gross_errors,
     vif_selector,

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .arrays import Floats, Ints, Mask, spans
 from .parts import Parts
-from .products import BlockProducts, DirectProducts, products_for
+from .products import BlockProducts, products_for
 
 _BLOCK_ENTRIES = 45_000
 _SAMPLE_ROWS = 127
@@ -186,7 +186,7 @@ class Rows:
         """The same rows with their blocks built once, for solvers that pass many times."""
         if sparse.issparse(self.X) and len(self) * self.n_terms > _SPARSE_CACHE_ENTRIES:
             return self
-        if isinstance(self.products(shift), DirectProducts):
+        if type(self.products(shift)) is not BlockProducts:
             return self
         blocks = [(span, Z.copy(order="F")) for span, Z in self.blocks(shift)]
         return replace(self, prepared=(shift, blocks))
