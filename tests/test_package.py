@@ -13,6 +13,7 @@ import pytest
 from .released_api import public_api
 
 ROOT = Path(__file__).parents[1]
+EXAMPLES = ("investigation", "real_tables")
 
 
 def run(*arguments):
@@ -50,16 +51,16 @@ def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
 def test_the_quick_start_finds_its_planted_rows_and_lowers_the_error():
     output = run(ROOT / "docs/examples/quick_start.py")
     planted, *found = re.findall(r"\[[\d, ]+\]", output)
-    assert found == [planted, planted]
-    unfiltered, *filtered = map(float, re.findall(r"filter +([\d.]+)", output))
-    assert max(filtered) < 0.7 * unfiltered
+    assert found == [planted]
+    unfiltered, filtered = map(float, re.findall(r"filter +([\d.]+)", output))
+    assert filtered < 0.7 * unfiltered
 
 
-def test_the_docs_quote_what_the_investigation_prints():
-    output = run(ROOT / "docs/examples/investigation.py")
-    pages = "".join((ROOT / page).read_text() for page in ("README.md", "docs/investigation.md"))
+def test_the_docs_quote_what_the_examples_print():
+    output = "".join(run(ROOT / f"docs/examples/{name}.py") for name in EXAMPLES)
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
     quotes = re.findall(r"```text\n(.*?)```", pages, flags=re.DOTALL)
-    assert len(quotes) >= 4
+    assert len(quotes) >= 9
     for quote in quotes:
         assert quote in output
 

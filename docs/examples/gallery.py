@@ -34,6 +34,12 @@ displays = {
     "qq": plot.QQDisplay.from_estimator(mended),
     "spread_level": plot.SpreadLevelDisplay.from_estimator(mended),
     "collinearity": plot.CollinearityDisplay.from_estimator(collinear),
+    "loss_influence": plot.LossInfluenceDisplay.from_estimator(
+        InfluenceRegressor().fit(X[:60], rent[:60]), X[60:], rent[60:], n_rows=5
+    ),
+    "group_influence": plot.GroupInfluenceDisplay.from_estimator(
+        mended, "floor " + X["floor"].astype(str)
+    ),
     "million": plot.DiagnosticsDisplay.from_estimator(InfluenceRegressor().fit(X_large, y_large)),
 }
 for name, display in displays.items():

@@ -16,31 +16,31 @@ from .arrays import spans
 T = TypeVar("T")
 
 _LEAST_ROWS = 25_000
-# BLAS's thread count is global, so only one pass at a time may lower it and put it back.
-_TURN = threading.Lock()
 
 
 def in_threads(work: Callable[[slice], T], n: int, most: int = 8) -> list[T]:
-    """The results for consecutive shares of n rows."""
-    if n < 2 * _LEAST_ROWS or not _TURN.acquire(blocking=False):
+    """The results for consecutive shares of n rows.
+
+    Only the main thread shares its work. Any other is one of several workers already, and would
+    race with them over BLAS's thread count, which is global.
+    """
+    count = min(n // _LEAST_ROWS, most)
+    if count > 1 and threading.current_thread() is threading.main_thread():
+        count = min(count, min((lib.num_threads for lib in _blas().lib_controllers), default=1))
+    else:
+        count = 1
+    if count == 1:
         return [work(slice(0, n))]
-    try:
-        allowed = min((library.num_threads for library in _blas().lib_controllers), default=1)
-        count = min(allowed, n // _LEAST_ROWS, most)
-        if count < 2:
-            return [work(slice(0, n))]
-        errors: Any = np.geterr()
+    errors: Any = np.geterr()
 
-        def alike(share: slice) -> T:
-            with np.errstate(**errors):
-                return work(share)
+    def alike(share: slice) -> T:
+        with np.errstate(**errors):
+            return work(share)
 
-        first, *others = spans(n, -(-n // count))
-        with _blas().limit(limits=1), ThreadPoolExecutor(count - 1) as pool:
-            running = [pool.submit(alike, share) for share in others]
-            return [work(first), *(future.result() for future in running)]
-    finally:
-        _TURN.release()
+    first, *others = spans(n, -(-n // count))
+    with _blas().limit(limits=1), ThreadPoolExecutor(count - 1) as pool:
+        running = [pool.submit(alike, share) for share in others]
+        return [work(first), *(future.result() for future in running)]
 
 
 @functools.cache
