@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -15,7 +16,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import cross_val_predict
 from sklearn.preprocessing import OneHotEncoder
 
-from sklearn_influence import InfluenceClassifier, InfluenceRegressor, diagnose
+from sklearn_influence import InfluenceClassifier, InfluenceRegressor, InfluenceWarning, diagnose
 
 from .harness import as_classes, check_agreement, make_data, race, three_measures
 from .races import PLAIN, estimates, plain_fit, race_r, report
@@ -35,7 +36,8 @@ def ames_deletion() -> None:
     encoder = make_column_transformer(numbers, remainder=OneHotEncoder())
     X = encoder.fit_transform(frame.drop(columns=["rownames", "Order", "PID", "price"]))
     y, model = np.log(frame["price"]), InfluenceRegressor("mm", deletion="exact")
-    seconds, _ = race([partial(three_measures, model, X, y), partial(model.fit, X, y)], 2)
+    with warnings.catch_warnings(action="ignore", category=InfluenceWarning):  # of single levels
+        seconds, _ = race([partial(three_measures, model, X, y), partial(model.fit, X, y)], 3)
     seconds[:, 0] -= seconds[:, 1]
     report("MM exact deletion on Ames, after the fit", X, "our MM `fit`", seconds, 2)
 

@@ -6,6 +6,8 @@ second aliased would silently drop a real feature, and no robust fit could bring
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .factor import Factor, MagnitudeError, factorise, reveal_rank
@@ -23,10 +25,13 @@ class FillValueError(MagnitudeError):
 
 def factorise_checked(data: Parts[Rows]) -> Factor:
     """One pass, and a second only if an aliased column is far longer than its usual values."""
-    triangle, sample = data.map(lambda rows: (triangulate(rows), rows.sample())).reduce(_merge)
+    triangle, sampler = data.map(partial(_first_look, held=data.at_hand() is not None)).reduce(
+        _merge
+    )
     factor = reveal_rank(triangle)
     if factor.kept.all():
         return factor
+    sample = sampler.sample()
     shift, aliased = sample.centre(), np.flatnonzero(~factor.kept)
     sizes = np.abs(sample.dense(shift)[:, aliased])
     usual = np.array([np.median(c[c > 0]) if c.any() else np.inf for c in sizes.T])
@@ -48,6 +53,11 @@ def factorise_checked(data: Parts[Rows]) -> Factor:
         if near.rank > factor.rank:
             raise FillValueError(int((near.kept & ~factor.kept).argmax()))
     return factor
+
+
+def _first_look(rows: Rows, held: bool) -> tuple[Triangle, Rows]:
+    """The triangle, and rows to sample: a few, if all of them would have to travel."""
+    return triangulate(rows), rows if held else rows.sample()
 
 
 def _merge(left: tuple[Triangle, Rows], right: tuple[Triangle, Rows]) -> tuple[Triangle, Rows]:

@@ -20,7 +20,7 @@ from .threads import in_threads
 _TALL, _WIDE = 50_000, 64
 # X is used unshifted only if a tenth of each column is over this share of the shift away from it.
 _LEAST_SPREAD = 0.25
-_BLOCK_ENTRIES = 80_000
+_BLOCK_ENTRIES, _SPARSE_SHARE = 80_000, 25_000
 
 
 def products_for(rows: Any, shift: Floats) -> BlockProducts:
@@ -125,8 +125,7 @@ class DirectProducts(BlockProducts):
                 weighted = pair if weights is None else pair * weights[span]
                 total[ends, ends] += weighted @ pair.T
                 total[ends, 1:-1] += weighted @ X
-                left = X if weights is None else X * weights[span, None]
-                total[1:-1, 1:-1] += np.dot(left.T, X)
+                total[1:-1, 1:-1] += _gram(X, None if weights is None else weights[span])
             total[1:-1, ends] = total[ends, 1:-1].T
             return total
 
@@ -166,6 +165,15 @@ class DirectProducts(BlockProducts):
             yield span, self.rows.stored(span)
 
 
+def _gram(X: Floats, weights: Floats | None) -> Floats:
+    """X' diag(weights) X from products of a matrix with itself, which are twice as fast."""
+    if weights is None:
+        return np.dot(X.T, X)
+    scaled = np.einsum("ij,i->ij", X, np.sqrt(np.abs(weights)))
+    negative = scaled.take(np.flatnonzero(weights < 0), axis=0)
+    return np.dot(scaled.T, scaled) - 2 * np.dot(negative.T, negative)
+
+
 class SparseProducts(BlockProducts):
     """Z is held as CSR. The shift is a median, so it fills only columns that were half full."""
 
@@ -202,7 +210,7 @@ class SparseProducts(BlockProducts):
                     np.add.at(half, (columns[k] * width + columns[k:]).ravel(), terms.ravel())
             return half.reshape(width, width)
 
-        half = functools.reduce(operator.iadd, in_threads(work, len(self.rows), most=2))
+        half = functools.reduce(operator.iadd, in_threads(work, len(self.rows), 2, _SPARSE_SHARE))
         return half + half.T
 
     def squares(self, root: Floats) -> Floats:
@@ -225,7 +233,7 @@ class SparseProducts(BlockProducts):
                     total += values[k] * np.einsum("ij,ij->j", entries, values[k:])
                 forms[at] = 2 * total
 
-        in_threads(work, len(forms))
+        in_threads(work, len(forms), least=_SPARSE_SHARE)
         return forms
 
     def _stacks(self, share: slice) -> Iterator[tuple[Ints, Ints, Floats]]:

@@ -205,9 +205,11 @@ class Rows:
 
     def products(self, shift: Floats) -> BlockProducts:
         known = vars(self).get("_products")
-        if known is None or not (known.shift is shift or np.array_equal(known.shift, shift)):
-            # It gets a twin, as a cycle would keep X alive until the next garbage collection.
-            known = vars(self)["_products"] = products_for(replace(self), shift)
+        if known is None or not np.array_equal(known.shift, shift):
+            known = products_for(self, shift)
+            if type(known) is not BlockProducts:
+                # It gets a twin, as a cycle would keep X alive until the next garbage collection.
+                known.rows, vars(self)["_products"] = replace(self), known
         return known
 
     def residuals(self, shift: Floats, coef: Floats) -> Floats:

@@ -15,16 +15,19 @@ from .arrays import spans
 
 T = TypeVar("T")
 
-_LEAST_ROWS = 25_000
+# For fewer, starting a thread beside BLAS's own costs more than it saves.
+_LEAST_ROWS = 100_000
 
 
-def in_threads(work: Callable[[slice], T], n: int, most: int = 8) -> list[T]:
-    """The results for consecutive shares of n rows.
+def in_threads(
+    work: Callable[[slice], T], n: int, most: int = 8, least: int | None = None
+) -> list[T]:
+    """The results for consecutive shares of n rows, each of `least` rows or more.
 
     Only the main thread shares its work. Any other is one of several workers already, and would
     race with them over BLAS's thread count, which is global.
     """
-    count = min(n // _LEAST_ROWS, most)
+    count = min(n // (least or _LEAST_ROWS), most)
     if count > 1 and threading.current_thread() is threading.main_thread():
         count = min(count, min((lib.num_threads for lib in _blas().lib_controllers), default=1))
     else:

@@ -44,15 +44,17 @@ def triangulate(rows: Rows, shift: Floats | None = None, *, orthogonal: bool = F
     `orthogonal=True` makes it accurate too.
     """
     shift = rows.centre() if shift is None else shift
-    if isinstance(products := rows.products(shift), SparseProducts):
-        if len(rows) > rows.n_terms and (found := by_sparse_gram(products)):
-            return Triangle(found[0], shift, rows.intercept, len(rows), inverse=found[1])
-        orthogonal = True
-    matrix = None if orthogonal else _by_cholesky(rows, shift)
-    if matrix is None:
-        matrix = np.zeros((len(shift), len(shift)), order="F")
-        for _, Z in rows.blocks(shift):
-            matrix = absorb(matrix, Z)
+    found = None
+    if len(rows) > rows.n_terms:
+        if isinstance(products := rows.products(shift), SparseProducts):
+            found = by_sparse_gram(products)
+        elif not orthogonal:
+            found = _by_cholesky(products.cross())
+    if found is not None:
+        return Triangle(found[0], shift, rows.intercept, len(rows), inverse=found[1])
+    matrix = np.zeros((len(shift), len(shift)), order="F")
+    for _, Z in rows.blocks(shift):
+        matrix = absorb(matrix, Z)
     return Triangle(matrix, shift, rows.intercept, len(rows))
 
 
@@ -72,10 +74,7 @@ def absorb(matrix: Floats, Z: Floats) -> Floats:
 
 
 @quiet
-def _by_cholesky(rows: Rows, shift: Floats) -> Floats | None:
-    if len(rows) <= rows.n_terms:
-        return None
-    gram = rows.cross(shift)
+def _by_cholesky(gram: Floats) -> tuple[Floats, Floats] | None:
     norms = np.sqrt(gram.diagonal())
     if not (norms.min() > 1e-140 and norms.max() < 1e140):
         return None
@@ -91,4 +90,4 @@ def _by_cholesky(rows: Rows, shift: Floats) -> Floats | None:
     matrix[:-1, :-1] = R
     matrix[:-1, -1] = effects = gram[:-1, -1] @ inverse
     matrix[-1, -1] = np.sqrt(max(1.0 - float(effects @ effects), 0.0))
-    return matrix * norms
+    return matrix * norms, inverse / norms[:-1, None]

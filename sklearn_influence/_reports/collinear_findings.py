@@ -25,7 +25,7 @@ def add_collinearity(draft: Draft) -> None:
     factor, first = view.fit.centred, int(view.fit.factor.intercept)
     # Among the columns that have a coefficient: an exact dependency would hide all its members.
     vif = np.where(factor.kept[int(factor.intercept) :], row_squares(scaled_root(factor)), np.nan)
-    worst = largest(np.maximum(vif, 1.0), len(vif))
+    worst = largest(np.maximum(vif, 1.0).round(9), len(vif))  # ties must not turn on rounding
     if len(worst):
         name = draft.names(worst[:1] + first)
         most = max(vif[worst[0]], 1.0)

@@ -146,6 +146,7 @@ def test_tall_fits_equal_those_without_any_shortcut(method, threads, monkeypatch
     )
     model = InfluenceClassifier() if method == "logistic" else InfluenceRegressor(method)
     y = y > 1 if method == "logistic" else y
+    monkeypatch.setattr("sklearn_influence._linalg.threads._LEAST_ROWS", 1000)
     with threadpool_limits(threads):
         fast = clone(model).fit(X, y, w).diagnostics_
         assert np.isfinite(fast.cooks_distance).all()

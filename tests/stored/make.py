@@ -10,13 +10,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.linear_model import Lasso
 
 from sklearn_influence import (
     FilteredRegressor,
+    InfluenceClassifier,
+    InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
     OutlierSampler,
     VIFSelector,
+    diagnose,
 )
 from sklearn_influence._results.storage import FORMAT_VERSION
 
@@ -43,6 +47,16 @@ def fit_all():
     }
 
 
+def fit_newer_models():
+    """Those that version 1 lacks."""
+    counts = np.floor(np.exp(X[:, 1]) + STEPS % 3)
+    return {
+        "poisson": InfluenceGLM().fit(X, counts, W).diagnostics_,
+        "logistic": InfluenceClassifier().fit(X, counts > 1).diagnostics_,
+        "lasso": diagnose(Lasso(0.1, tol=1e-12).fit(X[:, :2], Y), X[:, :2], Y),
+    }
+
+
 FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
 
 
@@ -60,3 +74,5 @@ def fit_mm_with_a_far_row():
 if __name__ == "__main__":
     with (FOLDER / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
         pickle.dump(fit_all(), file, protocol=4)
+    with (FOLDER / f"format{FORMAT_VERSION}_models.pickle").open("xb") as file:
+        pickle.dump(fit_newer_models(), file, protocol=4)

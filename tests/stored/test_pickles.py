@@ -12,7 +12,7 @@ from sklearn_influence import InfluenceRegressor, InfluenceWarning
 from sklearn_influence._results.storage import FORMAT_VERSION
 
 from ..data import VECTORS, WHOLE_FIT
-from .make import FAR, FOLDER, X, Y, fit_all, fit_mm_with_a_far_row
+from .make import FAR, FOLDER, X, Y, fit_all, fit_mm_with_a_far_row, fit_newer_models
 
 FRESH = fit_all()
 
@@ -120,3 +120,11 @@ def test_an_mm_fit_of_version_1_is_corrected_if_it_kept_x_and_else_warns():
         pickle.loads(pickle.dumps(lean))
     assert clone(lean).get_params() == fresh["without_data"].get_params()
     assert_same_estimator(lean.fit(FAR, Y), fresh["without_data"])
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*_models.pickle")), ids=lambda path: path.name)
+def test_stored_glm_and_penalised_diagnostics_equal_new_ones(path):
+    stored = pickle.loads(path.read_bytes())
+    for name, fresh in fit_newer_models().items():
+        assert_allclose(stored[name].cooks_distance, fresh.cooks_distance, rtol=1e-6)
+        assert stored[name].summary() == fresh.summary()

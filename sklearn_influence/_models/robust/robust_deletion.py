@@ -30,8 +30,8 @@ from .losses import Bisquare, Loss
 from .nearby_fits import NearbyFits
 
 EXACT_UP_TO = 2000
-_SWEEPS = 40
-_CHUNK = 128
+_SWEEPS, _BATCH = 40, 32
+_CHUNK, _THREAD_ENTRIES = 128, 500_000
 # Below this share of the Hessian left in a row's direction, the iteration is not to be trusted.
 _THIN = 0.05
 _SHORT = 0.2
@@ -103,9 +103,16 @@ def solve_deletions(fit: Any, parts: Parts[Residuals]) -> Parts[Deletion]:
     rows, nearby = data.at_hand(), None
     if rows and isinstance(loss, Bisquare) and NearbyFits.pay(basis) and not converged.all():
         nearby = NearbyFits(rows, basis, fit.coef, fit.scale)
-    for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
-        refit = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k], nearby)
-        steps[k], converged[k] = fit.coef - refit.coef, refit.converged
+
+    def refit(batch: Ints, share: slice) -> None:
+        for k in batch[share]:
+            found = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k], nearby)
+            steps[k], converged[k] = fit.coef - found.coef, found.converged
+
+    left = np.flatnonzero(~converged)
+    for span in track("deletion", "batches of refits", list(spans(len(left), _BATCH))):
+        # Only refits that share their rows are light enough to run side by side.
+        in_threads(partial(refit, left[span]), len(left[span]), most=8 if nearby else 1, least=2)
     solved = SolvedDeletions(inverse, chosen.ids, steps, converged)
     return newton.map(partial(_deletion, fit=fit, solved=solved))
 
@@ -173,7 +180,9 @@ def _remainders(part: _Newton, fit: Any, ids: Ints, steps: Floats) -> Floats:
         near = np.flatnonzero(part.safe <= np.sqrt(row_squares(steps[chunk]).max()))
         moves = basis.whitener @ steps[chunk].T / fit.scale
         work = partial(_sum_remainders, part, loss, basis.shift, near, moves, ids[chunk])
-        total[chunk] = np.sum(in_threads(work, len(near)), axis=0)
+        total[chunk] = np.sum(
+            in_threads(work, len(near), least=_THREAD_ENTRIES // moves.shape[1] + 1), axis=0
+        )
     return fit.scale * total @ basis.whitener
 
 
