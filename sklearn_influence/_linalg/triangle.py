@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Floats, invert_triangle, quiet, try_cholesky
-from .products import SparseProducts
+from .products import BlockProducts, SparseProducts
 from .rows import Rows
 from .sparse_triangle import by_sparse_gram
 
@@ -49,7 +49,7 @@ def triangulate(rows: Rows, shift: Floats | None = None, *, orthogonal: bool = F
         if isinstance(products := rows.products(shift), SparseProducts):
             found = by_sparse_gram(products)
         elif not orthogonal:
-            found = _by_cholesky(products.cross())
+            found = _by_cholesky(products)
     if found is not None:
         return Triangle(found[0], shift, rows.intercept, len(rows), inverse=found[1])
     matrix = np.zeros((len(shift), len(shift)), order="F")
@@ -74,7 +74,8 @@ def absorb(matrix: Floats, Z: Floats) -> Floats:
 
 
 @quiet
-def _by_cholesky(gram: Floats) -> tuple[Floats, Floats] | None:
+def _by_cholesky(products: BlockProducts) -> tuple[Floats, Floats] | None:
+    gram = products.cross()
     norms = np.sqrt(gram.diagonal())
     if not (norms.min() > 1e-140 and norms.max() < 1e140):
         return None
