@@ -180,11 +180,17 @@ class SparseProducts(BlockProducts):
     def __init__(self, rows: Any, shift: Floats) -> None:
         super().__init__(rows, shift)
         X = sparse.csr_matrix(rows.X if rows.index is None else rows.X[rows.index])
-        ones = sparse.csr_matrix(np.ones((len(rows), 1)))
-        if (moves := shift[int(rows.intercept) : -1]).any():
-            X = X - ones @ sparse.csr_matrix(moves[None])
-        response = sparse.csr_matrix((rows.y - shift[-1])[:, None])
-        self.Z = Z = sparse.hstack([ones, X, response][not rows.intercept :], format="csr")
+        n, first = len(rows), int(rows.intercept)
+        if (moves := shift[first:-1]).any():
+            X = X - sparse.csr_matrix(np.ones((n, 1))) @ sparse.csr_matrix(moves[None])
+        starts = X.indptr + (first + 1) * np.arange(n + 1)
+        values, inner = np.ones(starts[-1]), np.ones(starts[-1], dtype=bool)
+        columns = np.zeros(len(values), dtype=np.int32)
+        inner[starts[:-1]] = not first
+        last = starts[1:] - 1
+        inner[last], columns[last], values[last] = False, len(shift) - 1, rows.y - shift[-1]
+        columns[inner], values[inner] = X.indices[: X.nnz] + first, X.data[: X.nnz]
+        self.Z = Z = sparse.csr_matrix((values, columns, starts), shape=(n, len(shift)))
         if rows.root_weight is not None:
             Z.data *= np.repeat(rows.root_weight, np.diff(Z.indptr))
 

@@ -126,10 +126,12 @@ def test_parquet_in_and_out(client, method, tmp_path):
     assert_same_fit(ours, expected)
     assert list(ours.feature_names_in_) == list("abc")
     d, e = ours.diagnostics_, expected.diagnostics_
-    assert (
-        d.summary().split("Assumptions:")[0].split("\n\n")[1]
-        == e.summary().split("Assumptions:")[0].split("\n\n")[1]
+    # Only in memory is a label known to repeat, and so given its position.
+    ours_said, said = (
+        re.sub(r"#\d+", "", each.summary().split("Assumptions:")[0].split("\n\n")[1]).split()
+        for each in (d, e)
     )
+    assert ours_said == said
     assert "Row" in d.summary().splitlines()[0]
     d.to_frame().to_parquet(tmp_path / "out")
     written = dd.read_parquet(tmp_path / "out").compute()
