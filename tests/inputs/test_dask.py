@@ -128,7 +128,7 @@ def test_parquet_in_and_out(client, method, tmp_path):
     d, e = ours.diagnostics_, expected.diagnostics_
     # Only in memory is a label known to repeat, and so given its position.
     ours_said, said = (
-        re.sub(r"#\d+", "", each.summary().split("Assumptions:")[0].split("\n\n")[1]).split()
+        re.sub(r"\s+#\d+", "", each.summary().split("Assumptions:")[0].split("\n\n")[1]).split()
         for each in (d, e)
     )
     assert ours_said == said
