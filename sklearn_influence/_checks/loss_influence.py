@@ -28,7 +28,7 @@ def loss_changes(measures: RowMeasures, others: Rows) -> Floats:
         steps[:, 0] += steps[:, 1:] @ shift[1:-1]
     eta, weights = (
         predictor(others, shift, fit.coef) + shift[-1],
-        others.weigh(np.ones(len(others))) ** 2,
+        others.weights,
     )
     found = family.slopes(others.y, eta)
     slope = steps @ others.project(shift, others.weigh(found.score))[:-1]

@@ -54,6 +54,10 @@ class Rows:
         return int(self.X.shape[1]) + self.intercept
 
     @property
+    def weights(self) -> Floats:
+        return self.weigh(np.ones(len(self))) ** 2
+
+    @property
     def positions(self) -> Ints:
         """Where the rows in use stand in X."""
         return np.arange(len(self)) if self.index is None else self.index

@@ -102,7 +102,7 @@ def _heading(view: Inspection) -> str:
 
 def _add_penalty(draft: Draft) -> None:
     fit, measures = draft.view.fit, draft.view.analysis.solved.gather("summary()")
-    weight = np.square(measures.rows.weigh(np.ones(len(measures.rows)))).sum()
+    weight = measures.rows.weights.sum()
     sizes = np.array([measures.deleted_deviance.sum(), fit.deviance]) / weight
     left_out, training = (number(size, 3) for size in (np.sqrt(sizes) if fit.is_linear else sizes))
     loss = "RMSE" if fit.is_linear else "mean deviance"

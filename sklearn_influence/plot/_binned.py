@@ -14,7 +14,7 @@ from ._subject import Subject
 def binned_panel(subject: Subject) -> Panel:
     """The mean residual of rows with like fitted values, and where 95% of such means should lie."""
     measures = subject.judge.analysis.measures.gather("A plot")
-    fitted, weights = measures.fitted_values, measures.rows.weigh(np.ones(len(measures.rows))) ** 2
+    fitted, weights = measures.fitted_values, measures.rows.weights
     count = int(np.clip(np.sqrt(len(fitted)), 2, 40))
     # By rank, so that equal fitted values share a bin.
     bins = np.unique(((stats.rankdata(fitted) - 0.5) * count // len(fitted)), return_inverse=True)[

@@ -69,7 +69,7 @@ class Subject:
     @property
     def working_weights(self) -> Floats:
         rows = self.own.analysis.measures.gather("A plot").working
-        return self.own.layout.publish(Whole(rows.weigh(np.ones(len(rows))) ** 2))
+        return self.own.layout.publish(Whole(rows.weights))
 
     @property
     def mark_label(self) -> str:

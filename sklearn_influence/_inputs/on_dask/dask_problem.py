@@ -81,7 +81,7 @@ def _predict(X: Any, coef: Floats, intercept: float, offset: Any = None) -> Any:
 
 def _squares(rows: Rows, coef: Floats, intercept: float) -> tuple[float, ...]:
     """The total weight, the mean of y, and the squares about that mean and about the fit."""
-    weights = rows.weigh(np.ones(len(rows))) ** 2
+    weights = rows.weights
     mean = weights @ rows.y / weights.sum() if len(rows) else 0.0
     errors = rows.residuals(np.zeros(len(coef) + 1), coef) - intercept * np.sqrt(weights)
     return weights.sum(), mean, weights @ (rows.y - mean) ** 2, float(errors @ errors)

@@ -48,7 +48,7 @@ def _overdispersion(fit: Any, found: float) -> Departure:
 def _excess_zeros(measures: Any, dispersion: float) -> Departure:
     """The number of zeros against its expectation, less the variance that fitting takes out."""
     fit, rows, mu = measures.fit, measures.rows, measures.fitted_values
-    w = rows.weigh(np.ones(len(rows))) ** 2
+    w = rows.weights
     if isinstance(fit.family, Binomial):
         chance = np.exp(special.xlog1py(w, -mu))
     elif dispersion > 1.01:  # the negative binomial with this variance

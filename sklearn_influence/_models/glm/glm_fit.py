@@ -91,7 +91,7 @@ def at_optimum(
     rows: Rows, family: Family, shift: Floats, coef: Floats
 ) -> tuple[Rows, tuple[Any, ...]]:
     """The working rows; and the deviance, Pearson's sum of squares, and the count of shares."""
-    eta, weights = predictor(rows, shift, coef), rows.weigh(np.ones(len(rows))) ** 2
+    eta, weights = predictor(rows, shift, coef), rows.weights
     working, found = working_rows(rows, family, eta)
     sums = (family.deviance(rows.y, eta), found.score**2 / found.weight)
     shares = np.count_nonzero((rows.y > 0) & (rows.y < 1))

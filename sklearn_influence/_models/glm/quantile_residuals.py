@@ -21,7 +21,7 @@ _MOST_TERMS = 400
 @quiet
 def quantile_residuals(measures: Any) -> Floats:
     fit, rows = measures.fit, measures.rows
-    stand_in, weights = measures.deviance_residuals / fit.scale, rows.weigh(np.ones(len(rows))) ** 2
+    stand_in, weights = measures.deviance_residuals / fit.scale, rows.weights
     steps = _steps(fit.family, rows.y, measures.fitted_values, weights, fit.scale**2)
     if steps is None:
         return stand_in

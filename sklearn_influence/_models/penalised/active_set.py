@@ -38,7 +38,7 @@ def solve_active_set(
     lasso: Floats,
     limits: Limits,
 ) -> Optimum:
-    weights = rows.weigh(np.ones(len(rows))) ** 2
+    weights = rows.weights
 
     def objective(coef: Floats) -> tuple[float, Floats]:
         eta = predictor(rows, shift, coef)

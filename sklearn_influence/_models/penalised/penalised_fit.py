@@ -71,7 +71,7 @@ class PenalisedMethod(GLMMethod):
 
     def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[Fit, Vectors]:
         rows = data.gather("A penalised fit")
-        total = float(np.square(rows.weigh(np.ones(len(rows)))).sum())
+        total = float(rows.weights.sum())
         ridge, lasso = self.strengths(rows, total)
         shift = np.append(rows.centre()[:-1] * (self.intercept_scaling is None), 0.0)
         triangle = triangulate(rows, shift) if self.is_linear or not self.lasso else None
@@ -95,7 +95,7 @@ class PenalisedMethod(GLMMethod):
         )
         leverage = np.minimum(factor.leverage(working), 1.0)
         none = RecomputedRows.unknown(np.empty(0, dtype=np.intp), len(active))
-        y, weights = rows.y, rows.weigh(np.ones(len(rows))) ** 2
+        y, weights = rows.y, rows.weights
         spread = weights @ (y - rows.intercept * (weights @ y) / total) ** 2
         fit = PenalisedFit(
             self,
@@ -238,7 +238,7 @@ class PenalisedFit(GLMFit):
         return found.coef, found.converged
 
     def penalty_share(self, rows: Rows) -> Floats:
-        return rows.weigh(np.ones(len(rows))) ** 2 / self.total_weight * self.shrinks
+        return rows.weights / self.total_weight * self.shrinks
 
     def penalty_slope(self, coefs: Floats) -> Floats:
         return self.ridge * coefs + self.lasso * np.sign(self.coef)
