@@ -19,7 +19,7 @@ import numpy as np
 from .._linalg.arrays import Floats, Ints, Mask, largest, lengths, quiet, row_squares, spans, sum_by
 from .._linalg.factor import Factor, gradient_of, gram
 from .._linalg.parts import Whole
-from .._models.row_measures import RowMeasures
+from .._models.row_measures import GIVE_UP_AFTER, RowMeasures
 
 _BATCH_ENTRIES = 200_000
 # What is left of a direction: under the first it is lost, and under the second the step cancels.
@@ -82,6 +82,7 @@ def one_step(measures: RowMeasures, codes: Ints, count: int) -> GroupSteps:
         steps.moves[g] = vectors @ np.where(left > _LOST, effects / left, 0.0)
         steps.explained[g] += steps.moves[g] @ pull
         far_row = (measures.complement[members] < _LOST).any()  # NaN at leverage 1
+        far_row |= measures.beyond_newton[members].any()
         if far_row or ((left > _LOST) & (left < _CANCELS)).any():
             steps.doubtful.append(int(g))
         if (left <= _LOST).any() and not far_row:
@@ -124,12 +125,17 @@ def group_influence(measures: RowMeasures, codes: Ints, count: int) -> GroupInfl
     chosen: Any = [*steps.doubtful, *np.flatnonzero(total - steps.explained < 1e-6 * total)]
     if fit.deletion == "exact" or (fit.deletion == "auto" and count <= _ALL_UP_TO):
         chosen = range(count)
-    elif fit.deletion != "closed_form":
-        chosen = largest(distance, _MOST_INFLUENTIAL * (fit.deletion == "auto"))
+    elif fit.deletion == "auto":
+        chosen = [*steps.doubtful, *largest(distance, _MOST_INFLUENTIAL)]
+    elif fit.deletion == "one_step":
+        chosen = []
+    failures = 0
     for g in set(chosen):
+        if failures == GIVE_UP_AFTER:
+            break
         others = measures.rows.drop(codes == g)
         coef, is_exact[g] = fit.refit(Whole(others), 1 - shares[g])
-        changes[g] = fit.coef - coef
+        changes[g], failures = fit.coef - coef, failures + (not is_exact[g])
         if g in steps.lost:
             changes[g] -= to_coef @ steps.lost[g] @ (metric.R @ changes[g] @ steps.lost[g])
         separated = np.isinf(coef).any()

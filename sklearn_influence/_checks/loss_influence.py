@@ -11,7 +11,6 @@ import numpy as np
 
 from .._linalg.arrays import Floats, largest, quiet, spans
 from .._linalg.rows import Rows
-from .._models.glm.newton import predictor
 from .._models.row_measures import RowMeasures
 
 _DIRECT_PAIRS, _LEAST_DIRECT, _BLOCK = 1e8, 200, 1_000_000
@@ -27,7 +26,7 @@ def loss_changes(measures: RowMeasures, others: Rows) -> Floats:
     if others.intercept:
         steps[:, 0] += steps[:, 1:] @ shift[1:-1]
     eta, weights = (
-        predictor(others, shift, fit.coef) + shift[-1],
+        others.predictor(shift, fit.coef) + shift[-1],
         others.weights,
     )
     found = family.slopes(others.y, eta)

@@ -61,11 +61,11 @@ class Covariance:
         else:
             pairs = self.attach(analysis.measures, self.codes)
             meat, unknown, df, cautions = _by_groups(fit, pairs, self.count, self.kind)
-        root = fit.factor.term_root
+        root = fit.metric.term_root
         values = np.sqrt(np.maximum(np.einsum("ij,ij->i", root @ meat, root), 0.0))
         unknown &= ~np.isnan(fit.unit_errors)
         if unknown.any():
-            undefined = self.kind not in ("hc0", "hc1")
+            undefined = self.kind not in ("hc0", "hc1", "cr1")
             cause = "a row of leverage 1" if self.kind.startswith("hc") else "a single group"
             terms = listing([name for name, lost in zip(names, unknown, strict=False) if lost])
             cautions.append(
@@ -78,7 +78,7 @@ class Covariance:
 
 @quiet
 def _by_rows(analysis: Analysis, kind: int) -> tuple[Floats, Mask, float, list[str]]:
-    fit, factor = analysis.fit, analysis.fit.factor
+    fit, factor = analysis.fit, analysis.fit.metric
 
     def sums(measures: RowMeasures) -> tuple[Floats, Floats]:
         squares = measures.weighted_residuals**2 / (
@@ -96,7 +96,7 @@ def _by_rows(analysis: Analysis, kind: int) -> tuple[Floats, Mask, float, list[s
 def _by_groups(
     fit: Fit, pairs: Parts[tuple[RowMeasures, Ints]], labels: int, kind: str
 ) -> tuple[Floats, Mask, float, list[str]]:
-    factor, unknown = fit.factor, np.zeros(len(fit.coef), dtype=bool)
+    factor, unknown = fit.metric, np.zeros(len(fit.coef), dtype=bool)
     sums = pairs.map(partial(_group_sums, count=labels, with_scores=kind == "cr1"))
     size, leverage, scores = sums.reduce(add)
     count = int(np.count_nonzero(size))
@@ -104,12 +104,35 @@ def _by_groups(
         raise ValueError("Clustered errors need two groups or more, among the rows in use.")
     if kind == "cr1":
         meat = scores.T @ scores * (count / (count - 1) * np.float64(factor.n - 1) / fit.df)
+        if leverage.max() > 0.99:
+            unknown = unknown_terms(factor, _held_by_one_group(fit, pairs, labels))
     else:
         steps = one_step(*pairs.gather("covariance='cr3'", "Use 'cr1'."), labels)
         meat = steps.moves.T @ steps.moves
         for lost in steps.lost.values():
             unknown |= unknown_terms(factor, lost)
     return meat, unknown, count - 1, group_cautions(leverage[size > 0])
+
+
+def _held_by_one_group(fit: Fit, pairs: Parts[tuple[RowMeasures, Ints]], labels: int) -> Floats:
+    """The span of the whitened directions d in which only the rows of a single group reach.
+
+    Give each group a random number, in the diagonal D. For such a d, and for no other, D Q d stays
+    in the span of Q, so that d is in the null space of Q'D^2 Q - (Q'DQ)^2. Each draw can rule out n
+    - p directions at most.
+    """
+    factor, rng = fit.metric, np.random.default_rng(0)
+
+    def moments(pair: tuple[RowMeasures, Ints], numbers: Floats) -> tuple[Floats, ...]:
+        return tuple(gram(pair[0].working, factor, numbers[pair[1]] ** k) for k in (1, 2))
+
+    leak = np.zeros((factor.rank,) * 2)
+    for _ in range(min(2 * factor.rank // max(fit.df, 1) + 1, 20)):
+        numbers = rng.permutation(np.linspace(1, 2, labels))
+        first, second = pairs.map(partial(moments, numbers=numbers)).reduce(add)
+        leak += second - first @ first
+    values, vectors = np.linalg.eigh(leak)
+    return vectors[:, values < 1e-10]
 
 
 def group_cautions(leverage: Floats) -> list[str]:

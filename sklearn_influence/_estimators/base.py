@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -22,7 +21,7 @@ def fitting(method: F) -> F:
 
     @functools.wraps(method)
     def wrapper(self: Estimator, *args: Any, **kwargs: Any) -> Any:
-        before, verbose = dict(vars(self)), getattr(self, "verbose", 0)
+        before, verbose = dict(vars(self)), self.verbose
         valid = isinstance(verbose, bool) or (is_integer(verbose) and verbose >= 0)
         if not valid:
             self._expect("verbose", valid, "True, False or an integer of 0 or more")
@@ -39,15 +38,14 @@ def fitting(method: F) -> F:
 class Estimator(BaseEstimator):
     _takes_dask = False
     _encodes = False
+    # A parameter that is newer than a pickle, or than a subclass's constructor, takes its default.
+    verbose = 0
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), VERSION_KEY: FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A parameter that is newer than the pickle takes its default.
-        parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        super().__setstate__(defaults | upgrade(state))
+        super().__setstate__(upgrade(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
@@ -15,15 +16,16 @@ from .._checks.cutoffs import Threshold
 from .._inputs.containers import take_rows
 from .base import fitting
 from .filtering.filter_base import Filter
-from .filtering.wrapped_model import (
-    cut_fit_parameters,
-    renumber_splits,
-    takes_offset,
-    weight_parameter,
+from .filtering.row_arguments import (
+    adopt_score_requests,
+    filters_offset,
+    share_by_name,
+    share_by_routing,
 )
-from .glm import InfluenceGLM
+from .filtering.wrapped_model import cut_fit_parameters, renumber_splits
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
+from .wrappers import as_seen_by_final_model, final_model, searched, takes
 
 
 class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
@@ -81,31 +83,41 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         self.estimator = estimator
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **fit_params: Any) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        **fit_params: Any,
+    ) -> Self:
         """Find the rows to remove, and fit the estimator on the others.
 
         Parameters
         ----------
-        X, y, sample_weight
-            As in `InfluenceRegressor.fit`. The filter and the estimator both use the weights,
-            which in a wrapped `Pipeline` go to the last step.
+        X, y, sample_weight, offset
+            As in `InfluenceGLM.fit`. The filter and the estimator both use the weights and the
+            offset, which in a wrapped `Pipeline` go to the last step. An offset needs a `method`
+            that is an `InfluenceGLM`.
         **fit_params
             For the estimator's `fit`. Those with one entry per row are cut with the rows, except
-            validation sets (names that end in `_val` or start with `eval_`). An `offset` also goes
-            to a `method` that is an `InfluenceGLM`.
+            validation sets (names that end in `_val` or start with `eval_`).
         """
         regressor = self._template()
         usable = hasattr(regressor, "fit") and hasattr(regressor, "predict")
         self._expect("estimator", usable and not isinstance(regressor, type), "a regressor or None")
-        offset = fit_params.get("offset") if isinstance(self.method, InfluenceGLM) else None
-        if offset is not None and not takes_offset(regressor):
-            del fit_params["offset"]
-        params, weights = self._route(regressor, sample_weight, fit_params)
-        problem, _ = self._screen(X, y, weights, offset)
+        given = fit_params | _given(sample_weight=sample_weight, offset=offset)
+        if get_config()["enable_metadata_routing"]:
+            shares = share_by_routing(self, regressor, given)
+        else:
+            shares = share_by_name(regressor, given)
+        offset = filters_offset(shares, self.method, regressor)
+        problem, _ = self._screen(X, y, shares.filter.get("sample_weight"), offset)
         kept = ~self.outlier_mask_
         if problem.incomplete is not None:
             kept[problem.incomplete] = False
-        rows, params = np.flatnonzero(kept), cut_fit_parameters(params, kept)
+        rows, params = np.flatnonzero(kept), cut_fit_parameters(shares.model, kept)
         regressor = renumber_splits(clone(regressor), kept)
         self.estimator_ = regressor.fit(take_rows(X, rows), take_rows(y, rows), **params)
         return self
@@ -125,16 +137,46 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     def predict(self, X: Any, **params: Any) -> Any:
         """The fitted estimator's prediction for every row. `params` go to its `predict`."""
         check_is_fitted(self, "estimator_")
-        if params and get_config()["enable_metadata_routing"]:
-            params = process_routing(self, "predict", **params).estimator.predict
-        return self.estimator_.predict(X, **params)
+        if not params:
+            return self.estimator_.predict(X)
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, "predict", **params).predictor.predict
+            return searched(self.estimator_).predict(X, **routed)
+        return final_model(self.estimator_).predict(
+            as_seen_by_final_model(self.estimator_, X), **params
+        )
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
+    ) -> float:
+        """The estimator's own score of every row: that of its last step, or of a search's choice.
+
+        If that `score` cannot take the arguments, this is the R^2 of `predict`, which gets them.
+        """
+        check_is_fitted(self, "estimator_")
+        model, X = final_model(self.estimator_), as_seen_by_final_model(self.estimator_, X)
+        params |= _given(offset=offset)
+        given = params | _given(sample_weight=sample_weight)
+        if hasattr(model, "score") and all(takes(model.score, name) for name in given):
+            return float(model.score(X, y, **given))
+        if unknown := [name for name in params if not takes(model.predict, name)]:
+            raise ValueError(
+                f"{type(model).__name__} takes no {unknown[0]} in score or predict. Leave it out."
+            )
+        return float(r2_score(y, model.predict(X, **params), sample_weight=sample_weight))
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Route metadata to the wrapped estimator's `fit` and `predict`."""
-        mapping = MethodMapping().add(caller="fit", callee="fit")
-        mapping.add(caller="predict", callee="predict")
-        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(estimator=self._template(), method_mapping=mapping)
+        """Route metadata to the wrapped estimator's `fit`, `predict` and `score`."""
+        own, estimator = super().get_metadata_routing(), self._template()
+        adopt_score_requests(own, estimator)
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(own)
+        router.add(
+            estimator=estimator, method_mapping=MethodMapping().add(caller="fit", callee="fit")
+        )
+        return router.add(
+            predictor=searched(estimator),
+            method_mapping=MethodMapping().add(caller="predict", callee="predict"),
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -150,20 +192,6 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         routing = get_config()["enable_metadata_routing"]
         return default.set_fit_request(sample_weight=True) if routing else default
 
-    def _route(self, regressor: Any, weights: Any, params: dict[str, Any]) -> tuple[Any, Any]:
-        """The estimator's fit parameters, and the filter's weights."""
-        if get_config()["enable_metadata_routing"]:
-            given = params if weights is None else {**params, "sample_weight": weights}
-            own = dict(self.get_metadata_routing())["$self_request"].router.fit.requests
-            request = own.get("sample_weight")
-            weights = None if request is False else given.get(request, weights)
-            return dict(process_routing(self, "fit", **given).estimator.fit), weights
-        name = weight_parameter(regressor)
-        if weights is None:
-            return params, params.get(name or "")
-        if name is None:
-            raise ValueError(
-                f"{type(regressor).__name__}.fit takes no sample_weight. Leave the weights out, or "
-                "enable metadata routing to give them to the filter alone."
-            )
-        return {name: weights, **params}, weights
+
+def _given(**arguments: object) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}

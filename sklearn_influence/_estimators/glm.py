@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.new_rows import apply_to_rows, linear_predictor, read_scored
 from .._models.families import LINKS, SQUARED_ERROR, family_named
 from .._models.glm.glm_fit import GLMMethod
+from .._models.glm.newton import constant_deviance
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
 from .._text.alerts import warn
@@ -136,7 +137,10 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         return apply_to_rows(family_named(*self._family).mean, eta)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """D^2, the share of the deviance that the fit explains, as in `PoissonRegressor`."""
+        """D^2, the share of the deviance that the fit explains, as in `PoissonRegressor`.
+
+        It is a share of the deviance of a constant beside the offset, as in R.
+        """
         check_is_fitted(self)
         if self._had_offset and offset is None:
             warn(
@@ -144,13 +148,14 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
                 "cross-validation, enable metadata routing and call set_score_request(offset=True)."
             )
         family, eta = family_named(*self._family), np.asarray(linear_predictor(self, X, offset))
-        y, weights = read_scored(y, sample_weight, len(eta))
-        if not family.admits(y).all():
+        y, weights, offset = read_scored(y, sample_weight, offset, len(eta))
+        used = np.ones(len(y), dtype=bool) if weights is None else weights > 0
+        if not family.admits(y[used]).all():
             raise ValueError(f"y must be {family.range} for the {self._family[0]} family.")
-        constant = np.full(len(y), family.predictor(np.average(y, weights=weights)))
-        deviance, null = (
-            np.average(family.deviance(y, e), weights=weights) for e in (eta, constant)
+        deviance = np.sum(
+            family.deviance(y[used], eta[used]) * (1 if weights is None else weights[used])
         )
+        null = constant_deviance(family, y, weights, offset)
         return float(1 - deviance / null) if null > 0 else float(deviance == 0)
 
     def __sklearn_tags__(self) -> Tags:

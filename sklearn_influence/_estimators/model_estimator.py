@@ -27,7 +27,7 @@ class ModelEstimator(Estimator):
     deletion: str
     max_iter: int
     tol: float
-    weight_type: str
+    weight_type = "precision"  # newer than some pickles and subclasses
 
     def _method(self, has_offset: bool = False) -> Method:
         """Check the parameters, and return them in the models' form."""

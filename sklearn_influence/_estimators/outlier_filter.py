@@ -11,7 +11,10 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from .._inputs.new_rows import read_new_rows
 from .._linalg.arrays import Floats, lengths
 from .._linalg.factor import Factor
+from .._linalg.parts import Whole
 from .._linalg.rows import Rows
+from .._models.interface import Plane
+from .._models.least_squares.solver import solve
 from .._models.robust.estimate import response_spread
 from .._results.inspection import Inspection
 from .._text.alerts import warn
@@ -85,12 +88,27 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
             )
         return super()._regressor()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pipeline with `memory` loads this in place of fitting it, perhaps for other steps."""
+        super().__setstate__(state)
+        if not (hasattr(self, "outlier_mask_") and self.outlier_mask_.any() and later_steps(self)):
+            return
+        view = Inspection(self.diagnostics_)
+        if view.analysis.has_design:
+            rows = view.analysis.data.gather("OutlierFilter")
+            removed = self.outlier_mask_[rows.positions]
+            kept = solve(Whole(rows.drop(removed)))
+            self._shifts(rows.take(removed), Plane(kept.factor.shift, kept.coef, kept.scale), rows)
+
     def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
         column = np.zeros(rows.X.shape[0])
         removed = rows.take(rounds.removed.gather("OutlierFilter"))
-        if not len(removed):
-            return column
-        plane = rounds.least_squares()
+        if len(removed):
+            column[removed.positions] = self._shifts(removed, rounds.least_squares(), rows)
+        return column
+
+    def _shifts(self, removed: Rows, plane: Plane, rows: Rows) -> Floats:
+        """The removed rows' entries, with a warning if they will not do their work."""
         residuals = removed.residuals(plane.shift, plane.coef)
         length = float(lengths(residuals, axis=0))
         factor = Inspection(self.diagnostics_).fit.factor
@@ -102,14 +120,14 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
                 "and its fit will be spoiled. Use FilteredRegressor, which drops the row."
             )
         elif (step := unsafe_step(later_steps(self), factor, plane, removed, size)) is not None:
+            count = int(self.outlier_mask_.sum())
             warn(
-                f"OutlierFilter found {len(removed):,} bad row{'s' * (len(removed) > 1)}, but "
+                f"OutlierFilter found {count:,} bad row{'s' * (count > 1)}, but "
                 f"{type(step).__name__} may still be spoiled: the shift column cancels rows only "
-                "for least squares, or nearly so. Use FilteredRegressor, which drops them, around "
-                "the steps that follow."
+                "for least squares that is solved exactly, or nearly so. Use FilteredRegressor, "
+                "which drops them, around the steps that follow."
             )
-        column[removed.positions] = removed.unweigh(residuals / (length or 1.0) * size)
-        return column
+        return removed.unweigh(residuals / (length or 1.0) * size)
 
 
 def _column_length(factor: Factor, error_in_scales: float) -> float:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
-from importlib.util import find_spec
 from typing import Any, Self
 
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin
+from sklearn import get_config
+from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils import Tags
 
 from .._inputs.layout import Layout
 from .._results.inspection import Inspection
-from .._text.alerts import require
-from .base import fitting
+from .base import Estimator, fitting
 from .filtering.filter_base import Filter
+from .wrappers import names
+
+_SETTERS = ("set_fit_request", "set_fit_resample_request")
 
 
 class OutlierSampler(OneToOneFeatureMixin, Filter):
@@ -57,13 +59,28 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         Dask collections are filtered lazily. Weights are not returned; cut them with
         `outlier_mask_`.
         """
-        self.fit(X, y, sample_weight, offset)
+        # A subclass's `fit` may know no offset.
+        more = {"offset": offset} if offset is not None or names(self.fit, "offset") else {}
+        self.fit(X, y, sample_weight, **more)
         return self._layout.keep(X, y, ~self.outlier_mask_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
+
+    def __getattribute__(self, name: str) -> Any:
+        """scikit-learn routes to `fit_resample` only once imbalanced-learn has been imported.
+
+        A class defined before that lacks the setter, and a request made before it has no place for
+        that method. So import it when a setter is wanted, and have the setters generated again.
+        """
+        if name in _SETTERS and get_config()["enable_metadata_routing"]:
+            with suppress(ImportError):
+                import imblearn  # noqa: F401
+
+                super(Estimator, type(self)).__init_subclass__()
+        return super().__getattribute__(name)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Unlike a pickle, a copy can hold Dask's graphs."""
@@ -79,25 +96,3 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     @property
     def _layout(self) -> Layout:
         return Inspection(self.diagnostics_).layout
-
-
-def _request_setter(method: str) -> Callable[..., OutlierSampler]:
-    """scikit-learn's own setter, made late.
-
-    Importing imbalanced-learn teaches scikit-learn to route to `fit_resample`. A class defined
-    before that lacks the setter, and a request made before it has no place for that method.
-    """
-
-    def setter(self: OutlierSampler, **requests: Any) -> OutlierSampler:
-        """Say whether routing should pass `sample_weight`, as for any scikit-learn estimator."""
-        if method == "fit_resample" or find_spec("imblearn"):
-            require("imblearn", "Routing to fit_resample", "pip install imbalanced-learn")
-        late = type("Late", (BaseEstimator,), {method: getattr(OutlierSampler, method)})
-        return vars(late)[setter.__name__].__get__(self, type(self))(**requests)
-
-    setter.__name__ = f"set_{method}_request"
-    return setter
-
-
-for _setter in map(_request_setter, ("fit", "fit_resample")):
-    setattr(OutlierSampler, _setter.__name__, _setter)

@@ -20,6 +20,7 @@ _DAY = 86_400.0
 class Levels(NamedTuple):
     codes: Ints  # -1 where missing
     labels: list[str]
+    amounts: Floats | None = None  # the levels, if they are numbers
 
 
 Column = Floats | Levels  # numbers are NaN where missing, and times are in days
@@ -52,7 +53,9 @@ def numeric_categories(X: Any, least: int = 1) -> list[Any]:
 
 def _from_pandas(series: Any, name: str) -> Column:
     if hasattr(series.dtype, "categories"):
-        return Levels(series.cat.codes.to_numpy(np.intp), list(map(str, series.cat.categories)))
+        levels = series.cat.categories
+        amounts = levels.to_numpy(np.float64) if levels.dtype.kind in "iuf" else None
+        return Levels(series.cat.codes.to_numpy(np.intp), list(map(str, levels)), amounts)
     if series.dtype.kind in "mM" and series.notna().any():
         return _from_pandas((series - series.min()).dt.total_seconds() / _DAY, name)
     if series.dtype.kind in "biufc":

@@ -25,6 +25,14 @@ def take_rows(data: Any, positions: Ints) -> Any:
     return np.asanyarray(data)[positions]
 
 
+def as_list(values: Any) -> list[Any]:
+    """Python's own objects, with None for a null or a masked entry."""
+    for name in ("to_pylist", "to_list", *["tolist"] * np.ma.isMaskedArray(values)):
+        if hasattr(values, name):
+            return getattr(values, name)()
+    return list(values)
+
+
 def has_rows(value: Any, n_rows: int) -> bool:
     """Whether a fit parameter holds one entry per row."""
     if isinstance(value, list | tuple | range):

@@ -14,6 +14,8 @@ from .incomplete_rows import Gap
 
 _MOST_LEVELS = 500
 _ROWS_PER_LEVEL = 3
+# A category of numbers is read as numbers if more of its rows than this would have no column.
+_MOST_UNPLACED = 0.25
 _DENSE_ENTRIES = 10_000_000
 
 
@@ -37,8 +39,12 @@ def encode(X: Any, unused: Mask | None) -> Encoded:
     for j, column in enumerate(read_columns(X)):
         name, width = f"x{j}" if labels is None else str(labels[j]), j + 1
         if isinstance(column, Levels):
-            blocks.append(_one_hot(column, name))
-            continue
+            block = _one_hot(column, name)
+            unplaced = np.mean(block.unknown & (column.codes >= 0)) if block.names else 1.0
+            if column.amounts is None or unplaced <= _MOST_UNPLACED:
+                blocks.append(block)
+                continue
+            column = np.append(column.amounts, np.nan)[column.codes]
         if (infinite := in_use(np.isinf(column), unused)).any():
             raise infinite_feature(X, j, np.flatnonzero(infinite))
         blocks.append(block := _filled(column, name))

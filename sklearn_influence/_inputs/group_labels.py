@@ -11,6 +11,7 @@ from narwhals.stable.v2 import dependencies
 from .._linalg.arrays import Ints, Mask
 from .._text.phrases import listing, plain
 from .column_kinds import is_missing
+from .containers import as_list
 from .conversion import is_pandas, place_of_rows, refuse_dask, unequal_lengths, warn_of_indexes
 
 
@@ -67,10 +68,10 @@ def _factorise(groups: Any) -> Grouping:
         with suppress(TypeError):  # labels that cannot be sorted
             codes, labels = groups.factorize(sort=True)
             return Grouping(codes, np.asarray(labels))
-    if isinstance(groups, np.ndarray) and groups.dtype != object:
+    if isinstance(groups, np.ndarray) and groups.dtype != object and not np.ma.is_masked(groups):
         labels, codes = np.unique(groups, return_inverse=True)
         return Grouping(np.where(groups != groups, -1, codes), labels)
-    values = groups.to_list() if hasattr(groups, "to_list") else list(groups)
+    values = as_list(groups)
     distinct = [label for label in dict.fromkeys(values) if not is_missing(label)]
     with suppress(TypeError):
         distinct = sorted(distinct)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,11 @@ from .._text.phrases import listing
 from .class_labels import code_classes
 from .problem import check_some_weight, feature_names
 from .reading import Plain, read_problem
+
+
+def transformed(step: Any, X: Any) -> Any:
+    """On copies of both, as a step may overwrite its input or advance its random numbers."""
+    return deepcopy(step).transform(deepcopy(X))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class Intake:
         if y is None:
             raise ValueError("y is None. Give the response of these rows.")
         for step in self.steps:
-            X = step.transform(X)
+            X = transformed(step, X)
         if self.classes is not None:
             y = code_classes(y, weights, self.classes)[1]
         problem = read_problem(

@@ -21,6 +21,7 @@ from .conversion import (
     to_vector,
     to_weights,
 )
+from .problem import check_some_weight
 
 
 def record_features(estimator: BaseEstimator, template: Any) -> None:
@@ -63,9 +64,14 @@ def as_array_of_rows(values: Any) -> Any:
     return values.to_dask_array() if hasattr(values, "to_dask_array") else values
 
 
-def read_scored(y: Any, sample_weight: Any, n_rows: int) -> tuple[Floats, Floats | None]:
-    y, weights = (v.compute() if is_dask(v) else v for v in (y, sample_weight))
-    return to_vector(y, "y", n_rows), to_weights(weights, n_rows)
+def read_scored(
+    y: Any, sample_weight: Any, offset: Any, n_rows: int
+) -> tuple[Floats, Floats | None, Floats | None]:
+    y, weights, offset = (v.compute() if is_dask(v) else v for v in (y, sample_weight, offset))
+    offset = None if offset is None else to_vector(offset, "offset", n_rows)
+    if (weights := to_weights(weights, n_rows)) is not None:
+        check_some_weight(weights.sum())
+    return to_vector(y, "y", n_rows), weights, offset
 
 
 def linear_r2(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:

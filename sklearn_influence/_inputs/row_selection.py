@@ -10,6 +10,7 @@ from narwhals.stable.v2 import dependencies
 from .._linalg.arrays import Ints
 from .._text.alerts import warn
 from .._text.phrases import listing
+from .containers import as_list
 
 
 def select_rows(rows: Any, labels: Any, known: Any) -> Ints:
@@ -64,7 +65,7 @@ def _by_label(labels: Any, known: Any) -> Ints:
     one_of_several_levels = isinstance(labels, tuple) and getattr(known, "nlevels", 1) > 1
     if one_of_several_levels or isinstance(labels, str | bytes) or not np.iterable(labels):
         labels = [labels]
-    labels, positions = list(labels), np.arange(len(known))
+    labels, positions = as_list(labels), np.arange(len(known))
     if any(isinstance(label, bool | np.bool_) for label in labels) and known.dtype != bool:
         raise ValueError("labels holds booleans without an index. Pass a mask as rows.")
     found = [np.atleast_1d(positions[_locate(label, known)]) for label in labels]

@@ -106,6 +106,16 @@ class Rows:
         rows = replace(self, root_weight=root, prepared=None)
         return rows if root.all() else rows.take(root > 0)
 
+    def with_feature(self, values: Floats) -> Rows:
+        """The same rows with one more column of X, in a copy."""
+        X, column = self.stored(slice(None)), values[:, None]
+        X = (
+            sparse.hstack([X, column], format="csr")
+            if sparse.issparse(X)
+            else np.hstack([X, column])
+        )
+        return replace(self, X=X, index=None, prepared=None)
+
     def muted(self, row: int) -> Rows:
         """The same rows with one's Z set to zero, which keeps the other prepared blocks."""
         root = self.weigh(np.where(np.arange(len(self)) == row, 0.0, 1.0))
@@ -215,6 +225,11 @@ class Rows:
                 # It gets a twin, as a cycle would keep X alive until the next garbage collection.
                 known.rows, vars(self)["_products"] = replace(self), known
         return known
+
+    def predictor(self, shift: Floats, coef: Floats) -> Floats:
+        """x'b plus any offset, unweighted, and less the shift of y."""
+        eta = self.unweigh(self.times(shift, np.append(coef, 0.0)))
+        return eta if self.offset is None else eta + self.offset
 
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))

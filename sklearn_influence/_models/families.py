@@ -53,6 +53,11 @@ class Family(ABC):
     def ratio(self) -> str | None:
         """What the exponential of a coefficient is called."""
 
+    @property
+    @abstractmethod
+    def wall(self) -> int:
+        """The sign that eta must have for the mean to be in its range; 0 for any."""
+
     @abstractmethod
     def admits(self, y: Floats) -> Mask: ...
 
@@ -109,6 +114,10 @@ class Binomial(Family):
     @property
     def ratio(self) -> str | None:
         return {"logit": "odds ratio", "log": "risk ratio"}.get(self.link)
+
+    @property
+    def wall(self) -> int:
+        return -(self.link == "log")
 
     def admits(self, y: Floats) -> Mask:
         return (y >= 0) & (y <= 1)
@@ -171,6 +180,10 @@ class Power(Family):
     @property
     def ratio(self) -> str | None:
         return None if self.link != "log" else "rate ratio" if self.power == 1 else "ratio of means"
+
+    @property
+    def wall(self) -> int:
+        return int(self.link == "identity" and self.power > 0)
 
     def admits(self, y: Floats) -> Mask:
         return (y > 0) | (self.power == 0) | ((y == 0) & (self.power < 2))

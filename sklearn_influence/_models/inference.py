@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .._linalg.arrays import Floats, Mask, lengths, quiet
 from .interface import Fit
@@ -67,7 +68,7 @@ def compare_fits(
 
 @quiet
 def covariance(fit: Fit) -> Floats:
-    root = np.where(np.isnan(fit.unit_errors)[:, None], np.nan, fit.tau * fit.metric.term_root)
+    root = np.where(np.isnan(fit.unit_errors)[:, None], np.nan, fit.tau * fit.error_root)
     return root @ root.T
 
 
@@ -85,9 +86,13 @@ def adjusted_r_squared(fit: Fit) -> float:
 @quiet
 def f_test(fit: Fit) -> tuple[float, float]:
     """Wald's test that every slope is zero, which under least squares is the usual F."""
-    effects, tested = fit.effects(fit.metric, fit.coef), fit.metric.rank - fit.centred.intercept
+    metric = getattr(fit, "interior", None) or fit.metric
+    effects, tested = fit.effects(metric, fit.coef), metric.rank - fit.centred.intercept
     if tested < 1 or np.isnan(r_squared(fit, 0.0)):
         return np.nan, np.nan
+    if (variance := getattr(fit, "score_variance", None)) is not None:
+        slopes = variance[-len(effects) :, -len(effects) :] / fit.tau**2
+        effects = linalg.solve_triangular(np.linalg.cholesky(slopes), effects, lower=True)
     statistic = float(effects @ effects / tested / fit.tau**2)
     return statistic, f_p_value(statistic, tested, fit.test_df)
 
@@ -104,3 +109,8 @@ def group_cooks_distance(fit: Fit, other: Fit) -> float:
         offset = factor.shift - other.factor.shift
         step[0] += offset[-1] - offset[:-1] @ other.coef
     return float(np.square(fit.distance_root @ step / fit.tau).sum() / fit.rank)
+
+
+def aliased_phrase(fit: Fit) -> str:
+    shared = fit.estimates[~fit.factor.kept].any()
+    return f"aliased, so {'sharing an effect with earlier columns' if shared else 'not estimated'}"

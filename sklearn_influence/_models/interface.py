@@ -78,7 +78,8 @@ class Plane(NamedTuple):
 
 def not_converged(name: str, max_iter: int) -> Condition:
     text = f"The {name} fit did not converge in max_iter={max_iter} steps."
-    return Condition(f"{text} Raise max_iter, or loosen tol.", ConvergenceWarning)
+    rough = "Until it does, deletion measures are rough one-step values."
+    return Condition(f"{text} Raise max_iter, or loosen tol. {rough}", ConvergenceWarning)
 
 
 class Method(ABC):
@@ -194,6 +195,11 @@ class Fit(ABC):
     @lazy
     def estimates(self) -> Floats:
         return self.factor.estimates(self.coef)
+
+    @property
+    def error_root(self) -> Floats:
+        """The coefficients' covariance is tau^2 times this times its transpose."""
+        return self.metric.term_root
 
     @lazy
     def unit_errors(self) -> Floats:

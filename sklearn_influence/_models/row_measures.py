@@ -37,6 +37,10 @@ FREE_OF_DELETION = frozenset(
 )
 
 
+# After this many refits that do not converge, the other rows keep their Newton steps.
+GIVE_UP_AFTER = 10
+
+
 class Vectors(NamedTuple):
     """Per-row by-products of a fit, kept where the rows are at hand to save a pass."""
 
@@ -157,6 +161,16 @@ class RowMeasures:
         return self.complement
 
     @measure
+    def gain(self) -> Floats:
+        """The one-step change of the coefficients is A^-1 x times this."""
+        return self.push / self.room
+
+    @measure
+    def beyond_newton(self) -> Mask:
+        """The rows that alone hold a constraint or a term in place, so that no step is a guide."""
+        return np.zeros(len(self.rows), dtype=bool)
+
+    @measure
     def deleted_scale(self) -> Floats:
         return np.where(self.pinned | (self.fit.df <= 1), np.nan, self.fit.scale)
 
@@ -221,7 +235,7 @@ class RowMeasures:
 
     @measure
     def standardized_residuals(self) -> Floats:
-        return self.weighted_residuals / (self.fit.scale * np.sqrt(self.complement))
+        return self.semistudentized_residuals / np.sqrt(self.complement)
 
     @quiet
     def weighted_leverage(self, reweighted: Factor) -> Floats:
@@ -258,7 +272,7 @@ class RowMeasures:
         fit = self.fit
         if self.deletion is not None:
             return self.deletion.distance / (fit.rank * fit.tau**2)
-        return (self.push / self.room / fit.tau) ** 2 * self.reach / fit.rank
+        return (self.gain / fit.tau) ** 2 * self.reach / fit.rank
 
     @measure
     def dffits(self) -> Floats:
@@ -304,7 +318,7 @@ class RowMeasures:
 
     def _one_step_changes(self) -> Floats:
         # In two products: the matrix A^-1 itself would square the condition number.
-        metric, gain = self.fit.metric, self.push / self.room
+        metric, gain = self.fit.metric, self.gain
         changes = np.empty((len(self.rows), len(metric.kept)))
         for span, Z in self.working.blocks(metric.shift):
             Q = metric.whiten(Z)

@@ -10,6 +10,7 @@ from .._checks.collinearity import eliminate, generalized_vif, scaled_root, subs
 from .._linalg.arrays import Ints, largest, row_squares
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
+from .._models.inference import aliased_phrase
 from .._text.phrases import number
 from .draft import Draft
 
@@ -32,7 +33,7 @@ def add_collinearity(draft: Draft) -> None:
         size = "over a billion" if most > 1e9 else number(most, 3 + 2 * (most > 999))
         draft.add(_SECTION, f"largest VIF {size} ({name})")
     if not view.fit.factor.kept.all():
-        draft.add(_SECTION, f"aliased, so not estimated: {draft.names(~view.fit.factor.kept)}")
+        draft.add(_SECTION, f"{aliased_phrase(view.fit)}: {draft.names(~view.fit.factor.kept)}")
     high = worst[vif[worst] > cutoffs.HIGH_VIF]
     if not len(high):
         return

@@ -233,6 +233,8 @@ class Diagnostics(Attributes):
         term = self._term(feature)
         errors = self._covariance(covariance, groups)
         before = table_contents.tested(self._analysis, self.term_names, alpha, errors)
+        if not self._fit.converged:
+            raise ValueError("fragility() needs a fit that has converged. Raise max_iter.")
         if np.isnan(before.p_value[term]):
             raise ValueError(
                 "fragility() needs a standard error, and this fit has none: it is exact, has too "

@@ -21,8 +21,9 @@ def warn_of(fit: Fit, layout: Layout, features: Sequence[str], *, filtering: boo
     if len(ids := fit.pinned_ids) and fit.df and not filtering:
         warn(
             f"Leverage is 1 for {name_rows(layout.labels_at(ids[:5]), len(ids))}. Such a row "
-            "alone determines a coefficient, as with a category seen once, so its deletion "
-            "measures are NaN and it cannot be tested. Merge rare categories to avoid this."
+            "alone determines a coefficient, as with a category seen once, so it cannot be "
+            "tested, and measures that rest on its residual are NaN. Merge rare categories to "
+            "avoid this."
         )
 
 

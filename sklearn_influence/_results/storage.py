@@ -26,6 +26,7 @@ from .._models.glm.newton import Optimum
 from .._models.interface import OutlierStatistics
 from .._models.least_squares.cancellation import RecomputedRows
 from .._models.least_squares.model import LeastSquaresFit, LeastSquaresMethod
+from .._models.least_squares.shortest import ShortestFit, ShortestMethod
 from .._models.least_squares.solver import LeastSquares
 from .._models.penalised.penalised_fit import PenalisedFit, PenalisedMethod
 from .._models.penalised.row_space import RowSpace
@@ -37,7 +38,7 @@ from .._text.alerts import warn
 from .migration import correct_version_1, rename_version_1
 from .stored_index import pack_index, unpack_index
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_KEY = "_format_version"
 
 
@@ -67,6 +68,8 @@ _RECORDS: dict[str, type] = {
     "robust_fit": RobustFit,
     "row_space": RowSpace,
     "rows": Rows,
+    "shortest_fit": ShortestFit,
+    "shortest_method": ShortestMethod,
     "solved_deletions": SolvedDeletions,
     "triangle": Triangle,
     "whole": Whole,

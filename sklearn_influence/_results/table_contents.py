@@ -17,6 +17,7 @@ from .._inputs.group_labels import Grouping
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
+from .._models.inference import aliased_phrase
 from .._text.alerts import warn
 from .._text.phrases import listing, number
 from .._text.terms import feature_position
@@ -226,4 +227,8 @@ def _assumptions(source: Attributes, columns: dict[str, Any], slope: float, foot
 
 
 def _aliased_note(source: Attributes) -> str:
-    return f"Aliased, so not estimated: {listing(source.aliased)}." if len(source.aliased) else ""
+    return (
+        f"{aliased_phrase(source._fit).capitalize()}: {listing(source.aliased)}."
+        if len(source.aliased)
+        else ""
+    )

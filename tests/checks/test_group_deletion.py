@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -146,3 +147,22 @@ def test_the_display_the_summary_and_the_report_name_the_firm():
         d.summary(groups=frame["firm"]).split()
     )
     assert "Influence of whole groups" in d.to_html(groups=frame["firm"])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array,
+        lambda labels: pa.chunked_array([labels[:7], labels[7:]]),
+        lambda labels: pa.array(labels).dictionary_encode(),
+        lambda labels: np.ma.masked_equal(np.array(labels, dtype=str), "None"),
+    ],
+)
+def test_arrow_columns_and_masked_arrays_are_groups_as_in_pandas(column):
+    d, labels = diagnose(*problem(0)), list("abcd") * 10
+    table = d.group_influence(column(labels))
+    assert list(table.group) == list("abcd")
+    assert_allclose(table.dfbeta, d.group_influence(pd.Series(labels)).dfbeta)
+    assert len(d.without(groups=column(labels), group="c").leverage) == 30
+    with pytest.raises(ValueError, match="no label at row 39"):
+        d.group_influence(column([*labels[:-1], None]))

@@ -10,7 +10,7 @@ from scipy import stats
 
 from sklearn_influence import InfluenceGLM, InfluenceRegressor, InfluenceWarning
 
-from ..data import contaminated, diagnose, from_r, glm_waves, problem, public, unwarned
+from ..data import contaminated, diagnose, from_r, glm_waves, problem, public, recorded, unwarned
 from ..reports.test_summary import flat, verdict
 
 KINDS = ["hc0", "hc1", "hc2", "hc3", "cr1", "cr3"]
@@ -152,3 +152,25 @@ def test_bad_arguments_are_named(arguments, message):
 def test_a_robust_fit_refuses_clearly(method):
     with pytest.raises(ValueError, match="has only covariance='model'"):
         errors(diagnose(X, Y, method=method), "hc3", None)
+
+
+@pytest.mark.parametrize("size", [1, 2, 10])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_cr1_warns_of_a_term_that_rests_on_one_group(size, lazy):
+    rng, groups = np.random.default_rng(0), np.arange(40 * size) % 40
+    X = np.c_[rng.normal(size=len(groups)), groups == 3, groups < 20]
+    data = X, rng.normal(size=len(groups))
+    with unwarned():
+        d = diagnose(*(da.from_array(a, (15, *a.shape[1:])) if lazy else a for a in data))
+    with recorded() as messages:
+        errors = d.coefficients(covariance="cr1", groups=groups).std_error
+    assert any("estimate of x1 rests on a single group" in text for text in messages)
+    assert np.isfinite(errors).all()
+
+
+def test_cr1_names_no_term_when_there_are_few_rows_to_spare():
+    rng = np.random.default_rng(0)
+    d = diagnose(rng.normal(size=(60, 45)), rng.normal(size=60))
+    with recorded() as messages:
+        d.coefficients(covariance="cr1", groups=np.arange(60) % 30)
+    assert not messages

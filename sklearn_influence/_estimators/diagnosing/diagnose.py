@@ -21,15 +21,16 @@ from ..._linalg.arrays import Floats, quiet
 from ..._linalg.parts import Whole
 from ..._models.families import SQUARED_ERROR
 from ..._models.glm.glm_fit import GLMMethod
-from ..._models.glm.newton import predictor
 from ..._models.interface import Method
 from ..._models.least_squares.model import LeastSquaresMethod
+from ..._models.least_squares.shortest import ShortestMethod
 from ..._models.penalised.penalised_fit import PenalisedMethod
 from ..._models.penalised.row_space import RowSpace
 from ..._results import fit_warnings
 from ..._results.diagnostics import Diagnostics
 from ..._text.alerts import warn
 from ..._text.arguments import check_choice
+from ..._text.phrases import listing
 from ..model_estimator import ModelEstimator
 from .objectives import Objective, class_weights, objective_of
 from .unwrapping import Unwrapped, unwrap
@@ -89,31 +90,36 @@ def diagnose(
     features = found.names if len(found.names or ()) == len(problem.features) else problem.features
     assert features is not None
     fit_warnings.warn_of(analysis.fit, layout, features)
+    _warn_if_not_unique(model, analysis, features)
     return Diagnostics(analysis, layout, features, Intake(tuple(found.steps), classes))
 
 
 def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
     if getattr(found.model, "_had_offset", False):
         raise ValueError("diagnose takes no offset, and this model had one. Read its diagnostics_.")
-    twin = clone(found.model).set_params(keep_data=True)
-    twin.set_params(**({} if deletion == "auto" else {"deletion": deletion}))
+    twin = clone(found.model)
+    twin.keep_data, twin.deletion = True, twin.deletion if deletion == "auto" else deletion
     return twin._analyse(Plain(), found.X, found.y, found.weights)
 
 
 def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Problem, Analysis]:
     """Solvers stop further from the optimum than most rows move it, so it is found anew."""
     model, intercept, weights = found.model, bool(found.model.fit_intercept), found.weights
+    by_class = None
     if hasattr(model, "classes_"):
-        weights = class_weights(model, np.asarray(found.y), to_weights(weights, len(found.y)))
-    title, family, dispersion, ridge, lasso, per_weight, scaling = objective
+        coded, weights = np.asarray(found.y), to_weights(weights, len(found.y))
+        if by_class := class_weights(model, coded, weights):
+            weights = np.take(by_class, coded.astype(int)) * (1.0 if weights is None else weights)
+    title, family, dispersion, ridge, lasso, per_weight, scaling, shortest = objective
     wide = ridge > 0 and not lasso and np.shape(found.X)[1] > np.shape(found.X)[0]
     problem = read_problem(
         Plain(), found.X, found.y, weights, intercept=intercept, copy=True, any_width=wide
     )
     check_response(problem, family.range, family.admits)
-    method: Method = GLMMethod(title, family, dispersion, deletion, *_LIMITS)
+    method: Method = GLMMethod(title, family, dispersion, deletion, *_LIMITS, class_weight=by_class)
     if not (ridge or lasso):
-        method = LeastSquaresMethod() if family == SQUARED_ERROR else method
+        if family == SQUARED_ERROR:
+            method = ShortestMethod() if shortest else LeastSquaresMethod()
         return problem, Analysis.of(problem.data, method, factorise_problem(problem, intercept))
     rows, space = problem.data.gather("diagnose"), None
     check_some_weight(len(rows))
@@ -136,6 +142,7 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
         scaling,
         start,
         space,
+        class_weight=by_class,
     )
     return problem, Analysis.of(Whole(rows), method)
 
@@ -146,12 +153,24 @@ def _slopes(model: Any) -> Floats:
     )
 
 
+def _warn_if_not_unique(model: Any, analysis: Analysis, features: list[str]) -> None:
+    fit = analysis.fit
+    dropped = (~fit.estimable & np.isnan(fit.unit_errors))[int(fit.factor.intercept) :]
+    if len(shared := np.flatnonzero(dropped & (np.abs(_slopes(model)) > 1e-12))):
+        warn(
+            f"Earlier columns reproduce {listing([features[j] for j in shared])}, so the "
+            f"coefficients of {type(model).__name__} are its solver's pick of many equally good "
+            "ones. The diagnostics take those that are 0 there, which predict the training rows "
+            "alike. Drop such columns, as OneHotEncoder(drop='first') does, or add a penalty."
+        )
+
+
 @quiet
 def _warn_if_far(model: Any, problem: Problem, analysis: Analysis) -> None:
     fit, rows = analysis.fit, problem.data.gather("diagnose")
     measures, shift = analysis.measures.gather("diagnose"), fit.factor.shift
     given = (rows.X @ _slopes(model))[rows.positions] + np.ravel(model.intercept_)[0]
-    optimal = predictor(measures.rows, shift, fit.coef) + shift[-1]
+    optimal = measures.rows.predictor(shift, fit.coef) + shift[-1]
     gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
     # float32 coefficients are no reason to warn of an exact fit.
     allowed = (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._linalg.arrays import Floats
 from ..._models.families import POWERS, SQUARED_ERROR, Binomial, Family, Power
+from ..wrappers import names
 
 SUPPORTED = (
     "diagnose supports LinearRegression, Ridge, Lasso, ElasticNet, two-class LogisticRegression, "
@@ -30,13 +30,14 @@ class Objective(NamedTuple):
     lasso: float = 0.0
     per_weight: bool = False
     intercept_scaling: float | None = None
+    shortest: bool = False  # whether it is known to take the shortest of equally good solutions
 
 
 def objective_of(model: Any) -> Objective:
     kinds: dict[Any, Callable[[Any], Objective]] = {
-        lm.LinearRegression: lambda _: Objective("Least-squares", SQUARED_ERROR),
+        lm.LinearRegression: lambda _: Objective("Least-squares", SQUARED_ERROR, shortest=True),
         (lm.Ridge, lm.RidgeCV): lambda m: Objective(
-            "Ridge", SQUARED_ERROR, ridge=_chosen(m, "alpha")
+            "Ridge", SQUARED_ERROR, ridge=_chosen(m, "alpha"), shortest=True
         ),
         (lm.ElasticNet, lm.ElasticNetCV, lm.LassoCV): _elastic_net,
         (lm.LogisticRegression, lm.LogisticRegressionCV): _logistic,
@@ -52,16 +53,16 @@ def objective_of(model: Any) -> Objective:
     return read(model)
 
 
-def class_weights(model: Any, coded: Floats, weights: Floats | None) -> Floats | None:
-    """The rows' weights, times those of their classes."""
+def class_weights(model: Any, coded: Floats, weights: Floats | None) -> tuple[float, float] | None:
     if getattr(model, "class_weight", None) is None:
-        return weights
+        return None
     # From scikit-learn 1.7 on, "balanced" counts weights and not rows.
-    counts_weights = "sample_weight" in inspect.signature(compute_class_weight).parameters
-    more = {"sample_weight": weights} if counts_weights else {}
+    more = {"sample_weight": weights} if names(compute_class_weight, "sample_weight") else {}
     labels = model.classes_[coded.astype(int)]
-    by_class = compute_class_weight(model.class_weight, classes=model.classes_, y=labels, **more)
-    return by_class[coded.astype(int)] * (1.0 if weights is None else weights)
+    first, second = compute_class_weight(
+        model.class_weight, classes=model.classes_, y=labels, **more
+    )
+    return float(first), float(second)
 
 
 def _chosen(model: Any, name: str, default: float = 0.0) -> float:
@@ -89,7 +90,11 @@ def _logistic(model: Any) -> Objective:
     ratio = {"l1": 1.0, "l2": 0.0}.get(penalty)
     ratio = _chosen(model, "l1_ratio") if ratio is None else ratio
     strength = 0.0 if penalty is None else 1 / _chosen(model, "C")
-    scaling = float(model.intercept_scaling) if model.solver == "liblinear" else None
+    # The CV form scales the intercept in its folds, but not in its last refit.
+    scaled = not isinstance(model, lm.LogisticRegressionCV)
+    scaling = (
+        (float(model.intercept_scaling) if scaled else 1.0) if model.solver == "liblinear" else None
+    )
     return Objective(
         "Logistic", Binomial("logit"), 1.0, strength * (1 - ratio), strength * ratio, False, scaling
     )

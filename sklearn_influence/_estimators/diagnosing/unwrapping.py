@@ -14,10 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs.containers import has_rows, take_rows
 from ..._inputs.conversion import column_labels, unequal_lengths
+from ..._inputs.intake import transformed
 from ..._linalg.arrays import Ints
+from ..._text.alerts import warn
 from ..filtered_regressor import FilteredRegressor
 from ..outlier_filter import OutlierFilter
 from ..outlier_sampler import OutlierSampler
+from ..wrappers import is_search
 
 
 @dataclass
@@ -48,8 +51,8 @@ class Unwrapped:
 
     def transform(self, step: Any) -> None:
         _check_repeatable(step)
-        self.X = step.transform(self.X)
         self.steps.append(deepcopy(step))
+        self.X = transformed(step, self.X)
         self.names = _names_out(step, self.names, self.X)
 
 
@@ -77,7 +80,7 @@ def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
             state.model = model.estimator_
         elif hasattr(model, "best_estimator_"):
             state.model = model.best_estimator_
-        elif hasattr(model, "refit") and hasattr(model, "estimator"):
+        elif is_search(model):
             _check_fitted(model)
             raise ValueError("The search kept no model. Fit it with refit=True.")
         else:
@@ -107,6 +110,11 @@ def _check_repeatable(step: Any) -> None:
                 f"{name} gave the next model other training data than transform gives. Run the "
                 f"earlier steps' {how} yourself, fit the model on the result, and pass that model "
                 "and that result to diagnose."
+            )
+        if getattr(part, "sample_posterior", False):
+            warn(
+                f"{name} draws its values anew at each call, so the diagnostics are of another "
+                "draw than the model's. Impute once, fit on the result, and diagnose that."
             )
 
 

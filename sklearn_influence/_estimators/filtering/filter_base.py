@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from sklearn.utils.metadata_routing import MetadataRequest
+
 from ..._checks import cutoffs
 from ..._checks.cutoffs import Threshold
 from ..._inputs.new_rows import record_features
@@ -15,6 +17,7 @@ from ..base import Estimator
 from ..glm import InfluenceGLM
 from ..model_estimator import ModelEstimator
 from ..regressor import METHODS, InfluenceRegressor
+from ..wrappers import names
 from .rounds import Rounds
 
 PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or InfluenceGLM, default="ols"
@@ -76,6 +79,16 @@ class Filter(Estimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Unless told otherwise, a filter asks for an offset if its `method` can use one."""
+        own = super().get_metadata_routing()
+        for name in ("fit", "fit_resample"):
+            if hasattr(own, name) and hasattr(self, name) and names(getattr(self, name), "offset"):
+                request = getattr(own, name)
+                if request.requests.get("offset") is None:
+                    request.add_request(param="offset", alias=isinstance(self.method, InfluenceGLM))
+        return own
 
     def _screen(
         self, X: Any, y: Any, sample_weight: Any, offset: Any = None

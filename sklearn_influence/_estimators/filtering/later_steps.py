@@ -8,20 +8,29 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import ParameterGrid, ParameterSampler
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    MaxAbsScaler,
+    MinMaxScaler,
+    RobustScaler,
+    StandardScaler,
+)
 
 from ..._linalg.arrays import Floats, lengths, quiet
 from ..._linalg.factor import Factor, gradient_of, gram
 from ..._linalg.rows import Rows
 from ..._models.interface import Plane
 from ..regressor import InfluenceRegressor
+from ..wrappers import is_search
 
 _SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler, RobustScaler)
 _DIRECT_SOLVERS = ("auto", "cholesky", "svd")
@@ -51,18 +60,47 @@ def unsafe_step(
     steps: list[Any], factor: Factor, plane: Plane, removed: Rows, size: float
 ) -> Any | None:
     """The first step that may not treat the removed rows as absent. `size` is the column's."""
+    steps = [step for step in steps if not _passes_through(step, removed)]
     if not steps:
         return None
     *middle, last = steps
     if (other := next((step for step in middle if type(step) not in _SCALERS), None)) is not None:
         return other
+    if is_search(last):
+        tried = ([*middle, *_flat([model])] for model in _candidates(last))
+        found = (unsafe_step(one, factor, plane, removed, size) for one in tried)
+        return next((step for step in found if step is not None), None)
     if type(last) is LinearRegression:
-        return last if last.positive else None
+        # On sparse X its solver stops at a share of the length of y.
+        errors = lengths(removed.residuals(plane.shift, plane.coef), axis=0)
+        slack = getattr(last, "tol", 1e-6) * errors * sparse.issparse(removed.X)
+        short = slack > _HARMLESS_GAP / 2 * plane.scale * np.sqrt(factor.n)
+        return last if last.positive or short else None
     if type(last) is Ridge and not (middle or last.positive or sparse.issparse(removed.X)):
         direct = last.solver in _DIRECT_SOLVERS and last.fit_intercept == factor.intercept
         penalty = float(np.ravel(last.alpha)[0])
         return None if direct and _ridge_cancels(factor, plane, removed, size, penalty) else last
     return None if isinstance(last, (InfluenceRegressor, *_SCALERS)) else last
+
+
+def _passes_through(step: Any, removed: Rows) -> bool:
+    """Whether it is a function that gives back some rows as they came."""
+    if not isinstance(step, FunctionTransformer) or step.func is None:
+        return isinstance(step, FunctionTransformer)
+    rows = removed.sample()
+    given = np.column_stack([*rows.columns(), rows.y])
+    given = np.vstack([given, -given / 3])
+    with suppress(Exception):  # the function may want another container
+        return np.array_equal(step.func(given.copy(), **step.kw_args or {}), given)
+    return False
+
+
+def _candidates(search: Any) -> Iterator[Any]:
+    if hasattr(search, "param_distributions"):
+        settings = ParameterSampler(search.param_distributions, 1, random_state=0)
+    else:
+        settings = ParameterGrid(getattr(search, "param_grid", {}))
+    return (clone(search.estimator).set_params(**clone(one, safe=False)) for one in settings)
 
 
 def _callers() -> Iterator[BaseEstimator]:

@@ -1,38 +1,14 @@
-"""Hand weights and row numbers on to a wrapped estimator, which sees only the kept rows."""
+"""Cut per-row arguments and row numbers for a wrapped estimator, which sees only the kept rows."""
 
 from __future__ import annotations
 
-import inspect
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import PredefinedSplit
-from sklearn.pipeline import Pipeline
 
 from ..._inputs.containers import has_rows, take_rows
 from ..._linalg.arrays import Ints, Mask
-
-
-def weight_parameter(estimator: Any) -> str | None:
-    """The name under which `fit` takes the final model's weights, when routing is off."""
-    if isinstance(estimator, Pipeline):
-        name, last = estimator.steps[-1]
-        inner = weight_parameter(last) if hasattr(last, "fit") else None
-        return inner and f"{name}__{inner}"
-    accepted = inspect.signature(estimator.fit).parameters
-    if "sample_weight" in accepted:
-        return "sample_weight"
-    if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
-        return None
-    # Searches and TransformedTargetRegressor pass on whatever they are given.
-    held = (getattr(estimator, name, None) for name in ("estimator", "regressor"))
-    model = next((one for one in held if hasattr(one, "fit")), None)
-    return "sample_weight" if model is None else weight_parameter(model)
-
-
-def takes_offset(estimator: Any) -> bool:
-    accepted = inspect.signature(estimator.fit).parameters
-    return "offset" in accepted or any(p.kind is p.VAR_KEYWORD for p in accepted.values())
 
 
 def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:

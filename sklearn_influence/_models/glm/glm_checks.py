@@ -13,7 +13,6 @@ from ..._text.phrases import number
 from ..families import Binomial
 from ..interface import Departure
 from ..t_tests import f_p_value
-from .newton import predictor
 from .quantile_residuals import is_whole
 
 # The least effects worth acting on.
@@ -67,13 +66,18 @@ def _excess_zeros(measures: Any, dispersion: float) -> Departure:
 
 
 def _link(measures: Any, dispersion: float) -> Departure:
-    """Pregibon's score test for adding the square of the linear predictor."""
+    """Pregibon's score test for adding the square of the linear predictor, less any offset."""
     fit, rows = measures.fit, measures.working
-    level = predictor(rows, fit.factor.shift, fit.coef)
+    level = rows.predictor(fit.factor.shift, fit.coef)
     new = new_directions(rows, fit.factor, powers_of(level, rows.intercept)[:, :1])
     explained = np.square(fit.effects(fit.factor, fit.coef)).sum()
     testable = new.size and explained > fit.noise**2 and fit.optimum.direction is None
     gain = np.square(measures.weighted_residuals @ new).sum() if testable else np.float64(np.nan)
+    if fit.method.class_weight is not None and testable:
+        # Few rows of a rare class show too little variance, and the model's can be too small too.
+        dispersion = max(
+            v @ new[:, 0] ** 2 for v in (measures.score_squares, measures.row_dispersion)
+        )
     detail = f"a curve would add {gain / explained:.0%} to what the features explain"
     advice = "add a curved term (see PartialResidualDisplay), or try another link"
     p_value = f_p_value(gain / dispersion, 1, fit.test_df)

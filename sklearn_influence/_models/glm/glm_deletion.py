@@ -19,10 +19,10 @@ import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, spans
 from ..._linalg.factor import Factor, gram, split_flat
-from ..._linalg.parts import Parts
+from ..._linalg.parts import Parts, count_true
 from ..._linalg.rows import Rows
 from ..._text.progress import say, track
-from ..row_measures import Deletion, SolvedDeletions
+from ..row_measures import GIVE_UP_AFTER, Deletion, SolvedDeletions
 
 ALL_UP_TO = 500
 # Above this many rows, a deletion is solved only if its Newton step may be off by 0.5% or more.
@@ -60,7 +60,7 @@ class _Newton:
             )
             along, turn = (self.rows.times(factor.shift, W @ v) for v in (drift, inverse @ drift))
             remaining = np.where(
-                measures.pinned, np.nan, np.maximum(1 - self.slope * variance, 1e-14)
+                np.isnan(remaining), np.nan, np.maximum(1 - self.slope * variance, 1e-14)
             )
         self.push = (force + self.slope * self.share * along) / remaining
         self.fit_change = self.push * variance + self.share * along
@@ -68,13 +68,14 @@ class _Newton:
         if drift.any():
             self.distance += 2 * self.push * self.share * turn + self.share**2 * (drift @ drift)
         self.rank = self.distance + fit.hidden_distances(measures, self.push)
+        self.rank[measures.beyond_newton] = np.inf
         # No row's predictor moves by more than this times a whitened step.
         self.stretch = np.sqrt(np.max(self.rows.unweigh(self.rows.unweigh(variance)), initial=0.0))
 
 
 def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
-    factor, n, method = fit.factor, fit.factor.n, fit.method
-    count = n if n <= ALL_UP_TO or method.deletion == "exact" else int(np.clip(2e5 / n, 20, 200))
+    factor, n = fit.factor, fit.factor.n
+    count = n if n <= ALL_UP_TO or fit.deletion == "exact" else int(np.clip(2e5 / n, 20, 200))
     if count > 2000:
         mend = "Use deletion='auto', which is exact for the most influential."
         parts.gather("deletion='exact' on more than 2,000 rows", mend)
@@ -82,10 +83,10 @@ def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
     matrix = np.eye(factor.rank) if inverse is None else inverse
     drift = -matrix @ (fit.penalty_slope(fit.coef) @ factor.whitener[:-1]) * fit.shrinks
     newton = parts.map(partial(_Newton, inverse=inverse, drift=drift))
-    if fit.has_kinks:  # the step of a row that alone holds a term is no guide to its rank
-        count += int(parts.map(lambda part: np.sum(part.leverage > 0.99)).reduce(np.add))
+    if fit.has_kinks or fit.optimum.wall_rows:
+        count += count_true(parts.map(attrgetter("beyond_newton")))
     found = newton.map(
-        partial(_choose, factor=factor, count=count if method.deletion != "one_step" else 0)
+        partial(_choose, factor=factor, count=count if fit.deletion != "one_step" else 0)
     )
     chosen, stretch = found.reduce(partial(_merge, count=count))
     if n > _ALWAYS_UP_TO and count < n and not fit.has_kinks:
@@ -94,10 +95,14 @@ def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
     data = parts.map(attrgetter("rows"))
     say("deletion", f"solving for {len(chosen.ids):,} rows")
     steps, converged = _iterate(fit, data, chosen, matrix, drift)
+    known, failures = converged.copy(), 0
     for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
         others = data.map(partial(_without, row=chosen.ids[k]))
         coef, converged[k] = fit.refit(others, 1 - chosen.share[k])
-        steps[k] = fit.coef - coef
+        steps[k], known[k], failures = fit.coef - coef, True, failures + (not converged[k])
+        if failures == GIVE_UP_AFTER:
+            break
+    chosen, steps, converged = chosen.take(known), steps[known], converged[known]
     solved = SolvedDeletions(matrix, chosen.ids, steps, converged, drift if fit.shrinks else None)
     return parts.zip(newton).map(partial(_finish, solved=solved))
 
@@ -136,7 +141,7 @@ def _iterate(
     remaining = 1 - chosen.slope * np.einsum("ij,ij->i", solved, chosen.Q)
     moves = solved * chosen.push[:, None] + np.outer(chosen.share, drift)
     converged, last = np.zeros(len(moves), dtype=bool), row_squares(moves)
-    live = np.flatnonzero(remaining > 0.01)
+    live = np.flatnonzero((remaining > 0.01) & (not fit.optimum.wall_rows))
     for _ in range(_SWEEPS):
         if not len(live):
             break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, largest, lazy, lengths, quiet
-from ..._linalg.factor import Factor, factorise
+from ..._linalg.factor import Factor, factorise, gram
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
@@ -24,8 +24,13 @@ from ..row_measures import RowMeasures, Vectors
 from .glm_checks import glm_departures
 from .glm_deletion import with_solved_deletions
 from .glm_measures import GLMMeasures, working_rows
-from .newton import Optimum, constant_start, minimise, predictor
+from .newton import Optimum, constant_start, minimise
 
+_CLASS_WEIGHTS = (
+    "sample_weight depends on the class alone, but is read as a number of trials. If it only "
+    "balances the classes, the standard errors and the outlier test are wrong: use "
+    "covariance='hc0', or diagnose a LogisticRegression with class_weight."
+)
 _NOT_FOR_GLMS = {
     **dict.fromkeys(("r2", "adjusted_r2"), "Use deviance, or the estimator's score."),
     **dict.fromkeys(
@@ -42,6 +47,8 @@ class GLMMethod(Method):
     deletion: str
     max_iter: int
     tol: float
+    # Of y = 0 and y = 1. The rows' weights include them, but they add no information.
+    class_weight: tuple[float, float] | None = field(default=None, kw_only=True)
 
     @property
     def title(self) -> str:
@@ -78,12 +85,22 @@ class GLMMethod(Method):
         constant = find_constant(working, solution.factor)
         separated = None if optimum.direction is None else design
         fit = GLMFit(self, solution, constant, optimum, deviance, pearson, binary, separated)
-        return fit, Vectors(leverage=vectors.leverage)
+        return fit.finished(data), Vectors(leverage=vectors.leverage)
+
+
+def _weights_by_class(rows: Rows) -> Floats:
+    """The least and the greatest of each class, as roots."""
+    if rows.root_weight is None:
+        return np.ones((2, 2))
+    classes = [rows.root_weight[rows.y == y] for y in (0, 1)]
+    return np.array(
+        [[w.min(initial=np.inf) for w in classes], [w.max(initial=0.0) for w in classes]]
+    )
 
 
 def _furthest(design: Factor, coef: Floats, rows: Rows) -> float:
     """The largest predictor. A row that the pilot missed can make its start a useless one."""
-    return float(np.abs(predictor(rows, design.shift, coef)).max())
+    return float(np.abs(rows.predictor(design.shift, coef)).max())
 
 
 @quiet
@@ -91,7 +108,7 @@ def at_optimum(
     rows: Rows, family: Family, shift: Floats, coef: Floats
 ) -> tuple[Rows, tuple[Any, ...]]:
     """The working rows; and the deviance, Pearson's sum of squares, and the count of shares."""
-    eta, weights = predictor(rows, shift, coef), rows.weights
+    eta, weights = rows.predictor(shift, coef), rows.weights
     working, found = working_rows(rows, family, eta)
     sums = (family.deviance(rows.y, eta), found.score**2 / found.weight)
     shares = np.count_nonzero((rows.y > 0) & (rows.y < 1))
@@ -108,6 +125,30 @@ class GLMFit(SolvedFit):
     pearson_squares: float
     is_binary: bool
     design: Factor | None  # under the prior weights; kept only if the data are separated
+    # Whitened, the variance of the score; kept only if class weights part it from the identity.
+    score_variance: Floats | None = field(default=None, kw_only=True)
+    # Of the working rows but those on a wall, whose weights have no bound; kept if there are any.
+    interior: Factor | None = field(default=None, kw_only=True)
+    weights_follow_classes: bool = field(default=False, kw_only=True)
+
+    def finished(self, data: Parts[Rows]) -> GLMFit:
+        """With what class weights and walls call for."""
+        parts, fit = data.map(partial(GLMMeasures, self)), self
+        if self.method.class_weight is not None:
+            sums = parts.map(lambda part: gram(part.working, part.fit.factor, part.score_squares))
+            fit = replace(fit, score_variance=sums.reduce(np.add))
+        elif self.is_binary and self.factor.n > 20:
+            ranges = np.array(data.map(_weights_by_class).collect())
+            least, most = ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
+            fit = replace(fit, weights_follow_classes=bool((least == most).all() and np.ptp(most)))
+        if self.optimum.wall_rows:
+            inside = parts.map(lambda part: part.working.drop(part.on_wall))
+            fit = replace(fit, interior=factorise(inside, self.factor.shift))
+        return fit
+
+    @property
+    def distance_root(self) -> Floats:
+        return (self.interior or self.factor).R
 
     @property
     def is_linear(self) -> bool:
@@ -141,7 +182,9 @@ class GLMFit(SolvedFit):
 
     @property
     def scale(self) -> float:
-        estimated = self.pearson_squares / self.df if self.df > 0 else np.nan
+        if self.score_variance is not None:  # the mean design effect
+            return float(np.sqrt(np.trace(self.score_variance) / self.rank))
+        estimated = self.pearson_squares / self.df if self.df > 1e-6 else np.nan
         return float(np.sqrt(self.method.dispersion or estimated))
 
     @property
@@ -218,9 +261,17 @@ class GLMFit(SolvedFit):
         return vectors[:, values > 1e-3 * values[0]]
 
     @lazy
+    def error_root(self) -> Floats:
+        if self.score_variance is None:
+            return (self.interior or self.factor).term_root
+        values, vectors = np.linalg.eigh(self.score_variance)
+        return self.factor.term_root @ vectors * np.sqrt(np.maximum(values, 0.0)) / self.scale
+
+    @lazy
     def unit_errors(self) -> Floats:
-        errors = lengths(self.factor.term_root, axis=1)
-        return np.where(self.factor.kept & ~self.diverging, errors, np.nan)
+        errors = lengths(self.error_root, axis=1)
+        held = (self.interior or self.factor).redefined_since(self.factor)
+        return np.where(self.factor.kept & ~self.diverging & ~held, errors, np.nan)
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         found = super().conditions(names)
@@ -231,7 +282,17 @@ class GLMFit(SolvedFit):
             found.append(Condition(text, matters_to_filters=False))
         if not self.converged:
             found.append(not_converged(self.method.name, self.method.max_iter))
-        return found
+        return found + self._boundary() + [Condition(_CLASS_WEIGHTS)] * self.weights_follow_classes
+
+    def _boundary(self) -> list[Condition]:
+        count = self.optimum.wall_rows
+        text = (
+            f"The optimum is on the boundary: the {self.family.link} link holds the mean of "
+            f"{count:,} row{'s' * (count > 1)} at {self.family.mean(0.0):g}, the edge of its "
+            "range. Standard errors and p-values are only rough there, and new rows can be "
+            "predicted outside that range. Prefer the family's default link."
+        )
+        return [Condition(text)] * bool(count)
 
     def _separation(self, names: Sequence[str]) -> str:
         first, whole = int(self.factor.intercept), self.wholly_separated
@@ -251,6 +312,10 @@ class GLMFit(SolvedFit):
     def refusal(self, member: str) -> str | None:
         if member == "gross_error" and self.is_binary:
             return "A yes/no response has no gross errors to find. Use 'cooks_distance'."
+        if member == "mean_shift" and self.method.class_weight is not None:
+            return (
+                "mean_shift tests by the likelihood, which class weights distort. Use sensitivity."
+            )
         mend = _NOT_FOR_GLMS.get(member)
         return mend and f"{member} has no meaning for a generalised linear model. {mend}"
 
@@ -261,7 +326,8 @@ class GLMFit(SolvedFit):
 
     @property
     def solves_deletions(self) -> bool:
-        return self.method.deletion != "one_step" and not (self.wholly_separated or self.exact)
+        solvable = self.converged and not (self.wholly_separated or self.exact)
+        return solvable and self.method.deletion != "one_step"
 
     @property
     def deletion(self) -> str:
@@ -296,15 +362,19 @@ class GLMFit(SolvedFit):
 
     def records(self, rows: Rows) -> Rows:
         """Per unit of exposure, and on the scale that evens out the family's noise."""
-        if isinstance(self.family, Binomial):
-            return replace(rows, y=np.arcsin(np.sqrt(rows.y)))
-        power = self.family.power  # type: ignore[attr-defined]
-        if rows.offset is not None and self.family.link == "log":
+        power = getattr(self.family, "power", None)
+        if rows.offset is not None and self.family.link == "log" and power is not None:
             exposure = np.exp(rows.offset)
             rows = replace(rows, y=rows.y / exposure).reweight(exposure ** (2 - power))
-        elif rows.offset is not None and not power:
+        elif rows.offset is not None and power == 0:
             rows = replace(rows, y=rows.y - rows.offset)
-        return replace(rows, y=rows.y ** max(1 - power / 2, 1 / 3)) if power else rows
+        elif rows.offset is not None:
+            rows = rows.with_feature(rows.offset)
+        if power is None:
+            return replace(rows, y=np.arcsin(np.sqrt(rows.y)), offset=None)
+        return replace(
+            rows, y=rows.y ** max(1 - power / 2, 1 / 3) if power else rows.y, offset=None
+        )
 
     @quiet
     def mean_shift(self, rows: Rows, which: Ints) -> MeanShift:

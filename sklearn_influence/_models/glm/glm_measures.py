@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, quiet
+from ..._linalg.arrays import Floats, Mask, quiet
 from ..._linalg.rows import Rows
 from ..families import Family, Slopes
 from ..least_squares.closed_forms import SolvedMeasures
 from ..row_measures import measure
-from .newton import predictor
 from .quantile_residuals import quantile_residuals
+from .walls import on_wall
 
 
 def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Slopes]:
@@ -32,7 +32,7 @@ class GLMMeasures(SolvedMeasures):
 
     @measure
     def eta(self) -> Floats:
-        return predictor(self.rows, self.fit.factor.shift, self.fit.coef)
+        return self.rows.predictor(self.fit.factor.shift, self.fit.coef)
 
     @measure
     def _working(self) -> tuple[Rows, Slopes]:
@@ -44,8 +44,47 @@ class GLMMeasures(SolvedMeasures):
 
     @measure
     def slope(self) -> Floats:
-        """The observed curvature over the expected."""
-        return self._working[1].curvature / self._working[1].weight
+        """The observed curvature over the expected. A wall is as stiff as the row's weight."""
+        return np.where(self.on_wall, 1.0, self._working[1].curvature / self._working[1].weight)
+
+    @measure
+    def on_wall(self) -> Mask:
+        fit = self.fit
+        if not fit.optimum.wall_rows:
+            return np.zeros(len(self.rows), dtype=bool)
+        return on_wall(fit.family, self.rows.y, self.eta, fit.optimum.wall_margin)
+
+    @measure
+    def beyond_newton(self) -> Mask:
+        return self.on_wall & (self.leverage > 0.3)
+
+    @measure
+    def row_dispersion(self) -> Floats:
+        """The variance of each Pearson residual: under class weights, the other class's weight."""
+        weights = self.fit.method.class_weight
+        if weights is None:
+            return np.broadcast_to(self.fit.scale**2, len(self.rows))
+        return np.where(self.rows.y, weights[0], weights[1])
+
+    @measure
+    def score_squares(self) -> Floats:
+        """The same as each row shows it. The model's own is too rough where a class is rare."""
+        weights = self.fit.method.class_weight
+        if weights is None or weights[0] == weights[1]:
+            return self.row_dispersion
+        return self.weighted_residuals**2 / self.unweighted[0]
+
+    @measure
+    def unweighted(self) -> tuple[Floats, Floats]:
+        """The weights and eta without class weights, which shift the log-odds by their own."""
+        if (weights := self.fit.method.class_weight) is None:
+            return self.rows.weights, self.eta
+        own = np.where(self.rows.y, weights[1], weights[0])
+        return self.rows.weights / own, self.eta - np.log(weights[1] / weights[0])
+
+    @measure
+    def semistudentized_residuals(self) -> Floats:
+        return self.weighted_residuals / np.sqrt(self.row_dispersion)
 
     @measure
     def room(self) -> Floats:
@@ -64,7 +103,7 @@ class GLMMeasures(SolvedMeasures):
     def weighted_residuals(self) -> Floats:
         found = self._working[1]
         residuals = self.rows.weigh(found.score / np.sqrt(found.weight))
-        residuals[self.pinned | self.fit.exact] = 0.0
+        residuals[self.pinned | self.on_wall | self.fit.exact] = 0.0
         return residuals
 
     @measure
@@ -75,6 +114,14 @@ class GLMMeasures(SolvedMeasures):
     @measure
     def studentized_residuals(self) -> Floats:
         fit, deviance, room = self.fit, self.deviance_residuals, self.complement
+        if len(set(fit.method.class_weight or ())) > 1:
+            # With the leverage that the row's own weight would have in a fit as uncertain as this.
+            (weights, eta), rows = self.unweighted, self.working
+            variance = fit.factor.forms(rows, fit.score_variance) / rows.weights
+            leverage = variance * weights * fit.family.slopes(self.rows.y, eta).weight
+            squares = weights * fit.family.deviance(self.rows.y, eta)
+            size = np.sqrt(squares + leverage * self.standardized_residuals**2)
+            return np.sign(deviance) * size
         size = np.sqrt(deviance**2 + self.leverage * self.weighted_residuals**2 / room)
         scale = self._scale_without(fit.deviance, deviance)
         return np.sign(deviance) * size / scale
@@ -117,7 +164,7 @@ class GLMMeasures(SolvedMeasures):
     @quiet
     def derivatives(self) -> tuple[Floats, Floats, Floats]:
         deviation = np.sqrt(self.fit.family.variance(self.fitted_values)) * self.fit.scale
-        return self.semistudentized_residuals, self.slope, self.rows.weigh(1 / deviation)
+        return self.weighted_residuals / self.fit.scale, self.slope, self.rows.weigh(1 / deviation)
 
     def plotted_residuals(self) -> Floats | None:
         return quantile_residuals(self)

@@ -16,14 +16,15 @@ from typing import Any
 import numpy as np
 
 from ..._linalg.arrays import Floats, quiet, spans
-from ..._linalg.factor import Factor, firm_inverse, gradient_of, gram
-from ..._linalg.parts import Parts, add
+from ..._linalg.factor import Factor, factorise, firm_inverse, gradient_of, gram
+from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.threads import in_threads
 from ..._text.phrases import number
 from ..._text.progress import say
 from ..families import Family
 from ..interface import Limits
+from .walls import Walls, on_wall
 
 _HALVINGS = 60
 _STEADY, _RUNNING = 0.05, 0.01
@@ -37,11 +38,8 @@ class Optimum:
     first_deviance: float
     separated_rows: int = 0
     direction: Floats | None = None  # in which the coefficients run off, if they do
-
-
-def predictor(rows: Rows, shift: Floats, coef: Floats) -> Floats:
-    eta = rows.unweigh(rows.times(shift, np.append(coef, 0.0)))
-    return eta if rows.offset is None else eta + rows.offset
+    wall_rows: int = 0  # whose means are held at the edge of their range
+    wall_margin: float = 0.0
 
 
 def constant_start(data: Parts[Rows], family: Family, design: Factor) -> Floats:
@@ -62,7 +60,30 @@ def constant_start(data: Parts[Rows], family: Family, design: Factor) -> Floats:
             "reach. Check y: it must vary within the family's range."
         )
     # Under the log link the exposure has allowed for the offsets; otherwise the fit absorbs them.
-    return design.whitener[:-1] @ (level * constant - offset * (family.link != "log"))
+    start = design.whitener[:-1] @ (level * constant - offset * (family.link != "log"))
+    if family.wall and np.any(offset):  # they may have taken some means out of their range
+        inward = data.map(lambda rows: family.wall * rows.predictor(design.shift, start))
+        if (least := inward.map(partial(np.min, initial=np.inf)).reduce(min)) <= 0:
+            start += (level - family.wall * least) * design.whitener[:-1] @ constant
+    return start
+
+
+@quiet
+def constant_deviance(
+    family: Family, y: Floats, weights: Floats | None, offset: Floats | None
+) -> float:
+    """That of the best fit of a constant, beside any offset: R's null deviance."""
+    rows = Rows.of(np.zeros((len(y), 1)), y, weights, True, offset=offset)
+    level = family.predictor(np.average(rows.y, weights=rows.weights))
+    eta = np.full(len(rows), level)
+    if offset is not None and np.isfinite(level):
+        data = Whole(rows)
+        design = factorise(data).without_response()
+        start = constant_start(data, family, design)
+        eta = rows.predictor(
+            design.shift, minimise(data, family, design, start, Limits(100, 1e-14)).coef
+        )
+    return float(rows.weights @ family.deviance(rows.y, eta)) if np.isfinite(level) else 0.0
 
 
 @quiet
@@ -76,10 +97,14 @@ def minimise(
     size: float | None = None,
 ) -> Optimum:
     """`ridge` is each term's L2. The tolerance is a share of `size`, by default the first value."""
-    to_coef = basis.whitener[:-1]
+    to_coef, walls = basis.whitener[:-1], Walls(data, family, basis)
 
     def look(coef: Floats, fisher: bool = False) -> tuple[float, Floats, Floats]:
-        sums = data.map(partial(_sums, family=family, basis=basis, coef=coef, fisher=fisher))
+        sums = data.map(
+            partial(
+                _sums, family=family, basis=basis, coef=coef, fisher=fisher, margin=walls.margin
+            )
+        )
         deviance, gradient, hessian = sums.reduce(add)
         if ridge is None:
             return deviance, gradient, hessian
@@ -100,7 +125,12 @@ def minimise(
     for n_iter in range(1, limits.max_iter + 1):
         say("fit", f"step {n_iter}: deviance {number(value)}")
         largest = float(np.abs(hessian).sum(axis=0).max())
-        if (inverse := firm_inverse(hessian, 1e-8 * largest)) is not None:
+        if family.wall:
+            values, vectors = np.linalg.eigh(hessian)
+            if values[0] < -1e-8 * values[-1]:
+                values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
+            move = walls.best_move(coef, gradient, values, vectors)
+        elif (inverse := firm_inverse(hessian, 1e-8 * largest)) is not None:
             move = inverse @ gradient
         else:
             values, vectors = np.linalg.eigh(hessian)
@@ -114,6 +144,8 @@ def minimise(
         noise = 1e-13 * value + np.sqrt(value) * blur
         if gain <= limits.tol * size + 0.01 * noise + blur**2:
             found = Optimum(coef + step, n_iter, True, size)
+            if family.wall:
+                found = replace(found, wall_rows=walls.count(found.coef), wall_margin=walls.margin)
             steady = gain > _STEADY * last and ridge is None
             return _with_separation(data, basis, found, step, family) if steady else found
         for _ in range(_HALVINGS):
@@ -128,8 +160,10 @@ def minimise(
 
 
 @quiet
-def _sums(rows: Rows, family: Family, basis: Factor, coef: Floats, fisher: bool) -> tuple[Any, ...]:
-    eta = predictor(rows, basis.shift, coef)
+def _sums(
+    rows: Rows, family: Family, basis: Factor, coef: Floats, fisher: bool, margin: float
+) -> tuple[Any, ...]:
+    eta = rows.predictor(basis.shift, coef)
     scores, curvature = np.empty((2, len(rows)))
 
     def work(share: slice) -> float:
@@ -142,6 +176,8 @@ def _sums(rows: Rows, family: Family, basis: Factor, coef: Floats, fisher: bool)
         return total
 
     deviance = sum(in_threads(work, len(rows)))
+    if margin:  # the walls hold these rows, and their weights would keep them from leaving
+        curvature[on_wall(family, rows.y, eta, margin)] = 0.0
     return deviance, gradient_of(rows, basis, rows.weigh(scores)), gram(rows, basis, curvature)
 
 

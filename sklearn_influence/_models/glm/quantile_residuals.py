@@ -21,8 +21,8 @@ _MOST_TERMS = 400
 @quiet
 def quantile_residuals(measures: Any) -> Floats:
     fit, rows = measures.fit, measures.rows
-    stand_in, weights = measures.deviance_residuals / fit.scale, rows.weights
-    steps = _steps(fit.family, rows.y, measures.fitted_values, weights, fit.scale**2)
+    stand_in, (weights, eta) = measures.deviance_residuals / fit.scale, measures.unweighted
+    steps = _steps(fit.family, rows.y, fit.family.mean(eta), weights, fit.scale**2)
     if steps is None:
         return stand_in
     low, high = steps

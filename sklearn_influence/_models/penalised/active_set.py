@@ -14,18 +14,17 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, quiet
 from ..._linalg.rows import Rows
 from ..families import Family
-from ..glm.newton import Optimum, predictor
+from ..glm.newton import Optimum
 from ..interface import Limits
 
 SCORE_SLACK = 1 + 1e-8
 
 
 def columns_of(rows: Rows, shift: Floats, terms: Ints) -> tuple[Rows, Floats]:
-    """The rows with only these terms, which include any intercept, and their shift."""
-    first = int(rows.intercept)
-    return replace(rows, X=rows.X[:, terms[first:] - first], prepared=None), shift[
-        np.append(terms, -1)
-    ]
+    """The rows with only these terms, and their shift. An intercept that can go has none."""
+    first, intercept = int(rows.intercept), bool(rows.intercept and 0 in terms[:1])
+    X = rows.X[:, terms[int(intercept) :] - first]
+    return replace(rows, X=X, intercept=intercept, prepared=None), shift[np.append(terms, -1)]
 
 
 @quiet
@@ -41,7 +40,7 @@ def solve_active_set(
     weights = rows.weights
 
     def objective(coef: Floats) -> tuple[float, Floats]:
-        eta = predictor(rows, shift, coef)
+        eta = rows.predictor(shift, coef)
         penalty = ridge @ coef**2 / 2 + lasso @ np.abs(coef)
         return float(weights @ family.deviance(rows.y, eta) / 2 + penalty), eta
 

@@ -23,10 +23,10 @@ from ..glm.glm_fit import GLMFit, GLMMethod, at_optimum
 from ..glm.glm_measures import GLMMeasures
 from ..glm.newton import constant_start, minimise
 from ..interface import Condition, Fit
-from ..least_squares.cancellation import RecomputedRows
 from ..least_squares.solver import LeastSquares
 from ..row_measures import RowMeasures, Vectors, measure
 from .active_set import SCORE_SLACK, columns_of, solve_active_set
+from .near_interpolation import recompute_penalised
 from .row_space import RowSpace
 
 _NO_TESTS = (
@@ -94,12 +94,17 @@ class PenalisedMethod(GLMMethod):
             reveal_rank(full) if active.all() else _of_active_terms(working, shift, ridge, active)
         )
         leverage = np.minimum(factor.leverage(working), 1.0)
-        none = RecomputedRows.unknown(np.empty(0, dtype=np.intp), len(active))
+        few = recompute_penalised(working, factor, ridge, leverage)
+        leverage[few.ids] = 1 - few.complement
+        if self.is_linear and not self.lasso:
+            residuals = rows.residuals(shift, optimum.coef) if len(few.ids) else np.empty(0)
+            residuals[few.ids] = np.nan_to_num(few.deleted_residual * few.complement)
+            deviance = pearson = float(residuals @ residuals) if len(few.ids) else pearson
         y, weights = rows.y, rows.weights
         spread = weights @ (y - rows.intercept * (weights @ y) / total) ** 2
         fit = PenalisedFit(
             self,
-            LeastSquares(factor, optimum.coef, pearson, none),
+            LeastSquares(factor, optimum.coef, pearson, few),
             None,
             replace(optimum, first_deviance=float(spread)) if self.is_linear else optimum,
             deviance,
@@ -112,7 +117,7 @@ class PenalisedMethod(GLMMethod):
             float(leverage.sum()),
             triangle,
         )
-        return fit, Vectors(leverage=leverage)
+        return fit.finished(data), Vectors(leverage=leverage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +199,7 @@ class PenalisedFit(GLMFit):
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         text = "The penalised fit did not converge. Check that X and y are its training data."
-        return [] if self.converged else [Condition(text, ConvergenceWarning)]
+        return self._boundary() if self.converged else [Condition(text, ConvergenceWarning)]
 
     def refusal(self, member: str) -> str | None:
         if member in _TESTS:
@@ -220,11 +225,12 @@ class PenalisedFit(GLMFit):
     @property
     def solves_deletions(self) -> bool:
         """Even one step must allow for a penalty that shrinks."""
-        return not self.has_closed_form and (self.shrinks or self.method.deletion != "one_step")
+        return not self.has_closed_form and (self.shrinks or self.deletion != "one_step")
 
     @property
     def deletion(self) -> str:
-        return "closed_form" if self.has_closed_form else self.method.deletion
+        solved = self.method.deletion if self.converged else "one_step"
+        return "closed_form" if self.has_closed_form else solved
 
     def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
         ridge, limits = left * self.ridge, self.method.limits
@@ -269,8 +275,21 @@ class PenalisedFit(GLMFit):
 class PenalisedMeasures(GLMMeasures):
     @measure
     def complement(self) -> Floats:
-        """The penalty gives every deletion a fit, even at leverage 1."""
-        return np.maximum(1 - self.leverage, 1e-14)
+        """NaN at leverage 1. The row is not pinned: a penalty leaves it a residual, and a refit."""
+        complement = 1 - self.leverage
+        complement[self.recomputed.ids] = self.recomputed.complement
+        return np.where(complement > 0, complement, np.nan)
+
+    @measure
+    def weighted_residuals(self) -> Floats:
+        residuals, few = super().weighted_residuals, self.recomputed
+        if self.fit.has_closed_form:
+            residuals[few.ids] = np.nan_to_num(few.deleted_residual * few.complement)
+        return residuals
+
+    @measure
+    def beyond_newton(self) -> Mask:
+        return super().beyond_newton | ((self.leverage > 0.99) & self.fit.has_kinks)
 
     @measure
     def deletion_is_exact(self) -> Mask:

@@ -24,7 +24,7 @@ from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._linalg.threads import in_threads
 from ..._text.progress import say, track
-from ..row_measures import Deletion, SolvedDeletions
+from ..row_measures import GIVE_UP_AFTER, Deletion, SolvedDeletions
 from .estimate import Estimate
 from .losses import Bisquare, Loss
 from .nearby_fits import NearbyFits
@@ -109,11 +109,14 @@ def solve_deletions(fit: Any, parts: Parts[Residuals]) -> Parts[Deletion]:
             found = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k], nearby)
             steps[k], converged[k] = fit.coef - found.coef, found.converged
 
-    left = np.flatnonzero(~converged)
+    left, known = np.flatnonzero(~converged), np.ones(len(converged), dtype=bool)
     for span in track("deletion", "batches of refits", list(spans(len(left), _BATCH))):
         # Only refits that share their rows are light enough to run side by side.
         in_threads(partial(refit, left[span]), len(left[span]), most=8 if nearby else 1, least=2)
-    solved = SolvedDeletions(inverse, chosen.ids, steps, converged)
+        if np.count_nonzero(~converged[left[: span.stop]]) >= GIVE_UP_AFTER:
+            known[left[span.stop :]] = False
+            break
+    solved = SolvedDeletions(inverse, chosen.ids[known], steps[known], converged[known])
     return newton.map(partial(_deletion, fit=fit, solved=solved))
 
 

@@ -139,7 +139,7 @@ class RobustFit(LinearFit):
 
     @property
     def solves_deletions(self) -> bool:
-        return not self.collapsed and self.method.deletion != "one_step"
+        return self.converged and not self.collapsed and self.method.deletion != "one_step"
 
     @property
     def resistant_coef(self) -> Floats | None:

@@ -1,5 +1,7 @@
 """A filter says so when it removes the signal, or cannot protect the next step."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,9 @@ from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import LassoCV, LinearRegression, Ridge, SGDRegressor
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
 from benchmarks import quality
 from sklearn_influence import (
@@ -175,3 +178,51 @@ def test_the_column_does_not_depend_on_the_next_step():
     with recorded():
         fitted = make_pipeline(OutlierFilter(), LassoCV()).fit(X, y)[-1]
     assert (fitted.coef_ == LassoCV().fit(OutlierFilter().fit_transform(X, y), y).coef_).all()
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [FunctionTransformer(), LinearRegression()],
+        [FunctionTransformer(lambda X: X), LinearRegression()],
+        [GridSearchCV(LinearRegression(), {"fit_intercept": [True, False]})],
+        [GridSearchCV(make_pipeline(StandardScaler(), LinearRegression()), {})],
+        [RandomizedSearchCV(LinearRegression(), {"copy_X": [True]}, n_iter=1)],
+    ],
+)
+def test_steps_that_only_wrap_least_squares_get_no_warning(steps):
+    X, y, X_test, _ = three_errors(999)
+    pipe = make_pipeline(OutlierFilter(), *steps).fit(X, y)
+    clean = LinearRegression().fit(X[3:], y[3:]).predict(X_test)
+    assert np.abs(pipe.predict(X_test) - clean).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [FunctionTransformer(np.abs), LinearRegression()],
+        [GridSearchCV(make_pipeline(LinearRegression()), {"linearregression": [LassoCV()]})],
+    ],
+)
+def test_what_they_wrap_still_counts(steps):
+    with pytest.warns(InfluenceWarning, match="may still be spoiled"):
+        make_pipeline(OutlierFilter(), *steps).fit(*three_errors(999)[:2])
+
+
+@pytest.mark.parametrize("size", 10.0 ** np.arange(3, 11))
+def test_before_sparse_least_squares_the_filter_is_exact_or_warns(size):
+    X, y, X_test, _ = three_errors(size, one_hot=True)
+    with recorded() as messages:
+        predicted = make_pipeline(OutlierFilter(), LinearRegression()).fit(X, y).predict(X_test)
+    clean = LinearRegression().fit(X[3:].toarray(), y[3:]).predict(X_test.toarray())
+    assert messages or np.abs(predicted - clean).max() < 0.05
+    assert size > 1e5 or not messages
+
+
+def test_a_filter_that_comes_from_the_cache_warns_of_its_new_next_step(tmp_path):
+    X, y, *_ = three_errors(999)
+    pipe = make_pipeline(OutlierFilter(), LinearRegression(), memory=str(tmp_path)).fit(X, y)
+    pipe = make_pipeline(OutlierFilter(), RandomForestRegressor(3), memory=str(tmp_path))
+    with pytest.warns(InfluenceWarning, match="RandomForestRegressor may still be spoiled"):
+        pipe.fit(X, y)
+    assert pickle.loads(pickle.dumps(pipe))[0].outlier_mask_.sum() == 3

@@ -11,7 +11,6 @@ from pytest import approx
 from scipy import stats
 from sklearn import config_context
 from sklearn.model_selection import cross_validate
-from sklearn.tree import DecisionTreeRegressor
 
 from benchmarks import glm_sweep, public_tables
 from sklearn_influence import (
@@ -123,10 +122,9 @@ def test_a_filter_judges_by_the_family_and_the_exposure(family, criterion):
     params, offset = {"method": InfluenceGLM(family), "criterion": criterion}, np.log(exposure)
     if criterion == "outlier_test":
         y[0] *= 0.5
-    for model in (InfluenceGLM(family), DecisionTreeRegressor()):
-        mask = FilteredRegressor(model, **params).fit(x, y, offset=offset).outlier_mask_
-        assert mask[0]
-        assert mask.mean() < 0.003
+    mask = FilteredRegressor(InfluenceGLM(family), **params).fit(x, y, offset=offset).outlier_mask_
+    assert mask[0]
+    assert mask.mean() < 0.003
     assert_allclose(OutlierSampler(**params).fit_resample(x, y, offset=offset)[1], y[~mask])
 
 

@@ -1,0 +1,112 @@
+"""Share the weights and the offset between a filter and the model that it wraps.
+
+They describe the rows, so both get them. With routing on, scikit-learn delivers what each requests,
+and the filter asks by default. With routing off, a plain name stands for the final model's keyword,
+and that keyword for the plain name. If only one of the two gets an offset, the user is told, unless
+a request of False says that this is meant.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import (
+    MetadataRequest,
+    MetadataRouter,
+    get_routing_for_object,
+    process_routing,
+)
+
+from ..._text.alerts import warn
+from ..glm import InfluenceGLM
+from ..wrappers import final_model, fit_keyword, names
+
+ROW_ARGUMENTS = ("sample_weight", "offset")
+Request = bool | str | None
+
+
+class Shares(NamedTuple):
+    model: dict[str, Any]  # the keywords of the estimator's `fit`
+    filter: dict[str, Any]  # by plain name, less those that the filter declined
+    model_has_offset: bool | None  # None if the model declined it
+
+
+def requests_of(estimator: object, method: str) -> Mapping[str, Request]:
+    """What an estimator asks for itself."""
+    routing = get_routing_for_object(estimator)
+    if isinstance(routing, MetadataRouter):
+        own = dict(routing).get("$self_request")
+        return {} if own is None else getattr(own.router, method).requests
+    return getattr(routing, method).requests
+
+
+def share_by_name(estimator: Any, given: Mapping[str, Any]) -> Shares:
+    params, own = {k: v for k, v in given.items() if k not in ROW_ARGUMENTS}, {}
+    keywords = {name: fit_keyword(estimator, name) for name in ROW_ARGUMENTS}
+    for name, keyword in keywords.items():
+        own[name] = given.get(name, given.get(keyword or name))
+        if keyword and name in given:
+            params.setdefault(keyword, given[name])
+    if "sample_weight" in given and not keywords["sample_weight"]:
+        raise ValueError(
+            f"{type(estimator).__name__}.fit takes no sample_weight. Leave the weights out, or "
+            "enable metadata routing to give them to the filter alone."
+        )
+    return Shares(params, own, params.get(keywords["offset"] or "offset") is not None)
+
+
+def share_by_routing(owner: BaseEstimator, estimator: Any, given: Mapping[str, Any]) -> Shares:
+    params = dict(process_routing(owner, "fit", **given).estimator.fit)
+    asked = BaseEstimator.get_metadata_routing(owner).fit.requests
+    own = {
+        name: given.get(asked.get(name), given.get(name))
+        for name in ROW_ARGUMENTS
+        if asked.get(name) is not False
+    }
+    request = requests_of(final_model(estimator), "fit").get("offset")
+    has_offset = "offset" in params or given.get(str(request)) is not None
+    return Shares(params, own, None if request is False else has_offset)
+
+
+def filters_offset(shares: Shares, method: object, estimator: Any) -> Any:
+    """The offset that the filter is to use, after a word on any that only one of the two gets."""
+    offset, model = shares.filter.get("offset"), final_model(estimator)
+    name, takes_offset = type(model).__name__, isinstance(method, InfluenceGLM)
+    if (
+        shares.model_has_offset
+        and "offset" in shares.filter
+        and not (takes_offset and offset is not None)
+    ):
+        mend = (
+            "Use method=InfluenceGLM(...) with the model's family, or subtract the offset from y."
+        )
+        text = (
+            f"{name} gets an offset and the filter does not, so the filter would take the offset's "
+            "part of y for errors. "
+        ) + ("Give the filter its alias, with set_fit_request." if takes_offset else mend)
+        if isinstance(model, InfluenceGLM):
+            raise ValueError(text)
+        warn(text)  # another package's `offset` may mean something else
+        return None
+    if offset is not None and takes_offset and shares.model_has_offset is False:
+        warn(
+            f"The filter judged the rows with the offset, but {name} takes none, and was fitted "
+            "to y without it. Wrap an InfluenceGLM; or leave the offset out, and fit y / exposure "
+            "with sample_weight=exposure."
+        )
+    return offset
+
+
+def adopt_score_requests(own: MetadataRequest, estimator: Any) -> None:
+    """`score` is the final model's, so where the filter has no request it has the model's."""
+    model = final_model(estimator)
+    wanted: dict[str, Request] = {
+        "offset": hasattr(model, "score") and names(model.score, "offset")
+    }
+    for method in ("predict", "score"):
+        wanted |= {k: v for k, v in requests_of(model, method).items() if v is not None}
+    for name, request in wanted.items():
+        if own.score.requests.get(name) is None:
+            own.score.add_request(param=name, alias=request)

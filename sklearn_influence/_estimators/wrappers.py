@@ -1,0 +1,60 @@
+"""Look through pipelines and searches, to the model that they hold."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+
+def is_search(estimator: object) -> bool:
+    return hasattr(estimator, "refit") and hasattr(estimator, "estimator")
+
+
+def searched(estimator: Any) -> Any:
+    """What a search found, or will search over; any other estimator itself."""
+    if not is_search(estimator):
+        return estimator
+    return searched(getattr(estimator, "best_estimator_", estimator.estimator))
+
+
+def final_model(estimator: Any) -> Any:
+    model = searched(estimator)
+    return final_model(model.steps[-1][1]) if isinstance(model, Pipeline) else model
+
+
+def as_seen_by_final_model(estimator: Any, X: Any) -> Any:
+    """New rows after the fitted steps before it. A sampler lets them all pass."""
+    while isinstance(estimator := searched(estimator), Pipeline):
+        *earlier, estimator = (step for _, step in estimator.steps)
+        for step in earlier:
+            X = step.transform(X) if hasattr(step, "transform") else X
+    return X
+
+
+def names(method: Callable[..., object], argument: str) -> bool:
+    return argument in inspect.signature(method).parameters
+
+
+def takes(method: Callable[..., object], argument: str) -> bool:
+    """By its name, or among any keywords."""
+    accepted = inspect.signature(method).parameters.values()
+    return any(p.name == argument or p.kind is p.VAR_KEYWORD for p in accepted)
+
+
+def fit_keyword(estimator: Any, argument: str) -> str | None:
+    """The keyword under which `fit` takes an argument for the final model, when routing is off."""
+    if isinstance(estimator, Pipeline):
+        name, last = estimator.steps[-1]
+        inner = fit_keyword(last, argument) if hasattr(last, "fit") else None
+        return inner and f"{name}__{inner}"
+    if not takes(estimator.fit, argument):
+        return None
+    # Searches and TransformedTargetRegressor pass on whatever they are given.
+    held = (getattr(estimator, name, None) for name in ("estimator", "regressor"))
+    model = next((one for one in held if hasattr(one, "fit")), None)
+    if model is None or names(estimator.fit, argument):
+        return argument
+    return fit_keyword(model, argument)
