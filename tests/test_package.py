@@ -10,7 +10,7 @@ from unittest.mock import ANY
 
 import pytest
 
-from .released_api import public_api
+from .released.signatures import public_api
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ("investigation", "real_tables")
@@ -25,9 +25,10 @@ def run(*arguments):
     return done.stdout
 
 
-def test_every_released_name_and_signature_still_works():
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/released/*.json")), ids=lambda p: p.stem)
+def test_every_released_name_and_signature_still_works(path):
     now = public_api()
-    for name, before in json.loads((ROOT / "tests/released_api.json").read_text()).items():
+    for name, before in json.loads(path.read_text()).items():
         assert name in now
         if before is None:
             continue

@@ -1,6 +1,6 @@
-"""The public names and signatures, as text: python -m tests.released_api > tests/released_api.json.
+"""The public names and signatures, as text. At a release:
 
-That file is from 7400f75, and is rewritten only at a release.
+python -m tests.released.signatures > tests/released/<commit>.json
 """
 
 import inspect
