@@ -103,3 +103,11 @@ def test_only_a_models_own_files_and_the_stored_format_ask_which_model_it_is():
 def test_no_two_files_share_a_name():
     names = Counter(path.stem.strip("_").removesuffix("s") for path in FILES.values())
     assert [name for name, count in names.items() if count > 1] == ["init"]
+
+
+def test_plots_import_no_estimator():
+    assert not any("._estimators" in name for module in within("plot") for name in OURS[module])
+
+
+def test_each_limit_is_stated_once():
+    assert sum("1e140" in path.read_text(encoding="utf-8") for path in FILES.values()) == 1

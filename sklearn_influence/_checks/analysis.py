@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
-from typing import Any, NoReturn
+from operator import attrgetter, methodcaller
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -14,10 +14,25 @@ from .._linalg.arrays import Floats, Ints, Mask, lazy
 from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
-from .._models.interface import Fit, Method, OutlierStatistics
-from .._models.row_measures import FREE_OF_DELETION, RowMeasures, Vectors
+from .._models.capabilities import (
+    HasCollinearity,
+    HasLeastSquares,
+    HasPenalty,
+    HasRecords,
+    HasRobustWeights,
+    HasScale,
+    HasSquares,
+    OutlierStatistics,
+    SolvesDeletions,
+    has,
+    require,
+)
+from .._models.interface import Fit, Method, RowMeasures, Vectors
+from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.progress import reporting, verbosity
 from .gross_errors.distances import gross_distances
+
+_OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
 
 
 class Analysis:
@@ -34,29 +49,43 @@ class Analysis:
         fit, vectors = method.fit(data, factor)
         return cls(fit, data, vectors)
 
-    def without(self, mask: Parts[Mask], method: Method | None = None) -> Analysis:
+    def without(self, mask: Parts[Mask]) -> Analysis:
         """A refit on the other rows."""
-        return Analysis.of(drop_rows(self.data, mask), method or self.fit.method)
+        return Analysis.of(drop_rows(self.data, mask), self.fit.method)
 
     def measure(self, name: str) -> Parts[Any]:
+        if name not in _OF_EVERY_FIT:
+            require(self.fit, HasScale, name)
         return (self.measures if name in FREE_OF_DELETION else self.solved).map(attrgetter(name))
+
+    def scaled(self, what: str, *, solved: bool = False) -> Parts[ScaledMeasures]:
+        """The measures, for `what`, which needs a fit with a scale."""
+        require(self.fit, HasScale, what)
+        return cast(Parts[ScaledMeasures], self.solved if solved else self.measures)
+
+    @property
+    def solves_deletions(self) -> bool:
+        return has(self.fit, SolvesDeletions) and self.fit.has_deletions_to_solve
 
     @lazy
     def solved(self) -> Parts[RowMeasures]:
         """The measures, with any deletions solved."""
-        if not self.fit.solves_deletions:
+        if not (has(self.fit, SolvesDeletions) and self.solves_deletions):
             return self.measures
         with reporting(self.verbose):
             return self.fit.with_deletions(self.measures)
 
     @lazy
     def judge(self) -> Analysis:
-        """The fit that rows are flagged by."""
-        return self if self.fit.fallback is None else self.least_squares
+        """The fit that rows are flagged by. Against a scale of 0 any departure would be flagged."""
+        return (
+            self.least_squares if has(self.fit, HasRobustWeights) and not self.fit.scale else self
+        )
 
     @lazy
     def least_squares(self) -> Analysis:
-        return Analysis(self.fit.as_least_squares or self.fit, self.data, self.vectors)
+        fit = self.fit.as_least_squares if has(self.fit, HasLeastSquares) else self.fit
+        return Analysis(fit, self.data, self.vectors)
 
     @lazy
     def usual_response(self) -> Floats:
@@ -70,50 +99,60 @@ class Analysis:
     @property
     def can_judge_records(self) -> bool:
         known = self.has_design or "gross_distances" in vars(self)
-        return known and not self.fit.refusal("gross_error")
+        return known and has(self.fit, HasRecords)
 
     @lazy
     def own_test(self) -> OutlierStatistics | None:
-        return self.judge.fit.outlier_statistics(self.judge.measures)
+        fit = self.judge.fit
+        return fit.outlier_statistics(self.measures) if has(fit, HasRobustWeights) else None
 
     @property
     def outlier_statistics(self) -> OutlierStatistics:
         if self.own_test is not None:
             return self.own_test
-        fit, t = self.judge.fit, self.judge.measure("studentized_residuals")
+        fit = require(self.judge.fit, HasScale, "The outlier test")
+        t = self.judge.measure("studentized_residuals")
         return OutlierStatistics(t, None, fit.studentized_df, fit.factor.n - len(fit.pinned_ids))
 
     @lazy
     def gross_distances(self) -> Parts[Floats]:
-        fit = self.fit
-        if refusal := fit.refusal("gross_error"):
-            raise ValueError(refusal)
-        if fit.exact or fit.df <= 1:
+        fit = require(self.fit, HasRecords, "gross_error")
+        if fit.has_zero_residuals or fit.df <= 1:
             return self.data.map(lambda rows: np.full(len(rows), np.nan))
-        records = self.data.map(fit.records)
-        factor = factorise(records) if fit.as_least_squares is None else fit.factor
-        return gross_distances(records, factor, fit.resistant_coef)
+        records = self.data.map(fit.family.with_even_noise)
+        factor = fit.factor if has(fit, HasLeastSquares) else factorise(records)
+        return gross_distances(
+            records, factor, fit.resistant_coef if has(fit, HasRobustWeights) else None
+        )
+
+    @property
+    def design(self) -> Factor:
+        """The factor of X'WX without any penalty."""
+        if not has(self.fit, HasPenalty):
+            return self.fit.factor
+        return require(self.fit, HasCollinearity, "The design").collinearity_factor
 
     @lazy
     def reweighted(self) -> Factor:
-        """The factor under the precision weights times the robust weights."""
-        if not self.fit.downweights:
-            return self.fit.unpenalised
-        return factorise(self.measures.map(lambda part: part.rows.reweight(part.robust_weights)))
+        """The design's factor under the precision weights times the robust weights."""
+        if not has(self.fit, HasRobustWeights):
+            return self.design
+        return factorise(
+            self.scaled("robust_weights").map(lambda m: m.rows.reweight(m.robust_weights))
+        )
 
     @lazy
     def weighted_leverage(self) -> Parts[Floats]:
-        if not self.fit.downweights:
+        if not has(self.fit, HasRobustWeights):
             return self.measure("leverage")
-        return self.measures.map(partial(RowMeasures.weighted_leverage, reweighted=self.reweighted))
+        return self.scaled("robust_weights").map(methodcaller("weighted_leverage", self.reweighted))
 
     @lazy
     def separating_ids(self) -> Ints:
         """The rows without which the data are separated. Found only where rows are at hand."""
-        measures = self.solved.at_hand()
-        if measures is None or measures.deletion is None:
+        if self.data.at_hand() is None or not self.solves_deletions or has(self.fit, HasSquares):
             return np.empty(0, dtype=np.intp)
-        return np.flatnonzero(np.isinf(measures.deletion.distance))
+        return np.flatnonzero(np.isinf(self.solved.gather("separation").cooks_distance))
 
     def computed(self) -> dict[str, Any]:
         """What has been computed and could not be again without X."""
@@ -132,15 +171,16 @@ class Analysis:
 
     def without_design(self) -> Analysis:
         """A copy that holds every per-row vector, and no X. Rows that are not at hand hold none."""
-        rows, vectors, plane = self.data.at_hand(), self.vectors, self.fit.plane
+        rows, vectors, fit = self.data.at_hand(), self.vectors, self.least_squares.fit
         if rows is None:
             return self
-        if vectors.residuals is None and plane is not None:
-            vectors = vectors._replace(residuals=rows.residuals(plane.shift, plane.coef))
+        if vectors.residuals is None and has(fit, HasLeastSquares):
+            vectors = vectors._replace(residuals=rows.residuals(fit.factor.shift, fit.coef))
         measures = self.solved.gather("keep_data")
         kept = {name: getattr(measures, name) for name in measures.NEEDS_DESIGN}
         kept |= self.computed() | {"own_test": self.own_test}
-        kept |= {"weighted_leverage": self.weighted_leverage} if self.fit.downweights else {}
+        if has(self.fit, HasRobustWeights):
+            kept["weighted_leverage"] = self.weighted_leverage
         if kept.get("deletion") is not None:
             kept["deletion"] = kept["deletion"].without_steps()
         lean = Analysis(self.fit, Whole(replace(rows, X=DiscardedDesign(rows.X.shape))), vectors)

@@ -14,7 +14,7 @@ from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._models.least_squares.solver import solve
 from .._models.robust.methods import HuberMethod
-from .._models.row_measures import RowMeasures
+from .._models.row_measures import ScaledMeasures
 from .._models.t_tests import f_p_value
 from .durbin_watson import durbin_watson
 
@@ -29,10 +29,10 @@ class SpreadLevel(NamedTuple):
 
 
 @quiet
-def check_assumptions(measures: RowMeasures) -> Floats:
+def check_assumptions(measures: ScaledMeasures) -> Floats:
     """(statistic, p-value) for each of TESTS; NaN where the data cannot give one."""
     fit, rows = measures.fit, measures.rows
-    if fit.exact or fit.df < 2:
+    if fit.has_zero_residuals or fit.df < 2:
         return np.full((len(TESTS), 2), np.nan)
     u = measures.weighted_residuals / fit.scale
     varies = np.linalg.norm((fit.factor.R @ fit.coef)[int(rows.intercept) :]) > fit.factor.noise(
@@ -50,7 +50,7 @@ def check_assumptions(measures: RowMeasures) -> Floats:
     )
 
 
-def fitted_levels(measures: RowMeasures) -> Floats:
+def fitted_levels(measures: ScaledMeasures) -> Floats:
     """The fitted values up to a constant: in shifted coordinates an offset in y costs no digits."""
     rows, fit = measures.rows, measures.fit
     return rows.unweigh(rows.times(fit.factor.shift, np.append(fit.coef, 0.0)))
@@ -98,12 +98,12 @@ def _normality(standardized: Floats) -> tuple[float, float]:
     return float(result.statistic), float(result.pvalue)
 
 
-def _reset(measures: RowMeasures, u: Floats, level: Floats) -> tuple[float, float]:
+def _reset(measures: ScaledMeasures, u: Floats, level: Floats) -> tuple[float, float]:
     """Ramsey's F-test for adding the square and the cube of the fitted values."""
     rows = measures.rows
     new = new_directions(rows, measures.fit.factor, powers_of(level, rows.intercept))
     df_tested, effects = new.shape[1], u @ new
-    df = measures.fit.df - df_tested
+    df = int(measures.fit.df) - df_tested
     if min(df_tested, df) < 1:
         return _NONE
     statistic = float(effects @ effects / df_tested / (np.square(u - new @ effects).sum() / df))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._linalg.arrays import Floats, Mask
 from .._linalg.parts import Parts, add
+from .._models.capabilities import HasRecords, HasTests, require
+from .._models.interface import Fit
 from .._models.t_tests import critical_t
 from .._text.arguments import check_choice, check_level, is_number
 from .analysis import Analysis
@@ -28,6 +29,7 @@ class Rule:
     named: Mapping[str, Callable[[int, float], float]] = field(default_factory=dict)  # of n and p
     centre: float = 0.0
     of_mean: Mapping[str, float] = field(default_factory=dict)  # multiples of the measure's mean
+    needs: type[Fit] = Fit
 
 
 def _f_median(n: int, p: float) -> float:
@@ -35,8 +37,8 @@ def _f_median(n: int, p: float) -> float:
 
 
 RULES = {
-    "outlier_test": Rule("studentized_residuals", 0.05),
-    "gross_error": Rule("gross_distances", GROSS),
+    "outlier_test": Rule("studentized_residuals", 0.05, needs=HasTests),
+    "gross_error": Rule("gross_distances", GROSS, needs=HasRecords),
     "studentized_residual": Rule("studentized_residuals", 3.0),
     "leverage": Rule(
         "leverage", "2p/n", {"2p/n": lambda n, p: 2 * p / n, "3p/n": lambda n, p: 3 * p / n}
@@ -62,7 +64,7 @@ HIGH_VIF = 10.0
 CONDITION_NUMBER_BANDS = ((100.0, "mild"), (1000.0, "moderate"), (np.inf, "severe"))
 
 
-def check_rule(criterion: str, threshold: Any) -> None:
+def check_rule(criterion: str, threshold: object) -> None:
     check_choice("criterion", criterion, RULES)
     named = [*RULES[criterion].named, *RULES[criterion].of_mean]
     if threshold is None or (isinstance(threshold, str) and _name(threshold) in named):
@@ -79,8 +81,7 @@ def check_rule(criterion: str, threshold: Any) -> None:
 
 def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> float:
     check_rule(criterion, threshold)
-    if refusal := analysis.fit.refusal(criterion):
-        raise ValueError(refusal)
+    require(analysis.fit, RULES[criterion].needs, criterion)
     rule, factor = RULES[criterion], analysis.fit.factor
     threshold = rule.default if threshold is None else threshold
     if isinstance(threshold, str) and _name(threshold) in rule.of_mean:

@@ -18,11 +18,11 @@ from .._linalg.factor import new_directions, powers_of
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
-from .._models.interface import Departure
+from .._models.capabilities import Departure
 from .._models.least_squares.model import LeastSquaresMethod
 from .._models.least_squares.solver import solve
-from .._models.row_measures import RowMeasures
-from .._text.phrases import listing, number, plain, quoted
+from .._models.row_measures import ScaledMeasures
+from .._text.phrases import listing, number, quoted, short_label
 from .assumptions import TESTS, check_assumptions, fitted_levels
 
 _CURVE, _SPREAD, _SERIAL, _SKEW, _KURTOSIS = 0.05, 1.5, 0.2, 1.0, 3.0
@@ -41,7 +41,9 @@ class _Sizes(NamedTuple):
         return np.nan_to_num([self.curve / _CURVE, np.log(self.spread) / np.log(_SPREAD), shape])
 
 
-def find_departures(measures: RowMeasures, names: Sequence[str], level: float) -> list[Departure]:
+def find_departures(
+    measures: ScaledMeasures, names: Sequence[str], level: float
+) -> list[Departure]:
     """One entry for each kind of fault. `names` are the features'."""
     results = dict(zip(TESTS, check_assumptions(measures), strict=True))
     p = {test: result[1] for test, result in results.items()}
@@ -91,7 +93,7 @@ def _follows_y(y: Floats) -> bool:
 
 
 @quiet
-def _sizes(measures: RowMeasures, by_feature: bool) -> _Sizes:
+def _sizes(measures: ScaledMeasures, by_feature: bool) -> _Sizes:
     fit, rows = measures.fit, measures.rows
     u, level = measures.weighted_residuals / fit.scale, fitted_levels(measures)
     spread = _spread(u, level)
@@ -155,6 +157,6 @@ def _square_advice(rows: Rows, names: Sequence[str]) -> str:
     if best is None or shares[best] < _CURVE / 2:
         return "add a variable or an interaction, as no feature's square explains the curvature"
     return (
-        f"add a variable or a curved term: the square of {quoted(plain(best))} would explain "
+        f"add a variable or a curved term: the square of {quoted(short_label(best))} would explain "
         f"{shares[best]:.0%} of the residual variance"
     )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, largest, quiet
 from .._linalg.parts import Whole
 from .._models import inference
+from .._models.capabilities import HasRobustWeights, has
 from .._models.t_tests import critical_t, two_sided_p
 from .._text.phrases import number
 from .._text.progress import reporting, say
@@ -66,9 +67,9 @@ class _Goal(NamedTuple):
     significant: bool
 
     @quiet
-    def margin(self, estimate: Any, error: Any, df: float) -> Floats:
+    def margin(self, estimate: Floats | float, error: Floats | float, df: float) -> Floats:
         """How far the conclusion is from falling, in standard errors; negative once it has."""
-        t = estimate / error
+        t = np.divide(estimate, error)
         if self.change == "sign":
             return self.sign * t
         critical = critical_t(self.alpha, df)
@@ -84,7 +85,7 @@ def overturn(first: Trial, term: int, change: str, alpha: float) -> Overturn | N
     """None if the search fails within half of the rows."""
     goal = _Goal(term, change, alpha, np.sign(first.estimate) or 1.0, first.p_value < alpha)
     n, trial = first.analysis.fit.factor.n, first
-    limit = min(int(_MAX_SHARE * n), first.analysis.fit.df - 1)
+    limit = min(int(_MAX_SHARE * n), int(first.analysis.fit.df) - 1)
     left, removed = np.arange(n), np.empty(0, dtype=np.intp)
     while len(removed) < limit:
         batch = _next_batch(trial, goal, len(removed), limit - len(removed))
@@ -110,18 +111,18 @@ def overturn(first: Trial, term: int, change: str, alpha: float) -> Overturn | N
 def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
     analysis, fit = trial.analysis, trial.analysis.fit
-    factor, few = fit.metric, fit.factor.n <= 200
-    measures = (analysis.solved if few else analysis.measures).gather("fragility()")
+    factor, few = fit.information, fit.factor.n <= 200
+    measures = analysis.scaled("fragility()", solved=few).gather("fragility()")
     rows = measures.working
     pull = rows.times(factor.shift, factor.whitener @ factor.term_root[goal.term])  # (C x)_j
     change = pull * measures.push / measures.room
-    errors: Any = trial.error
+    errors: Floats | float = trial.error
     if goal.change != "sign" and trial.covariance.kind == "model":
         variance = fit.unit_errors[goal.term] ** 2 + measures.share * pull**2 / measures.room
-        errors = measures.deleted_tau * np.sqrt(variance)
+        errors = measures.deleted_error_scale * np.sqrt(variance)
     elif goal.change != "sign":
         errors = trial.error * _sandwich_ratios(np.nan_to_num(change), trial.covariance.codes)
-    if few and fit.solves_deletions:
+    if few and analysis.solves_deletions:
         change = measures.dfbeta[:, goal.term]
     now = goal.margin(trial.estimate, trial.error, trial.df)
     df = trial.df - (trial.covariance.codes is None)
@@ -130,7 +131,7 @@ def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     if not len(ranked) or not gains[ranked[0]] > 0:
         return ranked[:0]
     needed = 1 + int(np.searchsorted(np.maximum(gains[ranked], 0).cumsum(), now))
-    if gone + needed <= _ONE_BY_ONE or (few and not fit.downweights):
+    if gone + needed <= _ONE_BY_ONE or (few and not has(fit, HasRobustWeights)):
         return ranked[:1]
     return ranked[: max(1, min(needed // 2, len(rows) // 20))]
 

@@ -11,15 +11,17 @@ the terms that it touches are unknown.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest, lengths, quiet, row_squares, spans, sum_by
 from .._linalg.factor import Factor, gradient_of, gram
 from .._linalg.parts import Whole
-from .._models.row_measures import GIVE_UP_AFTER, RowMeasures
+from .._models.capabilities import GIVE_UP_AFTER, HasPenalty, SolvesDeletions, has
+from .._models.row_measures import ScaledMeasures
 
 _BATCH_ENTRIES = 200_000
 # What is left of a direction: under the first it is lost, and under the second the step cancels.
@@ -30,7 +32,7 @@ _ALL_UP_TO, _MOST_INFLUENTIAL = 50, 20
 @dataclass
 class GroupSteps:
     size: Ints
-    moves: Floats  # (groups, p): b - b(g), whitened by the fit's metric
+    moves: Floats  # (groups, p): b - b(g), whitened by the fit's information
     explained: Floats  # the fall in the sum of squared pushes
     lost: dict[int, Floats] = field(default_factory=dict)  # (p, k): the directions that go
     doubtful: list[int] = field(default_factory=list)
@@ -46,20 +48,20 @@ class GroupInfluence(NamedTuple):
 
 
 @quiet
-def one_step(measures: RowMeasures, codes: Ints, count: int) -> GroupSteps:
-    fit, metric = measures.fit, measures.fit.metric
+def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
+    fit, information = measures.fit, measures.fit.information
     root = np.sqrt(measures.share) * np.ones(len(codes))
     # A row that A does not count exerts no push either.
     push = np.where(root > 0, measures.push / root, 0.0)
     size, order = np.bincount(codes, minlength=count), np.argsort(codes, kind="stable")
-    starts, p = np.cumsum(size) - size, metric.rank
+    starts, p = np.cumsum(size) - size, information.rank
     steps = GroupSteps(size, np.empty((count, p)), sum_by(codes, push**2, count))
     heavy = np.bincount(codes, measures.share * measures.reach, count) > 0.99
     alone = heavy | (size * p > _BATCH_ENTRIES)
 
     def whitened(members: Ints) -> Floats:
-        Q = measures.working.take(members).times(metric.shift, metric.whitener)
-        return Q if fit.metric is fit.factor else Q * root[members, None]
+        Q = measures.working.take(members).times(information.shift, information.whitener)
+        return Q if fit.information is fit.factor else Q * root[members, None]
 
     for m in np.unique(size[~alone]):
         groups = np.flatnonzero((size == m) & ~alone)
@@ -76,8 +78,8 @@ def one_step(measures: RowMeasures, codes: Ints, count: int) -> GroupSteps:
             shares, vectors, pull = values**2, vectors.T, push[members] @ Q
         else:
             rows = measures.working.take(members)
-            shares, vectors = np.linalg.eigh(gram(rows, metric, root[members] ** 2))
-            pull = gradient_of(rows, metric, measures.push[members])
+            shares, vectors = np.linalg.eigh(gram(rows, information, root[members] ** 2))
+            pull = gradient_of(rows, information, measures.push[members])
         left, effects = 1 - shares, pull @ vectors
         steps.moves[g] = vectors @ np.where(left > _LOST, effects / left, 0.0)
         steps.explained[g] += steps.moves[g] @ pull
@@ -101,19 +103,23 @@ def _solve_batch(Q: Floats, push: Floats) -> tuple[Floats, Floats]:
     return moves[..., 0], (moves * pull).sum(axis=(1, 2))
 
 
-def unknown_terms(metric: Factor, lost: Floats) -> Mask:
+def unknown_terms(information: Factor, lost: Floats) -> Mask:
     """Those that have a part in these whitened directions."""
-    return lengths(metric.term_root @ lost, axis=1) > 1e-6 * lengths(metric.term_root, axis=1)
+    return lengths(information.term_root @ lost, axis=1) > 1e-6 * lengths(
+        information.term_root, axis=1
+    )
 
 
 @quiet
-def group_influence(measures: RowMeasures, codes: Ints, count: int) -> GroupInfluence:
-    fit, metric, steps = measures.fit, measures.fit.metric, one_step(measures, codes, count)
-    to_coef, shares = (
-        metric.whitener[:-1],
-        np.bincount(codes, fit.penalty_share(measures.rows), count),
+def group_influence(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInfluence:
+    fit, information, steps = (
+        measures.fit,
+        measures.fit.information,
+        one_step(measures, codes, count),
     )
-    if shares.any():
+    to_coef, how = information.whitener[:-1], fit.deletion if has(fit, SolvesDeletions) else None
+    if has(fit, HasPenalty):
+        shares = np.bincount(codes, fit.penalty_share(measures.rows), count)
         steps.moves -= np.outer(shares, fit.penalty_slope(fit.coef) @ to_coef)
     changes, distance = steps.moves @ to_coef.T, row_squares(steps.moves)
     nullity = np.zeros(count)
@@ -121,36 +127,41 @@ def group_influence(measures: RowMeasures, codes: Ints, count: int) -> GroupInfl
     total, df = float(np.square(measures.push).sum()), fit.df - steps.size + nullity
     scales = np.sqrt(np.maximum(total - steps.explained, 0) / np.where(df > 0, df, np.nan))
 
-    is_exact = np.full(count, fit.deletion == "closed_form")
-    chosen: Any = [*steps.doubtful, *np.flatnonzero(total - steps.explained < 1e-6 * total)]
-    if fit.deletion == "exact" or (fit.deletion == "auto" and count <= _ALL_UP_TO):
+    is_exact = np.full(count, how is None)
+    chosen: Sequence[int] = [
+        *steps.doubtful,
+        *np.flatnonzero(total - steps.explained < 1e-6 * total),
+    ]
+    if how == "exact" or (how == "auto" and count <= _ALL_UP_TO):
         chosen = range(count)
-    elif fit.deletion == "auto":
+    elif how == "auto":
         chosen = [*steps.doubtful, *largest(distance, _MOST_INFLUENTIAL)]
-    elif fit.deletion == "one_step":
+    elif how == "one_step":
         chosen = []
     failures = 0
     for g in set(chosen):
         if failures == GIVE_UP_AFTER:
             break
         others = measures.rows.drop(codes == g)
-        coef, is_exact[g] = fit.refit(Whole(others), 1 - shares[g])
+        coef, is_exact[g] = fit.refit(Whole(others))
         changes[g], failures = fit.coef - coef, failures + (not is_exact[g])
         if g in steps.lost:
-            changes[g] -= to_coef @ steps.lost[g] @ (metric.R @ changes[g] @ steps.lost[g])
+            changes[g] -= to_coef @ steps.lost[g] @ (information.R @ changes[g] @ steps.lost[g])
         separated = np.isinf(coef).any()
         distance[g] = np.inf if separated else np.square(fit.distance_root @ changes[g]).sum()
         changes[g] *= np.nan if separated else 1.0
-        if fit.deletion == "closed_form":
-            scales[g] = np.linalg.norm(others.residuals(metric.shift, coef)) / np.sqrt(df[g])
+        if how is None:
+            scales[g] = np.linalg.norm(others.residuals(information.shift, coef)) / np.sqrt(df[g])
 
-    dfbeta = metric.unshift(changes.T).T
+    dfbeta = information.unshift(changes.T).T
     for g, lost in steps.lost.items():
-        dfbeta[g, unknown_terms(metric, lost)] = np.nan
-    dfbeta = fit.to_terms(dfbeta)
+        dfbeta[g, unknown_terms(information, lost)] = np.nan
+    dfbeta = fit.to_terms(dfbeta) if has(fit, HasPenalty) else dfbeta
     dfbeta[:, np.isnan(fit.unit_errors)] = np.nan
-    dfbetas = dfbeta / (scales[:, None] if fit.rescales else fit.scale) / fit.unit_errors
+    dfbetas = (
+        dfbeta / (fit.scale if fit.deletion_holds_scale else scales[:, None]) / fit.unit_errors
+    )
     leverage = sum_by(codes, measures.leverage, count)
     return GroupInfluence(
-        steps.size, leverage, distance / (fit.rank * fit.tau**2), dfbeta, dfbetas, is_exact
+        steps.size, leverage, distance / (fit.rank * fit.error_scale**2), dfbeta, dfbetas, is_exact
     )

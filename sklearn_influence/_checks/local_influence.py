@@ -13,32 +13,32 @@ import numpy as np
 
 from .._linalg.arrays import Floats, quiet, row_squares
 from .._linalg.factor import FLAT, gram
-from .._models.row_measures import RowMeasures
+from .._models.row_measures import ScaledMeasures, preconditioner_of
 
 PERTURBATIONS = ("response", "feature", "case_weight")
 
 
 @quiet
 def local_influence(
-    measures: RowMeasures, perturbation: str, term: int | None
+    measures: ScaledMeasures, perturbation: str, term: int | None
 ) -> tuple[Floats, float, Floats]:
     """The curvature along each row, the largest curvature, and its direction."""
     fit, rows = measures.fit, measures.working
-    if fit.exact or fit.scale == 0:
+    if fit.has_zero_residuals or fit.scale == 0:
         return np.full(len(rows), np.nan), np.nan, np.full(len(rows), np.nan)
-    basis, (psi, slope, by_response) = fit.basis, measures.derivatives()
-    root = np.eye(basis.rank)
+    factor, (psi, slope, by_response) = preconditioner_of(fit), measures.derivatives()
+    root = np.eye(factor.rank)
     if (slope != 1).any():
         # The fit is not unique along a flat direction, and is taken to stay where it is.
-        values, vectors = np.linalg.eigh(gram(rows, basis, slope))
+        values, vectors = np.linalg.eigh(gram(rows, factor, slope))
         root = vectors[:, values > FLAT] / np.sqrt(values[values > FLAT])
-    to_v = basis.whitener @ root
+    to_v = factor.whitener @ root
     along_row = psi if perturbation == "case_weight" else by_response
     if term is not None:
         along_row, along_term = rows.weigh(slope) / fit.scale * fit.coef[term], rows.weigh(psi)
 
     def blocks() -> Iterator[tuple[slice, Floats]]:
-        for span, Z in rows.blocks(basis.shift):
+        for span, Z in rows.blocks(factor.shift):
             V = (Z @ to_v) * along_row[span, None]
             yield span, V if term is None else V - np.outer(along_term[span], to_v[term])
 

@@ -11,29 +11,27 @@ import numpy as np
 
 from .._linalg.arrays import Floats, largest, quiet, spans
 from .._linalg.rows import Rows
-from .._models.row_measures import RowMeasures
+from .._models.capabilities import HasSquares, has
+from .._models.row_measures import ScaledMeasures
 
 _DIRECT_PAIRS, _LEAST_DIRECT, _BLOCK = 1e8, 200, 1_000_000
 
 
 @quiet
-def loss_changes(measures: RowMeasures, others: Rows) -> Floats:
+def loss_changes(measures: ScaledMeasures, others: Rows) -> Floats:
     """The loss of `others` with each row of this part, less that without it."""
     fit, shift = measures.fit, measures.fit.factor.shift
-    family = fit.loss_family
+    family = fit.family
     steps = measures.coefficient_changes()
     steps[:, np.isnan(steps).all(axis=0) & ~fit.factor.kept] = 0.0  # aliased terms stay at 0
     if others.intercept:
         steps[:, 0] += steps[:, 1:] @ shift[1:-1]
-    eta, weights = (
-        others.predictor(shift, fit.coef) + shift[-1],
-        others.weights,
-    )
+    eta, weights = (others.predictor(shift, fit.coef) + shift[-1], others.weights)
     found = family.slopes(others.y, eta)
     slope = steps @ others.project(shift, others.weigh(found.score))[:-1]
     bend = np.einsum("ij,ij->i", steps @ others.cross(shift, found.curvature)[:-1, :-1], steps)
     rise = 2 * slope + bend
-    if not fit.is_linear:
+    if not has(fit, HasSquares):
         count = max(int(_DIRECT_PAIRS / (len(others) * fit.factor.n) * len(steps)), _LEAST_DIRECT)
         chosen, now = largest(np.abs(slope) + np.abs(bend), count), family.deviance(others.y, eta)
         for span in spans(len(chosen), max(_BLOCK // len(others), 1)):

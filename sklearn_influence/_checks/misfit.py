@@ -12,6 +12,8 @@ from .._linalg.arrays import Floats, quiet
 from .._linalg.order_statistics import exact_median
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
+from .._models.capabilities import HasRecords, has
+from .._models.inference import test_df
 from .._models.least_squares.solver import solve
 from .analysis import Analysis
 
@@ -52,10 +54,8 @@ def _standard_score(terms: Floats) -> float:
 
 def overdispersion_note(analysis: Analysis) -> str:
     """If a model with a known dispersion finds too much, even without its outliers, say so."""
-    if (
-        analysis.fit.test_df < np.inf
-        or not analysis.has_design
-        or analysis.fit.refusal("gross_error")
+    if test_df(analysis.fit) < np.inf or not (
+        analysis.has_design and has(analysis.fit, HasRecords)
     ):
         return ""
     # The median of squared Pearson residuals is at most 1 under the model, and no outlier moves it.

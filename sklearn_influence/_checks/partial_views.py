@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from .._linalg.arrays import Floats, lengths
 from .._linalg.factor import Factor
-from .._models.row_measures import RowMeasures
+from .._models.row_measures import ScaledMeasures
 
 
-def added_variable(measures: RowMeasures, weighted: Factor, term: int) -> tuple[Floats, Floats]:
+def added_variable(measures: ScaledMeasures, weighted: Factor, term: int) -> tuple[Floats, Floats]:
     """The term and the response, each less its regression on the other terms.
 
     The first is X C e_j / C_jj, and the second is that times b_j plus the residuals. `weighted` is
@@ -22,6 +22,6 @@ def added_variable(measures: RowMeasures, weighted: Factor, term: int) -> tuple[
     return x, measures.working.unweigh(measures.weighted_residuals) + measures.fit.coef[term] * x
 
 
-def partial_residuals(measures: RowMeasures, term: int) -> tuple[Floats, Floats]:
+def partial_residuals(measures: ScaledMeasures, term: int) -> tuple[Floats, Floats]:
     x = measures.rows.feature(term - measures.rows.intercept)
     return x, measures.working.unweigh(measures.weighted_residuals) + measures.fit.coef[term] * x

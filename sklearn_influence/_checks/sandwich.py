@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._linalg.arrays import Floats, Ints, Mask, quiet, spans
+from .._linalg.arrays import Floats, Ints, Mask, quiet, spans, sum_by
 from .._linalg.factor import gram
 from .._linalg.parts import Parts, Whole, add
 from .._models import inference
+from .._models.capabilities import HasSandwich, require
 from .._models.interface import Fit
-from .._models.row_measures import RowMeasures
+from .._models.row_measures import ScaledMeasures
 from .._text.phrases import join, listing
 from .analysis import Analysis
 from .group_deletion import one_step, unknown_terms
@@ -34,10 +35,6 @@ class StandardErrors(NamedTuple):
     cautions: list[str]
 
 
-def _beside(measures: Parts[RowMeasures], codes: Ints) -> Parts[tuple[RowMeasures, Ints]]:
-    return measures.zip(Whole(codes))
-
-
 @dataclass(frozen=True)
 class Covariance:
     """A choice of standard errors, for a fit and for its refits."""
@@ -45,7 +42,9 @@ class Covariance:
     kind: str = "model"
     codes: Any = None  # each row's group, from 0
     count: int = 0
-    attach: Callable[[Parts[RowMeasures], Any], Parts[tuple[RowMeasures, Ints]]] = _beside
+    attach: Callable[..., Parts[tuple[ScaledMeasures, Ints]]] = lambda parts, codes: parts.zip(
+        Whole(codes)
+    )
 
     def without(self, ids: Ints) -> Covariance:
         return self if self.codes is None else replace(self, codes=np.delete(self.codes, ids))
@@ -53,15 +52,15 @@ class Covariance:
     def errors(self, analysis: Analysis, names: Sequence[str] = ()) -> StandardErrors:
         fit = analysis.fit
         if self.kind == "model":
-            return StandardErrors(inference.standard_errors(fit), fit.test_df, [])
-        if refusal := fit.refusal("robust_errors"):
-            raise ValueError(refusal)
+            return StandardErrors(inference.standard_errors(fit), inference.test_df(fit), [])
+        what = f"covariance={self.kind!r}"
+        fit = require(fit, HasSandwich, what)
         if self.kind.startswith("hc"):
-            meat, unknown, df, cautions = _by_rows(analysis, int(self.kind[2]))
+            meat, unknown, df, cautions = _by_rows(fit, analysis.scaled(what), int(self.kind[2]))
         else:
-            pairs = self.attach(analysis.measures, self.codes)
+            pairs = self.attach(analysis.scaled(what), self.codes)
             meat, unknown, df, cautions = _by_groups(fit, pairs, self.count, self.kind)
-        root = fit.metric.term_root
+        root = fit.information.term_root
         values = np.sqrt(np.maximum(np.einsum("ij,ij->i", root @ meat, root), 0.0))
         unknown &= ~np.isnan(fit.unit_errors)
         if unknown.any():
@@ -77,10 +76,12 @@ class Covariance:
 
 
 @quiet
-def _by_rows(analysis: Analysis, kind: int) -> tuple[Floats, Mask, float, list[str]]:
-    fit, factor = analysis.fit, analysis.fit.metric
+def _by_rows(
+    fit: HasSandwich, parts: Parts[ScaledMeasures], kind: int
+) -> tuple[Floats, Mask, float, list[str]]:
+    factor = fit.information
 
-    def sums(measures: RowMeasures) -> tuple[Floats, Floats]:
+    def sums(measures: ScaledMeasures) -> tuple[Floats, Floats]:
         squares = measures.weighted_residuals**2 / (
             measures.complement ** (kind - 1) if kind > 1 else 1
         )
@@ -88,15 +89,15 @@ def _by_rows(analysis: Analysis, kind: int) -> tuple[Floats, Mask, float, list[s
         meat = gram(measures.working, factor, np.where(measures.pinned, 0.0, squares))
         return meat, unknown_terms(factor, pinned.T).astype(np.float64)
 
-    meat, unknown = analysis.measures.map(sums).reduce(add)
+    meat, unknown = parts.map(sums).reduce(add)
     return meat * (np.float64(factor.n) / fit.df if kind == 1 else 1), unknown > 0, fit.test_df, []
 
 
 @quiet
 def _by_groups(
-    fit: Fit, pairs: Parts[tuple[RowMeasures, Ints]], labels: int, kind: str
+    fit: Fit, pairs: Parts[tuple[ScaledMeasures, Ints]], labels: int, kind: str
 ) -> tuple[Floats, Mask, float, list[str]]:
-    factor, unknown = fit.metric, np.zeros(len(fit.coef), dtype=bool)
+    factor, unknown = fit.information, np.zeros(len(fit.coef), dtype=bool)
     sums = pairs.map(partial(_group_sums, count=labels, with_scores=kind == "cr1"))
     size, leverage, scores = sums.reduce(add)
     count = int(np.count_nonzero(size))
@@ -114,20 +115,20 @@ def _by_groups(
     return meat, unknown, count - 1, group_cautions(leverage[size > 0])
 
 
-def _held_by_one_group(fit: Fit, pairs: Parts[tuple[RowMeasures, Ints]], labels: int) -> Floats:
+def _held_by_one_group(fit: Fit, pairs: Parts[tuple[ScaledMeasures, Ints]], labels: int) -> Floats:
     """The span of the whitened directions d in which only the rows of a single group reach.
 
     Give each group a random number, in the diagonal D. For such a d, and for no other, D Q d stays
     in the span of Q, so that d is in the null space of Q'D^2 Q - (Q'DQ)^2. Each draw can rule out n
     - p directions at most.
     """
-    factor, rng = fit.metric, np.random.default_rng(0)
+    factor, rng = fit.information, np.random.default_rng(0)
 
-    def moments(pair: tuple[RowMeasures, Ints], numbers: Floats) -> tuple[Floats, ...]:
+    def moments(pair: tuple[ScaledMeasures, Ints], numbers: Floats) -> tuple[Floats, ...]:
         return tuple(gram(pair[0].working, factor, numbers[pair[1]] ** k) for k in (1, 2))
 
     leak = np.zeros((factor.rank,) * 2)
-    for _ in range(min(2 * factor.rank // max(fit.df, 1) + 1, 20)):
+    for _ in range(min(2 * factor.rank // max(int(fit.df), 1) + 1, 20)):
         numbers = rng.permutation(np.linspace(1, 2, labels))
         first, second = pairs.map(partial(moments, numbers=numbers)).reduce(add)
         leak += second - first @ first
@@ -145,7 +146,9 @@ def group_cautions(leverage: Floats) -> list[str]:
     )
 
 
-def _group_sums(pair: tuple[RowMeasures, Ints], count: int, with_scores: bool) -> tuple[Any, ...]:
+def _group_sums(
+    pair: tuple[ScaledMeasures, Ints], count: int, with_scores: bool
+) -> tuple[Ints, Floats, Floats]:
     measures, codes = pair
     factor, scores = measures.fit.factor, np.zeros((count * with_scores, measures.fit.factor.rank))
     for span in spans(len(codes) * with_scores, max(4_000_000 // len(factor.shift), 1)):
@@ -154,4 +157,4 @@ def _group_sums(pair: tuple[RowMeasures, Ints], count: int, with_scores: bool) -
         scores += sparse.csc_array(entries, shape=(count, len(own))) @ rows.times(
             factor.shift, factor.whitener
         )
-    return np.bincount(codes, minlength=count), np.bincount(codes, measures.leverage, count), scores
+    return np.bincount(codes, minlength=count), sum_by(codes, measures.leverage, count), scores

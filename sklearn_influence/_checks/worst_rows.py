@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def count_rows(data: Parts[Rows], mask: Parts[Mask]) -> int:
 def rank_rows(data: Parts[Rows], checks: Mapping[str, Check]) -> dict[str, Ranking]:
     limits = [check.limit for check in checks.values()]
 
-    def scan(part: tuple[Any, ...]) -> list[_Top]:
+    def scan(part: tuple[Rows, *tuple[Floats, ...]]) -> list[_Top]:
         rows, *scores = part
         ids, first = rows.ids, ~rows.is_copy
         if not first.all():

@@ -20,7 +20,7 @@ def fitting(method: F) -> F:
     """Mark a method that fits. It reports as `verbose` asks, and if cut short changes nothing."""
 
     @functools.wraps(method)
-    def wrapper(self: Estimator, *args: Any, **kwargs: Any) -> Any:
+    def wrapper(self: Estimator, *args: object, **kwargs: object) -> Any:
         before, verbose = dict(vars(self)), self.verbose
         valid = isinstance(verbose, bool) or (is_integer(verbose) and verbose >= 0)
         if not valid:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.class_labels import code_classes
 from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor
 from .._linalg.arrays import quiet
@@ -74,7 +75,9 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.verbose = verbose
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> Self:
         """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""
         classes, coded = (None, None) if y is None else code_classes(y, sample_weight)
         self._fit(X, coded, sample_weight, classes=classes)
@@ -82,21 +85,21 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.coef_, self.intercept_ = self.coef_[None, :], np.array([self.intercept_])
         return self
 
-    def decision_function(self, X: Any) -> Any:
+    def decision_function(self, X: Features) -> PerRow:
         """The linear predictor, less its value at even odds: positive for `classes_[1]`."""
         return linear_predictor(self, X) - self._family.predictor(0.5)
 
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Features) -> PerRow:
         """The probability of each class, as an array of shape (n_samples, 2)."""
         chance = as_array_of_rows(apply_to_rows(self._family.mean, linear_predictor(self, X)))
         return np.clip(chance[:, None] * np.array([-1.0, 1.0]) + np.array([1.0, 0.0]), 0.0, 1.0)
 
     @quiet
-    def predict_log_proba(self, X: Any) -> Any:
+    def predict_log_proba(self, X: Features) -> PerRow:
         """The logarithm of `predict_proba`."""
         return np.log(self.predict_proba(X))
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Features) -> PerRow:
         """The more probable class."""
         second = as_array_of_rows(self.decision_function(X)) > 0
         return apply_to_rows(partial(np.take, self.classes_), second.astype(np.intp))

@@ -6,14 +6,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
-from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks.cutoffs import Threshold
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.containers import take_rows
+from .._linalg.arrays import Floats
 from .base import fitting
 from .filtering.filter_base import Filter
 from .filtering.row_arguments import (
@@ -63,7 +65,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         *,
         method: str | ModelEstimator = "ols",
         criterion: str = "outlier_test",
@@ -85,12 +87,12 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     @fitting
     def fit(
         self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        X: Features,
+        y: Vector | None = None,
+        sample_weight: Vector | None = None,
         *,
-        offset: Any = None,
-        **fit_params: Any,
+        offset: Vector | None = None,
+        **fit_params: object,
     ) -> Self:
         """Find the rows to remove, and fit the estimator on the others.
 
@@ -123,18 +125,18 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         return self
 
     @property
-    def coef_(self) -> Any:
+    def coef_(self) -> Floats:
         return self.estimator_.coef_
 
     @property
-    def intercept_(self) -> Any:
+    def intercept_(self) -> float:
         return self.estimator_.intercept_
 
     @property
-    def feature_importances_(self) -> Any:
+    def feature_importances_(self) -> Floats:
         return self.estimator_.feature_importances_
 
-    def predict(self, X: Any, **params: Any) -> Any:
+    def predict(self, X: Features, **params: object) -> PerRow:
         """The fitted estimator's prediction for every row. `params` go to its `predict`."""
         check_is_fitted(self, "estimator_")
         if not params:
@@ -147,7 +149,13 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         )
 
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
+        self,
+        X: Features,
+        y: Vector,
+        sample_weight: Vector | None = None,
+        *,
+        offset: Vector | None = None,
+        **params: object,
     ) -> float:
         """The estimator's own score of every row: that of its last step, or of a search's choice.
 
@@ -185,7 +193,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
                 setattr(tags.input_tags, name, getattr(get_tags(self.estimator).input_tags, name))
         return tags
 
-    def _template(self) -> Any:
+    def _template(self) -> BaseEstimator:
         if self.estimator is not None:
             return self.estimator
         default = InfluenceRegressor(weight_type=getattr(self.method, "weight_type", "precision"))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import apply_to_rows, linear_predictor, read_scored
 from .._models.families import LINKS, SQUARED_ERROR, family_named
 from .._models.glm.glm_fit import GLMMethod
@@ -116,7 +117,13 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self.verbose = verbose
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
+    def fit(
+        self,
+        X: Features,
+        y: Vector | None = None,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -126,17 +133,23 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         offset : array-like of shape (n_samples,), optional
             Added to the linear predictor: for counts, the logarithm of the exposure.
         """
-        fit = self._fit(X, y, sample_weight, offset)
-        self.dispersion_, self._family = float(fit.scale**2), (self.family, self.link, self.power)
+        self.dispersion_ = self._fit(X, y, sample_weight, offset).dispersion
+        self._family = (self.family, self.link, self.power)
         self._had_offset = offset is not None
         return self
 
-    def predict(self, X: Any, offset: Any = None) -> Any:
+    def predict(self, X: Features, offset: Vector | None = None) -> PerRow:
         """The mean of y for each row of X; lazy on Dask. Without `offset` it is 0."""
         eta = linear_predictor(self, X, offset)
         return apply_to_rows(family_named(*self._family).mean, eta)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+    def score(
+        self,
+        X: Features,
+        y: Vector,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
+    ) -> float:
         """D^2, the share of the deviance that the fit explains, as in `PoissonRegressor`.
 
         It is a share of the deviance of a constant beside the offset, as in R.
@@ -175,5 +188,5 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         if self.dispersion == "auto" and self.family in ("binomial", "poisson"):
             fixed = 1.0
         method = self._glm_method(self.family, float(self.power), fixed)
-        plain = method.family == SQUARED_ERROR and fixed is None and not has_offset
-        return LeastSquaresMethod() if plain else method
+        is_least_squares = method.family == SQUARED_ERROR and fixed is None and not has_offset
+        return LeastSquaresMethod() if is_least_squares else method

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._checks.analysis import Analysis
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.counts import WEIGHT_TYPES
 from .._inputs.intake import Intake
 from .._inputs.new_rows import record_features
 from .._inputs.problem import Problem, check_response, factorise_problem
 from .._inputs.reading import Reader, read_problem
-from .._models.interface import Fit, Method
+from .._models.interface import Method
 from .._results import fit_warnings
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice, is_integer, is_number
@@ -22,6 +23,7 @@ from .base import Estimator
 class ModelEstimator(Estimator):
     _takes_dask = True
 
+    diagnostics_: Diagnostics
     fit_intercept: bool
     keep_data: bool
     deletion: str
@@ -43,7 +45,7 @@ class ModelEstimator(Estimator):
 
     def _fit(
         self, X: Any, y: Any, sample_weight: Any, offset: Any = None, classes: Any = None
-    ) -> Fit:
+    ) -> Diagnostics:
         """Fit, and set the attributes that every model has."""
         problem, analysis = self._analyse(self, X, y, sample_weight, offset)
         fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset, classes)
@@ -52,10 +54,15 @@ class ModelEstimator(Estimator):
         self.coef_: Any = fit.estimates[int(self.fit_intercept) :].copy()
         self.intercept_: Any = float(fit.estimates[0]) if self.fit_intercept else 0.0
         self.rank_, self.n_iter_, self.diagnostics_ = fit.factor.rank, fit.n_iter, diagnostics
-        return fit
+        return diagnostics
 
     def _analyse(
-        self, caller: Reader, X: Any, y: Any, sample_weight: Any, offset: Any = None
+        self,
+        caller: Reader,
+        X: Features,
+        y: Vector,
+        sample_weight: Vector | None,
+        offset: Vector | None = None,
     ) -> tuple[Problem, Analysis]:
         """Fit with these parameters, and change nothing. The filters call this too."""
         method, intercept = self._method(offset is not None), bool(self.fit_intercept)
@@ -71,12 +78,16 @@ class ModelEstimator(Estimator):
         )
         method.check(problem.data)
         factor = factorise_problem(problem, intercept)
-        if method.response_range is not None:
-            check_response(problem, *method.response_range)
+        if method.response_family is not None:
+            check_response(problem, method.response_family)
         return problem, Analysis.of(problem.data, method, factor)
 
     def _diagnose(
-        self, problem: Problem, analysis: Analysis, offset: Any, classes: Any = None
+        self,
+        problem: Problem,
+        analysis: Analysis,
+        offset: Vector | None,
+        classes: PerRow | None = None,
     ) -> Diagnostics:
         analysis = analysis if self.keep_data else analysis.without_design()
         intake = Intake((), classes, offset is not None, problem.encoded)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import read_new_rows
-from .._linalg.arrays import Floats, lengths
+from .._linalg.arrays import Floats, Matrix, lengths
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
-from .._models.interface import Plane
-from .._models.least_squares.solver import solve
+from .._models.least_squares.downdate import LeastSquaresPlane
 from .._models.robust.estimate import response_spread
 from .._results.inspection import Inspection
 from .._text.alerts import warn
@@ -58,24 +59,28 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     """
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> Self:
         """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
         self._screen(X, y, sample_weight)
         return self
 
     @fitting
-    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def fit_transform(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> Matrix:
         """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
         problem, rounds = self._screen(X, y, sample_weight)
         rows = problem.data.gather("OutlierFilter")
         return _append(rows.X, self._shift_column(rows, rounds))
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Features) -> Matrix:
         """Return X with a column of zeros: new rows are never filtered."""
         matrix = read_new_rows(self, X)
         return _append(matrix, np.zeros(matrix.shape[0]))
 
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
+    def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:
         """The input's names, then `outlier_shift`, with a suffix if that name is taken."""
         names = super().get_feature_names_out(input_features)
         return np.array([*names, unused_name("outlier_shift", names)], dtype=object)
@@ -97,8 +102,8 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         if view.analysis.has_design:
             rows = view.analysis.data.gather("OutlierFilter")
             removed = self.outlier_mask_[rows.positions]
-            kept = solve(Whole(rows.drop(removed)))
-            self._shifts(rows.take(removed), Plane(kept.factor.shift, kept.coef, kept.scale), rows)
+            plane = LeastSquaresPlane.of(Whole(rows.drop(removed)))
+            self._shifts(rows.take(removed), plane, rows)
 
     def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
         column = np.zeros(rows.X.shape[0])
@@ -107,7 +112,7 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
             column[removed.positions] = self._shifts(removed, rounds.least_squares(), rows)
         return column
 
-    def _shifts(self, removed: Rows, plane: Plane, rows: Rows) -> Floats:
+    def _shifts(self, removed: Rows, plane: LeastSquaresPlane, rows: Rows) -> Floats:
         """The removed rows' entries, with a warning if they will not do their work."""
         residuals = removed.residuals(plane.shift, plane.coef)
         length = float(lengths(residuals, axis=0))
@@ -145,7 +150,7 @@ def _column_length(factor: Factor, error_in_scales: float) -> float:
     return longest * max(stretch, 1.0)
 
 
-def _append(matrix: Any, column: Floats) -> Any:
+def _append(matrix: Any, column: Floats) -> Matrix:
     if sparse.issparse(matrix):
         return sparse.hstack([matrix, type(matrix)(column[:, None])], format="csr")
     return np.column_stack([matrix, column])

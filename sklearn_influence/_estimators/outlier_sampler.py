@@ -10,6 +10,7 @@ from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils import Tags
 
+from .._inputs.accepted import Features, Native, Vector
 from .._inputs.layout import Layout
 from .._results.inspection import Inspection
 from .base import Estimator, fitting
@@ -44,7 +45,13 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     _takes_dask = _encodes = True
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Self:
+    def fit(
+        self,
+        X: Features,
+        y: Vector | None = None,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
+    ) -> Self:
         """Find the rows to remove. The arguments are those of the `method`'s `fit`."""
         self._screen(X, y, sample_weight, offset)
         self.sample_indices_ = self._layout.positions(~self.outlier_mask_)
@@ -52,8 +59,12 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
 
     @fitting
     def fit_resample(
-        self, X: Any, y: Any = None, sample_weight: Any = None, offset: Any = None
-    ) -> tuple[Any, Any]:
+        self,
+        X: Features,
+        y: Vector | None = None,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
+    ) -> tuple[Native, Native]:
         """Fit, and return the kept rows of X and y in the containers that they came in.
 
         Dask collections are filtered lazily. Weights are not returned; cut them with
@@ -89,8 +100,11 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        if hasattr(self, "diagnostics_"):
-            self._layout.check_storable("An OutlierSampler")
+        if hasattr(self, "diagnostics_") and not self._layout.is_local:
+            raise TypeError(
+                "An OutlierSampler fitted on Dask cannot be pickled, as its mask is a task graph. "
+                "Write outlier_mask_ to storage, and pickle diagnostics_."
+            )
         return super().__getstate__()
 
     @property

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
 
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import linear_predictor, linear_r2
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
@@ -91,7 +92,7 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         max_iter: int = 500,
         tol: float = 1e-9,
         keep_data: bool = True,
-        random_state: Any = 0,
+        random_state: int | np.random.RandomState | np.random.Generator | None = 0,
         weight_type: str = "precision",
         verbose: int = 0,
     ) -> None:
@@ -108,7 +109,9 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         self.random_state = random_state
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -120,14 +123,14 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
             By default precisions: row i has variance sigma^2 / w_i.
             A weight of 0 leaves the row out.
         """
-        self.scale_ = float(self._fit(X, y, sample_weight).scale)
+        self.scale_ = self._fit(X, y, sample_weight).scale
         return self
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Features) -> PerRow:
         """The fit's value for each row of X, as an array of shape (n_samples,); lazy on Dask."""
         return linear_predictor(self, X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Features, y: Vector, sample_weight: Vector | None = None) -> float:
         """The R^2 of the predictions. On Dask it takes one pass, and gathers nothing."""
         return linear_r2(self, X, y, sample_weight)
 

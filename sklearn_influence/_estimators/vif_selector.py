@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Self
 
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
@@ -10,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks.collinearity import eliminate
+from .._inputs.accepted import Feature, Features, Vector
 from .._inputs.new_rows import record_features
 from .._inputs.problem import factorise_problem
 from .._inputs.reading import read_design
@@ -17,7 +19,7 @@ from .._linalg.arrays import Mask
 from .._text.alerts import warn
 from .._text.arguments import is_number
 from .._text.phrases import listing
-from .._text.terms import feature_position
+from .._text.terms import feature_position, one_or_several
 from .base import Estimator, fitting
 
 
@@ -56,12 +58,16 @@ class VIFSelector(SelectorMixin, Estimator):
     array(['x0', 'x2'], dtype=object)
     """
 
-    def __init__(self, threshold: float = 10.0, *, keep: Any = None) -> None:
+    def __init__(
+        self, threshold: float = 10.0, *, keep: Feature | Iterable[Feature] | None = None
+    ) -> None:
         self.threshold = threshold
         self.keep = keep
 
     @fitting
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> Self:
         """Select the features. y is ignored; `sample_weight` weights the correlations."""
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
         self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
@@ -96,6 +102,6 @@ class VIFSelector(SelectorMixin, Estimator):
     def _kept(self, features: list[str]) -> Mask:
         protected = np.zeros(len(features), dtype=bool)
         if self.keep is not None:
-            for feature in [self.keep] if np.isscalar(self.keep) else self.keep:
+            for feature in one_or_several(self.keep):
                 protected[feature_position(feature, features, "keep")] = True
         return protected

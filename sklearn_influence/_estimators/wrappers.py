@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any
 
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
+
+from .._inputs.accepted import Features
 
 
 def is_search(estimator: object) -> bool:
     return hasattr(estimator, "refit") and hasattr(estimator, "estimator")
 
 
-def searched(estimator: Any) -> Any:
+def searched(estimator: BaseEstimator) -> BaseEstimator:
     """What a search found, or will search over; any other estimator itself."""
     if not is_search(estimator):
         return estimator
     return searched(getattr(estimator, "best_estimator_", estimator.estimator))
 
 
-def final_model(estimator: Any) -> Any:
+def final_model(estimator: BaseEstimator) -> BaseEstimator:
     model = searched(estimator)
     return final_model(model.steps[-1][1]) if isinstance(model, Pipeline) else model
 
 
-def as_seen_by_final_model(estimator: Any, X: Any) -> Any:
+def as_seen_by_final_model(estimator: BaseEstimator, X: Features) -> Features:
     """New rows after the fitted steps before it. A sampler lets them all pass."""
     while isinstance(estimator := searched(estimator), Pipeline):
         *earlier, estimator = (step for _, step in estimator.steps)
@@ -44,7 +46,7 @@ def takes(method: Callable[..., object], argument: str) -> bool:
     return any(p.name == argument or p.kind is p.VAR_KEYWORD for p in accepted)
 
 
-def fit_keyword(estimator: Any, argument: str) -> str | None:
+def fit_keyword(estimator: BaseEstimator, argument: str) -> str | None:
     """The keyword under which `fit` takes an argument for the final model, when routing is off."""
     if isinstance(estimator, Pipeline):
         name, last = estimator.steps[-1]

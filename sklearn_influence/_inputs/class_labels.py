@@ -8,14 +8,17 @@ import numpy as np
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from .._text.alerts import require
-from .._text.phrases import listing, plain
+from .._text.alerts import import_optional
+from .._text.phrases import listing, short_label
+from .accepted import Vector
 from .column_kinds import is_missing
 from .conversion import as_array, in_use, is_dask, is_pandas, place_of_rows, to_weights
 from .problem import check_some_weight
 
 
-def code_classes(y: Any, sample_weight: Any = None, classes: Any = None) -> tuple[Any, Any]:
+def code_classes(
+    y: Any, sample_weight: Vector | None = None, classes: Any = None
+) -> tuple[Any, Any]:
     """The classes in order, and y in its own kind of container with 1 for the second."""
     if is_dask(y):
         distinct: Any = y.unique() if hasattr(y, "unique") else np.unique(y)
@@ -51,7 +54,7 @@ def code_classes(y: Any, sample_weight: Any = None, classes: Any = None) -> tupl
         raise ValueError(f"y is neither of the classes {listing(classes)} at {place}.")
     coded = (labels == classes[1]).astype(np.float64)
     if is_pandas(y):
-        coded = require("pandas", "y").Series(coded, index=y.index)
+        coded = import_optional("pandas", "y").Series(coded, index=y.index)
     return classes, coded
 
 
@@ -66,7 +69,7 @@ def _two_classes(found: Any, labels: Any, y: Any) -> Any:
         if labels is not None:
             rarest = found[np.unique(labels, return_counts=True)[1].argmin()]
             rows = place_of_rows(y, 0, np.flatnonzero(labels == rarest))
-            where = f" The rarest, {plain(rarest)}, is at {rows}."
+            where = f" The rarest, {short_label(rarest)}, is at {rows}."
         raise ValueError(
             f"Only binary classification is supported, and y has {len(found):,} classes: "
             f"{listing(found)}.{where} Merge classes, or use OneVsRestClassifier."

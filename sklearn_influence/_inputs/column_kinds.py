@@ -95,7 +95,7 @@ def _from_objects(values: Sequence[Any]) -> Column:
     return Levels(renumbered[codes], list(map(str, present.values())))
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     return value is None or type(value).__name__ == "NAType" or bool(value != value)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from .._linalg.arrays import Ints
+from .accepted import Native
 from .conversion import is_pandas
 
 
-def take_rows(data: Any, positions: Ints) -> Any:
+def take_rows(data: Native, positions: Ints) -> Native:
     if is_pandas(data):
         return data.take(positions)
     if sparse.issparse(data):
@@ -33,7 +34,7 @@ def as_list(values: Any) -> list[Any]:
     return list(values)
 
 
-def has_rows(value: Any, n_rows: int) -> bool:
+def has_rows(value: object, n_rows: int) -> bool:
     """Whether a fit parameter holds one entry per row."""
     if isinstance(value, list | tuple | range):
         return len(value) == n_rows
@@ -41,3 +42,11 @@ def has_rows(value: Any, n_rows: int) -> bool:
     if shape is None and hasattr(value, "__array__"):
         shape = np.asarray(value).shape
     return shape is not None and tuple(shape[:1]) == (n_rows,)
+
+
+def count_rows_of(data: Native) -> int:
+    return int(data.shape[0] if hasattr(data, "shape") else len(data))
+
+
+def row_labels_of(data: Native) -> Native:
+    return data.index.copy(deep=True) if is_pandas(data) else None

@@ -16,6 +16,7 @@ from sklearn.exceptions import DataConversionWarning
 from .._linalg.arrays import Floats, Ints, Mask
 from .._text.alerts import warn
 from .._text.phrases import name_rows
+from .accepted import Features, Vector
 
 _TEXT = (str, bytes)
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -79,7 +80,7 @@ def to_matrix(
 
 
 def to_vector(
-    values: Any,
+    values: Vector,
     name: str,
     n_rows: int | None,
     first_row: int | None = 0,
@@ -116,7 +117,9 @@ def to_vector(
     return vector
 
 
-def to_weights(sample_weight: Any, n_rows: int | None, first_row: int | None = 0) -> Floats | None:
+def to_weights(
+    sample_weight: Vector | None, n_rows: int | None, first_row: int | None = 0
+) -> Floats | None:
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
@@ -150,7 +153,7 @@ def unequal_lengths(name: str, n_rows: int, length: int) -> ValueError:
     )
 
 
-def refuse_dask(values: Any, name: str) -> None:
+def refuse_dask(values: Vector, name: str) -> None:
     if is_dask(values):
         raise NotImplementedError(
             f"{name} is a Dask collection, which only InfluenceRegressor and OutlierSampler take, "
@@ -158,7 +161,7 @@ def refuse_dask(values: Any, name: str) -> None:
         )
 
 
-def as_array(values: Any, name: str) -> Any:
+def as_array(values: Vector, name: str) -> Any:
     refuse_dask(values, name)
     if values is None or dependencies.is_polars_lazyframe(values):
         mend = "Pass the data." if values is None else "Call .collect() first."
@@ -241,7 +244,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
             )
 
 
-def infinite_feature(X: Any, j: int, rows: Ints, first_row: int | None = 0) -> ValueError:
+def infinite_feature(X: Features, j: int, rows: Ints, first_row: int | None = 0) -> ValueError:
     place, mend = place_of_rows(X, first_row, rows), "Drop such rows, or correct them."
     return _not_finite(_column(X, j), np.array([np.inf]), place, mend)
 
@@ -273,7 +276,7 @@ def _not_finite(name: str, values: Floats, place: str, mend: str) -> ValueError:
     return error(f"{name} contains {' and '.join(kinds)} at {place}. {mend}")
 
 
-def _column(X: Any, j: int) -> str:
+def _column(X: Features, j: int) -> str:
     labels = column_labels(X)
     return f"Column {j if labels is None else repr(labels[j])} of X"
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._linalg.arrays import Floats, Mask
+from .accepted import Features
 from .column_kinds import Levels, read_columns
 from .conversion import column_labels, in_use, infinite_feature
 from .incomplete_rows import Gap
@@ -33,7 +34,7 @@ class _Block(NamedTuple):
     unknown: Mask
 
 
-def encode(X: Any, unused: Mask | None) -> Encoded:
+def encode(X: Features, unused: Mask | None) -> Encoded:
     labels, blocks, width = column_labels(X), [], 0
     patterns: dict[bytes, _Block] = {}
     for j, column in enumerate(read_columns(X)):

@@ -9,7 +9,8 @@ import numpy as np
 from narwhals.stable.v2 import dependencies
 
 from .._linalg.arrays import Ints, Mask
-from .._text.phrases import listing, plain
+from .._text.phrases import listing, short_label
+from .accepted import Vector
 from .column_kinds import is_missing
 from .containers import as_list
 from .conversion import is_pandas, place_of_rows, refuse_dask, unequal_lengths, warn_of_indexes
@@ -19,11 +20,11 @@ class Grouping(NamedTuple):
     codes: Any  # one per row, or per row in use
     labels: Any  # in order, if they can be sorted
 
-    def rows_of(self, group: Any) -> Mask:
+    def rows_of(self, group: object) -> Mask:
         if (found := np.flatnonzero([label == group for label in self.labels])).size:
             return self.codes == found[0]
         raise ValueError(
-            f"No row is in the group {plain(group)}. The groups are {listing(self.labels)}."
+            f"No row is in the group {short_label(group)}. The groups are {listing(self.labels)}."
         )
 
 
@@ -63,7 +64,7 @@ def in_use_only(grouping: Grouping, active: Ints | None) -> Grouping:
     return Grouping((np.cumsum(present) - 1)[codes], grouping.labels[present])
 
 
-def _factorise(groups: Any) -> Grouping:
+def _factorise(groups: Vector) -> Grouping:
     if hasattr(groups, "factorize"):
         with suppress(TypeError):  # labels that cannot be sorted
             codes, labels = groups.factorize(sort=True)

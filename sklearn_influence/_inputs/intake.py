@@ -7,14 +7,17 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+from sklearn.base import BaseEstimator
+
 from .._linalg.rows import Rows
 from .._text.phrases import listing
+from .accepted import Features, Vector
 from .class_labels import code_classes
 from .problem import check_some_weight, feature_names
-from .reading import Plain, read_problem
+from .reading import NumbersOnly, read_problem
 
 
-def transformed(step: Any, X: Any) -> Any:
+def transformed(step: BaseEstimator, X: Features) -> Features:
     """On copies of both, as a step may overwrite its input or advance its random numbers."""
     return deepcopy(step).transform(deepcopy(X))
 
@@ -27,7 +30,13 @@ class Intake:
     encoded: bool = False  # by a filter, for itself
 
     def read(
-        self, X: Any, y: Any, weights: Any, offset: Any, features: Sequence[str], intercept: bool
+        self,
+        X: Features,
+        y: Vector,
+        weights: Vector | None,
+        offset: Vector | None,
+        features: Sequence[str],
+        intercept: bool,
     ) -> Rows:
         if self.encoded:
             raise ValueError(
@@ -44,7 +53,7 @@ class Intake:
         if self.classes is not None:
             y = code_classes(y, weights, self.classes)[1]
         problem = read_problem(
-            Plain(), X, y, weights, intercept=intercept, copy=False, offset=offset
+            NumbersOnly(), X, y, weights, intercept=intercept, copy=False, offset=offset
         )
         given, unnamed = problem.features, feature_names(None, len(features))
         if len(given) != len(features):

@@ -2,74 +2,81 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._linalg.arrays import Ints, frozen
+from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Parts, Whole
-from .._linalg.rows import Rows
-from .._text.phrases import row_names
+from .._text.phrases import row_names, short_names
+from .accepted import Features, Native, PerRow, Vector
 from .containers import take_rows
+from .detached import Detached, refuse_detached
 from .group_labels import Grouping, code_groups, in_use_only
 from .output_frames import make_frame
 
+T = TypeVar("T")
+Measure = Callable[[str], Parts[Floats]]
 
-class Layout(Protocol):
+
+class Layout:
+    """The defaults are those of rows that are out of reach, as in a pickle of a fit on Dask."""
+
+    library: str  # whose data frames to return
+    n_rows: int
+    is_local = False  # whether `local` will answer
+
     @property
-    def library(self) -> str:
-        """Whose data frames to return."""
+    def row_labels(self) -> Native:
+        refuse_detached()
 
-    @property
-    def n_rows(self) -> int: ...
-
-    @property
-    def row_labels(self) -> Any: ...
-
-    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+    def publish(self, values: Parts[Any], fill: float = np.nan, width: int | None = None) -> PerRow:
         """One value (or `width` of them) per input row, with `fill` for rows of weight 0."""
+        refuse_detached()
 
-    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
-        """Several vectors of floats, which share one pass over the data."""
+    def publish_with(self, name: str, others: Sequence[str], get: Measure) -> dict[str, PerRow]:
+        """A vector, and any of the others that can share its pass over the data."""
+        return {name: self.publish(get(name))}
 
-    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
-        """A labelled frame."""
+    def frame(self, columns: Mapping[str, Parts[Floats]]) -> Native:
+        published = {name: self.publish(values) for name, values in columns.items()}
+        return make_frame(published, self.library, self.row_labels)
 
-    def labels_at(self, ids: Ints) -> list[Any]:
+    def labels_at(self, ids: Ints) -> list[object]:
         """The labels of a few rows of positive weight."""
+        refuse_detached()
 
     def names_at(self, ids: Ints) -> list[str]:
         """Those labels as short texts that tell the rows apart."""
+        return short_names(self.labels_at(ids))
 
-    def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
-        """Which vectors to publish together with this one."""
-
-    def positions(self, mask: Any) -> Any:
+    def positions(self, mask: PerRow) -> PerRow:
         """Where a published mask is true."""
+        return np.flatnonzero(mask)
 
-    def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
+    def keep(self, X: Features, y: Vector | None, mask: PerRow) -> tuple[Native, Native]:
         """The caller's X and y where a published mask is true."""
+        return take_rows(X, self.positions(mask)), take_rows(y, self.positions(mask))
 
-    def grouping(self, groups: Any) -> Grouping:
+    def grouping(self, groups: Vector) -> Grouping:
         """The groups of the rows in use, with codes in the form that `attach` takes."""
+        refuse_detached()
 
-    def attach(self, values: Parts[Any], codes: Any) -> Parts[tuple[Any, Ints]]:
+    def attach(self, values: Parts[T], codes: Ints) -> Parts[tuple[T, Ints]]:
         """Pair each part with the codes of its rows."""
+        return values.zip(Whole(codes))
 
     def local(self, what: str) -> InMemory:
         """This layout, for `what`, which needs to reach any row at will."""
+        return self if isinstance(self, InMemory) else Detached().gather(what)
 
-    @property
-    def is_local(self) -> bool:
-        """Whether `local` will answer."""
 
-    def for_storage(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout]:
-        """What a pickle may hold of the rows and of this."""
-
-    def check_storable(self, what: str) -> None:
-        """Refuse if published results cannot be pickled."""
+@dataclass(frozen=True)
+class DetachedLayout(Layout):
+    n_rows: int
+    library: str = "pandas"
 
 
 def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
@@ -82,7 +89,7 @@ def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class InMemory:
+class InMemory(Layout):
     n_rows: int
     active: Ints | None  # the row of each id, ascending, once for each copy; None for all
     labels: Any  # a pandas index, an array, or None for positions
@@ -91,19 +98,13 @@ class InMemory:
     is_local = True
 
     @property
-    def row_labels(self) -> Any:
+    def row_labels(self) -> Native:
         if self.labels is None:
             return frozen(np.arange(self.n_rows))
         return frozen(self.labels) if isinstance(self.labels, np.ndarray) else self.labels.copy()
 
-    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+    def publish(self, values: Parts[Any], fill: float = np.nan, width: int | None = None) -> PerRow:
         return frozen(scatter(values.gather("publish"), self.active, self.n_rows, fill))
-
-    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
-        return {name: self.publish(values) for name, values in columns.items()}
-
-    def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
-        return make_frame(self.publish_all(columns), self.library, self.row_labels)
 
     def labels_at(self, ids: Ints) -> list[Any]:
         positions = self.positions_of(ids)
@@ -112,32 +113,11 @@ class InMemory:
     def names_at(self, ids: Ints) -> list[str]:
         return row_names(self.row_labels, list(self.positions_of(ids)))
 
-    def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
-        return [name]
-
-    def positions(self, mask: Any) -> Any:
-        return np.flatnonzero(mask)
-
-    def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
-        return take_rows(X, self.positions(mask)), take_rows(y, self.positions(mask))
-
-    def grouping(self, groups: Any) -> Grouping:
+    def grouping(self, groups: Vector) -> Grouping:
         return in_use_only(self.groups_of_all_rows(groups), self.active)
 
-    def groups_of_all_rows(self, groups: Any) -> Grouping:
+    def groups_of_all_rows(self, groups: Vector) -> Grouping:
         return code_groups(groups, self.n_rows, self.labels, self.active)
-
-    def attach(self, values: Parts[Any], codes: Any) -> Parts[tuple[Any, Ints]]:
-        return values.zip(Whole(codes))
-
-    def local(self, what: str) -> InMemory:
-        return self
-
-    def for_storage(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout]:
-        return data, self
-
-    def check_storable(self, what: str) -> None:
-        pass
 
     def positions_of(self, ids: Ints) -> Ints:
         return ids if self.active is None else self.active[ids]

@@ -10,7 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._linalg.arrays import Floats
+from .._linalg.arrays import Floats, Matrix
+from .accepted import Features, PerRow, Vector
 from .conversion import (
     apply_lazily,
     check_shape,
@@ -24,12 +25,12 @@ from .conversion import (
 from .problem import check_some_weight
 
 
-def record_features(estimator: BaseEstimator, template: Any) -> None:
+def record_features(estimator: BaseEstimator, template: Features) -> None:
     """Set `n_features_in_` and `feature_names_in_`."""
     validate_data(estimator, template, reset=True, skip_check_array=True)
 
 
-def check_features(estimator: BaseEstimator, X: Any) -> None:
+def check_features(estimator: BaseEstimator, X: Features) -> None:
     """Its number of columns, and their names."""
     refuse_dask(X, "X")
     check_shape(np.shape(X))
@@ -37,7 +38,7 @@ def check_features(estimator: BaseEstimator, X: Any) -> None:
     validate_data(estimator, template, reset=False, skip_check_array=True)
 
 
-def read_new_rows(estimator: BaseEstimator, X: Any) -> Any:
+def read_new_rows(estimator: BaseEstimator, X: Features) -> Matrix:
     check_is_fitted(estimator)
     if frame_library(X):
         validate_data(estimator, X, reset=False, skip_check_array=True)
@@ -45,7 +46,7 @@ def read_new_rows(estimator: BaseEstimator, X: Any) -> Any:
     return validate_data(estimator, to_matrix(X), reset=False, skip_check_array=True)
 
 
-def linear_predictor(estimator: Any, X: Any, offset: Any = None) -> Any:
+def linear_predictor(estimator: BaseEstimator, X: Features, offset: Vector | None = None) -> PerRow:
     """X @ coef_ + intercept_ + offset; lazy on Dask."""
     if is_dask(X):
         from .on_dask import dask_problem
@@ -55,12 +56,12 @@ def linear_predictor(estimator: Any, X: Any, offset: Any = None) -> Any:
     return eta if offset is None else eta + to_vector(offset, "offset", len(eta))
 
 
-def apply_to_rows(function: Callable[[Any], Any], values: Any) -> Any:
+def apply_to_rows(function: Callable[[Any], Any], values: Vector) -> Any:
     """A function of single values, applied to what `linear_predictor` gave."""
     return apply_lazily(function, values) if is_dask(values) else function(values)
 
 
-def as_array_of_rows(values: Any) -> Any:
+def as_array_of_rows(values: Vector) -> Any:
     return values.to_dask_array() if hasattr(values, "to_dask_array") else values
 
 
@@ -74,7 +75,9 @@ def read_scored(
     return to_vector(y, "y", n_rows), weights, offset
 
 
-def linear_r2(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+def linear_r2(
+    estimator: BaseEstimator, X: Features, y: Vector, sample_weight: Vector | None
+) -> float:
     if is_dask(X):
         from .on_dask import dask_problem
 

@@ -8,12 +8,13 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._text.alerts import require
+from .._text.alerts import import_optional
+from .accepted import Native, Selection
 
 
-def make_frame(columns: Mapping[str, Any], library: str, labels: Any = None) -> Any:
+def make_frame(columns: Mapping[str, Any], library: str, labels: Selection | None = None) -> Native:
     """`labels` become the index in pandas, and a first column `label` elsewhere."""
-    module = require(library, "to_frame()")
+    module = import_optional(library, "to_frame()")
     if library == "pandas":
         return module.DataFrame(dict(columns), index=labels, copy=True)
     if labels is not None:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, Mask
-from .._linalg.factor import MAGNITUDE_LIMIT, Factor, MagnitudeError
+from .._linalg.arrays import MAGNITUDE_LIMIT, Ints
+from .._linalg.factor import Factor, MagnitudeError
 from .._linalg.fill_values import FillValueError, factorise_checked
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
+from .._models.families import Family
 from .._text.phrases import name_rows
 from .conversion import check_shape
 from .layout import Layout
@@ -61,15 +62,15 @@ def factorise_problem(problem: Problem, intercept: bool) -> Factor:
     return factor
 
 
-def check_response(problem: Problem, rule: str, admits: Callable[[Floats], Mask]) -> None:
+def check_response(problem: Problem, family: Family) -> None:
     def first_few(rows: Rows) -> tuple[int, Ints]:
-        outside = np.flatnonzero(~admits(rows.y))
+        outside = np.flatnonzero(~family.admits(rows.y))
         return len(outside), rows.ids_at(outside[:5])
 
     counts, ids = zip(*problem.data.map(first_few).collect(), strict=True)
     if total := sum(counts):
         rows = name_rows(problem.layout.labels_at(np.concatenate(ids)[:5]), total)
         raise ValueError(
-            f"y must be {rule} for this family, and is not at {rows}. Correct those rows, or "
-            "choose another family."
+            f"y must be {family.range} for this family, and is not at {rows}. Correct those rows, "
+            "or choose another family."
         )

@@ -7,12 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, Mask
+from .._linalg.arrays import Floats, Ints, Mask, Matrix
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._text.alerts import warn
 from .._text.phrases import listing
+from .accepted import Features, Vector
 from .column_kinds import numeric_categories
+from .containers import row_labels_of
 from .conversion import (
     NotNumbersError,
     column_labels,
@@ -41,7 +43,7 @@ class Reader(Protocol):
     _encodes: bool  # whether X may hold text, dates and missing values
 
 
-class Plain:
+class NumbersOnly:
     """A reader of numbers in memory."""
 
     _takes_dask = _encodes = False
@@ -93,15 +95,14 @@ def read_problem(
     for name, index in indexes.items():
         if not index.equals(indexes[first]):
             warn_of_indexes(first, name)
-    labels = X.index.copy(deep=True) if is_pandas(X) else None
-    layout = InMemory(n_rows, rows.index, labels, frame_library(X) or "pandas")
+    layout = InMemory(n_rows, rows.index, row_labels_of(X), frame_library(X) or "pandas")
     template = X if frame_library(X) else np.empty((0, width))
     return Problem(
         Whole(rows), layout, features, template, _incomplete(matrix, response, unused), encoded
     )
 
 
-def _incomplete(matrix: Any, response: Floats, unused: Mask | None) -> Ints | None:
+def _incomplete(matrix: Matrix, response: Floats, unused: Mask | None) -> Ints | None:
     if unused is None or not unused.any():
         return None
     at = np.flatnonzero(unused)
@@ -109,7 +110,7 @@ def _incomplete(matrix: Any, response: Floats, unused: Mask | None) -> Ints | No
         return at[~np.isfinite(matrix[at] @ np.zeros(matrix.shape[1]) + response[at])]
 
 
-def _read_features(X: Any, encodes: bool, copy: bool, unused: Mask | None) -> Encoded:
+def _read_features(X: Features, encodes: bool, copy: bool, unused: Mask | None) -> Encoded:
     if encodes and numeric_categories(X):
         return encode(X, unused)
     try:
@@ -122,7 +123,7 @@ def _read_features(X: Any, encodes: bool, copy: bool, unused: Mask | None) -> En
     return Encoded(matrix, feature_names(column_labels(X), width), [], width, False)
 
 
-def read_design(estimator: Reader, X: Any, sample_weight: Any) -> Problem:
+def read_design(estimator: Reader, X: Features, sample_weight: Vector | None) -> Problem:
     """X alone, with a response of zeros."""
     refuse_dask(X, "X")
     zeros = np.zeros(X.shape[0] if hasattr(X, "shape") else len(to_matrix(X)))

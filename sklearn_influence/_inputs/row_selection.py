@@ -10,10 +10,11 @@ from narwhals.stable.v2 import dependencies
 from .._linalg.arrays import Ints
 from .._text.alerts import warn
 from .._text.phrases import listing
+from .accepted import PerRow, Selection
 from .containers import as_list
 
 
-def select_rows(rows: Any, labels: Any, known: Any) -> Ints:
+def select_rows(rows: Selection, labels: Selection, known: Any) -> Ints:
     """Distinct positions in the order given. `known` is the label of each row."""
     if (rows is None) == (labels is None):
         raise ValueError("Give either rows (positions or a boolean mask) or labels=, and not both.")
@@ -52,7 +53,7 @@ def _by_position(rows: Any, known: Any) -> Ints:
     return given % n_rows
 
 
-def _is_reordered(mask: Any, known: Any) -> bool:
+def _is_reordered(mask: PerRow, known: Any) -> bool:
     if not dependencies.is_pandas_series(mask) or list(mask.index) == list(known):
         return False
     return dependencies.is_pandas_index(known) or bool(mask.index.isin(known).all())
@@ -77,7 +78,7 @@ def _by_label(labels: Any, known: Any) -> Ints:
     return np.concatenate([positions[:0], *found])
 
 
-def _locate(label: Any, known: Any) -> Any:
+def _locate(label: object, known: Any) -> Any:
     if isinstance(known, np.ndarray):  # positions in the first fit, which ascend
         at = np.searchsorted(known, label) if isinstance(label, int | np.integer) else len(known)
         return slice(at, at + 1) if at < len(known) and known[at] == label else slice(0)

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+Matrix: TypeAlias = "NDArray[np.number | np.bool_] | sparse.sparray | sparse.spmatrix"
+
 EPS = float(np.finfo(np.float64).eps)
+# A length between this and its inverse can be squared, and such squares summed.
+MAGNITUDE_LIMIT = 1e140
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -59,6 +64,10 @@ def row_squares(matrix: Floats) -> Floats:
     return np.einsum("ij,ij->i", matrix, matrix)
 
 
+def can_be_squared(sizes: Floats) -> Mask:
+    return (sizes > 1 / MAGNITUDE_LIMIT) & (sizes < MAGNITUDE_LIMIT)
+
+
 def lengths(matrix: Floats, axis: int) -> Floats:
     """Euclidean lengths along an axis, free of overflow and underflow."""
     if matrix.size < 10_000 or matrix.ndim != 2:
@@ -66,7 +75,7 @@ def lengths(matrix: Floats, axis: int) -> Floats:
     vectors = matrix if axis else matrix.T
     with np.errstate(all="ignore"):
         found = np.sqrt(row_squares(vectors))
-    extreme = ~((found > 1e-140) & (found < 1e140))
+    extreme = ~can_be_squared(found)
     found[extreme] = np.hypot.reduce(vectors[extreme], axis=1, initial=0.0)
     return found
 

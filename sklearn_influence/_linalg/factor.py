@@ -7,15 +7,26 @@ a row is |q|^2, and (X'WX)^-1 is `term_root @ term_root.T`.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .arrays import EPS, Floats, Mask, invert_triangle, lazy, lengths, row_squares, try_cholesky
+from .arrays import (
+    EPS,
+    Floats,
+    Mask,
+    can_be_squared,
+    invert_triangle,
+    lazy,
+    lengths,
+    row_squares,
+    try_cholesky,
+)
 from .parts import Parts
 from .products import BlockProducts, DirectProducts, SparseProducts
-from .rows import Rows
+from .rows import Block, Rows
 from .sparse_triangle import INFLATION_LIMIT
 from .triangle import GRAM_CONDITION_LIMIT, Triangle, absorb, merge, triangulate
 
@@ -24,7 +35,6 @@ from .triangle import GRAM_CONDITION_LIMIT, Triangle, absorb, merge, triangulate
 _STORED_TOLERANCE = 16 * EPS
 _RANK_TOLERANCE = 1e-12
 _SUSPECT = 1e-2
-MAGNITUDE_LIMIT = 1e140
 # Below this an eigenvalue of a whitened Hessian, which lies in [0, 1], is a flat direction.
 FLAT = 1e-9
 
@@ -92,6 +102,12 @@ class Factor:
             return products if self.inflation <= INFLATION_LIMIT else None
         direct = isinstance(products, DirectProducts)
         return products if direct and self.inflation <= GRAM_CONDITION_LIMIT else None
+
+    def pieces(self, rows: Rows, *, dense: bool = False) -> Iterator[tuple[slice, Rows]]:
+        """For several products in one pass: all the rows under a shortcut, else built blocks."""
+        if not dense and self.shortcut(rows):
+            return iter([(slice(None), rows)])
+        return ((span, Block(Z, Z[:, -1], None, False)) for span, Z in rows.blocks(self.shift))
 
     @lazy
     def term_root(self) -> Floats:
@@ -195,7 +211,7 @@ def factorise(data: Parts[Rows], shift: Floats | None = None) -> Factor:
 def reveal_rank(triangle: Triangle) -> Factor:
     """Find the aliased columns, and close the triangle over them."""
     shifted, stored = _sizes(triangle)
-    extreme = ~(shifted < MAGNITUDE_LIMIT) | ((shifted > 0) & (shifted < 1 / MAGNITUDE_LIMIT))
+    extreme = (shifted != 0) & ~can_be_squared(shifted)
     if extreme.any():
         raise MagnitudeError(int(extreme.argmax()))
     T = triangle.matrix.copy()
@@ -239,20 +255,20 @@ def _sizes(triangle: Triangle) -> tuple[Floats, Floats]:
     return shifted, shifted + np.abs(triangle.shift) * shifted[0]
 
 
-def gram(rows: Rows, basis: Factor, weights: Floats | None = None) -> Floats:
+def gram(rows: Rows, factor: Factor, weights: Floats | None = None) -> Floats:
     """Q' diag(weights) Q."""
-    if len(rows) > basis.rank and (products := basis.shortcut(rows)):
-        return basis.whitener.T @ products.cross(weights) @ basis.whitener
-    total = np.zeros((basis.rank, basis.rank))
-    for span, Z in rows.blocks(basis.shift):
-        Q = basis.whiten(Z)
+    if len(rows) > factor.rank and (products := factor.shortcut(rows)):
+        return factor.whitener.T @ products.cross(weights) @ factor.whitener
+    total = np.zeros((factor.rank, factor.rank))
+    for span, Z in rows.blocks(factor.shift):
+        Q = factor.whiten(Z)
         total += (Q.T if weights is None else Q.T * weights[span]) @ Q
     return total
 
 
-def gradient_of(rows: Rows, basis: Factor, pushes: Floats) -> Floats:
+def gradient_of(rows: Rows, factor: Factor, pushes: Floats) -> Floats:
     """Q' pushes."""
-    return rows.project(basis.shift, pushes) @ basis.whitener
+    return rows.project(factor.shift, pushes) @ factor.whitener
 
 
 def split_flat(hessian: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Floats, Mask
 
-T = TypeVar("T")
+T = TypeVar("T", covariant=True)
 U = TypeVar("U")
 
 _SAMPLE = "Fit again on data in memory, such as a sample together with the flagged rows."

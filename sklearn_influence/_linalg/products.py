@@ -26,7 +26,7 @@ _BLOCK_ENTRIES, _SPARSE_SHARE = 80_000, 25_000
 def products_for(rows: Any, shift: Floats) -> BlockProducts:
     X = rows.X
     if sparse.issparse(X):
-        counts = np.diff(X.indptr).astype(np.float64)
+        counts = np.diff(X.indptr if X.shape[1] >= _WIDE else X.indptr[:1]).astype(np.float64)
         per_row = np.sqrt(counts @ counts / max(len(counts), 1)) + np.count_nonzero(shift)
         if X.shape[1] >= _WIDE and per_row <= X.shape[1] / 8 and len(rows):
             return SparseProducts(rows, shift)

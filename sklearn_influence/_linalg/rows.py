@@ -106,15 +106,12 @@ class Rows:
         rows = replace(self, root_weight=root, prepared=None)
         return rows if root.all() else rows.take(root > 0)
 
-    def with_feature(self, values: Floats) -> Rows:
-        """The same rows with one more column of X, in a copy."""
-        X, column = self.stored(slice(None)), values[:, None]
-        X = (
-            sparse.hstack([X, column], format="csr")
-            if sparse.issparse(X)
-            else np.hstack([X, column])
-        )
-        return replace(self, X=X, index=None, prepared=None)
+    def with_offset_as_feature(self) -> Rows:
+        if self.offset is None:
+            return self
+        X, column = self.stored(slice(None)), self.offset[:, None]
+        X = sparse.hstack([X, column], "csr") if sparse.issparse(X) else np.hstack([X, column])
+        return replace(self, X=X, index=None, prepared=None, offset=None)
 
     def muted(self, row: int) -> Rows:
         """The same rows with one's Z set to zero, which keeps the other prepared blocks."""
@@ -234,18 +231,6 @@ class Rows:
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))
 
-    def fit_change(self, shift: Floats, step: Floats) -> Floats:
-        """How the fitted values move with the coefficients, in one product with X as stored.
-
-        This is several times faster than the blocks, but loses the digits that offsets hold.
-        """
-        if self.index is not None or self.X.dtype != np.float64:
-            return self.times(shift, np.append(step, 0.0))
-        change = self.X @ step[int(self.intercept) :]
-        if self.intercept:
-            change += step[0] - shift[:-1] @ step
-        return self.weigh(change)
-
     @property
     def _sampled(self) -> slice:
         return slice(None, None, max(-(-len(self) // _SAMPLE_ROWS), 1))
@@ -270,6 +255,26 @@ class Rows:
         if self.root_weight is not None:
             Z *= self.root_weight[span, None]
         return Z
+
+
+class Block(Rows):
+    """Rows whose X is their Z, already shifted and weighted. It serves only for products."""
+
+    def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
+        yield slice(None), self.X
+
+    def products(self, shift: Floats) -> BlockProducts:
+        return BlockProducts(self, shift)
+
+    def times(self, shift: Floats, matrix: Floats) -> Floats:
+        return self.X @ matrix
+
+    def project(self, shift: Floats, values: Floats) -> Floats:
+        return values @ self.X
+
+    def take(self, which: Ints | Mask) -> Rows:
+        Z = self.X.T.take(which, axis=1).T
+        return Block(Z, Z[:, -1], None, False)
 
 
 def drop_rows(data: Parts[Rows], mask: Parts[Mask]) -> Parts[Rows]:

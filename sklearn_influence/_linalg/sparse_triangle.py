@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask, invert_triangle, quiet, spans, try_cholesky
+from .arrays import Floats, Ints, Mask, can_be_squared, invert_triangle, quiet, spans, try_cholesky
 from .products import SparseProducts
 
 # Of the sum of the uncentred VIFs. Products through the Gram matrix keep nine digits or more.
@@ -24,7 +24,7 @@ def by_sparse_gram(products: SparseProducts) -> tuple[Floats, Floats] | None:
     gram = products.cross()
     norms = np.sqrt(gram.diagonal())
     present = np.asarray(abs(products.Z).sum(axis=0)).ravel() > 0
-    if not (norms[present] > 1e-140).all() or not norms.max() < 1e140:
+    if not can_be_squared(norms[present]).all():
         return None
     units = np.where(present, norms, 1.0)
     gram /= units

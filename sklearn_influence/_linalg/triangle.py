@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Floats, invert_triangle, quiet, try_cholesky
+from .arrays import Floats, can_be_squared, invert_triangle, quiet, try_cholesky
 from .products import BlockProducts, SparseProducts
 from .rows import Rows
 from .sparse_triangle import by_sparse_gram
@@ -77,7 +77,7 @@ def absorb(matrix: Floats, Z: Floats) -> Floats:
 def _by_cholesky(products: BlockProducts) -> tuple[Floats, Floats] | None:
     gram = products.cross()
     norms = np.sqrt(gram.diagonal())
-    if not (norms.min() > 1e-140 and norms.max() < 1e140):
+    if not can_be_squared(norms).all():
         return None
     gram /= np.outer(norms, norms)
     if (lower := try_cholesky(gram[:-1, :-1])) is None:

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._linalg.arrays import Floats, Mask, quiet
+from .._linalg.rows import Rows
 
 LINKS = {
     "gaussian": ("identity", "log"),
@@ -71,26 +72,40 @@ class Family(ABC):
     @abstractmethod
     def variance(self, mu: Floats) -> Floats: ...
 
+    @property
+    @abstractmethod
+    def is_discrete(self) -> bool:
+        """Whether y's few values put the raw residuals in bands."""
+
+    @abstractmethod
+    def with_even_noise(self, rows: Rows) -> Rows:
+        """The rows without an offset, and with y on the scale that evens out its noise."""
+
     def score(self, y: Floats, eta: Floats) -> Floats:
         return self.slopes(y, eta).score
 
+    @property
+    def edge(self) -> float:
+        """The mean at the wall."""
+        return float(self.link == "log")
+
     @quiet
-    def mean(self, eta: Any) -> Any:
+    def mean(self, eta: Floats) -> Floats:
         return _MEANS[self.link](eta)
 
     @quiet
-    def predictor(self, mu: Any) -> Any:
-        return _PREDICTORS[self.link](mu)
+    def predictor(self, mu: Floats | float) -> Floats:
+        return _PREDICTORS[self.link](np.asarray(mu))
 
 
-_MEANS: dict[str, Callable[[Any], Any]] = {
+_MEANS: dict[str, Callable[[Floats], Floats]] = {
     "identity": np.positive,
     "log": np.exp,
     "logit": special.expit,
     "probit": special.ndtr,
     "cloglog": lambda eta: -np.expm1(-np.exp(eta)),
 }
-_PREDICTORS: dict[str, Callable[[Any], Any]] = {
+_PREDICTORS: dict[str, Callable[[Floats], Floats]] = {
     "identity": np.positive,
     "log": np.log,
     "logit": special.logit,
@@ -103,13 +118,12 @@ _PREDICTORS: dict[str, Callable[[Any], Any]] = {
 class Binomial(Family):
     """In terms of a = mu' / mu and b = mu' / (1 - mu), which keep their digits in both tails."""
 
+    range = "a share from 0 to 1 (give the trials as sample_weight)"
+    is_discrete = True
+
     @property
     def is_canonical(self) -> bool:
         return self.link == "logit"
-
-    @property
-    def range(self) -> str:
-        return "a share from 0 to 1 (give the trials as sample_weight)"
 
     @property
     def ratio(self) -> str | None:
@@ -125,9 +139,11 @@ class Binomial(Family):
     def variance(self, mu: Floats) -> Floats:
         return mu * (1 - mu)
 
+    def with_even_noise(self, rows: Rows) -> Rows:
+        return replace(rows.with_offset_as_feature(), y=np.arcsin(np.sqrt(rows.y)))
+
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
-        a: Any
         if self.link == "logit":
             odds = np.exp(np.clip(eta, -575, 575))
             a = 1 / (1 + odds)
@@ -182,6 +198,10 @@ class Power(Family):
         return None if self.link != "log" else "rate ratio" if self.power == 1 else "ratio of means"
 
     @property
+    def is_discrete(self) -> bool:
+        return 0 < self.power < 2
+
+    @property
     def wall(self) -> int:
         return int(self.link == "identity" and self.power > 0)
 
@@ -190,6 +210,18 @@ class Power(Family):
 
     def variance(self, mu: Floats) -> Floats:
         return mu**self.power
+
+    def with_even_noise(self, rows: Rows) -> Rows:
+        if rows.offset is not None and self.link == "log":
+            exposure = np.exp(rows.offset)
+            rows = replace(rows, y=rows.y / exposure, offset=None).reweight(
+                exposure ** (2 - self.power)
+            )
+        elif rows.offset is not None and not self.power:
+            rows = replace(rows, y=rows.y - rows.offset, offset=None)
+        if not self.power:
+            return rows
+        return replace(rows.with_offset_as_feature(), y=rows.y ** max(1 - self.power / 2, 1 / 3))
 
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:

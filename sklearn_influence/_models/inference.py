@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from .._linalg.arrays import Floats, Mask, lengths, quiet
+from .capabilities import HasSquares, HasTests, has
 from .interface import Fit
 from .t_tests import critical_t, f_p_value, two_sided_p
 
@@ -21,8 +21,12 @@ class Coefficients(NamedTuple):
     upper: Floats
 
 
+def test_df(fit: Fit) -> float:
+    return fit.test_df if has(fit, HasTests) else np.inf
+
+
 def standard_errors(fit: Fit) -> Floats:
-    return np.nan * fit.estimates if fit.refusal("p_value") else fit.tau * fit.unit_errors
+    return fit.error_scale * fit.unit_errors if has(fit, HasTests) else np.nan * fit.estimates
 
 
 @quiet
@@ -30,7 +34,7 @@ def coefficients(
     fit: Fit, alpha: float, error: Floats | None = None, df: float | None = None
 ) -> Coefficients:
     """By default with the model's own standard errors."""
-    error, df = standard_errors(fit) if error is None else error, fit.test_df if df is None else df
+    error, df = standard_errors(fit) if error is None else error, df or test_df(fit)
     # In an exact fit a coefficient that should be 0 is rounding noise, and noise / 0 is no test.
     estimates = fit.estimates
     t, margin = np.where(error > 0, estimates / error, np.nan), critical_t(alpha, df) * error
@@ -41,15 +45,15 @@ def coefficients(
 
 def signs(fit: Fit) -> Floats:
     """The sign of each estimate; 0 where it is rounding noise."""
-    if fit.refusal("p_value"):
+    if not has(fit, HasTests):
         return np.sign(fit.estimates)
-    real = np.abs(fit.estimates) > fit.noise * lengths(fit.factor.term_root, axis=1)
-    return np.sign(fit.estimates) * real
+    beyond_noise = np.abs(fit.estimates) > fit.noise * lengths(fit.factor.term_root, axis=1)
+    return np.sign(fit.estimates) * beyond_noise
 
 
 def lost_terms(fit: Fit, refit: Fit) -> Mask:
     """Those that the refit, on fewer rows, cannot estimate. A penalty always gives an estimate."""
-    if fit.refusal("p_value"):
+    if not has(fit, HasTests):
         return ~fit.estimable
     unknown = np.isnan(refit.unit_errors) & ~np.isnan(fit.unit_errors)
     return refit.factor.redefined_since(fit.factor) | unknown
@@ -67,33 +71,22 @@ def compare_fits(
 
 
 @quiet
-def covariance(fit: Fit) -> Floats:
-    root = np.where(np.isnan(fit.unit_errors)[:, None], np.nan, fit.tau * fit.error_root)
+def covariance(fit: HasTests) -> Floats:
+    root = np.where(np.isnan(fit.unit_errors)[:, None], np.nan, fit.error_scale * fit.error_root)
     return root @ root.T
 
 
 @quiet
-def r_squared(fit: Fit, squares: float, df_ratio: float = 1.0) -> float:
+def r_squared(fit: HasSquares, squares: float, df_ratio: float = 1.0) -> float:
     """1 - squares / SST, which does not exist for a constant y."""
-    return 1 - df_ratio * squares / fit.null_deviance
-
-
-def adjusted_r_squared(fit: Fit) -> float:
-    ratio = (fit.factor.n - fit.centred.intercept) / fit.df if fit.df else np.nan
-    return r_squared(fit, fit.deviance, ratio)
+    return 1 - df_ratio * squares / fit.total_squares
 
 
 @quiet
-def f_test(fit: Fit) -> tuple[float, float]:
+def f_test(fit: HasTests) -> tuple[float, float]:
     """Wald's test that every slope is zero, which under least squares is the usual F."""
-    metric = getattr(fit, "interior", None) or fit.metric
-    effects, tested = fit.effects(metric, fit.coef), metric.rank - fit.centred.intercept
-    if tested < 1 or np.isnan(r_squared(fit, 0.0)):
-        return np.nan, np.nan
-    if (variance := getattr(fit, "score_variance", None)) is not None:
-        slopes = variance[-len(effects) :, -len(effects) :] / fit.tau**2
-        effects = linalg.solve_triangular(np.linalg.cholesky(slopes), effects, lower=True)
-    statistic = float(effects @ effects / tested / fit.tau**2)
+    chi_squared, tested = fit.slope_test()
+    statistic = chi_squared / tested if tested > 0 else np.nan
     return statistic, f_p_value(statistic, tested, fit.test_df)
 
 
@@ -101,14 +94,14 @@ def f_test(fit: Fit) -> tuple[float, float]:
 def group_cooks_distance(fit: Fit, other: Fit) -> float:
     """(b - b*)' A (b - b*) / (p tau^2), for the fit `other` on fewer rows."""
     factor = fit.factor
-    if lost_terms(fit, other).any() or not fit.tau > 0:
+    if lost_terms(fit, other).any() or not fit.error_scale > 0:
         return np.nan
     step = fit.coef - other.coef
     if factor.intercept:
         # The intercepts refer to different centres.
         offset = factor.shift - other.factor.shift
         step[0] += offset[-1] - offset[:-1] @ other.coef
-    return float(np.square(fit.distance_root @ step / fit.tau).sum() / fit.rank)
+    return float(np.square(fit.distance_root @ step / fit.error_scale).sum() / fit.rank)
 
 
 def aliased_phrase(fit: Fit) -> str:

@@ -8,8 +8,10 @@ from .._checks import cutoffs
 from .._checks.built_columns import dummy_sets, factors_of
 from .._checks.collinearity import eliminate, generalized_vif, scaled_root, subset
 from .._linalg.arrays import Ints, largest, row_squares
+from .._linalg.factor import Factor
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
+from .._models.capabilities import HasCollinearity, has
 from .._models.inference import aliased_phrase
 from .._text.phrases import number
 from .draft import Draft
@@ -21,9 +23,9 @@ _MOST_EXAMINED = 50
 
 def add_collinearity(draft: Draft) -> None:
     view = draft.view
-    if view.fit.refusal("vif"):
+    if not has(view.fit, HasCollinearity):
         return
-    factor, first = view.fit.centred, int(view.fit.factor.intercept)
+    factor, first = view.fit.collinearity_factor, int(view.fit.factor.intercept)
     # Among the columns that have a coefficient: an exact dependency would hide all its members.
     vif = np.where(factor.kept[int(factor.intercept) :], row_squares(scaled_root(factor)), np.nan)
     worst = largest(np.maximum(vif, 1.0).round(9), len(vif))  # ties must not turn on rounding
@@ -39,7 +41,7 @@ def add_collinearity(draft: Draft) -> None:
         return
     if not draft.lacks_design:
         sample = draw_sample(view.analysis.data, factor.n)
-        high = _less_products(draft, sample, _less_dummies(draft, sample, high))
+        high = _less_products(draft, factor, sample, _less_dummies(draft, factor, sample, high))
     if len(high):
         names = draft.names(high + first)
         draft.find(
@@ -49,10 +51,10 @@ def add_collinearity(draft: Draft) -> None:
         draft.reservations.append("the high VIFs come from the coding of the columns")
 
 
-def _less_dummies(draft: Draft, sample: Rows, high: Ints) -> Ints:
+def _less_dummies(draft: Draft, factor: Factor, sample: Rows, high: Ints) -> Ints:
     fit, coded = draft.view.fit, np.zeros(len(high), dtype=bool)
     for group in dummy_sets(sample, high):
-        if generalized_vif(fit.centred, group)[1] ** 2 <= cutoffs.HIGH_VIF:
+        if generalized_vif(factor, group)[1] ** 2 <= cutoffs.HIGH_VIF:
             coded |= np.isin(high, group)
     if coded.any():
         names = draft.names(high[coded] + fit.factor.intercept)
@@ -64,10 +66,10 @@ def _less_dummies(draft: Draft, sample: Rows, high: Ints) -> Ints:
     return high[~coded]
 
 
-def _less_products(draft: Draft, sample: Rows, high: Ints) -> Ints:
+def _less_products(draft: Draft, factor: Factor, sample: Rows, high: Ints) -> Ints:
     fit, built, products = draft.view.fit, set(), []
     for j in high[:_MOST_EXAMINED]:
-        if (pair := factors_of(sample, fit.centred, j)) is not None:
+        if (pair := factors_of(sample, factor, j)) is not None:
             built |= {j, *pair}
             products.append(j + fit.factor.intercept)
     if products:

@@ -13,6 +13,7 @@ from .._linalg.arrays import Ints, Mask, largest
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._models import inference
+from .._models.capabilities import HasLeastSquares, HasScale, HasTests, has
 from .._models.interface import Fit
 from .._text.phrases import join, number
 from .draft import Draft, counted, p_text
@@ -27,7 +28,7 @@ _SUSPECTS = ("outlier", "wrong", "dominant")
 def add_effects(draft: Draft) -> None:
     """The clearest slopes, where a coefficient means a ratio."""
     fit = draft.view.fit
-    if fit.ratio is None or fit.refusal("p_value"):
+    if fit.method.ratio is None or not has(fit, HasTests):
         return
     table, first = inference.coefficients(fit, _LEVEL), int(fit.factor.intercept)
     effects = [
@@ -37,7 +38,9 @@ def add_effects(draft: Draft) -> None:
         + first
     ]
     if effects:
-        draft.add("Effects", f"{fit.ratio} per unit, with its 95% interval: {', '.join(effects)}")
+        draft.add(
+            "Effects", f"{fit.method.ratio} per unit, with its 95% interval: {', '.join(effects)}"
+        )
 
 
 def _ratio(estimate: float) -> str:
@@ -50,7 +53,7 @@ def _ratio(estimate: float) -> str:
 
 
 def add_conclusions(draft: Draft, rows: RowFindings) -> None:
-    analysis, penalised = draft.view.analysis, draft.view.fit.refusal("p_value")
+    analysis, penalised = draft.view.analysis, not draft.view.has_tests
     if draft.skip(_SECTION, draft.lacks_design):
         return
     ids = [
@@ -103,7 +106,7 @@ def _compare(draft: Draft, section: str, without: str, refit: Fit, report_lost: 
     fit = draft.view.fit
     before, after = (inference.coefficients(one, _LEVEL) for one in (fit, refit))
     lost, flipped, crossed = inference.compare_fits(fit, refit, before, after, _LEVEL)
-    if fit.refusal("p_value"):
+    if not has(fit, HasTests):
         draft.add(section, f"{without}, {_penalised_change(fit, refit, flipped)}")
         return
     # A sign means little where the coefficient is significant in neither fit.
@@ -117,7 +120,9 @@ def _compare(draft: Draft, section: str, without: str, refit: Fit, report_lost: 
             for f, table in ((fit, before), (refit, after))
         )
         of, show = (
-            (f"the {fit.ratio} of ", _ratio) if fit.ratio else ("", partial(number, digits=3))
+            (f"the {fit.method.ratio} of ", _ratio)
+            if fit.method.ratio
+            else ("", partial(number, digits=3))
         )
         details = [
             f"{of}{draft.names([j])} goes from {show(old[j])} ({p_text(before.p_value[j])}) to "
@@ -180,16 +185,18 @@ def _obstacle(refit: Analysis, fit: Fit) -> str | None:
     )
     if after - before:
         return f"{(after - before).pop()}, and some effects cannot be estimated"
-    if refit.fit.exact or is_computed(refit.least_squares):
+    if (has(refit.fit, HasScale) and refit.fit.has_zero_residuals) or is_computed(
+        refit.least_squares
+    ):
         return "the others lie on a plane"
-    if refit.fit.fallback is not None or is_computed(refit):
+    if refit.judge is not refit or is_computed(refit):
         return "most others lie on a plane, which leaves no scale to test by"
     return None
 
 
 def is_computed(analysis: Analysis) -> bool:
     """Whether the residuals may be the rounding in a y that was computed from X."""
-    if analysis.fit.as_least_squares is None:
+    if not has(analysis.fit, HasLeastSquares):
         return False
     sizes = np.abs(analysis.usual_response)
     return bool(sizes.any() and analysis.fit.scale < 1e-5 * np.median(sizes[sizes > 0]))

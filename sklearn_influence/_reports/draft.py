@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
+from .._linalg.arrays import Ints, Mask
 from .._results.inspection import Inspection
 from .._text.phrases import join, number, quoted, short_names
 
@@ -39,7 +39,7 @@ class Draft:
     def lacks_design(self) -> str | None:
         return None if self.view.analysis.has_design else "keep_data=False discarded the design"
 
-    def names(self, terms: Any, most: int = 3) -> str:
+    def names(self, terms: Ints | Mask | list[int], most: int = 3) -> str:
         """Of some terms, by position or mask."""
         names = self.view.diagnostics.term_names[terms]
         return join([quoted(name) for name in short_names(names[: most + 1])], len(names), most)

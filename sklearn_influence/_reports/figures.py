@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+from .._inputs.accepted import Vector
+from .._models.capabilities import HasCollinearity, has
 from .._results.diagnostics import Diagnostics
-from .._text.alerts import require
+from .._text.alerts import import_optional
 from ..plot import CollinearityDisplay
 from ..plot._display import MEND, PANEL_SIZE, Display
 from ..plot._groups import GroupInfluenceDisplay
@@ -52,15 +54,15 @@ class Picture(NamedTuple):
     uri: str
 
 
-def pictures(d: Diagnostics, groups: Any) -> Iterator[Picture]:
-    require("matplotlib", "The HTML report", MEND)
+def pictures(d: Diagnostics, groups: Vector) -> Iterator[Picture]:
+    import_optional("matplotlib", "The HTML report", MEND)
     subject = Subject(d, n_labels=4)
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
     panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
     panels += [(panel, _HINTS[panel.title]) for panel in classic_panels(subject)]
-    if subject.own.fit.downweights:
+    if subject.own.is_robust:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
-    partial_views = subject.own.analysis.has_design and not subject.fit.refusal("partial_views")
+    partial_views = subject.own.analysis.has_design and has(subject.fit, HasCollinearity)
     for feature in subject.strongest_features(3) if partial_views else ():
         panels += [(added_variable_panel(subject, feature), _ADDED_HINT)]
     for panel, hint in panels:
@@ -70,7 +72,7 @@ def pictures(d: Diagnostics, groups: Any) -> Iterator[Picture]:
             GroupInfluenceDisplay.from_estimator, d, groups, n_groups=12
         )
         yield Picture("Influence of whole groups", _GROUP_HINT, _render(draw))
-    if not subject.fit.refusal("vif") and len(d.vif) > 1:
+    if has(subject.fit, HasCollinearity) and len(d.vif) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
         yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._checks.analysis import Analysis
 from .._linalg.parts import Whole
 from .._linalg.sampling import draw_sample
+from .._models.capabilities import HasLeastSquares, HasPenalty, HasRobustWeights, HasScale, has
 from .._models.robust.methods import MMMethod
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
@@ -46,31 +47,33 @@ class Findings:
     def __init__(self, d: Diagnostics, groups: Any = None) -> None:
         own = Inspection(d)
         self.heading, fit = _heading(own), own.fit
-        verdict = [condition.text for condition in fit.conditions(d.term_names)]
-        view, penalised = own.judge, bool(fit.refusal("p_value"))
-        real = not fit.exact and (penalised or (fit.df > 1 and not np.isnan(fit.unit_errors).all()))
-        if real and is_computed(view.analysis) and view.fit.downweights:
+        verdict = [condition.text for condition in fit.conditions(list(d.term_names))]
+        view, penalised = own.judge, has(fit, HasPenalty)
+        has_noise = not fit.has_zero_residuals and (
+            penalised or (fit.df > 1 and not np.isnan(fit.unit_errors).all())
+        )
+        if has_noise and is_computed(view.analysis) and view.is_robust:
             view = own.of(own.analysis.least_squares)
             verdict += [] if is_computed(view.analysis) else [_NEARLY_COLLAPSED]
-        if real and is_computed(view.analysis):
-            verdict, real = [*verdict, _COMPUTED], False
+        if has_noise and is_computed(view.analysis):
+            verdict, has_noise = [*verdict, _COMPUTED], False
         draft = Draft(view, verdict)
-        rows = RowFindings(draft, real)
-        if real:
+        rows = RowFindings(draft, has_noise)
+        if has_noise:
             add_effects(draft)
             add_conclusions(draft, rows)
             if view is not own and "Conclusions" in draft.sections:
                 draft.add("Conclusions", "this is by least squares")
             add_assumptions(draft, rows)
-        if groups is not None and real:
+        if groups is not None and has_noise:
             add_groups(draft, groups)
         if penalised:
             _add_penalty(draft)
         else:  # a penalty is the mend for it
             add_collinearity(draft)
-        if not real:  # a fit without residuals seems to need no feature
+        if not has_noise:  # a fit without residuals seems to need no feature
             draft.advice.clear()
-        if real and view is own:
+        if has_noise and view is own:
             _advise_on_fitting(draft, rows)
         self.clean = not draft.verdict
         self.verdict = draft.verdict or [_all_clear(draft.reservations, "outlier" in rows.ranked)]
@@ -90,22 +93,23 @@ def _heading(view: Inspection) -> str:
     ]
     sizes = (
         {"scale": d.scale}
-        if fit.is_linear
+        if view.is_linear
         else {"deviance": d.deviance, "dispersion": d.dispersion}
     )
     parts += [f"{name} {number(value)}" for name, value in sizes.items() if np.isfinite(value)]
-    if not fit.refusal("r2") and np.isfinite(d.r2):
-        kind = "R-squared" if fit.centred.intercept else "uncentred R-squared"
-        parts.append(f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' * fit.downweights}")
+    if view.is_linear and np.isfinite(d.r2):
+        kind = "R-squared" if view.has_constant else "uncentred R-squared"
+        parts.append(f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' * view.is_robust}")
     return f"{fit.method.title} fit: {', '.join(parts)}"
 
 
 def _add_penalty(draft: Draft) -> None:
-    fit, measures = draft.view.fit, draft.view.analysis.solved.gather("summary()")
+    view, fit = draft.view, draft.view.fit
+    measures = view.analysis.scaled("summary()", solved=True).gather("summary()")
     weight = measures.rows.weights.sum()
     sizes = np.array([measures.deleted_deviance.sum(), fit.deviance]) / weight
-    left_out, training = (number(size, 3) for size in (np.sqrt(sizes) if fit.is_linear else sizes))
-    loss = "RMSE" if fit.is_linear else "mean deviance"
+    left_out, training = (number(size, 3) for size in (np.sqrt(sizes) if view.is_linear else sizes))
+    loss = "RMSE" if view.is_linear else "mean deviance"
     draft.add("Penalty", "the fit is penalised, so it has no p-values")
     if np.isfinite(sizes).all():
         draft.add(
@@ -124,11 +128,13 @@ def _all_clear(reservations: list[str], tested: bool) -> str:
 def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     analysis = draft.view.analysis
     fit = analysis.fit
-    if rows.misfit and "wrong" in rows.ranked and fit.is_linear:
+    if rows.misfit and "wrong" in rows.ranked and draft.view.is_linear:
         draft.advise("if you filter, use criterion='gross_error', which spares sound rows")
     # MM rejects the bends of a curve.
-    linear = fit.as_least_squares is not None and fit.resistant_coef is None
-    pulled = rows.count("wrong") and (rows.count("dominant") or not fit.downweights)
+    linear = has(fit, HasLeastSquares) and not (
+        has(fit, HasRobustWeights) and fit.resistant_coef is not None
+    )
+    pulled = rows.count("wrong") and (rows.count("dominant") or not draft.view.is_robust)
     if (
         linear
         and pulled
@@ -145,4 +151,4 @@ def _suits_mm(analysis: Analysis) -> bool:
         return bool(np.mean(analysis.usual_response == 0) < 0.4)
     sample = Whole(draw_sample(analysis.data, analysis.fit.factor.n, 2000))
     trial = Analysis.of(sample, MMMethod(1.345, None, "one_step", 100, 1e-4, 0))
-    return trial.fit.scale > 0 and not is_computed(trial)
+    return has(trial.fit, HasScale) and trial.fit.scale > 0 and not is_computed(trial)

@@ -10,6 +10,7 @@ from .._checks.group_deletion import group_influence
 from .._checks.sandwich import Covariance, group_cautions
 from .._linalg.arrays import largest
 from .._linalg.parts import Whole
+from .._models.capabilities import HasSandwich, has
 from .._text.phrases import number, quoted, short_names
 from .conclusions import compare_errors, refit_and_compare
 from .draft import Draft
@@ -22,9 +23,7 @@ def add_groups(draft: Draft, groups: Any) -> None:
     grouping = view.layout.local("A summary of groups").grouping(groups)
     if draft.skip(_SECTION, draft.lacks_design):
         return
-    found = group_influence(
-        view.analysis.measures.gather("summary()"), grouping.codes, len(grouping.labels)
-    )
+    found = group_influence(view.measures, grouping.codes, len(grouping.labels))
     worst = largest(found.cooks_distance, 3)
     names = [quoted(name) for name in short_names(grouping.labels[worst])]
     sizes = ("infinite" if np.isinf(v) else number(v, 3) for v in found.cooks_distance[worst])
@@ -36,9 +35,9 @@ def add_groups(draft: Draft, groups: Any) -> None:
         mask = Whole(grouping.codes == worst[0])
         # That a group's own dummy goes with it is no finding.
         refit_and_compare(draft, _SECTION, f"without group {names[0]}", mask, report_lost=False)
-    if not view.fit.refusal("robust_errors"):
+    if has(view.fit, HasSandwich):
         errors = Covariance("cr3", grouping.codes, len(grouping.labels)).errors(
-            view.analysis, d.term_names
+            view.analysis, list(d.term_names)
         )
         compare_errors(draft, _SECTION, "cr3", errors)
         if group_cautions(found.leverage):

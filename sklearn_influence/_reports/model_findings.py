@@ -7,6 +7,7 @@ import numpy as np
 from .._checks.departures import find_departures
 from .._checks.sandwich import Covariance
 from .._checks.worst_rows import count_rows
+from .._models.capabilities import HasOwnChecks, HasRecords, HasSandwich, has
 from .._text.phrases import join
 from .conclusions import compare_errors
 from .draft import Draft, counted
@@ -19,7 +20,7 @@ _SECTION = "Assumptions"
 
 def add_assumptions(draft: Draft, rows: RowFindings) -> None:
     view, distributed = draft.view, "the tests cannot run distributed"
-    if view.fit.refusal("check_assumptions"):
+    if not view.has_tests:
         return
     if draft.skip(_SECTION, draft.lacks_design or (None if view.layout.is_local else distributed)):
         return
@@ -29,16 +30,19 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
     if count >= view.fit.df - 1:
         draft.skip(_SECTION, "too few rows")
         return
-    if view.fit.refusal("gross_error"):  # yes/no rows cannot be extreme enough to fail a test
+    if not has(view.fit, HasRecords):  # yes/no rows cannot be extreme enough to fail a test
         count = 0
-    if count or view.fit.downweights:
+    if count or view.is_robust:
         try:
-            analysis = analysis.without(mask, view.fit.method.plain)
+            analysis = analysis.least_squares.without(mask)
         except ValueError:  # y is left without variation
             count = 0
-    measures = analysis.measures.gather("summary()")
-    tested = analysis.fit.departures(measures)
-    tested = find_departures(measures, view.features, _LEVEL) if tested is None else tested
+    fit, measures = analysis.fit, analysis.scaled("summary()").gather("summary()")
+    tested = (
+        fit.departures(measures)
+        if has(fit, HasOwnChecks)
+        else find_departures(measures, view.features, _LEVEL)
+    )
     tested = [departure for departure in tested if not np.isnan(departure.p_value)]
     failed = sorted((d for d in tested if d.p_value < _LEVEL), key=lambda d: -d.weight)
     serious, slight = [d for d in failed if d.weight >= 1], [d for d in failed if d.weight < 1]
@@ -55,7 +59,7 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
         names = ", ".join(f"{d.name} ({d.detail})" if not serious else d.name for d in slight)
         draft.add(_SECTION, f"{'' if serious else scope}real but slight: {names}")
         draft.reservations.append("the faults of the model are slight")
-    if any(d.name == "uneven variance" for d in failed) and not view.fit.refusal("robust_errors"):
+    if any(d.name == "uneven variance" for d in failed) and has(view.fit, HasSandwich):
         compare_errors(draft, _SECTION, "hc3", Covariance("hc3").errors(view.analysis))
     for departure in serious:
         draft.advise(departure.advice)

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._linalg.arrays import Ints, largest, leaders
+from .._models.capabilities import HasCollinearity, HasTests, has
+from .._models.inference import test_df
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.phrases import number, row_names
@@ -73,23 +75,23 @@ def _sections(findings: Findings) -> str:
 
 def _worst_rows(d: Diagnostics) -> str:
     view, wrong = Inspection(d), None
-    judge, downweights = view.judge.diagnostics, view.fit.downweights
+    judge, is_robust = view.judge.diagnostics, view.is_robust
     t, cook = judge.studentized_residuals, judge.cooks_distance
     rankings = [cook, np.abs(t), d.leverage]
     if view.analysis.can_judge_records:
         wrong = np.abs(view.layout.publish(view.analysis.gross_distances))
         rankings.append(np.where(d.flag("gross_error"), wrong, np.nan))
     rows = np.array(leaders(rankings, _WORST_ROWS))
-    rows = rows[np.argsort(-np.abs(t[rows]) if downweights else -cook[rows], kind="stable")]
+    rows = rows[np.argsort(-np.abs(t[rows]) if is_robust else -cook[rows], kind="stable")]
     columns = {
         "Row": d.row_labels,
         "Cook's distance": cook,
         "Studentized residual": t,
         "Leverage": d.leverage,
         "Residual": judge.residuals,
-        **({"Robust weight": d.robust_weights} if downweights else {}),
+        **({"Robust weight": d.robust_weights} if is_robust else {}),
     }
-    if not view.fit.refusal("outlier_test"):
+    if view.has_tests:
         columns["Outlier"] = d.flag("outlier_test")
     if wrong is not None:
         columns["Looks wrong"] = d.flag("gross_error")
@@ -99,22 +101,22 @@ def _worst_rows(d: Diagnostics) -> str:
 
 def _coefficients(d: Diagnostics) -> str:
     table, fit = d.coefficients(), Inspection(d).fit
-    columns, tested = {"Term": table.term, "Estimate": table.estimate}, not fit.refusal("p_value")
+    columns, tested = {"Term": table.term, "Estimate": table.estimate}, has(fit, HasTests)
     if tested:
         columns |= {
             "Std. error": table.std_error,
-            "t" if fit.test_df < np.inf else "z": table.t_value,
+            "t" if test_df(fit) < np.inf else "z": table.t_value,
             "p": table.p_value,
             "Lower 95%": table.lower,
             "Upper 95%": table.upper,
         }
-    if not fit.refusal("vif"):
+    if has(fit, HasCollinearity):
         columns["VIF"] = np.r_[[np.nan] * fit.factor.intercept, d.vif]
-    if fit.ratio:
+    if fit.method.ratio:
         slopes = np.arange(len(table)) >= fit.factor.intercept
         with np.errstate(over="ignore"):
             ratios = np.exp(table.estimate)
-        columns[fit.ratio.capitalize()] = np.where(
+        columns[fit.method.ratio.capitalize()] = np.where(
             slopes & ~(np.isnan(table.std_error) & tested), ratios, np.nan
         )
     shown = np.sort(

@@ -30,17 +30,17 @@ _LOOK_UP = "look up the rows that look wrong, and keep the others"
 
 
 class RowFindings:
-    def __init__(self, draft: Draft, residuals_are_real: bool) -> None:
+    def __init__(self, draft: Draft, has_noise: bool) -> None:
         self.draft, self.analysis = draft, draft.view.analysis
-        self.ranked = rank_rows(self.analysis.data, self._checks(residuals_are_real))
+        self.ranked = rank_rows(self.analysis.data, self._checks(has_noise))
         ids = np.unique(np.concatenate([ranking.ids for ranking in self.ranked.values()]))
         self._names = dict(zip(ids, map(quoted, draft.view.layout.names_at(ids)), strict=True))
         n, wrong = self.analysis.fit.factor.n, self.count("wrong")
         self.misfit = self.count("sound") >= max(4, 0.005 * n) or wrong > max(_POPULATION * n, 3)
-        if residuals_are_real:
+        if has_noise:
             self._outliers()
-        self._leverage(residuals_are_real)
-        if residuals_are_real:
+        self._leverage(has_noise)
+        if has_noise:
             self._influence()
             self._records()
 
@@ -57,7 +57,7 @@ class RowFindings:
         names = [self._names[i] for i in ids[:total]]
         return f"row{'s' * (total != 1)} {join(names, total, _NAMED)}"
 
-    def _checks(self, residuals_are_real: bool) -> dict[str, Check]:
+    def _checks(self, has_noise: bool) -> dict[str, Check]:
         analysis, fit = self.analysis, self.analysis.fit
 
         def check(criterion: str, threshold: cutoffs.Threshold = None) -> Check:
@@ -67,13 +67,13 @@ class RowFindings:
 
         extreme = check("leverage", max(0.5, cutoffs.cutoff(analysis, "leverage", "3p/n")))
         checks = {"leverage": check("leverage"), "extreme": self._without_rare_levels(extreme)}
-        if not residuals_are_real:
+        if not has_noise:
             return checks
         # With under ten rows per coefficient, clean data often reach a Cook's distance of 0.5.
         roomy = fit.factor.n >= 10 * fit.rank
         checks["cook"] = check("cooks_distance")
         checks["dominant"] = check("cooks_distance", 0.5 if roomy else "f_median")
-        if not fit.refusal("outlier_test"):
+        if self.draft.view.has_tests:
             checks["outlier"] = check("outlier_test")
         checks["residual"] = Check(analysis.outlier_statistics.t.map(np.abs), np.inf)
         if analysis.can_judge_records:
@@ -118,12 +118,12 @@ class RowFindings:
 
     def _leverage(self, notable: bool) -> None:
         self.draft.add("Leverage", *self._rule_of_thumb("leverage", "leverage"))
-        if pinned := len(self.analysis.fit.pinned_ids):
+        if pinned := len(self.draft.view.fit.pinned_ids):
             self.draft.add("Leverage", f"{pinned:,} with leverage 1 cannot be tested")
             self.draft.reservations.append(f"{counted(pinned, 'row')} cannot be tested")
         if notable:
             rule = f"leverage over {self._limit('extreme')}"
-            if self.analysis.fit.is_linear:
+            if self.draft.view.is_linear:
                 self._find("extreme", "is extreme in X", "are extreme in X", rule)
             else:  # a large mean or exposure gives leverage too
                 self._find("extreme", "largely fits itself", "largely fit themselves", rule)

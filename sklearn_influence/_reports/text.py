@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-from typing import Any
 
+from .._inputs.accepted import Vector
 from .._results.diagnostics import Diagnostics
 from .findings import Findings
 
@@ -19,7 +19,7 @@ class Text(str):
         return str(self)
 
 
-def summary(d: Diagnostics, groups: Any = None) -> str:
+def summary(d: Diagnostics, groups: Vector | None = None) -> str:
     findings = Findings(d, groups)
     lines = [*_wrap("Verdict", " ".join(findings.verdict)), ""]
     for title, text in findings.sections.items():

@@ -9,12 +9,15 @@ import numpy as np
 
 from .._checks import collinearity
 from .._checks.analysis import Analysis
+from .._inputs.accepted import Feature, Native, PerRow
 from .._inputs.intake import Intake
 from .._inputs.layout import InMemory, Layout
 from .._linalg.arrays import Floats, frozen, lazy
+from .._linalg.factor import Factor
 from .._models import inference
+from .._models.capabilities import HasCollinearity, HasScale, HasSquares, HasTests, has, require
 from .._models.interface import Fit
-from .._models.row_measures import FREE_OF_DELETION, RowMeasures
+from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text import terms
 from .._text.alerts import warn
 from .._text.phrases import name_rows
@@ -38,16 +41,15 @@ VECTORS = (
 MORE_VECTORS = ("pearson_residuals", "deviance_residuals", "deleted_predictions")
 
 
-def _per_row(name: str, doc: str, *, per_term: bool = False, fill: Any = np.nan) -> lazy[Any]:
-    def member(self: Attributes) -> Any:
+def _per_row(name: str, doc: str, *, per_term: bool = False, fill: float = np.nan) -> lazy[PerRow]:
+    def member(self: Attributes) -> PerRow:
         if name not in FREE_OF_DELETION and name != "studentized_residuals":
             self._warn_of_separating_rows()
-        if name in VECTORS + MORE_VECTORS:
+        if name in VECTORS + MORE_VECTORS and has(self._fit, HasScale):
             others = [v for v in VECTORS + MORE_VECTORS if v not in vars(self)]
-            if self._fit.solves_deletions and name in FREE_OF_DELETION:
+            if self._analysis.solves_deletions and name in FREE_OF_DELETION:
                 others = [v for v in others if v in FREE_OF_DELETION]
-            together = {v: self._analysis.measure(v) for v in self._layout.companions(name, others)}
-            vars(self).update(self._layout.publish_all(together))
+            vars(self).update(self._layout.publish_with(name, others, self._analysis.measure))
             return vars(self)[name]
         width = len(self.term_names) if per_term else None
         return self._layout.publish(self._analysis.measure(name), fill, width)
@@ -109,30 +111,30 @@ class Attributes:
     )
 
     @lazy
-    def weighted_leverage(self) -> Any:
+    def weighted_leverage(self) -> PerRow:
         """The hat diagonal under the robust weights."""
         return self._layout.publish(self._analysis.weighted_leverage)
 
     @property
-    def row_labels(self) -> Any:
+    def row_labels(self) -> Native:
         """The pandas index of X, else positions."""
         return self._layout.row_labels
 
     @lazy
-    def term_names(self) -> Any:
+    def term_names(self) -> PerRow:
         """`"intercept"` if there is one, then the features."""
         names = terms.term_names(self._features, self._fit.factor.intercept)
         return frozen(np.array(names, dtype=object))
 
     @property
-    def aliased(self) -> Any:
+    def aliased(self) -> PerRow:
         """The names of the columns that are linear combinations of earlier ones."""
         return frozen(self.term_names[~self._fit.estimable])
 
     @property
     def scale(self) -> float:
         """s, the residual standard deviation or its robust counterpart."""
-        return float(self._fit.scale)
+        return float(require(self._fit, HasScale, "scale").scale)
 
     @property
     def deviance(self) -> float:
@@ -145,57 +147,53 @@ class Attributes:
         return self.scale**2
 
     @property
-    def df_residual(self) -> Any:
+    def df_residual(self) -> float:
         """The number of rows of positive weight, less the rank, or the hat matrix's trace."""
         return self._fit.df
 
     @property
     def r2(self) -> float:
         """1 - SSE / SST. SST is about 0, as in R, if no intercept or columns make a constant."""
-        self._require("r2")
-        return inference.r_squared(self._fit, self._fit.deviance)
+        return inference.r_squared(require(self._fit, HasSquares, "r2"), self._fit.deviance)
 
     @property
     def adjusted_r2(self) -> float:
         """`r2` with each sum of squares divided by its degrees of freedom."""
-        self._require("adjusted_r2")
-        return inference.adjusted_r_squared(self._fit)
+        require(self._fit, HasTests, "adjusted_r2")
+        fit = require(self._fit, HasSquares, "adjusted_r2")
+        total = fit.factor.n - self._collinear("adjusted_r2").intercept
+        return inference.r_squared(fit, fit.deviance, total / fit.df if fit.df else np.nan)
 
     @property
     def f_statistic(self) -> float:
         """The test that every slope is zero."""
-        self._require("f_statistic")
-        return inference.f_test(self._fit)[0]
+        return inference.f_test(require(self._fit, HasTests, "f_statistic"))[0]
 
     @property
     def f_pvalue(self) -> float:
         """The p-value of `f_statistic`."""
-        self._require("f_pvalue")
-        return inference.f_test(self._fit)[1]
+        return inference.f_test(require(self._fit, HasTests, "f_pvalue"))[1]
 
     @lazy
     def press(self) -> float:
         """The weighted sum of squared deleted residuals; NaN if a row has leverage 1."""
-        self._require("press")
+        require(self._fit, HasSquares, "press")
         return float(self._analysis.measure("deleted_deviance").map(np.sum).reduce(np.add))
 
     @property
     def predicted_r2(self) -> float:
         """1 - PRESS / SST."""
-        self._require("predicted_r2")
-        return inference.r_squared(self._fit, self.press)
+        return inference.r_squared(require(self._fit, HasSquares, "predicted_r2"), self.press)
 
     @lazy
     def covariance(self) -> Floats:
         """The coefficients' covariance matrix, by `term_names`; NaN for aliased terms."""
-        self._require("covariance")
-        return frozen(inference.covariance(self._fit))
+        return frozen(inference.covariance(require(self._fit, HasTests, "covariance")))
 
     @lazy
     def vif(self) -> Floats:
         """One variance inflation factor per feature; infinite within an exact dependency."""
-        self._require("vif")
-        return frozen(collinearity.variance_inflation(self._fit.centred))
+        return frozen(collinearity.variance_inflation(self._collinear("vif")))
 
     @property
     def mean_vif(self) -> float:
@@ -205,20 +203,18 @@ class Attributes:
     @lazy
     def condition_number(self) -> float:
         """The largest over the smallest eigenvalue of the features' correlation matrix."""
-        self._require("condition_number")
-        return collinearity.condition_number(self._fit.centred)
+        return collinearity.condition_number(self._collinear("condition_number"))
 
     @property
     def _fit(self) -> Fit:
         return self._analysis.fit
 
-    def _require(self, member: str) -> None:
-        if refusal := self._fit.refusal(member):
-            raise ValueError(refusal)
+    def _collinear(self, what: str) -> Factor:
+        return require(self._fit, HasCollinearity, what).collinearity_factor
 
     def _warn_of_separating_rows(self) -> None:
         """Once, when the deletions are first read."""
-        if not self._fit.is_linear and "_warned" not in vars(self):
+        if not has(self._fit, HasSquares) and "_warned" not in vars(self):
             self._warned = True
             if len(ids := self._analysis.separating_ids):
                 warn(
@@ -227,10 +223,10 @@ class Attributes:
                     "there, and the other deletion measures are NaN."
                 )
 
-    def _all_rows(self, what: str) -> tuple[RowMeasures, InMemory]:
-        return self._analysis.measures.gather(what), self._layout.local(what)
+    def _all_rows(self, what: str) -> tuple[ScaledMeasures, InMemory]:
+        return self._analysis.scaled(what).gather(what), self._layout.local(what)
 
-    def _term(self, feature: Any) -> int:
+    def _term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""
         term = terms.feature_position(feature, self._features) + self._fit.factor.intercept
         if not self._fit.estimable[term]:

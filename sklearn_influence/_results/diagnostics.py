@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,19 @@ from .._checks.analysis import Analysis
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
 from .._checks.sandwich import COVARIANCES, Covariance
+from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
 from .._inputs.row_selection import select_rows
 from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Whole
+from .._models.capabilities import (
+    HasMeanShift,
+    HasPenalty,
+    HasScale,
+    HasSquares,
+    HasTests,
+    has,
+    require,
+)
 from .._models.t_tests import CORRECTIONS
 from .._text.arguments import check_choice, check_level
 from .._text.phrases import name_rows
@@ -53,10 +64,10 @@ class Diagnostics(Attributes):
         size = f"{self._layout.n_rows} rows, rank {fit.factor.rank}"
         return f"<Diagnostics of a fit by {fit.method.name}: {size}>"
 
-    def to_frame(self, *, dfbetas: bool = False) -> Any:
+    def to_frame(self, *, dfbetas: bool = False) -> Native:
         """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
         self._warn_of_separating_rows()
-        names = VECTORS if self._fit.is_linear else VECTORS + MORE_VECTORS
+        names = VECTORS if has(self._fit, HasSquares) else VECTORS + MORE_VECTORS
         columns = {name: self._analysis.measure(name) for name in names}
         columns["weighted_leverage"] = self._analysis.weighted_leverage
         for j, term in enumerate(self.term_names if dfbetas else ()):
@@ -66,7 +77,7 @@ class Diagnostics(Attributes):
         return self._layout.frame(columns)
 
     def coefficients(
-        self, alpha: float = 0.05, *, covariance: str = "model", groups: Any = None
+        self, alpha: float = 0.05, *, covariance: str = "model", groups: Vector | None = None
     ) -> Table:
         """Table: `term, estimate, std_error, t_value, p_value, lower, upper`.
 
@@ -82,7 +93,7 @@ class Diagnostics(Attributes):
         check_level("alpha", alpha)
         return table_contents.coefficients(self, alpha, self._covariance(covariance, groups))
 
-    def group_influence(self, groups: Any) -> Table:
+    def group_influence(self, groups: Vector) -> Table:
         """What each whole group does to the fit. `groups` has one label per row, of any kind.
 
         Returns
@@ -111,11 +122,11 @@ class Diagnostics(Attributes):
             be an outlier, and the others have an adjusted p-value of 1.
         """
         check_level("alpha", alpha)
-        self._require("outlier_test")
+        require(self._fit, HasTests, "outlier_test")
         check_choice("correction", correction, CORRECTIONS)
         return table_contents.outliers(self, alpha, correction)
 
-    def flag(self, criterion: str, threshold: Threshold = None) -> Any:
+    def flag(self, criterion: str, threshold: Threshold = None) -> PerRow:
         """A boolean mask of the rows beyond a cut-off.
 
         Parameters
@@ -139,10 +150,15 @@ class Diagnostics(Attributes):
         return cutoffs.cutoff(self._analysis, criterion, threshold)
 
     def without(
-        self, rows: Any = None, *, labels: Any = None, groups: Any = None, group: Any = None
+        self,
+        rows: Selection | None = None,
+        *,
+        labels: Selection | None = None,
+        groups: Vector | None = None,
+        group: object = None,
     ) -> Diagnostics:
         """The diagnostics of the same model fitted without these rows. Labels are kept."""
-        _, layout = self._all_rows("without()")
+        layout = self._layout.local("without()")
         positions = self._select("without()", rows, labels, groups, group)
         refit = Diagnostics(
             self._refit(positions), layout.without(positions), self._features, self._intake
@@ -152,12 +168,12 @@ class Diagnostics(Attributes):
 
     def sensitivity(
         self,
-        rows: Any = None,
+        rows: Selection | None = None,
         alpha: float = 0.05,
         *,
-        labels: Any = None,
-        groups: Any = None,
-        group: Any = None,
+        labels: Selection | None = None,
+        groups: Vector | None = None,
+        group: object = None,
         covariance: str = "model",
     ) -> Table:
         """The fit with and without these rows, side by side.
@@ -182,7 +198,12 @@ class Diagnostics(Attributes):
         return table_contents.sensitivity(self, others, len(positions), alpha, both)
 
     def mean_shift(
-        self, rows: Any = None, *, labels: Any = None, groups: Any = None, group: Any = None
+        self,
+        rows: Selection | None = None,
+        *,
+        labels: Selection | None = None,
+        groups: Vector | None = None,
+        group: object = None,
     ) -> Table:
         """Give each of these rows a free shift in y, and test the shifts.
 
@@ -192,19 +213,19 @@ class Diagnostics(Attributes):
             `label, shift, std_error, t_value, p_value`; the joint test as `f_statistic`,
             `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
         """
-        self._require("mean_shift")
+        fit = require(self._fit, HasMeanShift, "mean_shift")
         positions = self._select("mean_shift()", rows, labels, groups, group)
         self._ids_leaving_some(positions)
-        return table_contents.shifts(self, positions)
+        return table_contents.shifts(self, fit, positions)
 
     def fragility(
         self,
-        feature: Any,
+        feature: Feature,
         change: str = "significance",
         alpha: float = 0.05,
         *,
         covariance: str = "model",
-        groups: Any = None,
+        groups: Vector | None = None,
     ) -> Fragility:
         """Look for few rows whose removal overturns the conclusion about a coefficient.
 
@@ -226,7 +247,7 @@ class Diagnostics(Attributes):
             `rows` (positions, or None if half of the rows did not suffice), their `labels`, and
             `estimate`, `p_value`, `estimate_without`, `p_value_without`.
         """
-        self._require("fragility")
+        require(self._fit, HasTests, "fragility")
         check_choice("change", change, fragility.CHANGES)
         check_level("alpha", alpha)
         layout = self._layout.local("fragility()")
@@ -250,7 +271,7 @@ class Diagnostics(Attributes):
         numbers = map(float, (before.estimate[term], before.p_value[term], estimate, p_value))
         return Fragility(self.term_names[term], change, rows, labels, *numbers)
 
-    def local_influence(self, perturbation: str, feature: Any = None) -> LocalInfluence:
+    def local_influence(self, perturbation: str, feature: Feature | None = None) -> LocalInfluence:
         """Cook's curvature of the fit under small changes to every row at once.
 
         Parameters
@@ -264,7 +285,7 @@ class Diagnostics(Attributes):
         LocalInfluence
             `curvature` per row, `max_curvature`, and the unit `direction` that attains it.
         """
-        self._require("local_influence")
+        require(self._fit, HasTests, "local_influence")
         check_choice("perturbation", perturbation, local_influence.PERTURBATIONS)
         measures, _ = self._all_rows("local_influence()")
         if perturbation != "feature" and feature is not None:
@@ -277,8 +298,13 @@ class Diagnostics(Attributes):
         return LocalInfluence(self._spread(curvature), most, self._spread(direction))
 
     def loss_influence(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
-    ) -> Any:
+        self,
+        X: Features,
+        y: Vector,
+        sample_weight: Vector | None = None,
+        *,
+        offset: Vector | None = None,
+    ) -> PerRow:
         """How much each training row raises the loss on other rows. A positive value hurts.
 
         Parameters
@@ -291,24 +317,28 @@ class Diagnostics(Attributes):
         ndarray of shape (n_training_rows,)
             Their mean deviance (squared error for a linear fit) with the row, less that without it.
         """
-        fit = self._fit
+        fit = require(self._fit, HasScale, "loss_influence")
         others = self._intake.read(
             X, y, sample_weight, offset, self._features, fit.factor.intercept
         )
-        if not (inside := fit.loss_family.admits(others.y)).all():
+        if not (inside := fit.family.admits(others.y)).all():
             rows = name_rows(others.positions[~inside])
-            raise ValueError(f"y must be {fit.loss_family.range}, and is not at {rows}.")
+            raise ValueError(f"y must be {fit.family.range}, and is not at {rows}.")
         others = others.copied()
-        others = replace(others, X=fit.embed(others.X))
+        others = replace(others, X=fit.embed(others.X)) if has(fit, HasPenalty) else others
         self._warn_of_separating_rows()
-        return self._layout.publish(self._analysis.solved.map(partial(loss_changes, others=others)))
+        return self._layout.publish(
+            self._analysis.scaled("loss_influence", solved=True).map(
+                partial(loss_changes, others=others)
+            )
+        )
 
-    def added_variable(self, feature: Any) -> PartialView:
+    def added_variable(self, feature: Feature) -> PartialView:
         """The feature (`x`) and the response (`y`), each less its regression on the other terms.
 
         Their `slope`, under the sample weights times the robust weights, is the coefficient.
         """
-        self._require("partial_views")
+        self._collinear("added_variable")
         measures, _ = self._all_rows("added_variable()")
         term, weighted = self._term(feature), self._analysis.reweighted
         # Rejected rows can take a rare category's only information with them.
@@ -316,9 +346,9 @@ class Diagnostics(Attributes):
         x, y = partial_views.added_variable(measures, weighted, term)
         return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
 
-    def partial_residuals(self, feature: Any) -> PartialView:
+    def partial_residuals(self, feature: Feature) -> PartialView:
         """The feature (`x`), and the residuals plus its coefficient (`slope`) times it (`y`)."""
-        self._require("partial_views")
+        self._collinear("partial_residuals")
         measures, _ = self._all_rows("partial_residuals()")
         term = self._term(feature)
         x, y = partial_views.partial_residuals(measures, term)
@@ -329,12 +359,11 @@ class Diagnostics(Attributes):
 
         `variance_proportions` has one row per index and one column per term.
         """
-        self._require("vif")
+        self._collinear("collinearity")
         return table_contents.belsley(self)
 
     def generalized_vif(self, groups: Mapping[Any, Any]) -> Table:
         """Fox and Monette's VIF for `{name: features}`. Table: `group, gvif, df, adjusted_gvif`."""
-        self._require("vif")
         return table_contents.generalized_vif(self, groups)
 
     def check_assumptions(self) -> Table:
@@ -347,17 +376,19 @@ class Diagnostics(Attributes):
         Table
             `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
         """
-        self._require("check_assumptions")
+        require(self._fit, HasTests, "check_assumptions")
         return table_contents.assumption_tests(self)
 
-    def summary(self, *, groups: Any = None) -> str:
+    def summary(self, *, groups: Vector | None = None) -> str:
         """One screen of text: the verdict, the findings behind it, and what to try next.
 
         With `groups`, one label per row, it has a section on whole groups.
         """
         return _reports().summary(self, groups)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None, *, groups: Any = None) -> str:
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, groups: Vector | None = None
+    ) -> str:
         """A self-contained report with plots and tables, also written to `path` if given."""
         return _reports().to_html(self, path, groups)
 
@@ -392,9 +423,8 @@ class Diagnostics(Attributes):
         return self._layout.publish(Whole(values))
 
     def _ids_leaving_some(self, positions: Ints) -> Ints:
-        measures, layout = self._all_rows("A refit")
-        ids = layout.ids_of(positions)
-        if len(ids) == len(measures.rows):
+        ids = self._layout.local("A refit").ids_of(positions)
+        if len(ids) == self._fit.factor.n:
             raise ValueError("rows names every row, which leaves nothing to fit. Give fewer.")
         return ids
 
@@ -403,7 +433,7 @@ class Diagnostics(Attributes):
         return Analysis.of(self._analysis.data.map(lambda rows: rows.drop(ids)), self._fit.method)
 
 
-def _reports() -> Any:
+def _reports() -> ModuleType:
     """The one import that points upward."""
     from .. import _reports
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from sklearn.exceptions import ConvergenceWarning
 
 from .._inputs.layout import Layout
+from .._models.capabilities import HasScale, has
 from .._models.interface import Fit
 from .._text.alerts import warn
 from .._text.phrases import name_rows
@@ -18,7 +19,7 @@ def warn_of(fit: Fit, layout: Layout, features: Sequence[str], *, filtering: boo
     for condition in fit.conditions(term_names(features, fit.factor.intercept)):
         if condition.matters_to_filters or not filtering:
             warn(condition.text, condition.category)
-    if len(ids := fit.pinned_ids) and fit.df and not filtering:
+    if has(fit, HasScale) and len(ids := fit.pinned_ids) and fit.df and not filtering:
         warn(
             f"Leverage is 1 for {name_rows(layout.labels_at(ids[:5]), len(ids))}. Such a row "
             "alone determines a coefficient, as with a category seen once, so it cannot be "

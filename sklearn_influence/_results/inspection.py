@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from .._checks.analysis import Analysis
+from .._inputs.accepted import Feature
+from .._models.capabilities import (
+    HasCollinearity,
+    HasRobustWeights,
+    HasScale,
+    HasSquares,
+    HasTests,
+    has,
+    require,
+)
+from .._models.row_measures import ScaledMeasures
 from .diagnostics import Diagnostics
 
 
@@ -12,9 +21,21 @@ class Inspection:
     def __init__(self, diagnostics: Diagnostics) -> None:
         self.diagnostics = diagnostics
         self.analysis, self.layout = diagnostics._analysis, diagnostics._layout
-        self.fit, self.features = self.analysis.fit, diagnostics._features
+        self.fit = require(self.analysis.fit, HasScale, "This report or plot")
+        self.features = diagnostics._features
+        self.is_robust, self.is_linear = has(self.fit, HasRobustWeights), has(self.fit, HasSquares)
+        self.has_tests = has(self.fit, HasTests)
 
-    def term(self, feature: Any) -> int:
+    @property
+    def measures(self) -> ScaledMeasures:
+        return self.diagnostics._all_rows("A report or plot")[0]
+
+    @property
+    def has_constant(self) -> bool:
+        fit = self.fit
+        return (fit.collinearity_factor if has(fit, HasCollinearity) else fit.factor).intercept
+
+    def term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""
         return self.diagnostics._term(feature)
 

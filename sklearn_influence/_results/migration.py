@@ -1,4 +1,4 @@
-"""Bring the stored state of a `Diagnostics` from format version 1 to the current one."""
+"""Bring the stored state of a `Diagnostics` from an older format version to the current one."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._checks.analysis import DiscardedDesign
-from .._models.least_squares.model import find_constant
+from .._models.least_squares.solved import find_constant
 from .._models.robust.methods import MMMethod
 from .._models.robust.robust_fit import RobustFit
 from .._models.robust.trimmed_test import effective_df
@@ -32,13 +32,27 @@ def rename_version_1(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"fit": fit}
 
 
+def rename_version_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """It had one record for every penalised fit, and called the preconditioner a basis."""
+    fit = dict(stored["fit"])
+    if "estimate" in fit:
+        fit["estimate"] = estimate = dict(fit["estimate"])
+        estimate["preconditioner"] = estimate.pop("basis")
+    if fit["record"] == "penalised_fit":
+        method, family = fit["method"], fit["method"]["family"]
+        linear = (family["link"], family.get("power")) == ("identity", 0)
+        closed = linear and not (method["per_weight"] or method["lasso"])
+        fit["record"] = "ridge_fit" if closed else "elastic_net_fit" if linear else "iterated_fit"
+    return stored | {"fit": fit}
+
+
 def correct_version_1(state: dict[str, Any]) -> None:
     """It had no A for MM, no implicit intercept, and a liberal robust outlier test."""
     fit, data = state["fit"], state["data"]
     rows, robust = data.at_hand(), isinstance(fit, RobustFit)
     if rows is not None and not isinstance(rows.X, DiscardedDesign):
         fit = replace(fit, with_intercept=find_constant(data, fit.factor))
-        state["fit"] = fit.method.finish(data, fit) if robust else fit
+        state["fit"] = fit.with_precision(data) if robust else fit
         for name in ("own_test", "deletion"):
             state.pop(name, None)
         return

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._linalg.arrays import Floats, Ints
-from .._text.phrases import name_rows, number, plain
+from .._text.phrases import name_rows, number, short_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Fragility:
     p_value_without: float
 
     def __repr__(self) -> str:
-        subject = f"the {self.change} of {plain(self.feature)}"
+        subject = f"the {self.change} of {short_label(self.feature)}"
         if self.rows is None:
             return f"No set of up to half of the rows was found that changes {subject}."
         return (

@@ -13,29 +13,30 @@ from typing import Any
 from narwhals.stable.v2 import dependencies
 
 from .._checks.analysis import Analysis, DiscardedDesign
-from .._inputs.detached import Detached, DetachedLayout
+from .._inputs.detached import Detached
 from .._inputs.intake import Intake
-from .._inputs.layout import InMemory, Layout
+from .._inputs.layout import DetachedLayout, InMemory, Layout
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.triangle import Triangle
+from .._models.capabilities import OutlierStatistics
+from .._models.deletions import Deletion, SolvedDeletions
 from .._models.families import Binomial, Power
 from .._models.glm.glm_fit import GLMFit, GLMMethod
 from .._models.glm.newton import Optimum
-from .._models.interface import OutlierStatistics
+from .._models.interface import Vectors
 from .._models.least_squares.cancellation import RecomputedRows
 from .._models.least_squares.model import LeastSquaresFit, LeastSquaresMethod
 from .._models.least_squares.shortest import ShortestFit, ShortestMethod
 from .._models.least_squares.solver import LeastSquares
-from .._models.penalised.penalised_fit import PenalisedFit, PenalisedMethod
+from .._models.penalised.penalised_fit import ElasticNetFit, IteratedFit, PenalisedMethod, RidgeFit
 from .._models.penalised.row_space import RowSpace
 from .._models.robust.estimate import Estimate
 from .._models.robust.methods import HuberMethod, MMMethod
 from .._models.robust.robust_fit import OUTDATED, RobustFit
-from .._models.row_measures import Deletion, SolvedDeletions, Vectors
 from .._text.alerts import warn
-from .migration import correct_version_1, rename_version_1
+from .migration import correct_version_1, rename_version_1, rename_version_2
 from .stored_index import pack_index, unpack_index
 
 FORMAT_VERSION = 3
@@ -61,7 +62,9 @@ _RECORDS: dict[str, type] = {
     "mm_method": MMMethod,
     "optimum": Optimum,
     "outlier_statistics": OutlierStatistics,
-    "penalised_fit": PenalisedFit,
+    "elastic_net_fit": ElasticNetFit,
+    "iterated_fit": IteratedFit,
+    "ridge_fit": RidgeFit,
     "penalised_method": PenalisedMethod,
     "power": Power,
     "recomputed_rows": RecomputedRows,
@@ -90,7 +93,9 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def store(analysis: Analysis, layout: Layout, intake: Intake) -> dict[str, Any]:
-    data, layout = layout.for_storage(analysis.data)
+    data, layout = (
+        (analysis.data, layout) if layout.is_local else (Detached(), DetachedLayout(layout.n_rows))
+    )
     state = {"fit": analysis.fit, "data": data, "layout": layout, **analysis.computed()}
     state |= analysis.vectors._asdict() | {"intake": intake}
     seen: dict[int, Any] = {}
@@ -100,6 +105,7 @@ def store(analysis: Analysis, layout: Layout, intake: Intake) -> dict[str, Any]:
 def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Intake]:
     seen: dict[int, Any] = {}
     stored = rename_version_1(stored) if version == 1 else stored
+    stored = rename_version_2(stored) if version <= 2 else stored
     state = {name: _unpack(value, seen) for name, value in stored.items()}
     if version == 1:
         correct_version_1(state)
@@ -112,7 +118,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     return analysis, layout, intake
 
 
-def _pack(value: Any, seen: dict[int, Any]) -> Any:
+def _pack(value: object, seen: dict[int, Any]) -> Any:
     if dependencies.is_pandas_index(value):
         return pack_index(value)
     if type(value) not in _TAGS or not is_dataclass(value):
@@ -123,7 +129,7 @@ def _pack(value: Any, seen: dict[int, Any]) -> Any:
     return seen[id(value)]
 
 
-def _unpack(value: Any, seen: dict[int, Any]) -> Any:
+def _unpack(value: object, seen: dict[int, Any]) -> Any:
     if not (isinstance(value, dict) and "record" in value):
         return value
     if value["record"] == "index":

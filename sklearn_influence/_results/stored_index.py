@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._text.alerts import require
+from .._text.alerts import import_optional
 
 
 def pack_index(index: Any) -> Any:
@@ -20,7 +20,7 @@ def pack_index(index: Any) -> Any:
 
 
 def unpack_index(packed: dict[str, Any]) -> Any:
-    pd = require("pandas", "A fit that was made on a pandas frame")
+    pd = import_optional("pandas", "A fit that was made on a pandas frame")
     values, name = packed["values"], packed["name"]
     match packed["kind"]:
         case "range":

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.accepted import Native
 from .._inputs.output_frames import make_frame
 from .._linalg.arrays import Ints, frozen
 from .._text.phrases import number, short_names
@@ -48,7 +49,7 @@ class Table:
     def __len__(self) -> int:
         return len(self[self.columns[0]])
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Native:
         """The columns as a frame of the input's library, else pandas."""
         return make_frame(self._flat(), self._library)
 

@@ -17,10 +17,11 @@ from .._inputs.group_labels import Grouping
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
+from .._models.capabilities import HasMeanShift, HasOwnChecks, HasPenalty, HasRobustWeights, has
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
 from .._text.phrases import listing, number
-from .._text.terms import feature_position
+from .._text.terms import feature_position, one_or_several
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
 from .table import Table
@@ -34,7 +35,7 @@ def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Ta
     title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
     title += f" from {covariance.kind} standard errors" * (covariance.kind != "model")
     footer = _aliased_note(source)
-    if source._fit.refusal("p_value"):
+    if has(source._fit, HasPenalty):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
     return Table(title, columns, source._layout.library, footer=footer)
 
@@ -127,12 +128,12 @@ def sensitivity(
 
 
 @quiet
-def shifts(source: Attributes, positions: Ints) -> Table:
+def shifts(source: Attributes, fit: HasMeanShift, positions: Ints) -> Table:
     measures, layout = source._all_rows("mean_shift()")
     ids = layout.ids_of(positions)
     if not len(positions) or not np.isin(positions, layout.positions_of(ids)).all():
         raise ValueError("rows must name at least one row, and only rows of positive weight.")
-    result = source._fit.mean_shift(measures.rows, ids)
+    result = fit.mean_shift(measures.rows, ids)
     if not isinstance(result.refit, bool):
         warn_of_refit(result.refit, source._features)
     elif not result.refit:
@@ -162,7 +163,7 @@ def shifts(source: Attributes, positions: Ints) -> Table:
 
 
 def belsley(source: Attributes) -> Table:
-    values, indices, proportions = collinearity.belsley(source._fit.unpenalised)
+    values, indices, proportions = collinearity.belsley(source._analysis.design)
     return Table(
         "Condition indices, and each term's variance proportions",
         {"singular_value": values, "condition_index": indices, "variance_proportions": proportions},
@@ -177,11 +178,13 @@ def generalized_vif(source: Attributes, groups: Mapping[Any, Any]) -> Table:
         raise ValueError(f"groups must be a dict like {{'colour': [2, 3]}}; got {groups!r}.")
     results = []
     for name, members in groups.items():
-        members = [members] if np.isscalar(members) else list(members)
+        members = one_or_several(members)
         if not members:
             raise ValueError(f"Group {name!r} is empty. List its features by name or position.")
         features = [feature_position(m, source._features, f"groups[{name!r}]") for m in members]
-        results.append(collinearity.generalized_vif(source._fit.centred, np.array(features)))
+        results.append(
+            collinearity.generalized_vif(source._collinear("generalized_vif"), np.array(features))
+        )
     gvif, adjusted, df = zip(*results, strict=True)
     names = np.fromiter(groups, dtype=object)
     columns = {"group": names, "gvif": gvif, "df": df, "adjusted_gvif": adjusted}
@@ -191,16 +194,17 @@ def generalized_vif(source: Attributes, groups: Mapping[Any, Any]) -> Table:
 
 def assumption_tests(source: Attributes) -> Table:
     measures, _ = source._all_rows("check_assumptions()")
-    if (own := source._fit.departures(measures)) is not None:
+    if has(source._fit, HasOwnChecks):
+        own = source._fit.departures(measures)
         columns = {
             name: [getattr(test, name) for test in own] for name in ("test", "statistic", "p_value")
         }
         return _assumptions(source, columns, np.nan, "")
     footer = ""
-    if source._fit.downweights:
+    if has(source._fit, HasRobustWeights):
         outlying = cutoffs.flags(source._analysis, "outlier_test")
-        plain = source._analysis.without(outlying, source._fit.method.plain)
-        measures = plain.measures.gather("check_assumptions()")
+        bulk = source._analysis.least_squares.without(outlying)
+        measures = bulk.scaled("check_assumptions()").gather("check_assumptions()")
         footer = f"On least squares without the outliers ({count_true(outlying):,}). "
     statistic, p_value = assumptions.check_assumptions(measures).T
     slope = assumptions.spread_level(measures.fitted_values, measures.studentized_residuals).slope

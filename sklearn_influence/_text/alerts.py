@@ -20,7 +20,7 @@ def warn(message: str, category: type[Warning] = InfluenceWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def require(module: str, purpose: str, mend: str | None = None) -> ModuleType:
+def import_optional(module: str, purpose: str, mend: str | None = None) -> ModuleType:
     """Import an optional dependency."""
     try:
         return importlib.import_module(module)

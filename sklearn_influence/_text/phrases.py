@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 
-def plain(label: object, limit: int = 40) -> str:
+def short_label(label: object, limit: int = 40) -> str:
     """A user's label as one short line, without control characters."""
     text = _whole(label)
     if len(text) <= limit or isinstance(label, np.datetime64 | datetime.datetime):
@@ -24,9 +24,9 @@ def plain(label: object, limit: int = 40) -> str:
 
 
 def short_names(labels: Iterable[object], limit: int = 40) -> list[str]:
-    """Like `plain`, but labels that differ stay apart: the cut spares the part that differs."""
+    """Like `short_label`, but labels that differ stay apart: the cut spares what differs."""
     labels = list(labels)
-    names, alike = [plain(label, limit) for label in labels], defaultdict(list)
+    names, alike = [short_label(label, limit) for label in labels], defaultdict(list)
     for k, name in enumerate(names):
         alike[name].append(k)
     for group in alike.values():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from .arguments import is_integer
 from .phrases import listing
@@ -47,3 +47,8 @@ def feature_position(feature: Any, features: Sequence[str], argument: str = "fea
         f"{argument}={feature!r} is not a column of X. Give a position, or one of the names "
         f"{listing(features, most=10)}."
     )
+
+
+def one_or_several(features: str | int | Iterable[str | int]) -> list[str | int]:
+    several = isinstance(features, Iterable) and not isinstance(features, str)
+    return list(cast(Iterable[str | int], features) if several else [cast(str | int, features)])

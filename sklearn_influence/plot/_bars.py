@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,24 +13,14 @@ from .._text.arguments import is_integer
 from ._display import PANEL_SIZE, get_axes
 
 
+@dataclass(eq=False, repr=False)
 class BarDisplay:
     """Build one with `from_estimator`; the constructor's arguments are private."""
 
-    def __init__(
-        self,
-        words: tuple[str, str],
-        names: Sequence[str],
-        values: Floats,
-        marked: Mask,
-        limit: float | None = None,
-    ) -> None:
-        self._words, self._names, self._values, self._marked, self._limit = (
-            words,
-            names,
-            values,
-            marked,
-            limit,
-        )
+    _words: tuple[str, str]
+    _names: Sequence[str]
+    _values: Floats
+    _marked: Mask
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a new figure, or on `ax`."""
@@ -38,7 +29,7 @@ class BarDisplay:
         from ._style import BULK, MARKED, ink, literal, set_limits, tidy
 
         finite = values[np.isfinite(values)]
-        low, high = finite.min(initial=0.0), finite.max(initial=self._limit or 0.0)
+        low, high = finite.min(initial=0.0), finite.max(initial=0.0)
         pad = 0.06 * (high - low or 1.0)
         set_limits(ax, "x", low - pad * (low < 0), high + 2 * pad)
         shown = np.where(np.isfinite(values), values, high + pad)
@@ -49,8 +40,6 @@ class BarDisplay:
         if not np.isfinite(values).all():
             ax.legend([bars[int(np.isfinite(values).argmin())]], ["no finite value"], fontsize=8)
         ax.axvline(0, color=ink(ax, 0.55), linewidth=0.7)
-        if self._limit is not None:
-            ax.axvline(self._limit, color=ink(ax, 0.65), linewidth=1.0, linestyle="--")
         ax.set_yticks(places, self._names, **literal("".join(self._names)))
         ax.set_ylim(len(values) - 0.3, -0.7)
         ax.locator_params(axis="x", nbins=6)
@@ -60,6 +49,6 @@ class BarDisplay:
         return self
 
 
-def check_count(name: str, value: Any) -> None:
+def check_count(name: str, value: object) -> None:
     if not (is_integer(value) and value > 0):
         raise ValueError(f"{name} must be an integer > 0; got {value!r}.")

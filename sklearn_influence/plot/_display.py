@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from .._text.alerts import require
+from .._text.alerts import import_optional
 from ._panel import Panel
 
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from matplotlib.axes import Axes
+
+Where: TypeAlias = "Axes | Iterable[Axes] | None"  # to draw
 PANEL_SIZE = (5.2, 4.0)
 MEND = 'from the clone, pip install ".[plot]"'
 
@@ -19,7 +25,7 @@ def get_axes(ax: Any, count: int, size: tuple[float, float] = PANEL_SIZE) -> Any
     columns = 1 if count == 1 else 2 if count in (2, 4) else 3
     rows = -(-count // columns)
     if ax is None:
-        pyplot = require("matplotlib.pyplot", "Plotting", MEND)
+        pyplot = import_optional("matplotlib.pyplot", "Plotting", MEND)
         shrink = 0.8 if columns == 3 else 1.0
         size = (shrink * size[0] * columns, shrink * size[1] * rows)
         figure = pyplot.figure(figsize=size, layout="constrained")

@@ -6,6 +6,8 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -25,7 +27,7 @@ _LARGEST_BUBBLE = 700.0
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#9ecae9", BULK, "#00263d"])
 
 
-def draw(ax: Any, panel: Panel) -> None:
+def draw(ax: Axes, panel: Panel) -> None:
     tidy(ax, panel.title, panel.x_label, panel.y_label)
     known = ~(np.isnan(panel.x) | np.isnan(panel.y))
     keys: dict[str, Any] = {panel.note: _blank()} if panel.note else {}
@@ -96,7 +98,7 @@ def _set_ranges(ax: Any, panel: Panel, known: Mask) -> list[Floats]:
     return ranges
 
 
-def _tick_logarithms(axis: Any, ratio: float) -> None:
+def _tick_logarithms(axis: Axis, ratio: float) -> None:
     if ratio < 6:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     elif ratio < 200:
@@ -135,7 +137,7 @@ def _draw_density(ax: Any, x: Floats, y: Floats, bulk: Mask, log: bool) -> Mask:
     return shaded
 
 
-def _draw_points(ax: Any, panel: Panel, x: Floats, y: Floats, points: Mask, areas: Any) -> None:
+def _draw_points(ax: Axes, panel: Panel, x: Floats, y: Floats, points: Mask, areas: Floats) -> None:
     bubbles = panel.sizes is not None
     for chosen, colour, marker, label in (
         (points & ~panel.marked, BULK, "o", None),
@@ -157,7 +159,7 @@ def _draw_points(ax: Any, panel: Panel, x: Floats, y: Floats, points: Mask, area
             )
 
 
-def _draw_lines(ax: Any, panel: Panel) -> None:
+def _draw_lines(ax: Axes, panel: Panel) -> None:
     if panel.band is not None:
         x, low, high, label = panel.band
         ax.fill_between(x, low, high, color=GREY, alpha=0.18, linewidth=0, label=label, zorder=1)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
+from .._inputs.accepted import Feature, Vector
 from .._linalg.arrays import largest
+from .._results.diagnostics import Diagnostics
 from .._text.phrases import short_names
 from ._bars import BarDisplay, check_count
+from ._display import Where
 from ._subject import Subject
 
 
@@ -17,7 +21,13 @@ class GroupInfluenceDisplay(BarDisplay):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, groups: Any, *, feature: Any = None, n_groups: int = 20, ax: Any = None
+        cls,
+        estimator: BaseEstimator | Diagnostics,
+        groups: Vector,
+        *,
+        feature: Feature | None = None,
+        n_groups: int = 20,
+        ax: Where = None,
     ) -> Self:
         """Draw the `n_groups` largest. `groups` has one label per training row."""
         check_count("n_groups", n_groups)

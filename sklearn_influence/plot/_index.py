@@ -5,13 +5,16 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._checks import cutoffs
 from .._checks.cutoffs import Threshold
+from .._inputs.accepted import Feature
 from .._linalg.arrays import Floats
 from .._results.attributes import MORE_VECTORS, VECTORS
+from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice
-from ._display import Display
+from ._display import Display, Where
 from ._panel import Panel, make_panel
 from ._subject import Subject
 
@@ -34,14 +37,14 @@ class IndexDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator | Diagnostics,
         measure: str | None = None,
         *,
-        feature: Any = None,
+        feature: Feature | None = None,
         threshold: Threshold = None,
         perturbation: str = "case_weight",
         n_labels: int = 3,
-        ax: Any = None,
+        ax: Where = None,
     ) -> Self:
         """Draw the plot.
 
@@ -138,7 +141,7 @@ def _panel(
     return panel
 
 
-def _terms(subject: Subject, feature: Any) -> list[int]:
+def _terms(subject: Subject, feature: Feature) -> list[int]:
     d = subject.diagnostics
     if feature is None:
         worst = np.nan_to_num(np.fmax.reduce(np.abs(d.dfbetas), axis=0))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from ._display import Display
+from .._results.diagnostics import Diagnostics
+from ._display import Display, Where
 from ._panel import Panel, make_panel
 from ._subject import Subject
 
@@ -15,7 +17,9 @@ class InfluenceDisplay(Display):
     """Studentized residual against leverage, with bubble areas in proportion to Cook's distance."""
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, n_labels: int = 5, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator | Diagnostics, *, n_labels: int = 5, ax: Where = None
+    ) -> Self:
         """Draw the plot, with labels on the `n_labels` rows that lead in any of the three."""
         return cls([influence_panel(Subject(estimator, n_labels))]).plot(ax)
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
+from .._inputs.accepted import Features, Vector
 from .._linalg.arrays import largest
+from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.phrases import row_names
 from ._bars import BarDisplay, check_count
+from ._display import Where
 from ._subject import Subject
 
 
@@ -19,14 +23,14 @@ class LossInfluenceDisplay(BarDisplay):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any,
+        estimator: BaseEstimator | Diagnostics,
+        X: Features,
+        y: Vector,
         *,
-        sample_weight: Any = None,
-        offset: Any = None,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
         n_rows: int = 10,
-        ax: Any = None,
+        ax: Where = None,
     ) -> Self:
         """Draw up to `n_rows` harmful rows and as many helpful ones.
 
@@ -42,7 +46,7 @@ class LossInfluenceDisplay(BarDisplay):
         values = d.loss_influence(X, y, sample_weight, offset=offset)
         harmful, helpful = (largest(np.where(v > 0, v, np.nan), n_rows) for v in (values, -values))
         rows = [*harmful, *helpful[::-1]]
-        loss = "squared error" if Inspection(d).fit.is_linear else "deviance"
+        loss = "squared error" if Inspection(d).is_linear else "deviance"
         words = (
             "Rows that hurt (right) and help (left)",
             f"Mean {loss} with the row, less without it",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Panel:
 
 
 def make_panel(
-    subject: Subject, words: tuple[str, str, str], x: Any, y: Any, *rankings: Floats
+    subject: Subject, words: tuple[str, str, str], x: Floats, y: Floats, *rankings: Floats
 ) -> Panel:
     """The rankings take turns to choose the rows that carry labels."""
     drawn = ~(np.isnan(x) | np.isnan(y))

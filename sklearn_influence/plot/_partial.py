@@ -7,7 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._inputs.accepted import Feature
 from .._text.phrases import number
+from .._text.terms import one_or_several
 from ._display import Display
 from ._panel import Line, Panel, make_panel
 from ._subject import Subject
@@ -38,10 +40,10 @@ class PartialResidualDisplay(Display):
         return cls(_panels(Subject(estimator, n_labels), feature, _partial_residual_panel)).plot(ax)
 
 
-def added_variable_panel(subject: Subject, feature: Any) -> Panel:
+def added_variable_panel(subject: Subject, feature: Feature) -> Panel:
     d = subject.original
     view, name = d.added_variable(feature), subject.term_names[subject.own.term(feature)]
-    response = "y" if subject.fit.is_linear else "Working response"
+    response = "y" if subject.judge.is_linear else "Working response"
     words = (
         f"Added variable: {name}",
         f"{name}, given the others",
@@ -52,14 +54,14 @@ def added_variable_panel(subject: Subject, feature: Any) -> Panel:
     return _with_slope(panel, view.slope)
 
 
-def _partial_residual_panel(subject: Subject, feature: Any) -> Panel:
+def _partial_residual_panel(subject: Subject, feature: Feature) -> Panel:
     d = subject.original
     view, name = d.partial_residuals(feature), subject.term_names[subject.own.term(feature)]
     words = (f"Partial residuals: {name}", name, "Term + residual")
     panel = make_panel(subject, words, view.x, view.y, np.abs(d.residuals))
     heard = d.robust_weights > 0  # the trend ignores the rows that the fit does
     # Working residuals are skewed and unevenly precise, so only their weighted mean shows a bend.
-    weights = None if subject.fit.is_linear else subject.working_weights[heard]
+    weights = None if subject.judge.is_linear else subject.working_weights[heard]
     curves = trend(view.x[heard], view.y[heard], weights)
     panel.lines += [line._replace(label="trend") for line in curves]
     return _with_slope(panel, view.slope)
@@ -75,7 +77,7 @@ def _with_slope(panel: Panel, slope: float) -> Panel:
 def _panels(subject: Subject, feature: Any, build: Callable[[Subject, Any], Panel]) -> list[Panel]:
     if feature is None:
         feature = subject.strongest_features(_MOST_FEATURES)
-    features = [feature] if np.isscalar(feature) else list(feature)
+    features = one_or_several(feature)
     if not features:
         raise ValueError("There is no feature to draw: none was given, or all are aliased.")
     return [build(subject, one) for one in features]

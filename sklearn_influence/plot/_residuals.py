@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
+from sklearn.base import BaseEstimator
 
 from .._checks import cutoffs
 from .._checks.assumptions import spread_level
 from .._linalg.arrays import Floats, quiet
+from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_level
 from .._text.phrases import number
 from ._binned import binned_panel
-from ._display import Display
+from ._display import Display, Where
 from ._panel import Line, Panel, make_panel
 from ._subject import Subject
 from ._trend import trend
@@ -26,7 +28,9 @@ class DiagnosticsDisplay(Display):
     """
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator | Diagnostics, *, n_labels: int = 3, ax: Where = None
+    ) -> Self:
         """Draw the four panels, with labels on `n_labels` rows in each."""
         return cls(classic_panels(Subject(estimator, n_labels))).plot(ax)
 
@@ -36,7 +40,12 @@ class QQDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, confidence: float = 0.95, n_labels: int = 3, ax: Any = None
+        cls,
+        estimator: BaseEstimator | Diagnostics,
+        *,
+        confidence: float = 0.95,
+        n_labels: int = 3,
+        ax: Where = None,
     ) -> Self:
         """Draw the plot, with a pointwise envelope at the level `confidence`."""
         check_level("confidence", confidence)
@@ -47,7 +56,9 @@ class SpreadLevelDisplay(Display):
     """|Studentized residual| against the fitted value on log scales, with a power to try for y."""
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, n_labels: int = 3, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator | Diagnostics, *, n_labels: int = 3, ax: Where = None
+    ) -> Self:
         """Draw the plot. Rows whose fitted value is not positive cannot be shown."""
         return cls([_spread_level_panel(Subject(estimator, n_labels))]).plot(ax)
 
@@ -75,7 +86,7 @@ def classic_panels(subject: Subject) -> list[Panel]:
 
 def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
     d, size, name = subject.diagnostics, np.abs(residuals), "Quantile residual"
-    if subject.fit.is_discrete:
+    if subject.fit.family.is_discrete:
         first = binned_panel(subject)
     else:
         words = ("Residuals against fitted", "Fitted value", "Pearson residual")
@@ -103,10 +114,10 @@ def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
 def _leverage_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
     words = ("Residuals against leverage", "Leverage", "Standardized residual")
-    rankings = [d.cooks_distance, *([np.abs(d.standardized_residuals)] * subject.fit.downweights)]
+    rankings = [d.cooks_distance, *([np.abs(d.standardized_residuals)] * subject.judge.is_robust)]
     panel = make_panel(subject, words, d.leverage, d.standardized_residuals, *rankings)
     panel.add_level(0.0)
-    panel.lines += trend(panel.x, panel.y) * (not subject.fit.is_discrete) + _cooks_contours(
+    panel.lines += trend(panel.x, panel.y) * (not subject.fit.family.is_discrete) + _cooks_contours(
         subject, panel
     )
     if subject.uses("leverage"):
@@ -152,7 +163,7 @@ def envelope_panel(subject: Subject, confidence: float) -> Panel:
 def _spread_level_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
     fitted = np.where(d.fitted_values > 0, d.fitted_values, np.nan)
-    quantile, linear = subject.quantile_residuals, subject.fit.is_linear
+    quantile, linear = subject.quantile_residuals, subject.judge.is_linear
     size = np.abs(d.studentized_residuals if quantile is None else quantile)
     size = np.where(size == 0, np.nan, size)
     name = "|Studentized residual|" if linear else "|Quantile residual|"
@@ -199,8 +210,8 @@ def _cooks_contours(subject: Subject, panel: Panel) -> list[Line]:
     levels = [subject.cutoff("cooks_distance", level) for level in cutoffs.COOKS_CONTOURS]
     if subject.uses("cooks_distance") and subject.cutoff("cooks_distance") not in levels:
         levels.append(subject.cutoff("cooks_distance"))
-    if fit.downweights or fit.solves_deletions:
-        kind = "least-squares" if fit.downweights else "one-step"
+    if subject.judge.analysis.solves_deletions or subject.judge.is_robust:
+        kind = "least-squares" if subject.judge.is_robust else "one-step"
         panel.note = "; ".join(filter(None, [panel.note, f"{kind} contours"]))
     top = min(1.1 * np.nanmax(panel.x), 1.0)
     h = np.r_[np.geomspace(1e-4 * top, 0.02 * top, 30), np.linspace(0.02 * top, top, 150)[1:]]

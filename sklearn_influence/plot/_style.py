@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from matplotlib import font_manager, rcParams
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 BULK = "#0072B2"
@@ -29,13 +30,13 @@ def paper(ax: Any) -> Any:
     return next((c for c in (ax.get_facecolor(), ax.figure.get_facecolor()) if c[3]), "white")
 
 
-def ink(ax: Any, strength: float = 0.87) -> str:
+def ink(ax: Axes, strength: float = 0.87) -> str:
     """A grey that stands out from the paper."""
     light = sum(to_rgb(paper(ax))) > 1.5
     return str(round(1 - strength if light else strength, 2))
 
 
-def set_limits(ax: Any, name: str, low: float, high: float) -> None:
+def set_limits(ax: Axes, name: str, low: float, high: float) -> None:
     """Keep in view whatever is already drawn on this axis, or on one that is shared with it."""
     siblings = getattr(ax, f"get_shared_{name}_axes")().get_siblings(ax)
     if any(other.has_data() for other in siblings):
@@ -44,11 +45,11 @@ def set_limits(ax: Any, name: str, low: float, high: float) -> None:
     ax.set(**{f"{name}lim": (low, high)})
 
 
-def set_title(ax: Any, title: str, pad: float | None = None) -> None:
+def set_title(ax: Axes, title: str, pad: float | None = None) -> None:
     ax.set_title(title, fontsize=11, loc="center", pad=pad, **literal(title))
 
 
-def tidy(ax: Any, title: str, x_label: str, y_label: str) -> None:
+def tidy(ax: Axes, title: str, x_label: str, y_label: str) -> None:
     set_title(ax, title)
     ax.set_xlabel(x_label, **literal(x_label))
     ax.set_ylabel(y_label, **literal(y_label))

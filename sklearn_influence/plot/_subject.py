@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import inspect
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 from .._checks import cutoffs
-from .._estimators.filtering.filter_base import Filter
-from .._estimators.model_estimator import ModelEstimator
 from .._linalg.arrays import Floats, Mask, lazy
 from .._linalg.parts import Whole
+from .._models.capabilities import HasCollinearity, HasPenalty, has, require
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.arguments import is_integer
 from .._text.phrases import number, short_names
+
+
+@runtime_checkable
+class Filter(Protocol):
+    """What a plot reads of a fitted filter."""
+
+    criterion: str
+    threshold: cutoffs.Threshold
+    outlier_mask_: Mask
 
 
 class Cutoff(NamedTuple):
@@ -25,7 +35,7 @@ class Cutoff(NamedTuple):
 
 
 class Subject:
-    def __init__(self, estimator: Any, n_labels: int = 0) -> None:
+    def __init__(self, estimator: BaseEstimator | Diagnostics, n_labels: int = 0) -> None:
         if not (is_integer(n_labels) and n_labels >= 0):
             raise ValueError(f"n_labels must be an integer of 0 or more; got {n_labels!r}.")
         owner = _find(estimator)
@@ -42,7 +52,7 @@ class Subject:
         self.judge = self.own.judge
         self.diagnostics, self.fit = self.judge.diagnostics, self.judge.fit
         self.note = "" if self.judge is self.own else "least squares, as the robust scale collapsed"
-        self.note = "penalised fit" if self.fit.refusal("p_value") else self.note
+        self.note = "penalised fit" if has(self.fit, HasPenalty) else self.note
         self.n_labels = n_labels
 
     @lazy
@@ -50,11 +60,7 @@ class Subject:
         """The rows that a filter removed, or else the outliers."""
         if self.filter is not None:
             return self.filter.outlier_mask_
-        return self.original.flag("outlier_test" if self._tests_rows else "studentized_residual")
-
-    @property
-    def _tests_rows(self) -> bool:
-        return not self.fit.refusal("outlier_test")
+        return self.original.flag("outlier_test" if self.own.has_tests else "studentized_residual")
 
     @lazy
     def term_names(self) -> list[str]:
@@ -63,17 +69,17 @@ class Subject:
     @lazy
     def quantile_residuals(self) -> Floats | None:
         """For a model whose other residuals are not normal even when it is right."""
-        values = self.judge.analysis.measures.gather("A plot").plotted_residuals()
+        values = self.judge.measures.plotted_residuals()
         return None if values is None else self.judge.layout.publish(Whole(values))
 
     @property
     def working_weights(self) -> Floats:
-        rows = self.own.analysis.measures.gather("A plot").working
+        rows = self.own.measures.working
         return self.own.layout.publish(Whole(rows.weights))
 
     @property
     def mark_label(self) -> str:
-        return "removed" if self.filter else "outlier" if self._tests_rows else "large residual"
+        return "removed" if self.filter else "outlier" if self.own.has_tests else "large residual"
 
     def uses(self, criterion: str) -> bool:
         return self.filter is not None and self.filter.criterion == criterion
@@ -100,18 +106,17 @@ class Subject:
         d = self.original
         first = int(self.own.fit.factor.intercept)
         table, fit = d.coefficients(), self.own.fit
-        if fit.refusal("partial_views"):
-            raise ValueError(fit.refusal("partial_views"))
-        strength = table.estimate / fit.unit_errors if fit.refusal("p_value") else table.t_value
+        require(fit, HasCollinearity, "A partial plot")
+        strength = table.t_value if self.own.has_tests else table.estimate / fit.unit_errors
         order = np.argsort(-np.nan_to_num(np.abs(strength[first:])), kind="stable")
         return sorted(order[fit.estimable[first:][order]][:count].tolist())
 
 
-def _find(estimator: Any) -> Any:
+def _find(estimator: BaseEstimator | Diagnostics) -> Any:
     """The first holder of diagnostics: after a filter, a regressor sees altered data."""
     if isinstance(estimator, Diagnostics) or hasattr(estimator, "diagnostics_"):
         return estimator
-    if isinstance(estimator, ModelEstimator | Filter):
+    if any("diagnostics_" in inspect.get_annotations(kind) for kind in type(estimator).__mro__):
         raise NotFittedError(f"This {type(estimator).__name__} is not fitted yet. Call fit first.")
     if isinstance(estimator, Pipeline):
         inner = [step for _, step in estimator.steps]

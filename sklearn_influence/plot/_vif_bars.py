@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._checks import cutoffs
 from .._linalg.arrays import Floats, largest
+from .._results.diagnostics import Diagnostics
 from .._text.phrases import number, short_names
 from ._bars import check_count
-from ._display import PANEL_SIZE, get_axes
+from ._display import PANEL_SIZE, Where, get_axes
 from ._subject import Subject
 
 
@@ -25,7 +27,9 @@ class CollinearityDisplay:
         self._names, self._vif, self._title = names, vif, title
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, max_features: int = 20, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator | Diagnostics, *, max_features: int = 20, ax: Where = None
+    ) -> Self:
         """Draw up to `max_features` bars. If space is short, infinite VIFs get a quarter of it."""
         check_count("max_features", max_features)
         d = Subject(estimator).original

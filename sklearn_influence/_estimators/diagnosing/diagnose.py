@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks.analysis import Analysis
+from ..._inputs.accepted import Features, Vector
 from ..._inputs.class_labels import code_classes
-from ..._inputs.conversion import frame_library, is_pandas, refuse_dask, to_weights
+from ..._inputs.containers import count_rows_of, row_labels_of
+from ..._inputs.conversion import frame_library, refuse_dask, to_weights
 from ..._inputs.intake import Intake
 from ..._inputs.new_rows import check_features
 from ..._inputs.problem import Problem, check_response, check_some_weight, factorise_problem
-from ..._inputs.reading import Plain, read_problem
+from ..._inputs.reading import NumbersOnly, read_problem
 from ..._linalg.arrays import Floats, quiet
 from ..._linalg.parts import Whole
 from ..._models.families import SQUARED_ERROR
@@ -41,7 +42,12 @@ _FAR = 0.1
 
 
 def diagnose(
-    estimator: Any, X: Any, y: Any, *, sample_weight: Any = None, deletion: str = "auto"
+    estimator: BaseEstimator,
+    X: Features,
+    y: Vector,
+    *,
+    sample_weight: Vector | None = None,
+    deletion: str = "auto",
 ) -> Diagnostics:
     """The diagnostics of a linear model that is already fitted. The estimator is not changed.
 
@@ -82,10 +88,8 @@ def diagnose(
     else:
         problem, analysis = _polish(found, objective, deletion)
     _warn_if_far(model, problem, analysis)
-    labels = X.index.copy(deep=True) if is_pandas(X) else None
-    n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
     layout = problem.layout.local("diagnose").within(
-        found.kept, n_rows, labels, frame_library(X) or "pandas"
+        found.kept, count_rows_of(X), row_labels_of(X), frame_library(X) or "pandas"
     )
     features = found.names if len(found.names or ()) == len(problem.features) else problem.features
     assert features is not None
@@ -99,7 +103,7 @@ def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
         raise ValueError("diagnose takes no offset, and this model had one. Read its diagnostics_.")
     twin = clone(found.model)
     twin.keep_data, twin.deletion = True, twin.deletion if deletion == "auto" else deletion
-    return twin._analyse(Plain(), found.X, found.y, found.weights)
+    return twin._analyse(NumbersOnly(), found.X, found.y, found.weights)
 
 
 def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Problem, Analysis]:
@@ -113,9 +117,9 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
     title, family, dispersion, ridge, lasso, per_weight, scaling, shortest = objective
     wide = ridge > 0 and not lasso and np.shape(found.X)[1] > np.shape(found.X)[0]
     problem = read_problem(
-        Plain(), found.X, found.y, weights, intercept=intercept, copy=True, any_width=wide
+        NumbersOnly(), found.X, found.y, weights, intercept=intercept, copy=True, any_width=wide
     )
-    check_response(problem, family.range, family.admits)
+    check_response(problem, family)
     method: Method = GLMMethod(title, family, dispersion, deletion, *_LIMITS, class_weight=by_class)
     if not (ridge or lasso):
         if family == SQUARED_ERROR:
@@ -147,13 +151,13 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
     return problem, Analysis.of(Whole(rows), method)
 
 
-def _slopes(model: Any) -> Floats:
+def _slopes(model: BaseEstimator) -> Floats:
     return np.ravel(model.coef_.toarray() if sparse.issparse(model.coef_) else model.coef_).astype(
         float
     )
 
 
-def _warn_if_not_unique(model: Any, analysis: Analysis, features: list[str]) -> None:
+def _warn_if_not_unique(model: BaseEstimator, analysis: Analysis, features: list[str]) -> None:
     fit = analysis.fit
     dropped = (~fit.estimable & np.isnan(fit.unit_errors))[int(fit.factor.intercept) :]
     if len(shared := np.flatnonzero(dropped & (np.abs(_slopes(model)) > 1e-12))):
@@ -166,18 +170,18 @@ def _warn_if_not_unique(model: Any, analysis: Analysis, features: list[str]) -> 
 
 
 @quiet
-def _warn_if_far(model: Any, problem: Problem, analysis: Analysis) -> None:
+def _warn_if_far(model: BaseEstimator, problem: Problem, analysis: Analysis) -> None:
     fit, rows = analysis.fit, problem.data.gather("diagnose")
-    measures, shift = analysis.measures.gather("diagnose"), fit.factor.shift
+    measures, shift = analysis.scaled("diagnose").gather("diagnose"), fit.factor.shift
     given = (rows.X @ _slopes(model))[rows.positions] + np.ravel(model.intercept_)[0]
     optimal = measures.rows.predictor(shift, fit.coef) + shift[-1]
     gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
     # float32 coefficients are no reason to warn of an exact fit.
     allowed = (
-        _FAR * max(fit.rank, 1) * np.nan_to_num(fit.tau) ** 2
+        _FAR * max(fit.rank, 1) * np.nan_to_num(fit.error_scale) ** 2
         + 1e-10 * np.square(measures.working.weigh(optimal)).sum()
     )
-    if not gap @ gap <= allowed and not np.isnan(fit.tau):
+    if not gap @ gap <= allowed and not np.isnan(fit.error_scale):
         warn(
             f"The coefficients of {type(model).__name__} are far from the optimum for this X and "
             "y. Either it was fitted on other data or weights, or its solver stopped early (raise "

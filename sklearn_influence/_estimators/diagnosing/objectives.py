@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import linear_model as lm
+from sklearn.base import BaseEstimator
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
@@ -33,7 +34,7 @@ class Objective(NamedTuple):
     shortest: bool = False  # whether it is known to take the shortest of equally good solutions
 
 
-def objective_of(model: Any) -> Objective:
+def objective_of(model: BaseEstimator) -> Objective:
     kinds: dict[Any, Callable[[Any], Objective]] = {
         lm.LinearRegression: lambda _: Objective("Least-squares", SQUARED_ERROR, shortest=True),
         (lm.Ridge, lm.RidgeCV): lambda m: Objective(
@@ -53,7 +54,9 @@ def objective_of(model: Any) -> Objective:
     return read(model)
 
 
-def class_weights(model: Any, coded: Floats, weights: Floats | None) -> tuple[float, float] | None:
+def class_weights(
+    model: BaseEstimator, coded: Floats, weights: Floats | None
+) -> tuple[float, float] | None:
     if getattr(model, "class_weight", None) is None:
         return None
     # From scikit-learn 1.7 on, "balanced" counts weights and not rows.
@@ -65,7 +68,7 @@ def class_weights(model: Any, coded: Floats, weights: Floats | None) -> tuple[fl
     return float(first), float(second)
 
 
-def _chosen(model: Any, name: str, default: float = 0.0) -> float:
+def _chosen(model: BaseEstimator, name: str, default: float = 0.0) -> float:
     """What cross-validation chose, or else what was set."""
     value: Any = (
         getattr(model, f"{name}_") if hasattr(model, f"{name}_") else getattr(model, name, None)
@@ -74,7 +77,7 @@ def _chosen(model: Any, name: str, default: float = 0.0) -> float:
     return default if value is None else float(value)
 
 
-def _elastic_net(model: Any) -> Objective:
+def _elastic_net(model: BaseEstimator) -> Objective:
     alpha, ratio = _chosen(model, "alpha"), _chosen(model, "l1_ratio", 1.0)
     title = "Lasso" if ratio == 1 else "Elastic-net"
     return Objective(
@@ -82,7 +85,7 @@ def _elastic_net(model: Any) -> Objective:
     )
 
 
-def _logistic(model: Any) -> Objective:
+def _logistic(model: BaseEstimator) -> Objective:
     _refuse(not getattr(model, "refit", True), "refit=False, which averages several fits,")
     _refuse(getattr(model, "multi_class", None) == "multinomial", "multi_class='multinomial'")
     # From scikit-learn 1.8 on l1_ratio alone decides, unless `penalty` is given.
@@ -100,7 +103,7 @@ def _logistic(model: Any) -> Objective:
     )
 
 
-def _tweedie(model: Any) -> Objective:
+def _tweedie(model: BaseEstimator) -> Objective:
     name = next(
         n
         for n in ("Poisson", "Gamma", "Tweedie")

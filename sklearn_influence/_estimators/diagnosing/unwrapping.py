@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
 from sklearn.utils.validation import check_is_fitted
 
-from ..._inputs.containers import has_rows, take_rows
+from ..._inputs.accepted import Features
+from ..._inputs.containers import count_rows_of, has_rows, take_rows
 from ..._inputs.conversion import column_labels, unequal_lengths
 from ..._inputs.intake import transformed
 from ..._linalg.arrays import Ints
@@ -49,7 +51,7 @@ class Unwrapped:
         if has_rows(self.weights, len(mask)):
             self.weights = take_rows(self.weights, rows)
 
-    def transform(self, step: Any) -> None:
+    def transform(self, step: BaseEstimator) -> None:
         _check_repeatable(step)
         self.steps.append(deepcopy(step))
         self.X = transformed(step, self.X)
@@ -57,7 +59,7 @@ class Unwrapped:
 
 
 def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
-    n_rows, labels = X.shape[0] if hasattr(X, "shape") else len(X), column_labels(X)
+    n_rows, labels = count_rows_of(X), column_labels(X)
     for name, values in (("y", y), ("sample_weight", weights)):
         if np.ndim(values) and len(values) != n_rows:
             raise unequal_lengths(name, n_rows, len(values))
@@ -87,13 +89,13 @@ def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
             return state
 
 
-def _check_fitted(model: Any) -> None:
+def _check_fitted(model: BaseEstimator) -> None:
     check_is_fitted(
         model, msg="This %(name)s is not fitted yet. diagnose takes a fitted estimator."
     )
 
 
-def _check_repeatable(step: Any) -> None:
+def _check_repeatable(step: BaseEstimator) -> None:
     """Refuse a step whose `transform` does not give what the next step was fitted on."""
     params = step.get_params(deep=True).values() if hasattr(step, "get_params") else ()
     for part in (step, *params):
@@ -118,7 +120,7 @@ def _check_repeatable(step: Any) -> None:
             )
 
 
-def _names_out(step: Any, names: list[str] | None, X: Any) -> list[str] | None:
+def _names_out(step: BaseEstimator, names: list[str] | None, X: Features) -> list[str] | None:
     for given in ([names], []) if names else ([],):
         with suppress(AttributeError, ValueError, TypeError):
             return list(map(str, step.get_feature_names_out(*given)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..._checks import cutoffs
@@ -11,6 +12,7 @@ from ..._checks.cutoffs import Threshold
 from ..._inputs.new_rows import record_features
 from ..._inputs.problem import Problem
 from ..._results import fit_warnings
+from ..._results.diagnostics import Diagnostics
 from ..._text.alerts import warn
 from ..._text.arguments import is_integer, is_number
 from ..base import Estimator
@@ -50,6 +52,8 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
 
 
 class Filter(Estimator):
+    diagnostics_: Diagnostics
+
     def __init__(
         self,
         method: str | ModelEstimator = "ols",
@@ -67,7 +71,7 @@ class Filter(Estimator):
         self.max_fraction = max_fraction
         self.verbose = verbose
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__doc__:
             # Python 3.13 and later strip a docstring's indentation.
@@ -75,7 +79,7 @@ class Filter(Estimator):
             for name, text in (("{parameters}", PARAMETERS), ("{attributes}", ATTRIBUTES)):
                 cls.__doc__ = cls.__doc__.replace(name, text.replace("\n    ", indent))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags

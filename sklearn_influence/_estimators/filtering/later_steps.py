@@ -28,7 +28,7 @@ from sklearn.preprocessing import (
 from ..._linalg.arrays import Floats, lengths, quiet
 from ..._linalg.factor import Factor, gradient_of, gram
 from ..._linalg.rows import Rows
-from ..._models.interface import Plane
+from ..._models.least_squares.downdate import LeastSquaresPlane
 from ..regressor import InfluenceRegressor
 from ..wrappers import is_search
 
@@ -57,7 +57,7 @@ def later_steps(step: BaseEstimator) -> list[Any]:
 
 
 def unsafe_step(
-    steps: list[Any], factor: Factor, plane: Plane, removed: Rows, size: float
+    steps: list[Any], factor: Factor, plane: LeastSquaresPlane, removed: Rows, size: float
 ) -> Any | None:
     """The first step that may not treat the removed rows as absent. `size` is the column's."""
     steps = [step for step in steps if not _passes_through(step, removed)]
@@ -83,7 +83,7 @@ def unsafe_step(
     return None if isinstance(last, (InfluenceRegressor, *_SCALERS)) else last
 
 
-def _passes_through(step: Any, removed: Rows) -> bool:
+def _passes_through(step: BaseEstimator, removed: Rows) -> bool:
     """Whether it is a function that gives back some rows as they came."""
     if not isinstance(step, FunctionTransformer) or step.func is None:
         return isinstance(step, FunctionTransformer)
@@ -95,7 +95,7 @@ def _passes_through(step: Any, removed: Rows) -> bool:
     return False
 
 
-def _candidates(search: Any) -> Iterator[Any]:
+def _candidates(search: BaseEstimator) -> Iterator[Any]:
     if hasattr(search, "param_distributions"):
         settings = ParameterSampler(search.param_distributions, 1, random_state=0)
     else:
@@ -124,7 +124,9 @@ def _flat(steps: list[Any]) -> Iterator[Any]:
 
 
 @quiet
-def _ridge_cancels(factor: Factor, plane: Plane, removed: Rows, size: float, alpha: float) -> bool:
+def _ridge_cancels(
+    factor: Factor, plane: LeastSquaresPlane, removed: Rows, size: float, alpha: float
+) -> bool:
     """Whether ridge with the column is near ridge without the rows.
 
     Both are solved as moves from least squares on the kept rows, in whitened coordinates. With the

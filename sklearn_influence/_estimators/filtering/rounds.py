@@ -12,8 +12,8 @@ from ..._linalg.arrays import Mask
 from ..._linalg.order_statistics import choose_largest
 from ..._linalg.parts import Parts, count_true
 from ..._linalg.rows import Rows, drop_rows
-from ..._models.interface import Plane
-from ..._models.least_squares.solver import solve
+from ..._models.capabilities import HasLeastSquares, has
+from ..._models.least_squares.downdate import LeastSquaresPlane, downdated_rounds
 from ..._results import fit_warnings
 from ..._text.progress import say
 from . import safeguards
@@ -37,12 +37,12 @@ class Rounds:
         self._first, self._criterion, self._threshold = first, criterion, threshold
         self._max_fraction, self._n_removed = max_fraction, 0
         # The small addition keeps 0.29 * 100 from rounding down to 28.
-        self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), first.fit.df - 1)
+        self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), int(first.fit.df) - 1)
         self._last = max_rounds
         # A rule of thumb would never stop, and the gross-error rule has its rounds within it.
         if max_rounds == "auto" and criterion != "outlier_test":
             self._last = 1
-        self._plane: Plane | None = None
+        self._plane: LeastSquaresPlane | None = None
         self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
         self.count, self._excess = 0, ""
         analysis = first
@@ -51,12 +51,9 @@ class Rounds:
             fit_warnings.warn_of_refit(analysis.fit, features)
         self.warnings = list(filter(None, self._review(features)))
 
-    def least_squares(self) -> Plane:
+    def least_squares(self) -> LeastSquaresPlane:
         """Least squares on the kept rows."""
-        if self._plane is not None:
-            return self._plane
-        solution = solve(self._kept())
-        return Plane(solution.factor.shift, solution.coef, solution.scale)
+        return self._plane or LeastSquaresPlane.of(self._kept())
 
     def _kept(self) -> Parts[Rows]:
         return drop_rows(self._first.data, self.removed)
@@ -83,7 +80,12 @@ class Rounds:
         """The round of this fit, and any that can do without a refit. True if a refit is due."""
         self.count += 1
         fit = analysis.fit
-        self._plane = fit.plane
+        start = analysis.least_squares.fit
+        self._plane = (
+            LeastSquaresPlane(start.factor.shift, start.coef, start.scale)
+            if has(start, HasLeastSquares)
+            else None
+        )
         if fit.df <= 1:
             return False
         limit = cutoffs.cutoff(analysis, self._criterion, self._threshold)
@@ -111,8 +113,8 @@ class Rounds:
     def _downdate(self, analysis: Analysis, flagged: Mask) -> bool:
         """Add to `flagged` the rounds that need no refit. True if one that does is due."""
         alpha = float(self._threshold or cutoffs.RULES["outlier_test"].default)
-        for plane, outliers in analysis.fit.later_rounds(
-            analysis.measures.at_hand(), flagged, alpha
+        for plane, outliers in downdated_rounds(
+            analysis.measures.gather("A downdate"), flagged, alpha
         ):
             if len(outliers) > self._room:
                 break

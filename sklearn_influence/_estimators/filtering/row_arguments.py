@@ -42,7 +42,7 @@ def requests_of(estimator: object, method: str) -> Mapping[str, Request]:
     return getattr(routing, method).requests
 
 
-def share_by_name(estimator: Any, given: Mapping[str, Any]) -> Shares:
+def share_by_name(estimator: BaseEstimator, given: Mapping[str, Any]) -> Shares:
     params, own = {k: v for k, v in given.items() if k not in ROW_ARGUMENTS}, {}
     keywords = {name: fit_keyword(estimator, name) for name in ROW_ARGUMENTS}
     for name, keyword in keywords.items():
@@ -57,7 +57,9 @@ def share_by_name(estimator: Any, given: Mapping[str, Any]) -> Shares:
     return Shares(params, own, params.get(keywords["offset"] or "offset") is not None)
 
 
-def share_by_routing(owner: BaseEstimator, estimator: Any, given: Mapping[str, Any]) -> Shares:
+def share_by_routing(
+    owner: BaseEstimator, estimator: BaseEstimator, given: Mapping[str, Any]
+) -> Shares:
     params = dict(process_routing(owner, "fit", **given).estimator.fit)
     asked = BaseEstimator.get_metadata_routing(owner).fit.requests
     own = {
@@ -70,7 +72,7 @@ def share_by_routing(owner: BaseEstimator, estimator: Any, given: Mapping[str, A
     return Shares(params, own, None if request is False else has_offset)
 
 
-def filters_offset(shares: Shares, method: object, estimator: Any) -> Any:
+def filters_offset(shares: Shares, method: object, estimator: BaseEstimator) -> Any:
     """The offset that the filter is to use, after a word on any that only one of the two gets."""
     offset, model = shares.filter.get("offset"), final_model(estimator)
     name, takes_offset = type(model).__name__, isinstance(method, InfluenceGLM)
@@ -99,7 +101,7 @@ def filters_offset(shares: Shares, method: object, estimator: Any) -> Any:
     return offset
 
 
-def adopt_score_requests(own: MetadataRequest, estimator: Any) -> None:
+def adopt_score_requests(own: MetadataRequest, estimator: BaseEstimator) -> None:
     """`score` is the final model's, so where the filter has no request it has the model's."""
     model = final_model(estimator)
     wanted: dict[str, Request] = {

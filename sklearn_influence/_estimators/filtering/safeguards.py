@@ -18,6 +18,7 @@ from ..._linalg.factor import Factor, factorise, gram
 from ..._linalg.parts import Parts, add, count_true
 from ..._linalg.rows import Rows, drop_rows
 from ..._linalg.sampling import draw_sample
+from ..._models.capabilities import HasSquares, has
 from ..._text.phrases import listing, number
 
 _SAMPLE_ROWS = 3000
@@ -56,7 +57,7 @@ def sound_rows_removed(first: Analysis, removed: Parts[Mask], n_removed: int) ->
     many = max(_MANY_ROWS, _MANY_SHARE * n)
     if n_removed < many:
         return None
-    if not first.fit.is_linear:
+    if not has(first.fit, HasSquares):
         return (
             overdispersion_note(first.without(gross_among(first, removed)))
             if first.can_judge_records

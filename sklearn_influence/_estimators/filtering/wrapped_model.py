@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.model_selection import PredefinedSplit
 
+from ..._inputs.accepted import Selection
 from ..._inputs.containers import has_rows, take_rows
 from ..._linalg.arrays import Ints, Mask
 
@@ -14,7 +16,7 @@ from ..._linalg.arrays import Ints, Mask
 def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:
     """Cut those that have one entry per row, except validation sets."""
 
-    def per_row(name: str, value: Any) -> bool:
+    def per_row(name: str, value: object) -> bool:
         own = name.rpartition("__")[2]
         return has_rows(value, len(kept)) and not (own.endswith("_val") or own.startswith("eval_"))
 
@@ -24,7 +26,7 @@ def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:
     }
 
 
-def renumber_splits(estimator: Any, kept: Mask) -> Any:
+def renumber_splits(estimator: BaseEstimator, kept: Mask) -> BaseEstimator:
     """Make each `cv` that lists rows name the same rows, less those removed, in place."""
     params = estimator.get_params(deep=True)
     owners = [name[:-2] for name in params if name.rpartition("__")[2] == "cv"]
@@ -42,6 +44,6 @@ def renumber_splits(estimator: Any, kept: Mask) -> Any:
     return estimator
 
 
-def _renumber(rows: Any, kept: Mask) -> Ints:
+def _renumber(rows: Selection, kept: Mask) -> Ints:
     positions = np.arange(len(kept))[rows if isinstance(rows, slice) else np.asarray(rows)]
     return (np.cumsum(kept) - 1)[positions[kept[positions]]]

@@ -8,10 +8,12 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
+from ..accepted import Features, PerRow, Vector
 from ..conversion import is_pandas, to_matrix, to_vector
 from ..problem import Problem, check_some_weight, feature_names
 from ..width_limit import check_width
@@ -21,7 +23,12 @@ from .passes import DaskParts
 
 
 def read_dask_problem(
-    X: Any, y: Any, sample_weight: Any, intercept: bool, offset: Any, frequency: bool
+    X: Any,
+    y: Vector,
+    sample_weight: Vector | None,
+    intercept: bool,
+    offset: Vector | None,
+    frequency: bool,
 ) -> Problem:
     template = _template(X)
     check_width(template)
@@ -30,7 +37,7 @@ def read_dask_problem(
     return Problem(DaskParts(source), OnDask(source), features, template)
 
 
-def predict(model: Any, X: Any, offset: Any) -> Any:
+def predict(model: BaseEstimator, X: Any, offset: Vector | None) -> PerRow:
     _check_columns(model, X)
     formula = partial(_predict, coef=np.ravel(model.coef_), intercept=model.intercept_)
     if offset is not None:
@@ -44,7 +51,7 @@ def predict(model: Any, X: Any, offset: Any) -> Any:
     return X.map_partitions(formula, meta=(None, np.float64))
 
 
-def score(model: Any, X: Any, y: Any, sample_weight: Any) -> float:
+def score(model: BaseEstimator, X: Features, y: Vector, sample_weight: Vector | None) -> float:
     """R^2 as scikit-learn defines it, in one pass."""
     _check_columns(model, X)
     data: DaskParts[Rows] = DaskParts(Source(X, y, sample_weight, intercept=False))
@@ -54,7 +61,7 @@ def score(model: Any, X: Any, y: Any, sample_weight: Any) -> float:
     return float(1 - error / total) if total else float(error == 0)
 
 
-def _template(X: Any) -> Any:
+def _template(X: Features) -> BaseEstimator:
     X = single_column_block(X)
     if isinstance(X, da.Array):
         return np.empty((0, X.shape[1]))
@@ -63,12 +70,12 @@ def _template(X: Any) -> Any:
     return pd.DataFrame(columns=X.columns)
 
 
-def _check_columns(model: Any, X: Any) -> None:
+def _check_columns(model: BaseEstimator, X: Features) -> None:
     check_is_fitted(model)
     validate_data(model, _template(X), reset=False, skip_check_array=True)
 
 
-def _predict(X: Any, coef: Floats, intercept: float, offset: Any = None) -> Any:
+def _predict(X: Any, coef: Floats, intercept: float, offset: Vector | None = None) -> Any:
     values = to_matrix(X, first_row=None) @ coef + intercept if X.shape[0] else np.empty(0)
     if offset is not None:
         return values + to_vector(offset, "offset", len(values), None)

@@ -13,54 +13,55 @@ import numpy as np
 from ..._linalg.arrays import Ints
 from ..._linalg.parts import Parts, zip_all
 from ..._linalg.rows import Rows
-from ..._text.alerts import require
-from ..._text.phrases import short_names
+from ..._text.alerts import import_optional
+from ..accepted import Features, Native, PerRow, Vector
 from ..column_kinds import is_missing
 from ..conversion import apply_lazily, is_dask, is_pandas
-from ..detached import Detached, DetachedLayout
 from ..group_labels import Grouping, code_groups
-from ..layout import scatter
+from ..layout import Layout, Measure, scatter
 from .partitions import ID_BITS, Place, Source, assemble, partitions, starts_of
 from .passes import DaskParts
 
 
-class OnDask:
+class OnDask(Layout):
     library = "pandas"
-    is_local = False
 
     def __init__(self, source: Source) -> None:
         self.source = source
 
     @property
-    def n_rows(self) -> int:
+    def n_rows(self) -> int:  # type: ignore[override]
         return sum(self._lengths)
 
     @property
-    def row_labels(self) -> Any:
+    def row_labels(self) -> Native:
         return self.source.X.index if self.source.is_frame else self._all_positions()
 
-    def publish(self, values: Parts[Any], fill: Any = np.nan, width: int | None = None) -> Any:
+    def publish(self, values: Parts[Any], fill: float = np.nan, width: int | None = None) -> PerRow:
         assert isinstance(values, DaskParts)
         tail, dtype = () if width is None else (width,), np.asarray(fill).dtype
         tasks = values.tasks(partial(_spread, fill=fill), "influence-rows")
         return assemble(tasks, self._lengths, tail, dtype)
 
-    def publish_all(self, columns: Mapping[str, Parts[Any]]) -> dict[str, Any]:
-        values = zip_all(*columns.values())
+    def publish_with(self, name: str, others: Sequence[str], get: Measure) -> dict[str, PerRow]:
+        """Lazy vectors are built together, so that computing several reads the data once."""
+        values = zip_all(*map(get, others))
         assert isinstance(values, DaskParts)
         tasks = values.tasks(_spread_all, "influence-rows")
         return {
             name: assemble([task[k] for task in tasks], self._lengths, (), np.float64)
-            for k, name in enumerate(columns)
+            for k, name in enumerate(others)
         }
 
     def frame(self, columns: Mapping[str, Parts[Any]]) -> Any:
-        dd = require("dask.dataframe", "to_frame()", 'from the clone, pip install ".[dask]"')
+        dd = import_optional(
+            "dask.dataframe", "to_frame()", 'from the clone, pip install ".[dask]"'
+        )
         values, X = zip_all(*columns.values()), self.source.X
         assert isinstance(values, DaskParts)
         tasks = values.tasks(partial(_as_frame, names=list(columns)), "influence-frame")
         index = dd.utils.make_meta(X).index if self.source.is_frame else np.arange(0)
-        meta = require("pandas", "to_frame()").DataFrame(
+        meta = import_optional("pandas", "to_frame()").DataFrame(
             columns=list(columns), index=index, dtype=float
         )
         divisions = X.divisions if self.source.is_frame and X.known_divisions else None
@@ -76,14 +77,7 @@ class OnDask:
         queues = {k: iter(labels) for k, labels in found.items()}
         return [next(queues[k]) for k in numbers]
 
-    def names_at(self, ids: Ints) -> list[str]:
-        return short_names(self.labels_at(ids))
-
-    def companions(self, name: str, others: Sequence[str]) -> Sequence[str]:
-        """Lazy vectors are built together, so that computing several reads the data once."""
-        return others
-
-    def keep(self, X: Any, y: Any, mask: Any) -> tuple[Any, Any]:
+    def keep(self, X: Features, y: Vector | None, mask: PerRow) -> tuple[Native, Native]:
         return self.select(self.source.X, mask), self.select(self.source.y, mask)
 
     def grouping(self, groups: Any) -> Grouping:
@@ -91,7 +85,7 @@ class OnDask:
             found = code_groups(groups, self.n_rows, None, None)
             codes, labels = found.codes, found.labels
             if is_pandas(groups):
-                codes = require("pandas", "groups").Series(codes, groups.index)
+                codes = import_optional("pandas", "groups").Series(codes, groups.index)
         else:
             distinct = (
                 groups.unique() if hasattr(groups, "unique") else da.unique(groups)
@@ -109,19 +103,7 @@ class OnDask:
         assert isinstance(values, DaskParts)
         return values.beside(codes)
 
-    def local(self, what: str) -> Any:
-        return DaskParts(self.source).gather(what)
-
-    def for_storage(self, data: Parts[Rows]) -> tuple[Parts[Rows], Any]:
-        return Detached(), DetachedLayout(self.n_rows)
-
-    def check_storable(self, what: str) -> None:
-        raise TypeError(
-            f"{what} fitted on Dask cannot be pickled, as its mask is a task graph. Write "
-            "outlier_mask_ to storage, and pickle diagnostics_."
-        )
-
-    def select(self, collection: Any, mask: Any) -> Any:
+    def select(self, collection: Any, mask: PerRow) -> Any:
         """The rows of X, or of a vector cut like it, where a published mask is true."""
         take = dask.delayed(_take)
         tasks = [take(*pair) for pair in zip(partitions(collection), partitions(mask), strict=True)]
@@ -133,7 +115,7 @@ class OnDask:
             return dd.from_delayed(tasks, meta=meta, divisions=divisions, verify_meta=False)
         return assemble(tasks, [np.nan] * len(tasks), collection.shape[1:], collection.dtype)
 
-    def positions(self, mask: Any) -> Any:
+    def positions(self, mask: PerRow) -> PerRow:
         return self.select(self._all_positions(), mask)
 
     def _all_positions(self) -> Any:
@@ -153,7 +135,7 @@ def _spread(values: Any, rows: Rows, X: Any, place: Place, fill: Any) -> Any:
     return scatter(values, rows.index, X.shape[0], fill)
 
 
-def _spread_all(columns: Any, rows: Rows, X: Any, place: Place) -> list[Any]:
+def _spread_all(columns: Any, rows: Rows, X: Features, place: Place) -> list[Any]:
     return [_spread(values, rows, X, place, np.nan) for values in columns]
 
 
@@ -161,21 +143,25 @@ def _index(X: Any, place: Place) -> Any:
     return X.index if is_pandas(X) else (place.first_row or 0) + np.arange(X.shape[0])
 
 
-def _as_frame(columns: Any, rows: Rows, X: Any, place: Place, names: list[str]) -> Any:
+def _as_frame(columns: Any, rows: Rows, X: Features, place: Place, names: list[str]) -> Any:
     import pandas as pd
 
     spread = _spread_all(columns, rows, X, place)
     return pd.DataFrame(dict(zip(names, spread, strict=True)), index=_index(X, place))
 
 
-def _labels(_: Any, rows: Rows, X: Any, place: Place, wanted: dict[int, Ints]) -> list[Any]:
+def _labels(_: object, rows: Rows, X: Features, place: Place, wanted: dict[int, Ints]) -> list[Any]:
     return list(_index(X, place)[rows.positions[wanted[place.number]]])
 
 
-def _take(partition: Any, mask: Any) -> Any:
+def _take(partition: Any, mask: PerRow) -> Any:
     return partition[mask]
 
 
 def _codes(labels: Any, numbers: dict[Any, int]) -> Any:
     codes = np.array([numbers[label] for label in np.asarray(labels)], dtype=np.float64)
-    return require("pandas", "groups").Series(codes, labels.index) if is_pandas(labels) else codes
+    return (
+        import_optional("pandas", "groups").Series(codes, labels.index)
+        if is_pandas(labels)
+        else codes
+    )

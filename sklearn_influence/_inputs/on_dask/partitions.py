@@ -14,6 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
+from ..accepted import Features, Vector
 from ..conversion import (
     check_shape,
     is_dask,
@@ -79,11 +80,11 @@ def load(place: Place, X: Any, y: Any, weight: Any, offset: Any, *_: Any) -> Row
 class Source:
     def __init__(
         self,
-        X: Any,
-        y: Any,
-        weight: Any,
+        X: Features,
+        y: Vector,
+        weight: Vector | None,
         intercept: bool,
-        offset: Any = None,
+        offset: Vector | None = None,
         name: str = "y",
         frequency: bool = False,
     ) -> None:
@@ -159,7 +160,7 @@ class Source:
             values = assemble(tasks, own, (), np.float64)
         return values if own == self.lengths else values.rechunk((tuple(self.lengths),))
 
-    def _compare_indexes(self, values: Any, name: str) -> list[int]:
+    def _compare_indexes(self, values: Vector, name: str) -> list[int]:
         """Count the rows of X and of a labelled vector, and warn if their labels differ."""
         parts = partitions(self.X), partitions(values) if is_dask(values) else [values]
         ours, theirs = dask.compute(*(list(map(dask.delayed(index_checksum), p)) for p in parts))

@@ -118,7 +118,7 @@ def _in_use(rows: Rows, codes: Any) -> Ints:
     return np.asarray(codes).astype(np.intp)[rows.positions]
 
 
-def _pair(left: Any, right: Any) -> tuple[Any, Any]:
+def _pair(left: object, right: object) -> tuple[Any, Any]:
     return left, right
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from ..._linalg.arrays import quiet
 from ..._linalg.factor import gradient_of, new_directions, powers_of
 from ..._text.phrases import number
-from ..families import Binomial
-from ..interface import Departure
+from ..capabilities import Departure
+from ..families import Binomial, Power
+from ..inference import test_df
 from ..t_tests import f_p_value
+from .deviance_fit import DevianceFit
+from .glm_measures import GLMMeasures
 from .quantile_residuals import is_whole
 
 # The least effects worth acting on.
@@ -20,10 +21,12 @@ _DISPERSION, _ZEROS, _LINK = 1.5, 1.1, 0.05
 
 
 @quiet
-def glm_departures(measures: Any) -> list[Departure]:
+def glm_departures(measures: GLMMeasures) -> list[Departure]:
     fit, rows = measures.fit, measures.rows
     found = np.float64(fit.pearson_squares) / fit.df
-    counts = isinstance(fit.family, Binomial) or fit.family.power == 1
+    counts = isinstance(fit.family, Binomial) or (
+        isinstance(fit.family, Power) and fit.family.power == 1
+    )
     varies = counts and not fit.is_binary and is_whole(rows.weigh(rows.weigh(rows.y)))
     tests = [_overdispersion(fit, found)] if fit.known_scale and not fit.is_binary else []
     # Overdispersion alone makes more zeros, and asks for another mend.
@@ -33,7 +36,7 @@ def glm_departures(measures: Any) -> list[Departure]:
     return [*tests, _link(measures, scale)]
 
 
-def _overdispersion(fit: Any, found: float) -> Departure:
+def _overdispersion(fit: DevianceFit, found: float) -> Departure:
     ratio = found / fit.scale**2
     p_value = special.chdtrc(fit.df, ratio * fit.df)
     detail = f"the variance is {number(ratio, 3)} times the model's"
@@ -44,7 +47,7 @@ def _overdispersion(fit: Any, found: float) -> Departure:
     return Departure("overdispersion", p_value, weight, detail, advice, "overdispersion", ratio)
 
 
-def _excess_zeros(measures: Any, dispersion: float) -> Departure:
+def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
     """The number of zeros against its expectation, less the variance that fitting takes out."""
     fit, rows, mu = measures.fit, measures.rows, measures.fitted_values
     w = rows.weights
@@ -65,7 +68,7 @@ def _excess_zeros(measures: Any, dispersion: float) -> Departure:
     return Departure("excess zeros", special.ndtr(-z), weight, detail, advice, "excess_zeros", z)
 
 
-def _link(measures: Any, dispersion: float) -> Departure:
+def _link(measures: GLMMeasures, dispersion: float) -> Departure:
     """Pregibon's score test for adding the square of the linear predictor, less any offset."""
     fit, rows = measures.fit, measures.working
     level = rows.predictor(fit.factor.shift, fit.coef)
@@ -76,11 +79,11 @@ def _link(measures: Any, dispersion: float) -> Departure:
     if fit.method.class_weight is not None and testable:
         # Few rows of a rare class show too little variance, and the model's can be too small too.
         dispersion = max(
-            v @ new[:, 0] ** 2 for v in (measures.score_squares, measures.row_dispersion)
+            float(v @ new[:, 0] ** 2) for v in (measures.score_squares, measures.row_dispersion)
         )
     detail = f"a curve would add {gain / explained:.0%} to what the features explain"
     advice = "add a curved term (see PartialResidualDisplay), or try another link"
-    p_value = f_p_value(gain / dispersion, 1, fit.test_df)
+    p_value = f_p_value(gain / dispersion, 1, test_df(fit))
     name = "curvature on the link's scale"
     return Departure(
         name, p_value, gain / explained / _LINK, detail, advice, "link", gain / dispersion

@@ -4,25 +4,26 @@ Every row gets one Newton step with the observed Hessian less its own part, a ra
 the rows that matter, that step is repeated, for many rows in each pass, until the other rows' score
 is zero. A row for which this does not settle quickly goes to the full solver.
 
-Under a penalty that grows with the sum of the weights, deleting a row also takes its share of the
-penalty away. An L1 penalty is a linear term for as long as the active set holds, which is checked.
+The objective may also hold a penalty, of which each row takes a share along. `GLMDeletions` has
+none.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, spans
+from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
 from ..._linalg.factor import Factor, gram, split_flat
-from ..._linalg.parts import Parts, count_true
+from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._text.progress import say, track
-from ..row_measures import GIVE_UP_AFTER, Deletion, SolvedDeletions
+from ..capabilities import GIVE_UP_AFTER
+from ..deletions import Chosen, Deletion, SolvedDeletions
+from .deviance_fit import DevianceFit
+from .glm_measures import GLMMeasures
 
 ALL_UP_TO = 500
 # Above this many rows, a deletion is solved only if its Newton step may be off by 0.5% or more.
@@ -30,25 +31,15 @@ _ALWAYS_UP_TO, _TRUSTED_MOVE = 50_000, 0.01
 _SWEEPS, _CHUNK = 25, 64
 
 
-class _Chosen(NamedTuple):
-    ids: Ints
-    Q: Floats
-    slope: Floats
-    push: Floats
-    share: Floats
-    distance: Floats
-
-    def take(self, which: Any) -> _Chosen:
-        return _Chosen._make(column[which] for column in self)
-
-
 class _Newton:
     """The Newton step of every row in one part: H^-1 q push + drift share."""
 
     @quiet
-    def __init__(self, measures: Any, inverse: Floats | None, drift: Floats) -> None:
+    def __init__(
+        self, measures: GLMMeasures, solver: GLMDeletions, inverse: Floats | None, drift: Floats
+    ) -> None:
         fit, self.rows, self.slope = measures.fit, measures.working, measures.slope
-        self.share, force = fit.penalty_share(measures.rows), measures.weighted_residuals
+        self.share, force = solver.share(measures.rows), measures.weighted_residuals
         variance = reach = self.variance = measures.leverage
         along = turn = np.zeros(len(self.rows))
         remaining = measures.complement
@@ -67,49 +58,76 @@ class _Newton:
         self.distance = self.push**2 * reach
         if drift.any():
             self.distance += 2 * self.push * self.share * turn + self.share**2 * (drift @ drift)
-        self.rank = self.distance + fit.hidden_distances(measures, self.push)
+        self.rank = self.distance + solver.hidden_distances(measures, self.push)
         self.rank[measures.beyond_newton] = np.inf
         # No row's predictor moves by more than this times a whitened step.
         self.stretch = np.sqrt(np.max(self.rows.unweigh(self.rows.unweigh(variance)), initial=0.0))
 
-
-def with_solved_deletions(fit: Any, parts: Parts[Any]) -> Parts[Any]:
-    factor, n = fit.factor, fit.factor.n
-    count = n if n <= ALL_UP_TO or fit.deletion == "exact" else int(np.clip(2e5 / n, 20, 200))
-    if count > 2000:
-        mend = "Use deletion='auto', which is exact for the most influential."
-        parts.gather("deletion='exact' on more than 2,000 rows", mend)
-    inverse = _inverse_hessian(fit, parts)
-    matrix = np.eye(factor.rank) if inverse is None else inverse
-    drift = -matrix @ (fit.penalty_slope(fit.coef) @ factor.whitener[:-1]) * fit.shrinks
-    newton = parts.map(partial(_Newton, inverse=inverse, drift=drift))
-    if fit.has_kinks or fit.optimum.wall_rows:
-        count += count_true(parts.map(attrgetter("beyond_newton")))
-    found = newton.map(
-        partial(_choose, factor=factor, count=count if fit.deletion != "one_step" else 0)
-    )
-    chosen, stretch = found.reduce(partial(_merge, count=count))
-    if n > _ALWAYS_UP_TO and count < n and not fit.has_kinks:
-        moves = np.sqrt(chosen.distance) * stretch
-        chosen = chosen.take(~(moves < _TRUSTED_MOVE) | (fit.family.link == "identity"))
-    data = parts.map(attrgetter("rows"))
-    say("deletion", f"solving for {len(chosen.ids):,} rows")
-    steps, converged = _iterate(fit, data, chosen, matrix, drift)
-    known, failures = converged.copy(), 0
-    for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
-        others = data.map(partial(_without, row=chosen.ids[k]))
-        coef, converged[k] = fit.refit(others, 1 - chosen.share[k])
-        steps[k], known[k], failures = fit.coef - coef, True, failures + (not converged[k])
-        if failures == GIVE_UP_AFTER:
-            break
-    chosen, steps, converged = chosen.take(known), steps[known], converged[known]
-    solved = SolvedDeletions(matrix, chosen.ids, steps, converged, drift if fit.shrinks else None)
-    return parts.zip(newton).map(partial(_finish, solved=solved))
+    def choose(self, factor: Factor, count: int) -> Chosen:
+        return Chosen.of(self.rows, factor, count, self.slope, self.push, self.share, self.rank)
 
 
-def _inverse_hessian(fit: Any, parts: Parts[Any]) -> Floats | None:
+@dataclass
+class GLMDeletions:
+    fit: DevianceFit
+    how: str
+
+    def share(self, rows: Rows) -> Floats:
+        return np.zeros(len(rows))
+
+    def drift(self) -> Floats | None:
+        """The whitened gradient of the penalty that goes with the rows."""
+        return None
+
+    def balance(self, coefs: Floats, scores: Floats, left: Floats) -> tuple[Floats, Mask | bool]:
+        """The objective's downhill gradient, and whether a zero of it would be the minimum."""
+        return scores, True
+
+    def hidden_distances(self, measures: GLMMeasures, push: Floats) -> Floats | float:
+        """What each row's deletion may move the fit by, beyond its Newton step."""
+        return 0.0
+
+    def always_solves(self) -> bool:
+        """Whether even a short Newton step may be far off."""
+        return self.fit.family.link == "identity"
+
+    def solve(self, parts: Parts[GLMMeasures]) -> Parts[GLMMeasures]:
+        fit, n, pull = self.fit, self.fit.factor.n, self.drift()
+        count = n if n <= ALL_UP_TO or self.how == "exact" else int(np.clip(2e5 / n, 20, 200))
+        if count > 2000:
+            mend = "Use deletion='auto', which is exact for the most influential."
+            parts.gather("deletion='exact' on more than 2,000 rows", mend)
+        inverse = _inverse_hessian(fit, parts, explicit=pull is not None)
+        matrix = np.eye(fit.factor.rank) if inverse is None else inverse
+        drift = np.zeros(len(matrix)) if pull is None else -matrix @ pull
+        newton = parts.map(partial(_Newton, solver=self, inverse=inverse, drift=drift))
+        wanted = count * (self.how != "one_step")
+        found = newton.map(lambda step: (step.choose(fit.factor, wanted), step.stretch))
+        chosen, stretch = found.reduce(lambda a, b: (a[0].merge(b[0], count), max(a[1], b[1])))
+        if n > _ALWAYS_UP_TO and count < n and not self.always_solves():
+            chosen = chosen.take(~(np.sqrt(chosen.distance) * stretch < _TRUSTED_MOVE))
+        data = parts.map(lambda part: part.rows)
+        say("deletion", f"solving for {len(chosen.ids):,} rows")
+        steps, converged = _iterate(self, data, chosen, matrix, drift)
+        known, failures = converged.copy(), 0
+        for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
+            coef, converged[k] = fit.refit(data.map(partial(_without, row=chosen.ids[k])))
+            steps[k], known[k], failures = fit.coef - coef, True, failures + (not converged[k])
+            if failures == GIVE_UP_AFTER:
+                break
+        solved = SolvedDeletions(
+            matrix,
+            chosen.ids[known],
+            steps[known],
+            converged[known],
+            None if pull is None else drift,
+        )
+        return parts.zip(newton).map(partial(_finish, solved=solved))
+
+
+def _inverse_hessian(fit: DevianceFit, parts: Parts[GLMMeasures], explicit: bool) -> Floats | None:
     """Whitened, with no move where separation has taken the information. None for the identity."""
-    if fit.family.is_canonical and fit.free_directions is None and not fit.shrinks:
+    if fit.family.is_canonical and fit.free_directions is None and not explicit:
         return None
     excess = np.zeros((fit.factor.rank,) * 2)
     if not fit.family.is_canonical:
@@ -120,26 +138,15 @@ def _inverse_hessian(fit: Any, parts: Parts[Any]) -> Floats | None:
     return free @ split_flat(free.T @ (np.eye(len(excess)) + excess) @ free)[0] @ free.T
 
 
-def _choose(part: _Newton, factor: Factor, count: int) -> tuple[_Chosen, float]:
-    at = largest(part.rank, count)
-    Q = part.rows.take(at).times(factor.shift, factor.whitener)
-    columns = (part.slope, part.push, part.share, part.rank)
-    return _Chosen(part.rows.ids_at(at), Q, *(column[at] for column in columns)), part.stretch
-
-
-def _merge(left: Any, right: Any, count: int) -> tuple[_Chosen, float]:
-    both = _Chosen._make(map(np.concatenate, zip(left[0], right[0], strict=True)))
-    return both.take(largest(both.distance, count)), max(left[1], right[1])
-
-
 @quiet
 def _iterate(
-    fit: Any, data: Parts[Rows], chosen: _Chosen, inverse: Floats, drift: Floats
+    solver: GLMDeletions, data: Parts[Rows], chosen: Chosen, inverse: Floats, drift: Floats
 ) -> tuple[Floats, Mask]:
     """b - b(i) for the chosen rows, and which of them converged."""
+    fit = solver.fit
     to_coef, solved = fit.factor.whitener[:-1], chosen.Q @ inverse
     remaining = 1 - chosen.slope * np.einsum("ij,ij->i", solved, chosen.Q)
-    moves = solved * chosen.push[:, None] + np.outer(chosen.share, drift)
+    moves = solved * chosen.force[:, None] + np.outer(chosen.share, drift)
     converged, last = np.zeros(len(moves), dtype=bool), row_squares(moves)
     live = np.flatnonzero((remaining > 0.01) & (not fit.optimum.wall_rows))
     for _ in range(_SWEEPS):
@@ -149,20 +156,21 @@ def _iterate(
         scores = data.map(partial(_scores, fit=fit, ids=chosen.ids[live], coefs=coefs)).reduce(
             np.add
         )
-        pull = (scores - left[:, None] * fit.penalty_slope(coefs)) @ to_coef
+        gradient, is_minimum = solver.balance(coefs, scores, left)
+        pull = gradient @ to_coef
         along = (chosen.slope / remaining)[live] * np.einsum("ij,ij->i", pull, solved[live])
         change = pull @ inverse + solved[live] * along[:, None]
         moves[live] -= change
         size = row_squares(change)
         settled = size <= 1e-16 * row_squares(moves[live]) + fit.noise**2
-        converged[live] = settled & fit.keeps_active_set(coefs, scores, left)
+        converged[live] = settled & is_minimum
         going, last[live] = ~settled & (size < 0.25 * last[live]), size
         live = live[going]
     return moves @ to_coef.T, converged
 
 
 @quiet
-def _scores(rows: Rows, fit: Any, ids: Ints, coefs: Floats) -> Floats:
+def _scores(rows: Rows, fit: DevianceFit, ids: Ints, coefs: Floats) -> Floats:
     """The score of the other rows at each deleted row's coefficients."""
     shift, total = fit.factor.shift, np.zeros((len(ids), len(fit.factor.shift)))
     combinations = np.column_stack([coefs, np.zeros(len(ids))])
@@ -180,9 +188,10 @@ def _without(rows: Rows, row: int) -> Rows:
     return rows.drop(rows.ids == row)
 
 
-def _finish(pair: tuple[Any, _Newton], solved: SolvedDeletions) -> Any:
-    measures, step = pair[0].copy(), pair[1]
+def _finish(pair: tuple[GLMMeasures, _Newton], solved: SolvedDeletions) -> GLMMeasures:
+    measures, step = pair
     newton = (step.fit_change, step.distance, np.zeros(len(step.rows), dtype=bool), step.push)
     deletion = Deletion.of(step.rows, measures.fit, newton, solved)
-    measures.deletion = deletion if solved.drift is None else replace(deletion, share=step.share)
-    return measures
+    return measures.with_deletion(
+        replace(deletion, share=None if solved.drift is None else step.share)
+    )

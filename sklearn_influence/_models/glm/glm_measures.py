@@ -13,8 +13,9 @@ import numpy as np
 from ..._linalg.arrays import Floats, Mask, quiet
 from ..._linalg.rows import Rows
 from ..families import Family, Slopes
-from ..least_squares.closed_forms import SolvedMeasures
-from ..row_measures import measure
+from ..interface import measure
+from ..least_squares.solved import SolvedMeasures
+from .deviance_fit import DevianceFit
 from .quantile_residuals import quantile_residuals
 from .walls import on_wall
 
@@ -29,6 +30,7 @@ def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Slopes]
 
 class GLMMeasures(SolvedMeasures):
     NEEDS_DESIGN = ("eta", "deletion")
+    fit: DevianceFit
 
     @measure
     def eta(self) -> Floats:
@@ -60,11 +62,9 @@ class GLMMeasures(SolvedMeasures):
 
     @measure
     def row_dispersion(self) -> Floats:
-        """The variance of each Pearson residual: under class weights, the other class's weight."""
+        """Under class weights, the other class's weight."""
         weights = self.fit.method.class_weight
-        if weights is None:
-            return np.broadcast_to(self.fit.scale**2, len(self.rows))
-        return np.where(self.rows.y, weights[0], weights[1])
+        return np.where(self.rows.y, *weights) if weights else super().row_dispersion
 
     @measure
     def score_squares(self) -> Floats:
@@ -103,7 +103,7 @@ class GLMMeasures(SolvedMeasures):
     def weighted_residuals(self) -> Floats:
         found = self._working[1]
         residuals = self.rows.weigh(found.score / np.sqrt(found.weight))
-        residuals[self.pinned | self.on_wall | self.fit.exact] = 0.0
+        residuals[self.pinned | self.on_wall | self.fit.has_zero_residuals] = 0.0
         return residuals
 
     @measure
@@ -114,7 +114,7 @@ class GLMMeasures(SolvedMeasures):
     @measure
     def studentized_residuals(self) -> Floats:
         fit, deviance, room = self.fit, self.deviance_residuals, self.complement
-        if len(set(fit.method.class_weight or ())) > 1:
+        if fit.score_variance is not None and len(set(fit.method.class_weight or ())) > 1:
             # With the leverage that the row's own weight would have in a fit as uncertain as this.
             (weights, eta), rows = self.unweighted, self.working
             variance = fit.factor.forms(rows, fit.score_variance) / rows.weights
@@ -156,7 +156,7 @@ class GLMMeasures(SolvedMeasures):
 
     @measure
     def dfbeta(self) -> Floats:
-        changes = self.fit.to_terms(self.coefficient_changes())
+        changes = self._term_changes()
         if self.fit.design is not None:
             changes[:, self.fit.diverging] = np.nan
         return changes
@@ -167,4 +167,6 @@ class GLMMeasures(SolvedMeasures):
         return self.weighted_residuals / self.fit.scale, self.slope, self.rows.weigh(1 / deviation)
 
     def plotted_residuals(self) -> Floats | None:
-        return quantile_residuals(self)
+        family, (weights, eta), scale = self.fit.family, self.unweighted, self.fit.scale
+        found = quantile_residuals(family, self.rows.y, family.mean(eta), weights, scale**2)
+        return np.where(np.isnan(found), self.deviance_residuals / scale, found)

@@ -90,19 +90,19 @@ def constant_deviance(
 def minimise(
     data: Parts[Rows],
     family: Family,
-    basis: Factor,
+    factor: Factor,
     start: Floats,
     limits: Limits,
     ridge: Floats | None = None,
     size: float | None = None,
 ) -> Optimum:
     """`ridge` is each term's L2. The tolerance is a share of `size`, by default the first value."""
-    to_coef, walls = basis.whitener[:-1], Walls(data, family, basis)
+    to_coef, walls = factor.whitener[:-1], Walls(data, family, factor)
 
     def look(coef: Floats, fisher: bool = False) -> tuple[float, Floats, Floats]:
         sums = data.map(
             partial(
-                _sums, family=family, basis=basis, coef=coef, fisher=fisher, margin=walls.margin
+                _sums, family=family, factor=factor, coef=coef, fisher=fisher, margin=walls.margin
             )
         )
         deviance, gradient, hessian = sums.reduce(add)
@@ -110,7 +110,7 @@ def minimise(
             return deviance, gradient, hessian
         pull = ridge * coef
         return (
-            deviance + pull @ coef,
+            deviance + float(pull @ coef),
             gradient - pull @ to_coef,
             hessian + to_coef.T * ridge @ to_coef,
         )
@@ -140,14 +140,14 @@ def minimise(
             move = vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * largest))
         step, gain = to_coef @ move, float(move @ gradient)
         # Nearly dependent columns leave rounding in the predictor, and so in the deviance.
-        blur = basis.arithmetic_noise(coef) * np.sqrt(largest)
+        blur = factor.arithmetic_noise(coef) * np.sqrt(largest)
         noise = 1e-13 * value + np.sqrt(value) * blur
         if gain <= limits.tol * size + 0.01 * noise + blur**2:
             found = Optimum(coef + step, n_iter, True, size)
             if family.wall:
                 found = replace(found, wall_rows=walls.count(found.coef), wall_margin=walls.margin)
             steady = gain > _STEADY * last and ridge is None
-            return _with_separation(data, basis, found, step, family) if steady else found
+            return _with_separation(data, factor, found, step, family) if steady else found
         for _ in range(_HALVINGS):
             trial = look(coef + step)
             if trial[0] <= value + noise and np.isfinite(trial[2]).all():
@@ -161,9 +161,9 @@ def minimise(
 
 @quiet
 def _sums(
-    rows: Rows, family: Family, basis: Factor, coef: Floats, fisher: bool, margin: float
-) -> tuple[Any, ...]:
-    eta = rows.predictor(basis.shift, coef)
+    rows: Rows, family: Family, factor: Factor, coef: Floats, fisher: bool, margin: float
+) -> tuple[float, Floats, Floats]:
+    eta = rows.predictor(factor.shift, coef)
     scores, curvature = np.empty((2, len(rows)))
 
     def work(share: slice) -> float:
@@ -178,14 +178,14 @@ def _sums(
     deviance = sum(in_threads(work, len(rows)))
     if margin:  # the walls hold these rows, and their weights would keep them from leaving
         curvature[on_wall(family, rows.y, eta, margin)] = 0.0
-    return deviance, gradient_of(rows, basis, rows.weigh(scores)), gram(rows, basis, curvature)
+    return deviance, gradient_of(rows, factor, rows.weigh(scores)), gram(rows, factor, curvature)
 
 
 def _with_separation(
-    data: Parts[Rows], basis: Factor, found: Optimum, step: Floats, family: Family
+    data: Parts[Rows], factor: Factor, found: Optimum, step: Floats, family: Family
 ) -> Optimum:
     def count(rows: Rows) -> int:
-        moves = rows.unweigh(rows.times(basis.shift, np.append(step, 0.0)))
+        moves = rows.unweigh(rows.times(factor.shift, np.append(step, 0.0)))
         at_edge = ~np.isfinite(family.predictor(rows.y))
         return int(np.count_nonzero(at_edge & (np.abs(moves) > _RUNNING)))
 

@@ -29,14 +29,14 @@ _LEAST_CURVATURE = 1e-6
 
 
 def on_wall(family: Family, y: Floats, eta: Floats, margin: float) -> Mask:
-    return (y == family.mean(0.0)) & (family.wall * eta < 10 * margin)
+    return (y == family.edge) & (family.wall * eta < 10 * margin)
 
 
 class Walls:
-    def __init__(self, data: Parts[Rows], family: Family, basis: Factor) -> None:
-        self.data, self.family, self.basis, self.margin = data, family, basis, 0.0
+    def __init__(self, data: Parts[Rows], family: Family, factor: Factor) -> None:
+        self.data, self.family, self.factor, self.margin = data, family, factor, 0.0
         # One row per constraint: its terms and its offset, signed so that inward is positive.
-        self.known: Floats = np.empty((0, len(basis.shift)))
+        self.known: Floats = np.empty((0, len(factor.shift)))
         if family.wall:
             total, count = data.map(lambda rows: (rows.y.sum(), len(rows))).reduce(add)
             self.margin = _MARGIN * (total / count if family.link == "identity" and total else 1.0)
@@ -44,12 +44,12 @@ class Walls:
     def best_move(self, coef: Floats, gradient: Floats, values: Floats, vectors: Floats) -> Floats:
         """Whitened, given the Hessian's eigenvalues and eigenvectors."""
         root = vectors / np.sqrt(np.maximum(values, _LEAST_CURVATURE * values[-1] or 1.0))
-        to_coef, free = self.basis.whitener[:-1], root @ (gradient @ root)
+        to_coef, free = self.factor.whitener[:-1], root @ (gradient @ root)
         for _ in range(len(coef) + 50):
             room = self.known @ np.append(coef + to_coef @ free, 1.0) - self.margin
             move = free + root @ _shortest(self.known[:, :-1] @ to_coef @ root, -room)
             look = partial(
-                _broken, self.family, self.basis.shift, self.margin, coef + to_coef @ move
+                _broken, self.family, self.factor.shift, self.margin, coef + to_coef @ move
             )
             known = np.unique(np.vstack([self.known, *self.data.map(look).collect()]), axis=0)
             if len(known) == len(self.known):
@@ -58,7 +58,7 @@ class Walls:
         return move
 
     def count(self, coef: Floats) -> int:
-        family, shift, margin = self.family, self.basis.shift, self.margin
+        family, shift, margin = self.family, self.factor.shift, self.margin
         return count_true(
             self.data.map(lambda rows: on_wall(family, rows.y, rows.predictor(shift, coef), margin))
         )

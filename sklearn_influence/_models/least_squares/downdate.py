@@ -8,15 +8,19 @@ rows that might be outliers under that bound need their new leverage.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Ints, Mask
+from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.factor import gradient_of, gram
+from ..._linalg.parts import Parts
 from ..._linalg.products import SparseProducts
-from ..interface import Plane
-from ..row_measures import RowMeasures
+from ..._linalg.rows import Rows
+from ..interface import RowMeasures
 from ..t_tests import critical_t
+from .model import LeastSquaresMeasures
+from .solver import solve
 
 # A downdate subtracts, so it is abandoned once this little of H, of 1 - h or of SSE is left.
 _LEAST_SHARE = 0.1
@@ -25,13 +29,27 @@ _LEAST_SSE = 1e-8
 _CLEARANCE = 1e9
 
 
+class LeastSquaresPlane(NamedTuple):
+    shift: Floats
+    coef: Floats  # in the coordinates of `shift`
+    scale: float
+
+    @classmethod
+    def of(cls, data: Parts[Rows]) -> LeastSquaresPlane:
+        solution = solve(data)
+        return cls(solution.factor.shift, solution.coef, solution.scale)
+
+
 def downdated_rounds(
     measures: RowMeasures, removed: Mask, alpha: float
-) -> Iterator[tuple[Plane, Ints]]:
+) -> Iterator[tuple[LeastSquaresPlane, Ints]]:
     """Test and remove, while the caller asks and the result is as accurate as a refit's.
 
-    Each round gives the fit without the rows removed before it, and its outliers.
+    Each round gives the fit without the rows removed before it, and its outliers. Other models
+    have none.
     """
+    if not isinstance(measures, LeastSquaresMeasures):
+        return
     fit, rows, factor = measures.fit, measures.rows, measures.fit.factor
     if isinstance(rows.products(factor.shift), SparseProducts):
         return  # a sparse refit costs less than the eigenvalues
@@ -50,7 +68,7 @@ def downdated_rounds(
             return
         root = vectors / np.sqrt(values)
         step = factor.whitener[:-1] @ (root @ (gradient @ root))
-        coef, residuals = coef - step, residuals + rows.fit_change(factor.shift, step)
+        coef, residuals = coef - step, residuals + rows.times(factor.shift, np.append(step, 0.0))
         residuals[gone] = 0.0
         squares = residuals**2
         sse = squares.sum()
@@ -67,4 +85,4 @@ def downdated_rounds(
         if (complement < _LEAST_SHARE).any():
             return
         leaving = few[squares[few] > complement * limit]
-        yield Plane(factor.shift, coef, float(np.sqrt(sse / (df + 1)))), leaving
+        yield LeastSquaresPlane(factor.shift, coef, float(np.sqrt(sse / (df + 1)))), leaving

@@ -15,13 +15,16 @@ from ..._linalg.factor import factorise, reveal_rank
 from ..._linalg.parts import Whole
 from ..._linalg.rows import Rows
 from ..._linalg.triangle import Triangle, absorb
-from ..interface import Fit, MeanShift
+from ..capabilities import HasScale, MeanShift
 from .solver import Solution, solve
 
 
 @quiet
 def linear_mean_shift(
-    fit: Fit, rows: Rows, which: Ints, refit: Callable[[Rows, Solution], tuple[Floats, float, bool]]
+    fit: HasScale,
+    rows: Rows,
+    which: Ints,
+    refit: Callable[[Rows, Solution], tuple[Floats, float, bool]],
 ) -> MeanShift:
     """`refit` takes the other rows and their least squares, and gives (coef, scale, converged)."""
     shift, group, others = fit.factor.shift, rows.take(which), Whole(rows.drop(which))
@@ -29,7 +32,7 @@ def linear_mean_shift(
     solution = solve(others, factor)
     coef, scale, converged = refit(others.value, solution)
 
-    errors = np.zeros(len(group)) if fit.exact else group.residuals(shift, coef)
+    errors = np.zeros(len(group)) if fit.has_zero_residuals else group.residuals(shift, coef)
     predictable = np.where(factor.predicts(group), 1.0, np.nan)
     std_error = scale * np.sqrt(1 + factor.leverage(group))
 

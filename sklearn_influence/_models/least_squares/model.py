@@ -1,10 +1,9 @@
-"""Least squares as a model, and what every fit that starts from it inherits."""
+"""Least squares as a model: the smallest, and the one to read first."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,23 +11,16 @@ from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..interface import Condition, Fit, MeanShift, Method, Plane
-from ..row_measures import RowMeasures, Vectors
-from .closed_forms import LeastSquaresMeasures
-from .downdate import downdated_rounds
+from ..capabilities import HasLeastSquares, HasMeanShift, HasSandwich, MeanShift
+from ..interface import Condition, Method, Vectors, measure
 from .linear_shift import linear_mean_shift
-from .solver import LeastSquares, fit_least_squares, solve
+from .solved import SolvedFit, SolvedMeasures, find_constant
+from .solver import fit_least_squares, solve
 
 
 @dataclass(frozen=True)
 class LeastSquaresMethod(Method):
-    @property
-    def name(self) -> str:
-        return "ols"
-
-    @property
-    def title(self) -> str:
-        return "Least-squares"
+    title, name = "Least-squares", "ols"
 
     def fit(
         self, data: Parts[Rows], factor: Factor | None = None
@@ -38,57 +30,29 @@ class LeastSquaresMethod(Method):
 
 
 @dataclass(frozen=True, eq=False)
-class SolvedFit(Fit):
-    """A fit that holds a least-squares solution, whose factor is the design's."""
-
-    method: Method
-    least_squares: LeastSquares
-    with_intercept: Factor | None  # if there is none, but the columns sum to a constant
+class LinearFit(SolvedFit, HasLeastSquares, HasMeanShift):
+    """A fit of y itself: least squares, or a robust fit that starts from it."""
 
     @property
-    def factor(self) -> Factor:
-        return self.least_squares.factor
-
-    @property
-    def centred(self) -> Factor:
-        return self.with_intercept or self.factor
-
-    @property
-    def pinned_ids(self) -> Ints:
-        return self.least_squares.recomputed.ids[self.least_squares.recomputed.pinned]
-
-    def conditions(self, names: Sequence[str]) -> list[Condition]:
-        if self.df > 1:
-            return []
-        missing = (
-            "measures that delete a row" if self.df else "the scale and all that depends on it"
-        )
-        text = (
-            f"Too few rows: {self.factor.n} for {self.factor.rank} independent coefficients. "
-            f"Predictions work, but {missing} cannot be estimated and are NaN, and filters remove "
-            "nothing. Add rows or drop features."
-        )
-        return [Condition(text)]
-
-
-@dataclass(frozen=True, eq=False)
-class LinearFit(SolvedFit):
-    """A fit of y itself."""
-
-    @property
-    def null_deviance(self) -> float:
+    def total_squares(self) -> float:
         explained = self.effects(self.factor, self.least_squares.coef)
         total = float(explained @ explained) + self.least_squares.sse
         return total if np.sqrt(total) > self.factor.noise(self.least_squares.coef) else np.nan
 
     @property
-    def as_least_squares(self) -> Fit:
+    def as_least_squares(self) -> LeastSquaresFit:
         return LeastSquaresFit(LeastSquaresMethod(), self.least_squares, self.with_intercept)
+
+    def slope_test(self) -> tuple[float, int]:
+        effects = self.effects(self.information, self.coef)
+        tested = self.information.rank - self.collinearity_factor.intercept
+        constant_y = np.isnan(self.total_squares)
+        return np.nan if constant_y else float(effects @ effects / self.error_scale**2), tested
 
 
 @dataclass(frozen=True, eq=False)
-class LeastSquaresFit(LinearFit):
-    """It also stands for any other method when it is exact, since all of them then agree."""
+class LeastSquaresFit(LinearFit, HasSandwich):
+    """It also stands for a robust method when no residual is left, since they then agree."""
 
     fixed_scale: float | None = None
 
@@ -101,7 +65,7 @@ class LeastSquaresFit(LinearFit):
         return self.fixed_scale or self.least_squares.scale
 
     @property
-    def tau(self) -> float:
+    def error_scale(self) -> float:
         return self.least_squares.scale
 
     @property
@@ -109,37 +73,65 @@ class LeastSquaresFit(LinearFit):
         return self.least_squares.sse
 
     @property
-    def exact(self) -> bool:
+    def has_zero_residuals(self) -> bool:
         return self.least_squares.sse == 0
+
+    @property
+    def studentized_df(self) -> float:
+        return self.df - 1
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         text = (
             "The fit is exact: every residual is zero to within rounding. No row is an outlier, "
             "and measures that divide by the scale are NaN. Check that y is not computed from X."
         )
-        own = [Condition(text, matters_to_filters=False)] if self.exact and self.df else []
+        own = (
+            [Condition(text, matters_to_filters=False)]
+            if self.has_zero_residuals and self.df
+            else []
+        )
         return super().conditions(names) + own
 
-    def measures(self, rows: Rows, vectors: Vectors | None = None) -> RowMeasures:
+    def measures(self, rows: Rows, vectors: Vectors | None = None) -> LeastSquaresMeasures:
         return LeastSquaresMeasures(self, rows, vectors)
 
-    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+    def refit(self, others: Parts[Rows]) -> tuple[Floats, bool]:
         return solve(others, factorise(others, self.factor.shift)).coef, True
 
-    def later_rounds(
-        self, measures: Any, removed: Mask, alpha: float
-    ) -> Iterator[tuple[Plane, Ints]]:
-        return downdated_rounds(measures, removed, alpha)
-
     def mean_shift(self, rows: Rows, which: Ints) -> MeanShift:
-        return linear_mean_shift(
-            self, rows, which, lambda _, plain: (plain.coef, plain.scale, True)
-        )
+        return linear_mean_shift(self, rows, which, lambda _, fit: (fit.coef, fit.scale, True))
 
 
-def find_constant(data: Parts[Rows], factor: Factor) -> Factor | None:
-    """A column of ones, or a full one-hot set, is an intercept by another name."""
-    if factor.intercept or factor.n == factor.rank:
-        return None
-    wider = factorise(data.map(lambda rows: replace(rows, intercept=True, prepared=None)))
-    return wider if wider.rank == factor.rank else None
+class LeastSquaresMeasures(SolvedMeasures):
+    NEEDS_DESIGN = ()  # the vectors hold it all
+    fit: LeastSquaresFit
+
+    @measure
+    def weighted_residuals(self) -> Floats:
+        if self.fit.has_zero_residuals:
+            return np.zeros(len(self.rows))
+        residuals, few = self.vectors.residuals, self.recomputed
+        if residuals is None:
+            residuals = self.fit.least_squares.residuals(self.rows)
+        if len(few.ids):
+            residuals = residuals.copy()
+            residuals[few.ids] = np.where(few.pinned, 0.0, few.deleted_residual * few.complement)
+        return residuals
+
+    @measure
+    def deletion_is_exact(self) -> Mask:
+        return ~self.pinned
+
+    @measure
+    def weighted_deleted_residuals(self) -> Floats:
+        return self.weighted_residuals / self.complement
+
+    @measure
+    def deleted_scale(self) -> Floats:
+        fit = self.fit
+        if fit.df <= 1 or fit.has_zero_residuals:
+            return np.where(self.pinned | (fit.df <= 1), np.nan, fit.scale)
+        sse = fit.deviance - self.weighted_residuals * self.weighted_deleted_residuals
+        sse[self.recomputed.ids] = self.recomputed.deleted_sse
+        sse /= fit.df - 1
+        return np.sqrt(sse, out=sse)

@@ -18,10 +18,10 @@ from ..._linalg.arrays import Floats, Ints, Mask, invert_triangle, lazy, lengths
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
-from ..interface import MeanShift
-from ..row_measures import RowMeasures, Vectors, measure
-from .closed_forms import LeastSquaresMeasures
-from .model import LeastSquaresFit, LeastSquaresMethod
+from ..capabilities import MeanShift
+from ..interface import Vectors, measure
+from ..row_measures import ScaledMeasures
+from .model import LeastSquaresFit, LeastSquaresMeasures, LeastSquaresMethod
 from .solver import solve
 
 
@@ -58,22 +58,22 @@ class ShortestMethod(LeastSquaresMethod):
 @dataclass(frozen=True, eq=False)
 class ShortestFit(LeastSquaresFit):
     @lazy
-    def metric(self) -> Factor:
+    def information(self) -> Factor:
         return _shortest(self.factor)
 
     @lazy
     def coef(self) -> Floats:
-        return _restated(self.metric, self.least_squares.coef)
+        return _restated(self.information, self.least_squares.coef)
 
     @lazy
     def unit_errors(self) -> Floats:
-        errors = lengths(self.metric.term_root, axis=1)
+        errors = lengths(self.information.term_root, axis=1)
         return np.where(errors > 0, errors, np.nan)
 
-    def measures(self, rows: Rows, vectors: Vectors | None = None) -> RowMeasures:
+    def measures(self, rows: Rows, vectors: Vectors | None = None) -> ShortestMeasures:
         return ShortestMeasures(self, rows, vectors)
 
-    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
+    def refit(self, others: Parts[Rows]) -> tuple[Floats, bool]:
         factor = factorise(others, self.factor.shift)
         return _restated(_shortest(factor), solve(others, factor).coef), True
 
@@ -89,12 +89,12 @@ def _restated(factor: Factor, coef: Floats) -> Floats:
 class ShortestMeasures(LeastSquaresMeasures):
     @measure
     def weighted_deleted_residuals(self) -> Floats:
-        errors, metric = self.weighted_residuals / self.complement, self.fit.metric
+        errors, information = self.weighted_residuals / self.complement, self.fit.information
         first, Q = (
-            int(metric.intercept),
-            self.rows.take(self.pinned).times(metric.shift, metric.whitener),
+            int(information.intercept),
+            self.rows.take(self.pinned).times(information.shift, information.whitener),
         )
-        free = Q @ metric.term_root[first:].T
+        free = Q @ information.term_root[first:].T
         errors[self.pinned] = free @ self.fit.coef[first:] / row_squares(free)
         return errors
 
@@ -107,7 +107,7 @@ class ShortestMeasures(LeastSquaresMeasures):
         return self.weighted_deleted_residuals
 
     def coefficient_changes(self) -> Floats:
-        changes, few = RowMeasures._one_step_changes(self), self.recomputed
+        changes, few = ScaledMeasures._one_step_changes(self), self.recomputed
         if self.fit.factor.kept.all():
             known = few.ids[~few.pinned]
             changes[known] = few.direction[~few.pinned] * self.push[known, None]

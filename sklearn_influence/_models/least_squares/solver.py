@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, row_squares, split_product
+from ..._linalg.arrays import Floats, Ints, split_product
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..row_measures import Vectors
+from ..interface import Vectors
 from .cancellation import RecomputedRows, cancels, recompute
 
 NOTHING_TO_FIT = "X is all zeros and there is no intercept, so there is nothing to fit."
@@ -118,16 +118,12 @@ def _scan(rows: Rows, factor: Factor, coef: Floats, with_leverage: bool) -> tupl
     residuals, leverage = np.empty(len(rows)), np.zeros(len(rows))
     gradient = np.zeros(len(factor.shift))
     combination = np.append(-coef, 1.0)
-    product = split_product if factor.n <= _SPLIT_PRODUCT_ROWS else np.matmul
-    if factor.n > _SPLIT_PRODUCT_ROWS and (products := factor.shortcut(rows)):
-        residuals = products.times(combination)
-        gradient = products.project(residuals)
-        leverage = factor.leverage(rows) if with_leverage else leverage
-    else:
-        for span, Z in rows.blocks(factor.shift):
-            gradient += product(np.matmul(Z, combination, out=residuals[span]), Z)
-            if with_leverage:
-                leverage[span] = row_squares(factor.whiten(Z))
+    small = factor.n <= _SPLIT_PRODUCT_ROWS
+    for span, piece in factor.pieces(rows, dense=small):
+        residuals[span] = part = piece.times(factor.shift, combination)
+        gradient += split_product(part, piece.X) if small else piece.project(factor.shift, part)
+        if with_leverage:
+            leverage[span] = factor.leverage(piece)
     sse = float(np.einsum("i,i", residuals, residuals))
     few = np.flatnonzero(cancels(residuals, leverage, sse) if with_leverage else ())
     Z = rows.take(few).dense(factor.shift) if len(few) else np.empty((0, len(factor.shift)))

@@ -8,48 +8,37 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._linalg.arrays import Floats, Mask, lazy, lengths, quiet, row_squares
+from ..._linalg.arrays import Floats, Mask, Matrix, lazy, lengths, quiet, row_squares
 from ..._linalg.factor import Factor, reveal_rank
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._linalg.triangle import Triangle, triangulate
+from ..capabilities import HasCollinearity, HasPenalty, HasRecords, HasSquares, SolvesDeletions
 from ..families import SQUARED_ERROR, Binomial
-from ..glm.glm_fit import GLMFit, GLMMethod, at_optimum
+from ..glm.deviance_fit import DevianceFit, DevianceMethod
+from ..glm.glm_deletion import GLMDeletions
+from ..glm.glm_fit import at_optimum, with_weights_and_walls
 from ..glm.glm_measures import GLMMeasures
 from ..glm.newton import constant_start, minimise
-from ..interface import Condition, Fit
+from ..interface import Condition, Fit, RowMeasures, Vectors, measure
 from ..least_squares.solver import LeastSquares
-from ..row_measures import RowMeasures, Vectors, measure
 from .active_set import SCORE_SLACK, columns_of, solve_active_set
 from .near_interpolation import recompute_penalised
 from .row_space import RowSpace
 
-_NO_TESTS = (
-    "has no meaning for a penalised fit, which has no p-values or standard errors. Use "
-    "cooks_distance, studentized_residuals or loss_influence, or fit without a penalty."
-)
-_TESTS = (
-    "p_value",
-    "outlier_test",
-    "covariance",
-    "robust_errors",
-    "f_statistic",
-    "f_pvalue",
-    "adjusted_r2",
-    "mean_shift",
-    "fragility",
-    "local_influence",
-    "check_assumptions",
-)
+_TOO_WIDE: dict[type[Fit], str] = {
+    HasRecords: "no line can judge the records. Use 'cooks_distance'.",
+    HasCollinearity: "each is a combination of the others. Use dfbeta.",
+}
 
 
 @dataclass(frozen=True, eq=False)
-class PenalisedMethod(GLMMethod):
+class PenalisedMethod(DevianceMethod):
     ridge: float
     lasso: float
     per_weight: bool  # whether both are to be multiplied by the sum of the weights
@@ -60,6 +49,10 @@ class PenalisedMethod(GLMMethod):
     @property
     def is_linear(self) -> bool:
         return self.family == SQUARED_ERROR
+
+    @property
+    def kind(self) -> str:
+        return "a penalised fit" + " of a generalised linear model" * (not self.is_linear)
 
     def strengths(self, rows: Rows, total: float) -> tuple[Floats, Floats]:
         """Each term's L2 and L1."""
@@ -82,9 +75,13 @@ class PenalisedMethod(GLMMethod):
             optimum = solve_active_set(rows, self.family, shift, start, ridge, lasso, self.limits)
         else:
             assert triangle is not None
-            basis = reveal_rank(_with_ridge(triangle, ridge))
-            start = basis.solve() if self.is_linear else constant_start(data, self.family, basis)
-            optimum = minimise(data, self.family, basis, start, self.limits, ridge)
+            preconditioner = reveal_rank(_with_ridge(triangle, ridge))
+            start = (
+                preconditioner.solve()
+                if self.is_linear
+                else constant_start(data, self.family, preconditioner)
+            )
+            optimum = minimise(data, self.family, preconditioner, start, self.limits, ridge)
         working, (deviance, pearson, shares) = at_optimum(rows, self.family, shift, optimum.coef)
         if triangle is None or not self.is_linear:
             triangle = triangulate(working, shift)
@@ -102,7 +99,9 @@ class PenalisedMethod(GLMMethod):
             deviance = pearson = float(residuals @ residuals) if len(few.ids) else pearson
         y, weights = rows.y, rows.weights
         spread = weights @ (y - rows.intercept * (weights @ y) / total) ** 2
-        fit = PenalisedFit(
+        closed = self.is_linear and not (self.per_weight or self.lasso)
+        kind = RidgeFit if closed else ElasticNetFit if self.is_linear else IteratedFit
+        fit = kind(
             self,
             LeastSquares(factor, optimum.coef, pearson, few),
             None,
@@ -117,11 +116,11 @@ class PenalisedMethod(GLMMethod):
             float(leverage.sum()),
             triangle,
         )
-        return fit.finished(data), Vectors(leverage=leverage)
+        return with_weights_and_walls(fit, data), Vectors(leverage=leverage)
 
 
 @dataclass(frozen=True, eq=False)
-class PenalisedFit(GLMFit):
+class PenalisedFit(DevianceFit, HasPenalty):
     method: PenalisedMethod
     ridge: Floats
     lasso: Floats
@@ -130,39 +129,12 @@ class PenalisedFit(GLMFit):
     triangle: Triangle  # of X'WX alone, with every term
 
     @property
-    def is_linear(self) -> bool:
-        return self.method.is_linear
-
-    @property
-    def shrinks(self) -> bool:
-        return self.method.per_weight
-
-    @property
-    def has_kinks(self) -> bool:
-        return self.method.lasso > 0
-
-    @property
     def rank(self) -> float:
         return self.trace
 
-    @property
-    def df(self) -> Any:
-        return self.factor.n - self.trace
-
-    @property
-    def studentized_df(self) -> float:
-        return np.inf
-
     @lazy
-    def centred(self) -> Factor:
+    def collinearity_factor(self) -> Factor:
         return reveal_rank(self.triangle)
-
-    @property
-    def unpenalised(self) -> Factor:
-        return self.centred
-
-    def effects(self, factor: Factor, coef: Floats) -> Floats:
-        return (factor.R @ coef)[int(factor.intercept) :]
 
     @lazy
     def distance_root(self) -> Floats:
@@ -194,85 +166,110 @@ class PenalisedFit(GLMFit):
         space = self.method.space
         return coefs if space is None else space.to_terms(coefs, self.factor.intercept)
 
-    def embed(self, X: Any) -> Any:
+    def embed(self, X: Matrix) -> Matrix:
         return X if self.method.space is None else self.method.space.embed(X)
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         text = "The penalised fit did not converge. Check that X and y are its training data."
         return self._boundary() if self.converged else [Condition(text, ConvergenceWarning)]
 
-    def refusal(self, member: str) -> str | None:
-        if member in _TESTS:
-            return f"{member} {_NO_TESTS}"
+    def obstacle(self, capability: type[Fit]) -> str | None:
         wide = self.method.space is not None or len(self.coef) > self.factor.n
-        if member == "gross_error" and wide:
-            return (
-                "With more features than rows, no line can judge the records. Use 'cooks_distance'."
-            )
-        if member in ("vif", "condition_number", "partial_views") and wide:
-            return "With more features than rows, each is a combination of the others. Use dfbeta."
-        if self.is_linear:
-            return None
-        return super().refusal(member)
+        if wide and capability in _TOO_WIDE:
+            return f"With more features than rows, {_TOO_WIDE[capability]}"
+        return super().obstacle(capability)
 
-    def measures(self, rows: Rows, vectors: Vectors | None = None) -> RowMeasures:
+    def measures(self, rows: Rows, vectors: Vectors | None = None) -> PenalisedMeasures:
         return PenalisedMeasures(self, rows, vectors)
 
-    @property
-    def has_closed_form(self) -> bool:
-        return self.is_linear and not (self.shrinks or self.has_kinks)
-
-    @property
-    def solves_deletions(self) -> bool:
-        """Even one step must allow for a penalty that shrinks."""
-        return not self.has_closed_form and (self.shrinks or self.deletion != "one_step")
-
-    @property
-    def deletion(self) -> str:
-        solved = self.method.deletion if self.converged else "one_step"
-        return "closed_form" if self.has_closed_form else solved
-
-    def refit(self, others: Parts[Rows], left: float = 1.0) -> tuple[Floats, bool]:
-        ridge, limits = left * self.ridge, self.method.limits
-        if self.has_kinks:
-            rows, shift = others.gather("A penalised fit"), self.factor.shift
-            found = solve_active_set(
-                rows, self.family, shift, self.coef, ridge, left * self.lasso, limits
-            )
+    def refit(self, others: Parts[Rows]) -> tuple[Floats, bool]:
+        rows, limits = others.gather("A penalised fit"), self.method.limits
+        ridge, lasso = self.method.strengths(rows, float(rows.weights.sum()))
+        if self.method.lasso:
+            shift = self.factor.shift
+            found = solve_active_set(rows, self.family, shift, self.coef, ridge, lasso, limits)
         else:
             found = minimise(others, self.family, self.factor, self.coef, limits, ridge)
         return found.coef, found.converged
 
     def penalty_share(self, rows: Rows) -> Floats:
-        return rows.weights / self.total_weight * self.shrinks
+        return rows.weights / self.total_weight * self.method.per_weight
 
     def penalty_slope(self, coefs: Floats) -> Floats:
         return self.ridge * coefs + self.lasso * np.sign(self.coef)
 
+
+class RidgeFit(PenalisedFit, HasSquares):
+    @property
+    def total_squares(self) -> float:
+        return self.optimum.first_deviance or np.nan
+
+
+class IteratedFit(PenalisedFit, SolvesDeletions):
+    @property
+    def deletion(self) -> str:
+        return self.method.deletion if self.converged else "one_step"
+
+    @property
+    def has_deletions_to_solve(self) -> bool:
+        """Even one step must allow for a penalty that shrinks."""
+        return self.method.per_weight or self.deletion != "one_step"
+
+    def with_deletions(self, parts: Parts[RowMeasures]) -> Parts[RowMeasures]:
+        return _PenalisedDeletions(self, self.deletion).solve(cast(Parts[GLMMeasures], parts))
+
+
+class ElasticNetFit(IteratedFit, RidgeFit):
+    """Of squared error, with an L1 term or a penalty that grows with the weights."""
+
+
+class _PenalisedDeletions(GLMDeletions):
+    """An L1 penalty is a linear term for as long as the active set holds, which is checked."""
+
+    fit: PenalisedFit
+
+    def share(self, rows: Rows) -> Floats:
+        return self.fit.penalty_share(rows)
+
+    def drift(self) -> Floats | None:
+        fit = self.fit
+        return (
+            fit.penalty_slope(fit.coef) @ fit.factor.whitener[:-1]
+            if fit.method.per_weight
+            else None
+        )
+
+    def always_solves(self) -> bool:
+        return self.fit.method.lasso > 0 or super().always_solves()
+
+    def balance(self, coefs: Floats, scores: Floats, left: Floats) -> tuple[Floats, Mask]:
+        fit = self.fit
+        stays_out = np.abs(scores) <= SCORE_SLACK * np.outer(left, fit.lasso)
+        holds = np.where(fit.coef == 0, stays_out, coefs * fit.coef > 0) | (fit.lasso == 0)
+        return scores - left[:, None] * fit.penalty_slope(coefs), holds.all(axis=1)
+
     @quiet
-    def hidden_distances(self, measures: Any, push: Floats) -> Floats | float:
+    def hidden_distances(self, measures: GLMMeasures, push: Floats) -> Floats | float:
         """To first order, from the inactive terms whose scores the deletion takes past L1."""
-        out = np.flatnonzero((self.coef == 0) & (self.lasso > 0))
+        fit = self.fit
+        out = np.flatnonzero((fit.coef == 0) & (fit.lasso > 0))
         if not len(out):
             return 0.0
-        rows, factor, T = measures.working, self.factor, self.triangle.matrix
+        rows, factor, T = measures.working, fit.factor, fit.triangle.matrix
         on_active = (T @ factor.whitener).T @ T[:, out]
-        room = row_squares(T[:, out].T) + self.ridge[out] - row_squares(on_active.T)
+        room = row_squares(T[:, out].T) + fit.ridge[out] - row_squares(on_active.T)
         scores, extra = rows.project(factor.shift, measures.push)[out], np.empty(len(rows))
         for span, Z in rows.blocks(factor.shift):
             own = Z[:, out] - factor.whiten(Z) @ on_active
-            excess = np.maximum(np.abs(scores - own * push[span, None]) - self.lasso[out], 0.0)
+            excess = np.maximum(np.abs(scores - own * push[span, None]) - fit.lasso[out], 0.0)
             left = np.maximum(room - own**2 / measures.complement[span, None], 1e-6 * room)
             extra[span] = np.nansum(excess**2 / left, axis=1)
         return extra
 
-    def keeps_active_set(self, coefs: Floats, scores: Floats, left: Floats) -> Mask:
-        stays_out = np.abs(scores) <= SCORE_SLACK * np.outer(left, self.lasso)
-        holds = np.where(self.coef == 0, stays_out, coefs * self.coef > 0)
-        return np.all(holds | (self.lasso == 0), axis=1)
-
 
 class PenalisedMeasures(GLMMeasures):
+    fit: PenalisedFit
+
     @measure
     def complement(self) -> Floats:
         """NaN at leverage 1. The row is not pinned: a penalty leaves it a residual, and a refit."""
@@ -283,25 +280,28 @@ class PenalisedMeasures(GLMMeasures):
     @measure
     def weighted_residuals(self) -> Floats:
         residuals, few = super().weighted_residuals, self.recomputed
-        if self.fit.has_closed_form:
+        if not isinstance(self.fit, SolvesDeletions):
             residuals[few.ids] = np.nan_to_num(few.deleted_residual * few.complement)
         return residuals
 
     @measure
     def beyond_newton(self) -> Mask:
-        return super().beyond_newton | ((self.leverage > 0.99) & self.fit.has_kinks)
+        return super().beyond_newton | ((self.leverage > 0.99) & (self.fit.method.lasso > 0))
 
     @measure
     def deletion_is_exact(self) -> Mask:
         if self.deletion is not None:
             return self.deletion.is_exact
-        return np.full(len(self.rows), self.fit.has_closed_form)
+        return np.full(len(self.rows), not isinstance(self.fit, SolvesDeletions))
 
     def coefficient_changes(self) -> Floats:
         return self._all_changes()
 
+    def _term_changes(self) -> Floats:
+        return self.fit.to_terms(self.coefficient_changes())
+
     def plotted_residuals(self) -> Floats | None:
-        return None if self.fit.is_linear else super().plotted_residuals()
+        return None if self.fit.method.is_linear else super().plotted_residuals()
 
 
 def _with_ridge(triangle: Triangle, ridge: Floats) -> Triangle:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.arrays import Floats, Ints
+from ..._linalg.arrays import Floats, Ints, Matrix
 
 _LONG = 1000.0  # of squared lengths, over that of the longest after the first n
 
@@ -38,7 +38,7 @@ class RowSpace:
         real = values > 1e-14 * values[-1]
         return cls(X, centre, vectors[:, real] / np.sqrt(values[real]), np.flatnonzero(long))
 
-    def embed(self, X: Any) -> Floats:
+    def embed(self, X: Matrix) -> Floats:
         if not sparse.issparse(self.X):
             X = _dense(X) - self.centre
         return np.hstack([_dense(X[:, self.own]), _dense(X @ self.X.T) @ self.mixing])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -61,18 +61,18 @@ def s_scales(residuals: Floats, df: int, start: Floats | None, tol: float) -> Fl
     return scales
 
 
-def basis_for(rows: Rows, factor: Factor, rejected: Mask, tame: Floats) -> Factor:
+def preconditioner_for(rows: Rows, factor: Factor, rejected: Mask, tame: Floats) -> Factor:
     """The factor with far-out rejected rows pulled in, as they would flatten all the others."""
     weights = np.where(rejected, tame, 1.0)
     if weights.min() > 1e-2:
         return factor
-    basis = factorise(Whole(rows.reweight(weights)), factor.shift)
-    return basis if np.array_equal(basis.kept, factor.kept) else factor
+    preconditioner = factorise(Whole(rows.reweight(weights)), factor.shift)
+    return preconditioner if np.array_equal(preconditioner.kept, factor.kept) else factor
 
 
 def descend(
     rows: Rows,
-    basis: Factor,
+    factor: Factor,
     start: Floats,
     scale: float | None,
     limits: Limits,
@@ -82,29 +82,29 @@ def descend(
 
     `curvature` stands in for Q' diag(weights) Q, which it need only approximate.
     """
-    curvature = curvature or partial(gram, rows, basis)
+    curvature = curvature or partial(gram, rows, factor)
     loss = S_LOSS if scale is None else M_LOSS
-    df, spread = basis.n - basis.rank, response_spread(rows, basis.shift)
-    to_coef = basis.whitener[:-1]
-    coef, residuals = start, rows.residuals(basis.shift, start)
+    df, spread = factor.n - factor.rank, response_spread(rows, factor.shift)
+    to_coef = factor.whitener[:-1]
+    coef, residuals = start, rows.residuals(factor.shift, start)
     s = s_scale(residuals, df) if scale is None else scale
-    inverse, last_length = np.eye(basis.rank), 0.0
+    inverse, last_length = np.eye(factor.rank), 0.0
     for n_iter in range(1, limits.max_iter + 1):
-        level = collapse_level(basis, coef, spread)
+        level = collapse_level(factor, coef, spread)
         if scale is None and s <= level:
-            return Estimate(coef, 0.0, basis, n_iter, True, 100 * level)
+            return Estimate(coef, 0.0, factor, n_iter, True, 100 * level)
         u = residuals / s
-        gradient = gradient_of(rows, basis, s * loss.psi(u))
-        tolerance = step_tolerance(basis, coef, s, limits.tol)
+        gradient = gradient_of(rows, factor, s * loss.psi(u))
+        tolerance = step_tolerance(factor, coef, s, limits.tol)
         # Near the end the Hessian hardly changes, so keep it while the steps shrink fast.
         if not np.linalg.norm(inverse @ gradient) < 0.2 * last_length:
             inverse, flat = split_flat(curvature(loss.psi_prime(u)))
         step, last_length = inverse @ gradient, 0.0
         if max(np.linalg.norm(step), np.linalg.norm(gradient)) <= tolerance:
-            return Estimate(coef + to_coef @ step, s, basis, n_iter, True)
+            return Estimate(coef + to_coef @ step, s, factor, n_iter, True)
         trial = None
         if np.linalg.norm(gradient @ flat) <= tolerance / 2:
-            trial = rows.residuals(basis.shift, coef + to_coef @ step)
+            trial = rows.residuals(factor.shift, coef + to_coef @ step)
             moved = np.abs(trial - residuals)[np.abs(u) < loss.c].max(initial=0.0) / s
             # After the very shortest steps the objective's change is all rounding.
             descends = moved < 1e-5 or loss.rho(trial / s).sum() <= loss.rho(u).sum()
@@ -112,19 +112,19 @@ def descend(
         if trial is None:
             step = split_flat(curvature(loss.weight(u)))[0] @ gradient
             if np.linalg.norm(step) <= tolerance:
-                return Estimate(coef, s, basis, n_iter, True)
-            step, trial = _stretch(rows, basis, coef, step, residuals, s, loss)
-        elif basis.rank > _COSTLY_RANK or basis.n > _COSTLY_ROWS:
+                return Estimate(coef, s, factor, n_iter, True)
+            step, trial = _stretch(rows, factor, coef, step, residuals, s, loss)
+        elif factor.rank > _COSTLY_RANK or factor.n > _COSTLY_ROWS:
             last_length = float(np.linalg.norm(step))
         coef, residuals = coef + to_coef @ step, trial
         if scale is None:
             s = s_scale(residuals, df, s)
-    return Estimate(coef, s, basis, limits.max_iter, False)
+    return Estimate(coef, s, factor, limits.max_iter, False)
 
 
 def _stretch(
     rows: Rows,
-    basis: Factor,
+    factor: Factor,
     coef: Floats,
     step: Floats,
     residuals: Floats,
@@ -132,7 +132,7 @@ def _stretch(
     loss: Bisquare,
 ) -> tuple[Floats, Floats]:
     """Double a short reweighting step while that pays: it crawls where the objective is flat."""
-    trial = rows.residuals(basis.shift, coef + basis.whitener[:-1] @ step)
+    trial = rows.residuals(factor.shift, coef + factor.whitener[:-1] @ step)
     change = trial - residuals
     moved = np.abs(change)[np.abs(residuals) < loss.c * scale].max(initial=0.0) / scale
     best, times = loss.rho(trial / scale).sum(), 1
@@ -143,7 +143,7 @@ def _stretch(
         best, times = value, 2 * times
     if times == 1:
         return step, trial
-    return times * step, rows.residuals(basis.shift, coef + basis.whitener[:-1] @ (times * step))
+    return times * step, rows.residuals(factor.shift, coef + factor.whitener[:-1] @ (times * step))
 
 
 def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
@@ -153,20 +153,20 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
     rejected. No descent leaves such a minimum. So for each rejected row that few accepted rows
     speak for, try the cheapest move that fits it exactly.
     """
-    basis, scale = estimate.basis, estimate.scale
-    u = rows.residuals(basis.shift, estimate.coef) / scale
+    factor, scale = estimate.preconditioner, estimate.scale
+    u = rows.residuals(factor.shift, estimate.coef) / scale
     weights = S_LOSS.weight(u)
-    inverse: Any = np.linalg.inv(gram(rows, basis, weights) + 1e-8 * np.eye(basis.rank))
+    inverse = cast(Floats, np.linalg.inv(gram(rows, factor, weights) + 1e-8 * np.eye(factor.rank)))
     rejected = np.flatnonzero(weights == 0)
-    variance = basis.forms(rows.take(rejected), inverse)
+    variance = factor.forms(rows.take(rejected), inverse)
     thin = np.flatnonzero(variance > 0.3)
-    thin = thin[:: len(thin) // (2 * basis.rank + 20) + 1]
+    thin = thin[:: len(thin) // (2 * factor.rank + 20) + 1]
     if not len(thin):
         return None
-    Q = basis.whiten(rows.take(rejected[thin]).dense(basis.shift))
+    Q = factor.whiten(rows.take(rejected[thin]).dense(factor.shift))
     moves = (Q @ inverse) * (u[rejected[thin]] / variance[thin])[:, None]
-    gain, to_fit = np.zeros(len(thin)), basis.whitener @ moves.T
-    for span, Z in rows.products(basis.shift).blocks():
+    gain, to_fit = np.zeros(len(thin)), factor.whitener @ moves.T
+    for span, Z in rows.products(factor.shift).blocks():
         gain += S_LOSS.rho(u[span]).sum() - S_LOSS.rho(u[span, None] - Z @ to_fit).sum(axis=0)
     # Moves in different categories are all but orthogonal, and can be made together.
     units = moves / np.sqrt(row_squares(moves))[:, None]
@@ -176,6 +176,6 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
             chosen.append(int(i))
     for group in (chosen, chosen[:1]) if chosen else ():
         coef = estimate.coef + scale * to_fit[:-1, group].sum(axis=1)
-        if S_LOSS.rho(rows.residuals(basis.shift, coef) / scale).sum() < S_LOSS.rho(u).sum():
+        if S_LOSS.rho(rows.residuals(factor.shift, coef) / scale).sum() < S_LOSS.rho(u).sum():
             return coef
     return None

@@ -18,7 +18,7 @@ MAD_CONSTANT = 0.6744897501960817  # the median of |z| for a standard normal z
 class Estimate:
     coef: Floats
     scale: float  # 0 when it collapsed
-    basis: Factor  # coordinates in which the Hessian is well scaled
+    preconditioner: Factor  # coordinates in which the Hessian is well scaled
     n_iter: int
     converged: bool
     resolution: float = 0.0  # after a collapse, smaller residuals are zero
@@ -31,11 +31,11 @@ def response_spread(rows: Rows, shift: Floats) -> float:
     return median(distance[:: distance.size // 1000 + 1]) if distance.size else 0.0
 
 
-def collapse_level(basis: Factor, coef: Floats, spread: float) -> float:
+def collapse_level(factor: Factor, coef: Floats, spread: float) -> float:
     """A scale at or under this cannot be told from zero."""
-    return max(basis.noise(coef) / float(np.sqrt(basis.n)), 1e-13 * spread)
+    return max(factor.noise(coef) / float(np.sqrt(factor.n)), 1e-13 * spread)
 
 
-def step_tolerance(basis: Factor, coef: Floats, scale: float, tol: float) -> float:
+def step_tolerance(factor: Factor, coef: Floats, scale: float, tol: float) -> float:
     """A whitened step this short moves the fitted values by `tol` scales, or by rounding."""
-    return tol * scale * float(np.sqrt(basis.n)) + basis.arithmetic_noise(coef)
+    return tol * scale * float(np.sqrt(factor.n)) + factor.arithmetic_noise(coef)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._linalg.arrays import Floats
-from ..._linalg.factor import Factor, gradient_of, gram, split_flat
+from ..._linalg.factor import Factor, gram, split_flat
 from ..._linalg.order_statistics import exact_median
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
@@ -27,7 +27,7 @@ from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, s
 from .losses import Huber
 
 
-class _Move(NamedTuple):
+class Move(NamedTuple):
     coef: Floats
     length: float  # of the whitened step, or of the gradient if that is longer
     drift: Floats  # d coef / d scale
@@ -51,7 +51,7 @@ def fit_huber(
         if scale <= level:
             return Estimate(coef - scale * drift, 0.0, factor, n_iter, True, 100 * level)
         tolerance = step_tolerance(factor, coef, scale, limits.tol)
-        coef, length, drift = _newton(data, factor, coef, loss.k * scale, tolerance)
+        coef, length, drift = newton_step(data, factor, coef, loss.k * scale, tolerance)
         drift = drift * loss.k
         settled = length <= tolerance
         # The median is worth a pass only once the coefficients are as near as the scale is.
@@ -63,25 +63,6 @@ def fit_huber(
         trusted = settled or length <= 0.01 * abs(gap) * root_n
         following = search.following(scale, gap, trusted)
         coef, scale = coef + (following - scale) * drift, following
-    return Estimate(coef, scale, factor, limits.max_iter, False)
-
-
-def fit_huber_at_scale(
-    data: Parts[Rows],
-    factor: Factor,
-    start: Floats,
-    loss: Huber,
-    scale: float,
-    limits: Limits,
-    deleted: Floats | None = None,
-) -> Estimate:
-    """Solve at a fixed scale. `deleted` is a whitened row that `factor` holds and `data` lacks."""
-    coef = start
-    for n_iter in range(1, limits.max_iter + 1):
-        tolerance = step_tolerance(factor, coef, scale, limits.tol)
-        coef, length, _ = _newton(data, factor, coef, loss.k * scale, tolerance, deleted)
-        if length <= tolerance:
-            return Estimate(coef, scale, factor, n_iter, True)
     return Estimate(coef, scale, factor, limits.max_iter, False)
 
 
@@ -121,14 +102,14 @@ def _mad(data: Parts[Rows], factor: Factor, coef: Floats, guess: float, reach: f
     return exact_median(sizes, factor.n, near) / MAD_CONSTANT
 
 
-def _newton(
+def newton_step(
     data: Parts[Rows],
     factor: Factor,
     coef: Floats,
     kink: float,
     tolerance: float,
     deleted: Floats | None = None,
-) -> _Move:
+) -> Move:
     """One step that lowers the objective, whose kinks are at residuals of +-`kink`."""
     sums = data.map(partial(_sums, factor=factor, coef=coef, kink=kink))
     gradient, outlying, pull = sums.reduce(add)
@@ -149,33 +130,21 @@ def _newton(
         # No set of inliers curves more than the identity, so otherwise descent is certain.
         if sliding or step @ hessian @ step < 0.55 * (step @ step):
             step *= _line_search(data, factor, coef, to_coef @ step, kink)
-    return _Move(coef + to_coef @ step, length, to_coef @ (inverse @ pull))
+    return Move(coef + to_coef @ step, length, to_coef @ (inverse @ pull))
 
 
 def _sums(rows: Rows, factor: Factor, coef: Floats, kink: float) -> tuple[Floats, ...]:
     """Whitened: the downhill gradient, and the outlying rows' Gram matrix and signed sum."""
+    (gradient, pull), outlying = np.zeros((2, len(factor.shift))), np.zeros((factor.rank,) * 2)
     combination = np.append(-coef, 1.0)
-    if products := factor.shortcut(rows):
-        residuals = products.times(combination)
-        clipped = np.clip(residuals, -kink, kink)
-        out = np.flatnonzero(clipped != residuals)
-        beyond = rows.take(out)
-        return (
-            gradient_of(rows, factor, clipped),
-            gram(beyond, factor),
-            gradient_of(beyond, factor, np.sign(clipped[out])),
-        )
-    gradient, pull = np.zeros(len(combination)), np.zeros(factor.rank)
-    outlying = np.zeros((factor.rank, factor.rank))
-    for _, Z in rows.blocks(factor.shift):
-        residuals = Z @ combination
-        clipped = np.clip(residuals, -kink, kink)
-        gradient += clipped @ Z
-        out = np.flatnonzero(clipped != residuals)
-        Q = factor.whitener.T @ Z.T.take(out, axis=1)
-        outlying += Q @ Q.T
-        pull += Q @ np.sign(clipped[out])
-    return gradient @ factor.whitener, outlying, pull
+    for _, piece in factor.pieces(rows):
+        residuals = piece.times(factor.shift, combination)
+        clipped = residuals.clip(-kink, kink)
+        beyond = piece.take(out := (clipped != residuals).nonzero()[0])
+        gradient += piece.project(factor.shift, clipped)
+        pull += beyond.project(factor.shift, clipped[out])
+        outlying += gram(beyond, factor)
+    return gradient @ factor.whitener, outlying, pull @ factor.whitener / kink
 
 
 def _flat_gram(rows: Rows, factor: Factor, coef: Floats, kink: float, flat: Floats) -> Floats:

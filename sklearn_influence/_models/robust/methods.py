@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,20 +10,23 @@ from ..._linalg.arrays import Floats
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
+from ..interface import Fit, Vectors
 from ..least_squares.solver import LeastSquares
-from .bisquare_descent import M_LOSS, basis_for, descend
-from .estimate import Estimate
-from .huber_solver import fit_huber, fit_huber_at_scale
-from .losses import Bisquare, Huber
+from .bisquare_descent import M_LOSS, descend, preconditioner_for
+from .estimate import Estimate, step_tolerance
+from .huber_solver import fit_huber, newton_step
+from .loss_fit import LossFit, RobustMethod
+from .losses import Huber
 from .mm_solver import fit_mm
-from .robust_fit import RobustFit, RobustMethod
+from .robust_fit import fit_robustly
 
 
 @dataclass(frozen=True)
 class HuberMethod(RobustMethod):
-    @property
-    def title(self) -> str:
-        return "Huber"
+    title = "Huber"
+
+    def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[Fit, Vectors]:
+        return fit_robustly(self, data, factor)
 
     @property
     def loss(self) -> Huber:
@@ -37,23 +40,28 @@ class HuberMethod(RobustMethod):
     def solve_at_scale(
         self,
         data: Parts[Rows],
-        basis: Factor,
+        factor: Factor,
         start: Floats,
         scale: float,
         deleted: Floats | None = None,
     ) -> Estimate:
-        return fit_huber_at_scale(data, basis, start, self.loss, scale, self.limits, deleted)
+        coef = start
+        for n_iter in range(1, self.max_iter + 1):  # noqa: B007
+            tolerance = step_tolerance(factor, coef, scale, self.tol)
+            coef, length, _ = newton_step(
+                data, factor, coef, self.epsilon * scale, tolerance, deleted
+            )
+            if length <= tolerance:
+                break
+        return Estimate(coef, scale, factor, n_iter, length <= tolerance)
 
 
 @dataclass(frozen=True)
 class MMMethod(RobustMethod):
-    @property
-    def title(self) -> str:
-        return "MM"
+    title, loss = "MM", M_LOSS
 
-    @property
-    def loss(self) -> Bisquare:
-        return M_LOSS
+    def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[Fit, Vectors]:
+        return fit_robustly(self, data, factor)
 
     def check(self, data: Parts[Rows]) -> None:
         data.gather("method='mm'", "Use 'huber', or fit a sample in memory.")
@@ -65,25 +73,22 @@ class MMMethod(RobustMethod):
     def solve_at_scale(
         self,
         data: Parts[Rows],
-        basis: Factor,
+        factor: Factor,
         start: Floats,
         scale: float,
         deleted: Floats | None = None,
     ) -> Estimate:
-        return descend(data.gather("MM"), basis, start, scale, self.limits)
+        return descend(data.gather("MM"), factor, start, scale, self.limits)
 
-    def basis_without(self, fit: RobustFit, others: Rows, factor: Factor) -> Factor:
+    def preconditioner_without(self, fit: LossFit, others: Rows, factor: Factor) -> Factor:
         weights = M_LOSS.weight(fit.residuals(others) / fit.scale)
-        tame = 1 / np.maximum(fit.basis.leverage(others), 1.0)
-        return basis_for(others, factor, weights == 0, tame)
+        tame = 1 / np.maximum(fit.preconditioner.leverage(others), 1.0)
+        return preconditioner_for(others, factor, weights == 0, tame)
 
-    def finish(self, data: Parts[Rows], fit: RobustFit) -> RobustFit:
+    def precision(self, data: Parts[Rows], fit: LossFit) -> tuple[Factor | None, float]:
         """A row that MM rejects must not lend it precision: A = X' diag(w r) X / mean(r)."""
-        if fit.collapsed:
-            return fit
         rows = data.gather("MM")
-        weights = M_LOSS.weight(fit.residuals(rows) / fit.scale)
-        if not (mean := float(weights.mean())):
-            return fit
-        precision = factorise(Whole(rows.reweight(weights / mean)), fit.factor.shift)
-        return replace(fit, precision=precision, mean_weight=mean)
+        weights = M_LOSS.weight(fit.scaled(fit.residuals(rows)))
+        if fit.collapsed or not (mean := float(weights.mean())):
+            return None, 1.0
+        return factorise(Whole(rows.reweight(weights / mean)), fit.factor.shift), mean

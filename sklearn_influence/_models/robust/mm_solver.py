@@ -21,7 +21,15 @@ from ..._text.phrases import number
 from ..._text.progress import say, track
 from ..interface import Limits
 from ..least_squares.solver import solve
-from .bisquare_descent import M_LOSS, S_LOSS, basis_for, descend, reclaim, s_scale, s_scales
+from .bisquare_descent import (
+    M_LOSS,
+    S_LOSS,
+    descend,
+    preconditioner_for,
+    reclaim,
+    s_scale,
+    s_scales,
+)
 from .estimate import Estimate, response_spread
 
 _SUBSETS = 1000
@@ -40,14 +48,16 @@ def fit_mm(
     remoteness = _remoteness(rows, factor.shift)
     tame = _taming(remoteness)
 
-    def basis_at(coef: Floats, reach: float) -> Factor:
-        return basis_for(rows, factor, np.abs(rows.residuals(factor.shift, coef)) > reach, tame)
+    def preconditioner_at(coef: Floats, reach: float) -> Factor:
+        return preconditioner_for(
+            rows, factor, np.abs(rows.residuals(factor.shift, coef)) > reach, tame
+        )
 
     say("MM", "searching for starts")
     few, own = pilot_sample(Whole(rows), factor) or (Whole(rows), factor)
     sample = few.gather("MM")
     far = remoteness if sample is rows else _remoteness(sample, factor.shift)
-    tamed = basis_for(sample, own, np.ones(len(sample), dtype=bool), _taming(far))
+    tamed = preconditioner_for(sample, own, np.ones(len(sample), dtype=bool), _taming(far))
     starts = _search(sample, tamed, far, _taming(far), random)
     if sample is not rows:
         starts = [descend(sample, tamed, starts[0], None, Limits(limits.max_iter, 1e-4)).coef]
@@ -55,18 +65,18 @@ def fit_mm(
     estimates = []
     for start in track("MM", "starts refined", starts):
         reach = S_LOSS.c * s_scale(rows.residuals(factor.shift, start), factor.n - factor.rank)
-        estimates.append(descend(rows, basis_at(start, reach), start, None, rough))
+        estimates.append(descend(rows, preconditioner_at(start, reach), start, None, rough))
     best = min(estimates, key=lambda estimate: estimate.scale)
     for _ in range(_RECLAIM_ROUNDS):
         better = reclaim(rows, best) if best.scale else None
         if better is None:
             break
-        best = descend(rows, basis_at(better, S_LOSS.c * best.scale), better, None, rough)
+        best = descend(rows, preconditioner_at(better, S_LOSS.c * best.scale), better, None, rough)
     scale = scale or best.scale
     if not scale:
         return _on_the_plane(rows, best)
     say("MM", f"scale {number(scale)}; taking the efficient step")
-    final = descend(rows, basis_at(best.coef, M_LOSS.c * scale), best.coef, scale, limits)
+    final = descend(rows, preconditioner_at(best.coef, M_LOSS.c * scale), best.coef, scale, limits)
     return replace(final, converged=final.converged and best.converged)
 
 
@@ -77,11 +87,11 @@ def _taming(remoteness: Floats) -> Floats:
 
 def _on_the_plane(rows: Rows, estimate: Estimate) -> Estimate:
     """Most rows lie on one plane: fit it to them, free of the search's rounding."""
-    basis = estimate.basis
-    on = np.abs(rows.residuals(basis.shift, estimate.coef)) <= estimate.resolution
+    factor = estimate.preconditioner
+    on = np.abs(rows.residuals(factor.shift, estimate.coef)) <= estimate.resolution
     data = Whole(rows.take(on))
-    plane = solve(data, factorise(data, basis.shift))
-    return replace(estimate, coef=plane.coef) if plane.factor.rank == basis.rank else estimate
+    plane = solve(data, factorise(data, factor.shift))
+    return replace(estimate, coef=plane.coef) if plane.factor.rank == factor.rank else estimate
 
 
 def _remoteness(rows: Rows, shift: Floats) -> Floats:
@@ -94,18 +104,18 @@ def _remoteness(rows: Rows, shift: Floats) -> Floats:
 
 
 def _search(
-    rows: Rows, basis: Factor, remoteness: Floats, tame: Floats, random: np.random.Generator
+    rows: Rows, factor: Factor, remoteness: Floats, tame: Floats, random: np.random.Generator
 ) -> list[Floats]:
     """The most promising starts for the S-estimate."""
-    n, p = len(rows), basis.rank
+    n, p = len(rows), factor.rank
     size = max(_SEARCH_ROWS, 5 * p)
-    pilot = _least_absolute(rows, basis, tame, np.zeros(len(basis.kept)))
+    pilot = _least_absolute(rows, factor, tame, np.zeros(len(factor.kept)))
     # A second pilot that hardly hears the outer half of X withstands bad leverage in many
     # dimensions, where hardly any random subset is clean.
-    inner = _least_absolute(rows, basis, np.where(remoteness <= 1, 1.0, 1e-4 * tame), pilot)
+    inner = _least_absolute(rows, factor, np.where(remoteness <= 1, 1.0, 1e-4 * tame), pilot)
     sample = rows if n <= size else rows.take(np.sort(random.choice(n, size, replace=False)))
-    Z = sample.dense(basis.shift)
-    Q, m = basis.whiten(Z), len(sample)
+    Z = sample.dense(factor.shift)
+    Q, m = factor.whiten(Z), len(sample)
     df = m - p
 
     count = int(np.clip(_SEARCH_FLOPS / (m * p * p), 20, _SUBSETS))
@@ -116,11 +126,11 @@ def _search(
     for group in np.array_split(subsets, min(-(-count * p * p // _BATCH_ENTRIES), count)):
         A = Q[group] / norms[group, None]
         steps = _solve_each(A.swapaxes(1, 2) @ A, np.einsum("kij,ki->kj", A, offsets[group]))
-        coefs.extend(inner + steps @ basis.whitener[:-1].T)
+        coefs.extend(inner + steps @ factor.whitener[:-1].T)
 
     candidates = np.array(coefs)
     for steps_now, keep in ((1, max(count // 10, _FINALISTS)), (3, None), (10, None)):
-        candidates, scales = _improve(Z, Q, basis, candidates, df, steps_now)
+        candidates, scales = _improve(Z, Q, factor, candidates, df, steps_now)
         order = np.argsort(scales, kind="stable")[:keep]
         candidates, least = candidates[order], scales[order[0]]
         if steps_now == 3:  # the best few are often one minimum, found over and over
@@ -130,25 +140,25 @@ def _search(
     if m == n:
         return finalists
     finalists += [pilot, inner]
-    scores = [s_scale(rows.residuals(basis.shift, coef), n - p) for coef in finalists]
+    scores = [s_scale(rows.residuals(factor.shift, coef), n - p) for coef in finalists]
     return [finalists[int(np.argmin(scores))]]
 
 
-def _least_absolute(rows: Rows, basis: Factor, trust: Floats, start: Floats) -> Floats:
+def _least_absolute(rows: Rows, factor: Factor, trust: Floats, start: Floats) -> Floats:
     """A rough weighted least-absolute-deviations fit, by reweighting."""
-    coef, floor = start, 1e-12 * response_spread(rows, basis.shift) or 1.0
+    coef, floor = start, 1e-12 * response_spread(rows, factor.shift) or 1.0
     for _ in range(8):
-        residuals = rows.residuals(basis.shift, coef)
+        residuals = rows.residuals(factor.shift, coef)
         sizes = np.abs(residuals)
         kink = max(0.2 * median(sizes), floor)
         weights = trust * kink / np.maximum(sizes, kink)
-        gradient = gradient_of(rows, basis, weights * residuals)
-        coef = coef + basis.whitener[:-1] @ (split_flat(gram(rows, basis, weights))[0] @ gradient)
+        gradient = gradient_of(rows, factor, weights * residuals)
+        coef = coef + factor.whitener[:-1] @ (split_flat(gram(rows, factor, weights))[0] @ gradient)
     return coef
 
 
 def _improve(
-    Z: Floats, Q: Floats, basis: Factor, coefs: Floats, df: int, steps: int
+    Z: Floats, Q: Floats, factor: Factor, coefs: Floats, df: int, steps: int
 ) -> tuple[Floats, Floats]:
     """Reweighting steps for many candidates at once, and the S-scale of each."""
     m, p = Q.shape
@@ -163,7 +173,7 @@ def _improve(
                 weights = S_LOSS.weight(residuals / np.maximum(scale, 1e-300)[:, None]) * cap
             weighted = Q.T * weights[:, None, :]
             step = _solve_each(weighted @ Q, (weights * residuals) @ Q)
-            group = group + step @ basis.whitener[:-1].T
+            group = group + step @ factor.whitener[:-1].T
             residuals = Z[:, -1] - group @ Z[:, :-1].T
             scale = s_scales(residuals, df, scale, tol=0.03)
         improved.append(group)

@@ -24,19 +24,24 @@ _NOTABLE_CHANGE, _NOTABLE_LEVERAGE = 0.02, 0.3
 
 class NearbyFits:
     @staticmethod
-    def pay(basis: Factor) -> bool:
-        return basis.rank > _LEAST_RANK and basis.n * len(basis.shift) <= _MOST_ENTRIES
+    def pay(factor: Factor) -> bool:
+        return factor.rank > _LEAST_RANK and factor.n * len(factor.shift) <= _MOST_ENTRIES
 
-    def __init__(self, rows: Rows, basis: Factor, coef: Floats, scale: float) -> None:
-        self.rows, self.basis, self.coef, self.scale = rows.prepare(basis.shift), basis, coef, scale
-        self.Q = rows.times(basis.shift, basis.whitener)
+    def __init__(self, rows: Rows, factor: Factor, coef: Floats, scale: float) -> None:
+        self.rows, self.factor, self.coef, self.scale = (
+            rows.prepare(factor.shift),
+            factor,
+            coef,
+            scale,
+        )
+        self.Q = rows.times(factor.shift, factor.whitener)
         self.notable = np.where(row_squares(self.Q) > _NOTABLE_LEVERAGE, 1e-6, _NOTABLE_CHANGE)
-        u = rows.residuals(basis.shift, coef) / scale
+        u = rows.residuals(factor.shift, coef) / scale
         self.known = [(w, self.Q.T * w @ self.Q) for w in (M_LOSS.psi_prime(u), M_LOSS.weight(u))]
 
     def without(self, row: int, limits: Limits) -> Estimate:
         others, curvature = self.rows.muted(row), partial(self._curvature, row)
-        return descend(others, self.basis, self.coef, self.scale, limits, curvature)
+        return descend(others, self.factor, self.coef, self.scale, limits, curvature)
 
     def _curvature(self, row: int, weights: Floats) -> Floats:
         weights = np.where(np.arange(len(weights)) == row, 0.0, weights)

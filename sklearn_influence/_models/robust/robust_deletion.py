@@ -14,20 +14,22 @@ row for which this fails, as when too few inliers are left, goes to the full sol
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, spans
+from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
 from ..._linalg.factor import factorise, gram, split_flat
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._linalg.threads import in_threads
 from ..._text.progress import say, track
-from ..row_measures import GIVE_UP_AFTER, Deletion, SolvedDeletions
+from ..capabilities import GIVE_UP_AFTER
+from ..deletions import Chosen, Deletion, SolvedDeletions
 from .estimate import Estimate
+from .loss_fit import LossFit
 from .losses import Bisquare, Loss
 from .nearby_fits import NearbyFits
+from .robust_measures import RobustMeasures
 
 EXACT_UP_TO = 2000
 _SWEEPS, _BATCH = 40, 32
@@ -37,38 +39,17 @@ _THIN = 0.05
 _SHORT = 0.2
 
 
-class Residuals(NamedTuple):
-    """One part of the data, as the fit sees it."""
-
-    rows: Rows
-    values: Floats
-    pinned: Mask
-
-
-class _Chosen(NamedTuple):
-    """The rows to solve exactly."""
-
-    ids: Ints
-    Q: Floats
-    u: Floats
-    distance: Floats  # by the Newton step
-    thin: Mask
-
-    def take(self, which: Ints | Mask) -> _Chosen:
-        return _Chosen._make(column[which] for column in self)
-
-
 class _Newton:
     """The Newton step of every row in one part."""
 
     @quiet
-    def __init__(self, part: Residuals, fit: Any, inverse: Floats) -> None:
-        basis, loss = fit.basis, fit.method.loss
-        self.rows, self.pinned, self.u = part.rows, part.pinned, part.values / fit.scale
+    def __init__(self, part: RobustMeasures, fit: LossFit, inverse: Floats) -> None:
+        factor, loss = fit.preconditioner, fit.method.loss
+        self.rows, self.pinned, self.u = part.rows, part.pinned, part.weighted_residuals / fit.scale
         force, self.slope = fit.scale * loss.psi(self.u), loss.psi_prime(self.u)
-        to_design = inverse @ (fit.metric.R @ basis.whitener[:-1]).T
-        variance, self.length = basis.forms(self.rows, inverse), basis.leverage(self.rows)
-        reach = basis.squares(self.rows, basis.whitener @ to_design)
+        to_design = inverse @ (fit.information.R @ factor.whitener[:-1]).T
+        variance, self.length = factor.forms(self.rows, inverse), factor.leverage(self.rows)
+        reach = factor.squares(self.rows, factor.whitener @ to_design)
         self.remaining = 1 - self.slope * variance
         # A row of weight 0 exerts no force, and the fit without it is the same fit.
         self.idle = ~part.pinned & (force == 0)
@@ -78,31 +59,31 @@ class _Newton:
         self.safe = fit.scale * loss.slack(self.u) / np.sqrt(self.length)
 
 
-def solve_deletions(fit: Any, parts: Parts[Residuals]) -> Parts[Deletion]:
+def solve_deletions(fit: LossFit, parts: Parts[RobustMeasures]) -> Parts[RobustMeasures]:
     """Delete exactly every row, or for `"auto"` on large data the most influential."""
-    basis, loss, n = fit.basis, fit.method.loss, fit.factor.n
+    factor, loss, n = fit.preconditioner, fit.method.loss, fit.factor.n
     count = n
     if n > EXACT_UP_TO and fit.method.deletion == "auto":
-        count = int(np.clip(2e8 / (n * basis.rank), 20, 200))
+        count = int(np.clip(2e8 / (n * factor.rank), 20, 200))
     elif n > EXACT_UP_TO:
         mend = "Use deletion='auto', which is exact for the most influential."
         parts.gather(f"deletion='exact' on more than {EXACT_UP_TO:,} rows", mend)
     hessian = parts.map(
-        lambda part: gram(part.rows, basis, loss.psi_prime(part.values / fit.scale))
+        lambda part: gram(part.rows, factor, loss.psi_prime(part.weighted_residuals / fit.scale))
     )
     inverse, flat = split_flat(hessian.reduce(np.add))
     newton = parts.map(partial(_Newton, fit=fit, inverse=inverse))
     candidates = newton.map(partial(_choose, fit=fit, flat=flat, count=count))
-    chosen = candidates.reduce(partial(_merge, count=count))
+    chosen = candidates.reduce(partial(Chosen.merge, count=count))
     chosen = chosen.take(np.argsort(chosen.distance, kind="stable"))
     steps, converged = _iterate(fit, newton, chosen, inverse, flat)
     if isinstance(loss, Bisquare):
         converged &= _descend(fit, loss, newton, chosen, steps)
-    steps = steps @ basis.whitener[:-1].T
+    steps = steps @ factor.whitener[:-1].T
     data = parts.map(lambda part: part.rows)
     rows, nearby = data.at_hand(), None
-    if rows and isinstance(loss, Bisquare) and NearbyFits.pay(basis) and not converged.all():
-        nearby = NearbyFits(rows, basis, fit.coef, fit.scale)
+    if rows and isinstance(loss, Bisquare) and NearbyFits.pay(factor) and not converged.all():
+        nearby = NearbyFits(rows, factor, fit.coef, fit.scale)
 
     def refit(batch: Ints, share: slice) -> None:
         for k in batch[share]:
@@ -117,47 +98,36 @@ def solve_deletions(fit: Any, parts: Parts[Residuals]) -> Parts[Deletion]:
             known[left[span.stop :]] = False
             break
     solved = SolvedDeletions(inverse, chosen.ids[known], steps[known], converged[known])
-    return newton.map(partial(_deletion, fit=fit, solved=solved))
+    return parts.zip(newton).map(partial(_finish, solved=solved))
 
 
-def _deletion(step: _Newton, fit: Any, solved: SolvedDeletions) -> Deletion:
+def _finish(pair: tuple[RobustMeasures, _Newton], solved: SolvedDeletions) -> RobustMeasures:
+    measures, step = pair
     newton = (step.fit_change.copy(), step.distance.copy(), step.idle.copy(), step.push)
-    return Deletion.of(step.rows, fit, newton, solved)
+    return measures.with_deletion(Deletion.of(step.rows, measures.fit, newton, solved))
 
 
-def _choose(part: _Newton, fit: Any, flat: Floats, count: int) -> _Chosen:
-    basis, rows = fit.basis, part.rows
+def _choose(part: _Newton, fit: LossFit, flat: Floats, count: int) -> Chosen:
+    factor, rows = fit.preconditioner, part.rows
     thin = part.remaining < _THIN
     if flat.size:
-        thin |= basis.squares(rows, basis.whitener @ flat) > 1e-8 * part.length
-    moving = ~(part.pinned | part.idle)
-    at = _thin_and_largest(thin & moving, np.where(moving, part.distance, np.nan), count)
-    Q = rows.take(at).times(basis.shift, basis.whitener)
-    return _Chosen(rows.origin + at, Q, part.u[at], part.distance[at], thin[at])
-
-
-def _merge(left: _Chosen, right: _Chosen, count: int) -> _Chosen:
-    both = _Chosen._make(np.concatenate([left[k], right[k]]) for k in range(len(left)))
-    return both.take(_thin_and_largest(both.thin, both.distance, count))
-
-
-def _thin_and_largest(thin: Mask, distance: Floats, count: int) -> Ints:
-    chosen = thin.copy()
-    chosen[largest(np.where(thin, np.nan, distance), count)] = True
-    return np.flatnonzero(chosen)
+        thin |= factor.squares(rows, factor.whitener @ flat) > 1e-8 * part.length
+    distance = np.where(part.pinned | part.idle, np.nan, np.where(thin, np.inf, part.distance))
+    force = fit.scale * fit.method.loss.psi(part.u)
+    return Chosen.of(rows, factor, count, part.slope, force, 0 * force, distance)
 
 
 @quiet
 def _iterate(
-    fit: Any, newton: Parts[_Newton], chosen: _Chosen, inverse: Floats, flat: Floats
+    fit: LossFit, newton: Parts[_Newton], chosen: Chosen, inverse: Floats, flat: Floats
 ) -> tuple[Floats, Mask]:
     """The whitened steps, and which of them converged."""
-    loss, Q = fit.method.loss, chosen.Q
-    force, slope, solved_q = fit.scale * loss.psi(chosen.u), loss.psi_prime(chosen.u), Q @ inverse
+    Q, force, slope, thin = chosen.Q, chosen.force, chosen.slope, np.isinf(chosen.distance)
+    solved_q = Q @ inverse
     remaining = 1 - slope * np.einsum("ij,ij->i", solved_q, Q)
-    steps = np.where(chosen.thin[:, None], 0.0, solved_q * (force / remaining)[:, None])
+    steps = np.where(thin[:, None], 0.0, solved_q * (force / remaining)[:, None])
     converged, last = np.zeros(len(Q), dtype=bool), np.full(len(Q), np.inf)
-    live = np.flatnonzero(~chosen.thin)
+    live = np.flatnonzero(~thin)
     for _ in range(_SWEEPS):
         if not len(live):
             break
@@ -175,18 +145,18 @@ def _iterate(
     return steps, converged
 
 
-def _remainders(part: _Newton, fit: Any, ids: Ints, steps: Floats) -> Floats:
+def _remainders(part: _Newton, fit: LossFit, ids: Ints, steps: Floats) -> Floats:
     """sum_j q_j remainder_j, over j other than the deleted row, for each step."""
-    basis, loss = fit.basis, fit.method.loss
-    total = np.zeros((len(ids), len(basis.shift)))
-    for chunk in spans(len(ids), max(_CHUNK, 2 * basis.rank)):
+    factor, loss = fit.preconditioner, fit.method.loss
+    total = np.zeros((len(ids), len(factor.shift)))
+    for chunk in spans(len(ids), max(_CHUNK, 2 * factor.rank)):
         near = np.flatnonzero(part.safe <= np.sqrt(row_squares(steps[chunk]).max()))
-        moves = basis.whitener @ steps[chunk].T / fit.scale
-        work = partial(_sum_remainders, part, loss, basis.shift, near, moves, ids[chunk])
+        moves = factor.whitener @ steps[chunk].T / fit.scale
+        work = partial(_sum_remainders, part, loss, factor.shift, near, moves, ids[chunk])
         total[chunk] = np.sum(
             in_threads(work, len(near), least=_THREAD_ENTRIES // moves.shape[1] + 1), axis=0
         )
-    return fit.scale * total @ basis.whitener
+    return fit.scale * total @ factor.whitener
 
 
 def _sum_remainders(
@@ -209,22 +179,22 @@ def _sum_remainders(
 
 @quiet
 def _descend(
-    fit: Any, loss: Bisquare, newton: Parts[_Newton], chosen: _Chosen, steps: Floats
+    fit: LossFit, loss: Bisquare, newton: Parts[_Newton], chosen: Chosen, steps: Floats
 ) -> Mask:
     """Which solutions are minima that lie downhill: the equation holds at peaks and saddles too.
 
     Along a parabola the loss would fall by half of the first slope times the step.
     """
-    basis = fit.basis
-    expected = loss.psi(chosen.u) * np.einsum("ij,ij->i", chosen.Q, steps) / (2 * fit.scale)
+    factor = fit.preconditioner
+    expected = chosen.force * np.einsum("ij,ij->i", chosen.Q, steps) / (2 * fit.scale**2)
     expected *= 6 / loss.c**2
     # No residual moves by more than the whitened step, and so short a step cannot cross a ridge.
     far = np.flatnonzero(row_squares(steps) > (_SHORT * fit.scale) ** 2)
-    moves = basis.whitener @ steps[far].T / fit.scale
+    moves = factor.whitener @ steps[far].T / fit.scale
 
     def fall(part: _Newton) -> Floats:
         total = np.zeros(len(far))
-        for span, Z in part.rows.products(basis.shift).blocks():
+        for span, Z in part.rows.products(factor.shift).blocks():
             change = loss.rho(part.u[span, None]) - loss.rho(part.u[span, None] + Z @ moves)
             total += np.where(part.rows.ids[span, None] == chosen.ids[far], 0.0, change).sum(axis=0)
         return total
@@ -235,13 +205,15 @@ def _descend(
     return downhill
 
 
-def _refit(fit: Any, data: Parts[Rows], row: int, q: Floats, nearby: NearbyFits | None) -> Estimate:
+def _refit(
+    fit: LossFit, data: Parts[Rows], row: int, q: Floats, nearby: NearbyFits | None
+) -> Estimate:
     if nearby is not None and q @ q <= 0.99:
         return nearby.without(row, fit.method.limits)
-    basis, others = fit.basis, data.map(lambda rows: rows.drop(rows.ids == row))
-    others = others.when_held(lambda rows: rows.prepare(basis.shift))
+    factor, others = fit.preconditioner, data.map(lambda rows: rows.drop(rows.ids == row))
+    others = others.when_held(lambda rows: rows.prepare(factor.shift))
     if q @ q > 0.99:
         return fit.method.solve_at_scale(
-            others, factorise(others, basis.shift), fit.coef, fit.scale
+            others, factorise(others, factor.shift), fit.coef, fit.scale
         )
-    return fit.method.solve_at_scale(others, basis, fit.coef, fit.scale, q)
+    return fit.method.solve_at_scale(others, factor, fit.coef, fit.scale, q)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..._linalg.arrays import Floats
-from ..least_squares.closed_forms import SolvedMeasures
-from ..row_measures import Deletion, measure
-from .robust_deletion import Residuals
+from ..interface import measure
+from ..least_squares.solved import SolvedMeasures
+from .loss_fit import LossFit
 
 
 class RobustMeasures(SolvedMeasures):
     NEEDS_DESIGN = ("weighted_residuals", "reach", "deletion")
+    fit: LossFit
 
     @measure
     def weighted_residuals(self) -> Floats:
@@ -46,18 +47,10 @@ class RobustMeasures(SolvedMeasures):
         return np.where(self.pinned, np.nan, room * (room > 1e-10))
 
     @measure
-    def deleted_tau(self) -> Floats:
-        return np.sqrt((self.fit.df * self.fit.tau**2 - self.push**2) / (self.fit.df - 1))
+    def deleted_error_scale(self) -> Floats:
+        return np.sqrt((self.fit.df * self.fit.error_scale**2 - self.push**2) / (self.fit.df - 1))
 
     def derivatives(self) -> tuple[Floats, Floats, Floats]:
         loss, u = self.fit.method.loss, self.semistudentized_residuals
         slope = loss.psi_prime(u)
         return loss.psi(u), slope, self.rows.weigh(slope) / self.fit.scale
-
-    def as_residuals(self) -> Residuals:
-        return Residuals(self.rows, self.weighted_residuals, self.pinned)
-
-    def with_deletion(self, deletion: Deletion) -> RobustMeasures:
-        twin = self.copy()
-        twin.deletion = deletion
-        return twin

@@ -12,7 +12,7 @@ from ..._linalg.arrays import Floats, Mask, quiet
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..least_squares.solver import Solution, solve
-from ..row_measures import RowMeasures
+from ..row_measures import ScaledMeasures
 
 CANDIDATE_LIMIT = 2.5
 # The standard deviation of a standard normal variable cut off at the limit.
@@ -20,14 +20,14 @@ _TRIMMED_DEVIATION = 0.9546
 _LEAST_DF = 6
 
 
-def candidates(measures: RowMeasures) -> Mask:
+def candidates(measures: ScaledMeasures) -> Mask:
     return np.abs(measures.weighted_residuals) > CANDIDATE_LIMIT * measures.fit.scale
 
 
-def fit_trimmed(parts: Parts[RowMeasures]) -> Solution | None:
+def fit_trimmed(parts: Parts[ScaledMeasures]) -> Solution | None:
     """Least squares without the candidates; None if too few rows are left to give a scale."""
 
-    def others(measures: RowMeasures) -> Rows:
+    def others(measures: ScaledMeasures) -> Rows:
         return measures.rows.drop(candidates(measures))
 
     trimmed = solve(parts.map(others))
@@ -45,7 +45,7 @@ def effective_df(df: float, n: float) -> float:
 
 
 @quiet
-def trimmed_statistic(measures: RowMeasures, trimmed: Solution) -> Floats:
+def trimmed_statistic(measures: ScaledMeasures, trimmed: Solution) -> Floats:
     """The prediction t of each candidate, and the standardised residual of each other row."""
     rows, outside = measures.rows, candidates(measures)
     residuals, leverage = trimmed.residuals(rows), trimmed.factor.leverage(rows)

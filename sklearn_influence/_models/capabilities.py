@@ -1,0 +1,237 @@
+"""What only some fits have. A fit has a capability by subclassing it.
+
+Ask with `has`. `require` gives the user's error, from the capability's `instead`.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
+
+import numpy as np
+
+from .._linalg.arrays import Floats, Ints, Mask, Matrix
+from .._linalg.factor import Factor
+from .._linalg.parts import Parts
+from .._linalg.rows import Rows
+from .families import SQUARED_ERROR, Family
+from .interface import Fit, RowMeasures
+
+C = TypeVar("C", bound=Fit)
+
+
+def has(fit: Fit, capability: type[C]) -> TypeGuard[C]:
+    return isinstance(fit, capability) and not fit.obstacle(capability)
+
+
+def require(fit: Fit, capability: type[C], member: str) -> C:
+    if has(fit, capability):
+        return fit
+    if isinstance(fit, capability):
+        raise ValueError(fit.obstacle(capability))
+    # Of the capabilities that this one builds on, the most basic that is missing is the cause.
+    lacking = (c for c in capability.__mro__[::-1] if not isinstance(fit, c))
+    instead = next(vars(c)["instead"] for c in lacking if "instead" in vars(c))
+    raise ValueError(f"{member} has no meaning for {fit.method.kind}, which {instead}")
+
+
+class HasScale(Fit):
+    """One linear predictor gives y's mean, and the noise has a scale. See `ScaledMeasures`."""
+
+    instead: ClassVar[str] = (
+        "has no single mean and scale. Use leverage, cooks_distance or dfbetas."
+    )
+
+    @property
+    @abstractmethod
+    def scale(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def pinned_ids(self) -> Ints:
+        """The rows of leverage 1."""
+
+    @property
+    def family(self) -> Family:
+        """Whose deviance is the loss of a prediction."""
+        return SQUARED_ERROR
+
+    @property
+    def has_zero_residuals(self) -> bool:
+        return False
+
+    @property
+    def studentized_df(self) -> float:
+        """Of the t law that studentized residuals follow; infinite for the normal."""
+        return np.inf
+
+    @property
+    def deletion_holds_scale(self) -> bool:
+        return False
+
+
+class HasSquares(HasScale):
+    """y is the linear predictor plus even noise, so that its sum of squares splits in two."""
+
+    instead = "has no sums of squares. Use deviance, deleted_predictions or the estimator's score."
+
+    @property
+    @abstractmethod
+    def total_squares(self) -> float:
+        """About a constant, or about 0 where the model has no constant; NaN if it is noise."""
+
+
+class HasLeastSquares(HasSquares):
+    """It holds the least-squares fit to the same rows."""
+
+    @property
+    @abstractmethod
+    def as_least_squares(self) -> HasSquares: ...
+
+
+class HasRecords(HasScale):
+    """A row's y can be so far from the others' that its record looks wrong."""
+
+    instead = "cannot tell a wrong record from an unlikely one. Use 'cooks_distance'."
+
+
+class HasCollinearity(Fit):
+    instead: ClassVar[str] = "has no one design whose columns could be compared. Use dfbeta."
+
+    @property
+    @abstractmethod
+    def collinearity_factor(self) -> Factor:
+        """Without any penalty, and with an intercept if the columns hold one in effect."""
+
+
+class HasTests(Fit):
+    instead: ClassVar[str] = (
+        "has no p-values or standard errors. Use cooks_distance, studentized_residuals or "
+        "loss_influence, or fit without a penalty."
+    )
+
+    @property
+    def test_df(self) -> float:
+        """Of the coefficients' t-tests; infinite where the scale is known."""
+        return self.df
+
+    @property
+    def error_root(self) -> Floats:
+        """The coefficients' covariance is tau^2 times this times its transpose."""
+        return self.information.term_root
+
+    @property
+    def noise(self) -> float:
+        """The length of a change in the fit that rounding, or the solver's stopping, explains."""
+        return self.factor.noise(self.coef)
+
+    @abstractmethod
+    def slope_test(self) -> tuple[float, int]:
+        """Wald's chi-squared for all slopes being zero, and their number."""
+
+
+class HasSandwich(HasTests, HasScale):
+    instead = (
+        "has only covariance='model'. For 'hc' or 'cr' errors, fit least squares without the rows "
+        "that it flags."
+    )
+
+
+class MeanShift(NamedTuple):
+    shift: Floats
+    std_error: Floats
+    estimates: Floats
+    f_statistic: float
+    df_tested: int
+    df_residual: float
+    refit: Fit | bool  # the fit without the rows, or just whether it converged
+
+
+class HasMeanShift(HasTests, HasScale):
+    instead = "cannot give a row a shift of its own. Use sensitivity."
+
+    @abstractmethod
+    def mean_shift(self, rows: Rows, which: Ints) -> MeanShift: ...
+
+
+class Departure(NamedTuple):
+    """A way in which the rows may depart from the model."""
+
+    name: str
+    p_value: float
+    weight: float  # the size of the effect, over the least that is worth acting on
+    detail: str
+    advice: str | None
+    test: str = ""
+    statistic: float = np.nan
+
+
+class HasOwnChecks(HasTests):
+    """Its assumptions are not those of least squares."""
+
+    @abstractmethod
+    def departures(self, measures: RowMeasures) -> list[Departure]: ...
+
+
+# After this many refits that do not converge, the other rows keep their Newton steps.
+GIVE_UP_AFTER = 10
+
+
+class SolvesDeletions(Fit):
+    """Deleting a row takes more than a closed form. Without this the one-step formula is exact."""
+
+    @property
+    @abstractmethod
+    def deletion(self) -> str:
+        """The setting of that name, or "one_step" where nothing can be solved."""
+
+    @property
+    def has_deletions_to_solve(self) -> bool:
+        return self.deletion != "one_step"
+
+    @property
+    def preconditioner(self) -> Factor:
+        """In whose whitened coordinates the objective's Hessian is well scaled."""
+        return self.factor
+
+    @abstractmethod
+    def with_deletions(self, parts: Parts[RowMeasures]) -> Parts[RowMeasures]:
+        """The parts' measures, with the deletions that all parts must solve together."""
+
+
+@dataclass(frozen=True, eq=False)
+class OutlierStatistics:
+    t: Parts[Floats]
+    eligible: Parts[Mask] | None  # the rows that can be outliers; None for all
+    df: float
+    n_tests: int
+
+
+class HasRobustWeights(HasLeastSquares):
+    """It listens less to some rows. With a scale of 0 it leaves the judging to least squares."""
+
+    @property
+    @abstractmethod
+    def resistant_coef(self) -> Floats | None:
+        """The coefficients, if bad leverage points cannot have spoiled them."""
+
+    @abstractmethod
+    def outlier_statistics(self, parts: Parts[RowMeasures]) -> OutlierStatistics: ...
+
+
+class HasPenalty(HasScale):
+    @abstractmethod
+    def penalty_share(self, rows: Rows) -> Floats:
+        """The share of the penalty that goes with each row."""
+
+    @abstractmethod
+    def penalty_slope(self, coefs: Floats) -> Floats: ...
+
+    @abstractmethod
+    def embed(self, X: Matrix) -> Matrix:
+        """The caller's features as the columns of the fit's own rows."""
+
+    @abstractmethod
+    def to_terms(self, coefs: Floats) -> Floats:
+        """Coefficients of those columns, along the last axis, as ones of the caller's features."""
