@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
-from sklearn_influence import OutlierFilter, plot
+from sklearn_influence import InfluenceRegressor, OutlierFilter, plot
 
 assert not any(map(find_spec, ["pandas", "matplotlib", "dask", "polars"]))
 X, y = [[x] for x in range(1, 9)], [3.3, 4.6, 7.9, 8.8, 10.4, 13.7, 14.5, 30]
@@ -18,6 +18,7 @@ for method in ("ols", "huber", "mm"):
 for call, mend in [
     (d.to_frame, "pip install pandas"),
     (d.coefficients().to_frame, "pip install pandas"),
+    (lambda: InfluenceRegressor(formula="x0").fit(X, y), "needs formulaic"),
     (d.to_html, "needs matplotlib"),
     (lambda: plot.DiagnosticsDisplay.from_estimator(pipe), "needs matplotlib"),
     (lambda: plot.CollinearityDisplay.from_estimator(pipe), "needs matplotlib"),

@@ -290,6 +290,36 @@ def every_container_gives_the_same(case):
     assert_same_fit(case.diagnostics(), other.diagnostics(), in_use(case))
 
 
+def a_table_with_text_and_gaps_equals_its_numbers(case):
+    if not case.ours or case.container not in ("pandas", "polars", "arrow"):
+        return
+    level, gaps = np.arange(len(case.y)) % 4, np.arange(len(case.y)) % 11 == 5
+    first = int(case.model.fit_intercept)
+    dummies = replace(case, X=np.c_[case.X, np.eye(4)[level][:, first:]], container="array")
+    table = pd.DataFrame(named(case.X)).assign(
+        kind=np.where(gaps, None, np.array(list("abcd"))[level])
+    )
+    table["c1"] = [repr(value).replace(".", ",") for value in case.X[:, 1].tolist()]
+    table = {"pandas": pd.DataFrame, "polars": pl.from_pandas, "arrow": pa.table}[case.container](
+        table
+    )
+    whole, offset = dummies.take(~gaps), {} if case.offset is None else {"offset": case.offset}
+    expected = whole.fit()
+    for formula in (None, "."):
+        model = clone(case.model).set_params(missing="drop", formula=formula)
+        model.fit(table, case.y, **case.arguments)
+        if np.isnan(expected.diagnostics_.coefficients().std_error).sum() > len(
+            expected.diagnostics_.aliased
+        ):
+            return  # separated
+        assert_same_fit(model.diagnostics_, expected.diagnostics_, in_use(whole))
+        close(model.predict(table, **offset)[~gaps], expected.predict(dummies.X, **offset)[~gaps])
+        close(
+            model.score(table, case.y, **case.arguments),
+            expected.score(whole.X, whole.y, **whole.arguments),
+        )
+
+
 def a_pickle_gives_the_same(case):
     d = case.diagnostics()
     assert_same_fit(pickle.loads(pickle.dumps(d)), d, in_use(case))
@@ -381,6 +411,7 @@ IDENTITIES = [
     a_weight_of_zero_equals_no_row,
     an_offset_equals_rates_with_weights,
     every_container_gives_the_same,
+    a_table_with_text_and_gaps_equals_its_numbers,
     a_pickle_gives_the_same,
     a_filter_that_removes_nothing_equals_the_bare_model,
     the_filters_agree_and_equal_a_fit_to_the_kept_rows,

@@ -13,7 +13,7 @@ import pytest
 from .released.signatures import public_api
 
 ROOT = Path(__file__).parents[1]
-EXAMPLES = ("investigation", "real_tables")
+EXAMPLES = ("investigation", "real_tables", "raw_table")
 
 
 def run(*arguments):

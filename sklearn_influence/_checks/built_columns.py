@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,16 +15,16 @@ from .collinearity import scaled_root
 _PARTNERS = 4
 
 
-def dummy_sets(sample: Rows, features: Ints) -> list[Ints]:
+def dummy_sets(sample: Rows, features: Ints, known: Sequence[int]) -> list[Ints]:
     """The runs of neighbouring two-valued columns that never hold together, as one category's do.
 
-    Only those that include one of `features`.
+    Only those that include one of `features`, and none whose category is `known`.
     """
     runs: list[list[int]] = []
     taken = np.ones(len(sample), dtype=bool)
     for j, column in enumerate(sample.columns()):
         holds = column > column.min()
-        if not (column[holds] == column.max()).all():
+        if j in known or not (column[holds] == column.max()).all():
             taken = np.ones(len(sample), dtype=bool)
             continue
         if not runs or (holds & taken).any() or taken.all():

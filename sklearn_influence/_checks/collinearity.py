@@ -74,15 +74,15 @@ def generalized_vif(factor: Factor, features: Ints) -> tuple[float, float, int]:
         factor, terms = subset(factor, order), np.arange(len(terms)) + factor.intercept
     if df == 0:
         return np.inf, np.inf, 0
-    # det(C_gg) det(X_g'X_g), each from the diagonal of a small triangle.
-    terms = terms[factor.kept[terms]]
-    columns = factor.R[int(factor.intercept) :, terms]
-    log_gvif = 2 * sum(
-        np.log(np.abs(np.diag(np.linalg.qr(matrix, mode="r")))).sum()
-        for matrix in (columns, factor.whitener[terms].T)
-    )
+    size = log_gvif(factor, terms[factor.kept[terms]])
     with np.errstate(over="ignore"):
-        return float(np.exp(log_gvif)), float(np.exp(log_gvif / (2 * df))), df
+        return float(np.exp(size)), float(np.exp(size / (2 * df))), df
+
+
+def log_gvif(factor: Factor, terms: Ints) -> float:
+    """Of det(C_gg) det(X_g'X_g), each from the diagonal of a small triangle."""
+    blocks = factor.R[int(factor.intercept) :, terms], factor.whitener[terms].T
+    return 2 * sum(float(np.log(np.abs(np.diag(np.linalg.qr(b, mode="r")))).sum()) for b in blocks)
 
 
 class Elimination(NamedTuple):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, TypeVar, cast
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
@@ -12,8 +12,24 @@ from sklearn.utils import Tags
 from .._results.storage import FORMAT_VERSION, VERSION_KEY, upgrade
 from .._text.arguments import is_integer
 from .._text.progress import reporting
+from .wrappers import takes
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+_OTHER_NAMES = {
+    "exposure": "offset=np.log(exposure), to InfluenceGLM",
+    "weights": "sample_weight=",
+    "var_weights": "sample_weight=",
+    "freq_weights": 'sample_weight=, to a model with weight_type="frequency"',
+}
+
+
+def explain_keywords(method: Callable[..., object], given: Iterable[str]) -> None:
+    """Those of R and statsmodels."""
+    for name in given:
+        if name in _OTHER_NAMES and not takes(method, name):
+            raise TypeError(f"{method.__name__} takes no {name}=. Pass {_OTHER_NAMES[name]}.")
 
 
 def fitting(method: F) -> F:
@@ -25,6 +41,7 @@ def fitting(method: F) -> F:
         valid = isinstance(verbose, bool) or (is_integer(verbose) and verbose >= 0)
         if not valid:
             self._expect("verbose", valid, "True, False or an integer of 0 or more")
+        explain_keywords(method, kwargs)
         try:
             with reporting(verbose):
                 return method(self, *args, **kwargs)
@@ -37,7 +54,7 @@ def fitting(method: F) -> F:
 
 class Estimator(BaseEstimator):
     _takes_dask = False
-    _encodes = False
+    _tables: Literal["numbers", "model", "filter"] = "numbers"
     # A parameter that is newer than a pickle, or than a subclass's constructor, takes its default.
     verbose = 0
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -11,8 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.class_labels import code_classes
-from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor
+from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor, scored_rows
 from .._linalg.arrays import quiet
 from .._models.families import Family, family_named
 from .._models.interface import Method
@@ -32,11 +31,13 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         As in `InfluenceGLM`.
     verbose : int, default=0
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
+    formula, missing
+        As in `InfluenceRegressor`.
 
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
-    coef_ : ndarray of shape (1, n_features)
+    coef_ : ndarray of shape (1, n_terms)
     intercept_ : ndarray of shape (1,)
     rank_ : int
     n_iter_ : int
@@ -64,6 +65,8 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         keep_data: bool = True,
         weight_type: str = "precision",
         verbose: int = 0,
+        formula: str | None = None,
+        missing: str = "raise",
     ) -> None:
         self.link = link
         self.fit_intercept = fit_intercept
@@ -73,25 +76,28 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.keep_data = keep_data
         self.weight_type = weight_type
         self.verbose = verbose
+        self.formula = formula
+        self.missing = missing
 
     @fitting
     def fit(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Self:
         """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""
-        classes, coded = (None, None) if y is None else code_classes(y, sample_weight)
-        self._fit(X, coded, sample_weight, classes=classes)
-        self.classes_, self._link = classes, self.link
+        self.classes_ = cast(PerRow, self._fit(X, y, sample_weight).classes)
+        self._link = self.link
         self.coef_, self.intercept_ = self.coef_[None, :], np.array([self.intercept_])
         return self
 
     def decision_function(self, X: Features) -> PerRow:
         """The linear predictor, less its value at even odds: positive for `classes_[1]`."""
-        return linear_predictor(self, X) - self._family.predictor(0.5)
+        return linear_predictor(self, self._new_rows(), X) - self._family.predictor(0.5)
 
     def predict_proba(self, X: Features) -> PerRow:
         """The probability of each class, as an array of shape (n_samples, 2)."""
-        chance = as_array_of_rows(apply_to_rows(self._family.mean, linear_predictor(self, X)))
+        chance = as_array_of_rows(
+            apply_to_rows(self._family.mean, linear_predictor(self, self._new_rows(), X))
+        )
         return np.clip(chance[:, None] * np.array([-1.0, 1.0]) + np.array([1.0, 0.0]), 0.0, 1.0)
 
     @quiet
@@ -100,9 +106,22 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         return np.log(self.predict_proba(X))
 
     def predict(self, X: Features) -> PerRow:
-        """The more probable class."""
-        second = as_array_of_rows(self.decision_function(X)) > 0
-        return apply_to_rows(partial(np.take, self.classes_), second.astype(np.intp))
+        """The more probable class; NaN for a row that `missing="drop"` leaves out."""
+        margin = as_array_of_rows(self.decision_function(X))
+        found = apply_to_rows(partial(np.take, self.classes_), (margin > 0).astype(np.intp))
+        if self.missing == "drop" and np.isnan(margin).any():
+            found = found.astype(float if found.dtype.kind in "iuf" else object)
+            found[np.isnan(margin)] = np.nan
+        return found
+
+    def score(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> float:
+        """The accuracy, over the rows that have no gap."""
+        if y is not None and self.missing != "drop":
+            return float(super().score(X, y, sample_weight))
+        rows = scored_rows(self._new_rows(), self.decision_function(X), X, y, sample_weight)
+        return float(np.average((rows.feature(0) > 0) == rows.y, weights=rows.weights))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -39,7 +39,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     Parameters
     ----------
     estimator : regressor, default=None
-        None means `InfluenceRegressor()`.
+        None means `InfluenceRegressor()`, with the `method`'s `formula` and `missing`.
     {parameters}
 
     Attributes
@@ -59,7 +59,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     array([7])
     """
 
-    _encodes = True
+    _tables = "filter"
     # Weights that reach the wrapped model describe the rows, so the filter wants them too.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"sample_weight": True}
 
@@ -119,6 +119,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         kept = ~self.outlier_mask_
         if problem.incomplete is not None:
             kept[problem.incomplete] = False
+        if problem.dropped is not None:
+            kept &= ~problem.dropped
         rows, params = np.flatnonzero(kept), cut_fit_parameters(shares.model, kept)
         regressor = renumber_splits(clone(regressor), kept)
         self.estimator_ = regressor.fit(take_rows(X, rows), take_rows(y, rows), **params)
@@ -151,7 +153,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     def score(
         self,
         X: Features,
-        y: Vector,
+        y: Vector | None = None,
         sample_weight: Vector | None = None,
         *,
         offset: Vector | None = None,
@@ -196,7 +198,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     def _template(self) -> BaseEstimator:
         if self.estimator is not None:
             return self.estimator
-        default = InfluenceRegressor(weight_type=getattr(self.method, "weight_type", "precision"))
+        shared = ("weight_type", "formula", "missing") * isinstance(self.method, ModelEstimator)
+        default = InfluenceRegressor(**{name: getattr(self.method, name) for name in shared})
         routing = get_config()["enable_metadata_routing"]
         return default.set_fit_request(sample_weight=True) if routing else default
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.new_rows import apply_to_rows, linear_predictor, read_scored
+from .._inputs.new_rows import apply_to_rows, linear_predictor, scored_rows
 from .._models.families import LINKS, SQUARED_ERROR, family_named
 from .._models.glm.glm_fit import GLMMethod
 from .._models.glm.newton import constant_deviance
@@ -22,6 +23,16 @@ from .base import fitting
 from .model_estimator import ModelEstimator
 
 _TITLES = {"logit": "Logistic", "probit": "Probit", "cloglog": "Complementary log-log"}
+
+
+def _call_for(family: str) -> str | None:
+    """Ours for a family as R or statsmodels names it."""
+    name = re.sub("[^a-z]", "", family.lower())
+    calls = {known: f"InfluenceGLM({known!r})" for known in LINKS}
+    calls |= {f"quasi{known}": f"InfluenceGLM({known!r}, dispersion='pearson')" for known in LINKS}
+    calls |= {"normal": calls["gaussian"], "inversegaussian": "InfluenceGLM('tweedie', power=3)"}
+    calls |= dict.fromkeys(("logistic", "logit", "bernoulli"), "InfluenceClassifier()")
+    return None if family in LINKS else calls.get(name)
 
 
 class GLMEstimator(ModelEstimator):
@@ -67,10 +78,12 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         As in `InfluenceRegressor`.
     verbose : int, default=0
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
+    formula, missing
+        As in `InfluenceRegressor`.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
+    coef_ : ndarray of shape (n_terms,)
         On the link's scale; 0 for an aliased column.
     intercept_ : float
     dispersion_ : float
@@ -103,6 +116,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         keep_data: bool = True,
         weight_type: str = "precision",
         verbose: int = 0,
+        formula: str | None = None,
+        missing: str = "raise",
     ) -> None:
         self.family = family
         self.link = link
@@ -115,6 +130,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self.keep_data = keep_data
         self.weight_type = weight_type
         self.verbose = verbose
+        self.formula = formula
+        self.missing = missing
 
     @fitting
     def fit(
@@ -133,20 +150,26 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         offset : array-like of shape (n_samples,), optional
             Added to the linear predictor: for counts, the logarithm of the exposure.
         """
-        self.dispersion_ = self._fit(X, y, sample_weight, offset).dispersion
+        if self.family == "binomial" and np.shape(y)[1:] == (2,):  # type: ignore[arg-type]
+            raise ValueError(
+                "y has two columns. For successes and failures, call fit(X, successes / trials, "
+                "sample_weight=trials), where trials = successes + failures."
+            )
+        self._fit(X, y, sample_weight, offset)
+        self.dispersion_ = self.diagnostics_.dispersion
         self._family = (self.family, self.link, self.power)
         self._had_offset = offset is not None
         return self
 
     def predict(self, X: Features, offset: Vector | None = None) -> PerRow:
         """The mean of y for each row of X; lazy on Dask. Without `offset` it is 0."""
-        eta = linear_predictor(self, X, offset)
+        eta = linear_predictor(self, self._new_rows(), X, offset)
         return apply_to_rows(family_named(*self._family).mean, eta)
 
     def score(
         self,
         X: Features,
-        y: Vector,
+        y: Vector | None = None,
         sample_weight: Vector | None = None,
         offset: Vector | None = None,
     ) -> float:
@@ -160,15 +183,13 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
                 "The model was fitted with an offset, and is scored without one. Pass offset=; in "
                 "cross-validation, enable metadata routing and call set_score_request(offset=True)."
             )
-        family, eta = family_named(*self._family), np.asarray(linear_predictor(self, X, offset))
-        y, weights, offset = read_scored(y, sample_weight, offset, len(eta))
-        used = np.ones(len(y), dtype=bool) if weights is None else weights > 0
-        if not family.admits(y[used]).all():
+        family, reader = family_named(*self._family), self._new_rows()
+        eta = linear_predictor(self, reader, X, offset)
+        rows = scored_rows(reader, eta, X, y, sample_weight, offset)
+        if not family.admits(rows.y).all():
             raise ValueError(f"y must be {family.range} for the {self._family[0]} family.")
-        deviance = np.sum(
-            family.deviance(y[used], eta[used]) * (1 if weights is None else weights[used])
-        )
-        null = constant_deviance(family, y, weights, offset)
+        deviance = rows.weights @ family.deviance(rows.y, rows.feature(0))
+        null = constant_deviance(family, rows.y, rows.weights, rows.offset)
         return float(1 - deviance / null) if null > 0 else float(deviance == 0)
 
     def __sklearn_tags__(self) -> Tags:
@@ -177,6 +198,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         return tags
 
     def _method(self, has_offset: bool = False) -> Method:
+        if isinstance(self.family, str) and (call := _call_for(self.family)):
+            raise ValueError(f"There is no family {self.family!r}. Use {call}.")
         check_choice("family", self.family, LINKS)
         valid = is_number(self.power) and (self.power == 0 or self.power >= 1)
         self._expect("power", valid, "0, or a number of 1 or more")

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks.analysis import Analysis
-from .._inputs.accepted import Features, PerRow, Vector
+from .._inputs.accepted import Features, Vector
 from .._inputs.counts import WEIGHT_TYPES
+from .._inputs.design import Coding
+from .._inputs.given_table import Reader
 from .._inputs.intake import Intake
 from .._inputs.new_rows import record_features
 from .._inputs.problem import Problem, check_response, factorise_problem
-from .._inputs.reading import Reader, read_problem
+from .._inputs.reading import MISSING, read_problem
+from .._linalg.arrays import Floats
 from .._models.interface import Method
 from .._results import fit_warnings
 from .._results.diagnostics import Diagnostics
@@ -21,7 +28,7 @@ from .base import Estimator
 
 
 class ModelEstimator(Estimator):
-    _takes_dask = True
+    _takes_dask, _tables = True, "model"
 
     diagnostics_: Diagnostics
     fit_intercept: bool
@@ -29,7 +36,17 @@ class ModelEstimator(Estimator):
     deletion: str
     max_iter: int
     tol: float
-    weight_type = "precision"  # newer than some pickles and subclasses
+    # These are newer than some pickles and subclasses.
+    weight_type = "precision"
+    formula: str | None = None
+    missing = "raise"
+    _coding: Coding | None = None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.target_tags.required = self.formula is None
+        return tags
 
     def _method(self, has_offset: bool = False) -> Method:
         """Check the parameters, and return them in the models' form."""
@@ -38,57 +55,78 @@ class ModelEstimator(Estimator):
     def _check_shared(self) -> None:
         check_choice("deletion", self.deletion, ("auto", "exact", "one_step"))
         check_choice("weight_type", self.weight_type, WEIGHT_TYPES)
+        check_choice("missing", self.missing, MISSING)
+        self._expect("formula", isinstance(self.formula, str | None), "a string or None")
         for name in ("fit_intercept", "keep_data"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
         self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
         self._expect("tol", is_number(self.tol) and self.tol >= 0, "a number of 0 or more")
 
     def _fit(
-        self, X: Any, y: Any, sample_weight: Any, offset: Any = None, classes: Any = None
-    ) -> Diagnostics:
+        self,
+        X: Features,
+        y: Vector | None,
+        sample_weight: Vector | None,
+        offset: Vector | None = None,
+    ) -> Problem:
         """Fit, and set the attributes that every model has."""
         problem, analysis = self._analyse(self, X, y, sample_weight, offset)
-        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset, classes)
-        fit_warnings.warn_of(fit, problem.layout, problem.features)
+        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset)
+        fit_warnings.warn_of(fit, problem.layout, problem.features.names)
         record_features(self, problem.template)
-        self.coef_: Any = fit.estimates[int(self.fit_intercept) :].copy()
-        self.intercept_: Any = float(fit.estimates[0]) if self.fit_intercept else 0.0
+        self.coef_: Floats = fit.estimates[int(problem.intercept) :].copy()
+        self.intercept_: Any = float(fit.estimates[0]) if problem.intercept else 0.0
         self.rank_, self.n_iter_, self.diagnostics_ = fit.factor.rank, fit.n_iter, diagnostics
-        return diagnostics
+        self._coding = problem.coding
+        return problem
+
+    def _reader(self, caller: Estimator) -> Reader:
+        return Reader(
+            type(caller).__name__,
+            caller._tables,
+            caller._takes_dask,
+            self.formula,
+            self.missing == "drop",
+            bool(self.fit_intercept),
+            self.weight_type == "frequency",
+            copy=self.keep_data,
+            classifies=isinstance(self, ClassifierMixin),
+        )
+
+    def _new_rows(self) -> Reader:
+        check_is_fitted(self, "coef_")
+        formula = self._coding and self._coding["formula"]
+        return replace(
+            self._reader(self),
+            formula=formula["text"] if formula else None,
+            copy=False,
+            classes=getattr(self, "classes_", None),
+            coding=self._coding,
+        )
 
     def _analyse(
         self,
-        caller: Reader,
+        caller: Estimator,
         X: Features,
-        y: Vector,
+        y: Vector | None,
         sample_weight: Vector | None,
         offset: Vector | None = None,
     ) -> tuple[Problem, Analysis]:
         """Fit with these parameters, and change nothing. The filters call this too."""
-        method, intercept = self._method(offset is not None), bool(self.fit_intercept)
-        problem = read_problem(
-            caller,
-            X,
-            y,
-            sample_weight,
-            intercept=intercept,
-            copy=self.keep_data,
-            offset=offset,
-            frequency=self.weight_type == "frequency",
-        )
-        method.check(problem.data)
-        factor = factorise_problem(problem, intercept)
-        if method.response_family is not None:
-            check_response(problem, method.response_family)
-        return problem, Analysis.of(problem.data, method, factor)
+        method = self._method(offset is not None)
+        problem = read_problem(self._reader(caller), X, y, sample_weight, offset)
+        return problem, analyse(problem, method)
 
-    def _diagnose(
-        self,
-        problem: Problem,
-        analysis: Analysis,
-        offset: Vector | None,
-        classes: PerRow | None = None,
-    ) -> Diagnostics:
+    def _diagnose(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> Diagnostics:
         analysis = analysis if self.keep_data else analysis.without_design()
-        intake = Intake((), classes, offset is not None, problem.encoded)
-        return Diagnostics(analysis, problem.layout, problem.features, intake)
+        return Diagnostics(
+            analysis, problem.layout, problem.features, Intake.of(problem, offset is not None)
+        )
+
+
+def analyse(problem: Problem, method: Method) -> Analysis:
+    method.check(problem.data)
+    factor = factorise_problem(problem)
+    if method.response_family is not None:
+        check_response(problem, method.response_family)
+    return Analysis.of(problem.data, method, factor)

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
+from .._inputs.given_table import Reader
 from .._inputs.new_rows import read_new_rows
-from .._linalg.arrays import Floats, Matrix, lengths
+from .._inputs.problem import factorise_problem
+from .._inputs.reading import read_problem
+from .._linalg.arrays import Floats, Mask, Matrix, lengths
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
@@ -23,7 +28,6 @@ from .._text.terms import unused_name
 from .base import fitting
 from .filtering.filter_base import Filter
 from .filtering.later_steps import later_steps, unsafe_step
-from .filtering.rounds import Rounds
 from .glm import InfluenceGLM
 from .model_estimator import ModelEstimator
 
@@ -72,12 +76,23 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     ) -> Matrix:
         """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
         problem, rounds = self._screen(X, y, sample_weight)
-        rows = problem.data.gather("OutlierFilter")
-        return _append(rows.X, self._shift_column(rows, rounds))
+        rows, factor = (
+            problem.data.gather("OutlierFilter"),
+            Inspection(self.diagnostics_).fit.factor,
+        )
+        if problem.coding is not None:  # the next model sees X, and not the formula's columns
+            problem = read_problem(self._numbers(), X, y, sample_weight)
+            rows, factor = problem.data.gather("OutlierFilter"), factorise_problem(problem)
+        column = np.zeros(rows.X.shape[0])
+        if (removed := self.outlier_mask_[rows.positions]).any():
+            plane = rounds.least_squares() if factor is rounds.first.fit.factor else None
+            column[rows.positions[removed]] = self._shifts(rows, removed, factor, plane)
+        return _append(rows.X, column)
 
     def transform(self, X: Features) -> Matrix:
         """Return X with a column of zeros: new rows are never filtered."""
-        matrix = read_new_rows(self, X)
+        check_is_fitted(self)
+        matrix, _ = read_new_rows(self, self._numbers(), X)
         return _append(matrix, np.zeros(matrix.shape[0]))
 
     def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:
@@ -101,22 +116,18 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         view = Inspection(self.diagnostics_)
         if view.analysis.has_design:
             rows = view.analysis.data.gather("OutlierFilter")
-            removed = self.outlier_mask_[rows.positions]
-            plane = LeastSquaresPlane.of(Whole(rows.drop(removed)))
-            self._shifts(rows.take(removed), plane, rows)
+            self._shifts(rows, self.outlier_mask_[rows.positions], view.fit.factor)
 
-    def _shift_column(self, rows: Rows, rounds: Rounds) -> Floats:
-        column = np.zeros(rows.X.shape[0])
-        removed = rows.take(rounds.removed.gather("OutlierFilter"))
-        if len(removed):
-            column[removed.positions] = self._shifts(removed, rounds.least_squares(), rows)
-        return column
+    def _numbers(self) -> Reader:
+        return replace(self._regressor()._reader(self), formula=None, copy=False)
 
-    def _shifts(self, removed: Rows, plane: LeastSquaresPlane, rows: Rows) -> Floats:
+    def _shifts(
+        self, rows: Rows, mask: Mask, factor: Factor, plane: LeastSquaresPlane | None = None
+    ) -> Floats:
         """The removed rows' entries, with a warning if they will not do their work."""
+        removed, plane = rows.take(mask), plane or LeastSquaresPlane.of(Whole(rows.drop(mask)))
         residuals = removed.residuals(plane.shift, plane.coef)
         length = float(lengths(residuals, axis=0))
-        factor = Inspection(self.diagnostics_).fit.factor
         size = _column_length(factor, length / plane.scale if plane.scale else np.inf)
         floor = length / _BEYOND_CANCELLING
         if floor > plane.scale and floor > response_spread(rows, plane.shift):

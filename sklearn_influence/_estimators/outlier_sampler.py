@@ -32,7 +32,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     Attributes
     ----------
     sample_indices_ : ndarray of shape (n_kept,)
-        The positions of the kept rows.
+        The positions of the kept rows, less any that the `method` dropped for a gap.
     {attributes}
 
     Examples
@@ -42,7 +42,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     [3, 5, 8, 9, 10, 13, 15]
     """
 
-    _takes_dask = _encodes = True
+    _takes_dask, _tables = True, "filter"
 
     @fitting
     def fit(
@@ -53,8 +53,9 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         offset: Vector | None = None,
     ) -> Self:
         """Find the rows to remove. The arguments are those of the `method`'s `fit`."""
-        self._screen(X, y, sample_weight, offset)
-        self.sample_indices_ = self._layout.positions(~self.outlier_mask_)
+        dropped = self._screen(X, y, sample_weight, offset)[0].dropped
+        gone = self.outlier_mask_ if dropped is None else self.outlier_mask_ | dropped
+        self.sample_indices_ = self._layout.positions(~gone)
         return self
 
     @fitting
@@ -68,12 +69,12 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         """Fit, and return the kept rows of X and y in the containers that they came in.
 
         Dask collections are filtered lazily. Weights are not returned; cut them with
-        `outlier_mask_`.
+        `sample_indices_`.
         """
         # A subclass's `fit` may know no offset.
         more = {"offset": offset} if offset is not None or names(self.fit, "offset") else {}
         self.fit(X, y, sample_weight, **more)
-        return self._layout.keep(X, y, ~self.outlier_mask_)
+        return self._layout.keep(X, y, ~self.outlier_mask_, self.sample_indices_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

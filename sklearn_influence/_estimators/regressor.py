@@ -54,11 +54,17 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         copy. Time and memory then grow with the sum of the weights.
     verbose : int, default=0
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
+    formula : str, default=None
+        Such as `"log(price) ~ log(area) * town"`, in formulaic's syntax. Without a left side it
+        needs y. A formula is code: never take one from someone whom you do not trust.
+    missing : {"raise", "drop"}, default="raise"
+        `"drop"` leaves out a row with a gap in y or in a column that is used. It keeps its place,
+        with NaN measures, and such a row is predicted as NaN.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        0 for an aliased column.
+    coef_ : ndarray of shape (n_terms,)
+        In the order of `diagnostics_.term_names`, less the intercept; 0 for an aliased column.
     intercept_ : float
     scale_ : float
     rank_ : int
@@ -95,6 +101,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         random_state: int | np.random.RandomState | np.random.Generator | None = 0,
         weight_type: str = "precision",
         verbose: int = 0,
+        formula: str | None = None,
+        missing: str = "raise",
     ) -> None:
         self.method = method
         self.fit_intercept = fit_intercept
@@ -106,6 +114,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         self.keep_data = keep_data
         self.weight_type = weight_type
         self.verbose = verbose
+        self.formula = formula
+        self.missing = missing
         self.random_state = random_state
 
     @fitting
@@ -117,22 +127,27 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         Parameters
         ----------
         X : array-like, data frame, sparse matrix or Dask collection
-            Of shape (n_samples, n_features).
+            Of shape (n_samples, n_features). A data frame may hold text, categories, booleans and
+            dates.
         y : array-like of shape (n_samples,)
+            Not needed if the formula has a left side.
         sample_weight : array-like of shape (n_samples,), optional
             By default precisions: row i has variance sigma^2 / w_i.
             A weight of 0 leaves the row out.
         """
-        self.scale_ = self._fit(X, y, sample_weight).scale
+        self._fit(X, y, sample_weight)
+        self.scale_ = self.diagnostics_.scale
         return self
 
     def predict(self, X: Features) -> PerRow:
         """The fit's value for each row of X, as an array of shape (n_samples,); lazy on Dask."""
-        return linear_predictor(self, X)
+        return linear_predictor(self, self._new_rows(), X)
 
-    def score(self, X: Features, y: Vector, sample_weight: Vector | None = None) -> float:
+    def score(
+        self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
+    ) -> float:
         """The R^2 of the predictions. On Dask it takes one pass, and gathers nothing."""
-        return linear_r2(self, X, y, sample_weight)
+        return linear_r2(self, self._new_rows(), X, y, sample_weight)
 
     def _method(self, has_offset: bool = False) -> Method:
         check_choice("method", self.method, METHODS)

@@ -11,22 +11,27 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks.collinearity import eliminate
-from .._inputs.accepted import Feature, Features, Vector
-from .._inputs.new_rows import record_features
+from .._checks.term_collinearity import eliminate_terms
+from .._inputs.accepted import Feature, Features, Native, Vector
+from .._inputs.containers import take_columns
+from .._inputs.conversion import as_table, column_labels, feature_names, frame_library
+from .._inputs.given_table import Reader
+from .._inputs.new_rows import check_features, record_features
 from .._inputs.problem import factorise_problem
-from .._inputs.reading import read_design
+from .._inputs.reading import MISSING, read_problem
 from .._linalg.arrays import Mask
 from .._text.alerts import warn
-from .._text.arguments import is_number
+from .._text.arguments import check_choice, is_number
 from .._text.phrases import listing
-from .._text.terms import feature_position, one_or_several
+from .._text.terms import FeatureNames, one_or_several
 from .base import Estimator, fitting
 
 
 class VIFSelector(SelectorMixin, Estimator):
     """Drop the most collinear feature, again and again, until every VIF is under a threshold.
 
-    Constants and exact dependencies go first. Of tied features, the last goes.
+    Constants and exact dependencies go first. Of tied features, the last goes. A table's category
+    stays or goes whole, by its generalized VIF to the power 1 / df, which reads like a VIF.
 
     Parameters
     ----------
@@ -35,6 +40,8 @@ class VIFSelector(SelectorMixin, Estimator):
     keep : list of str or int, default=None
         Names or positions of features that are never dropped. Others go to bring their VIFs down;
         if they are too collinear among themselves for that, `fit` warns.
+    missing : {"raise", "drop"}, default="raise"
+        `"drop"` judges by the complete rows. `transform` passes every row on.
 
     Attributes
     ----------
@@ -58,11 +65,19 @@ class VIFSelector(SelectorMixin, Estimator):
     array(['x0', 'x2'], dtype=object)
     """
 
+    missing = "raise"  # newer than some pickles and subclasses
+    _is_table = False
+
     def __init__(
-        self, threshold: float = 10.0, *, keep: Feature | Iterable[Feature] | None = None
+        self,
+        threshold: float = 10.0,
+        *,
+        keep: Feature | Iterable[Feature] | None = None,
+        missing: str = "raise",
     ) -> None:
         self.threshold = threshold
         self.keep = keep
+        self.missing = missing
 
     @fitting
     def fit(
@@ -71,10 +86,18 @@ class VIFSelector(SelectorMixin, Estimator):
         """Select the features. y is ignored; `sample_weight` weights the correlations."""
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
         self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
-        problem = read_design(self, X, sample_weight)
-        names, protected = np.array(problem.features, dtype=object), self._kept(problem.features)
-        factor = factorise_problem(problem, intercept=True)
-        result = eliminate(factor, self.threshold, protected)
+        check_choice("missing", self.missing, MISSING)
+        reader = Reader(type(self).__name__, "model", drops=self.missing == "drop")
+        problem = read_problem(reader, X, np.zeros(as_table(X).shape[0]), sample_weight)
+        factor, terms = factorise_problem(problem), list(problem.features.by_term().values())
+        names = np.array(feature_names(column_labels(X), len(terms)), dtype=object)
+        protected = np.zeros(len(names), dtype=bool)
+        for feature in one_or_several([] if self.keep is None else self.keep):
+            protected[FeatureNames(list(names)).position(feature, "keep")] = True
+        if all(len(members) == 1 for members in terms):
+            result = eliminate(factor, self.threshold, protected)
+        else:
+            result = eliminate_terms(factor, terms, self.threshold, protected)
         if len(result.dropped) == len(names):
             raise ValueError(
                 f"Every feature is constant over the {factor.n} sample(s), so none can be selected."
@@ -87,21 +110,22 @@ class VIFSelector(SelectorMixin, Estimator):
         record_features(self, problem.template)
         self.dropped_, self.dropped_vif_, self.vif_ = result
         self.dropped_names_ = names[result.dropped]
-        self.support_ = ~np.isnan(result.vif)
+        self.support_, self._is_table = ~np.isnan(result.vif), problem.coding is not None
         return self
+
+    def transform(self, X: Features) -> Native:
+        """The selected columns. A table that is not all numbers comes back as a table."""
+        check_is_fitted(self)
+        if self._is_table and frame_library(X):
+            return take_columns(check_features(self, X), np.flatnonzero(self.support_))
+        return super().transform(X)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.allow_nan = self.missing == "drop"
         return tags
 
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
         return self.support_
-
-    def _kept(self, features: list[str]) -> Mask:
-        protected = np.zeros(len(features), dtype=bool)
-        if self.keep is not None:
-            for feature in one_or_several(self.keep):
-                protected[feature_position(feature, features, "keep")] = True
-        return protected

@@ -6,9 +6,14 @@ import inspect
 from collections.abc import Callable
 
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._inputs.accepted import Features
+
+
+def thawed(estimator: BaseEstimator) -> BaseEstimator:
+    return thawed(estimator.estimator) if isinstance(estimator, FrozenEstimator) else estimator
 
 
 def is_search(estimator: object) -> bool:

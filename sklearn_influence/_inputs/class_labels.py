@@ -2,60 +2,82 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from narwhals.stable.v2 import dependencies
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from .._text.alerts import import_optional
+from .._linalg.arrays import Floats, Mask
 from .._text.phrases import listing, short_label
-from .accepted import Vector
+from .accepted import Native, PerRow
 from .column_kinds import is_missing
-from .conversion import as_array, in_use, is_dask, is_pandas, place_of_rows, to_weights
-from .problem import check_some_weight
+from .containers import as_list
+from .conversion import (
+    apply_lazily,
+    as_array,
+    is_pandas,
+    place_of_rows,
+    unequal_lengths,
+)
+from .layout import scatter
+
+
+def read_labels(y: Native, n_rows: int) -> PerRow:
+    if is_pandas(y) and y.isna().any(axis=None):
+        y = y.to_numpy(dtype=object)
+    elif dependencies.is_into_series(y) and not is_pandas(y) and None in (values := as_list(y)):
+        y = np.array(values, dtype=object)
+    labels = column_or_1d(as_array(y, "y"), warn=True)
+    if len(labels) != n_rows:
+        raise unequal_lengths("y", n_rows, len(labels))
+    return labels
+
+
+def missing_labels(labels: PerRow) -> Mask:
+    if labels.dtype.kind == "O":
+        return np.array(list(map(is_missing, labels)), dtype=bool)
+    return labels != labels
 
 
 def code_classes(
-    y: Any, sample_weight: Vector | None = None, classes: Any = None
-) -> tuple[Any, Any]:
-    """The classes in order, and y in its own kind of container with 1 for the second."""
-    if is_dask(y):
-        distinct: Any = y.unique() if hasattr(y, "unique") else np.unique(y)
-        found = distinct.compute()
-        classes = _two_classes(np.sort(np.asarray(found)), None, None)
-        return classes, (y == classes[1]).astype(np.float64)
-    labels = column_or_1d(
-        as_array(y, "y").astype(object) if is_pandas(y) and y.isna().any(axis=None) else y,
-        warn=True,
-    )
-    weights = None if np.isscalar(sample_weight) else to_weights(sample_weight, None)
-    used = in_use(np.ones(len(labels), dtype=bool), None if weights is None else weights == 0)
-    missing = np.zeros(len(labels), dtype=bool)
-    if labels.dtype.kind in "fO":
-        missing = (
-            ~np.isfinite(labels)
-            if labels.dtype.kind == "f"
-            else np.array(list(map(is_missing, labels)), dtype=bool)
-        )
+    labels: PerRow, given: object, used: Mask, classes: PerRow | None = None
+) -> tuple[PerRow, Floats]:
+    """The classes in order, and 1 where a row has the second. `given` has the rows' names."""
+    missing = missing_labels(labels) | (np.isinf(labels) if labels.dtype.kind == "f" else False)
     if (missing & used).any():
-        place = place_of_rows(y, 0, np.flatnonzero(missing & used))
+        place = place_of_rows(given, 0, np.flatnonzero(missing & used))
         raise ValueError(
-            f"y contains NaN (a missing label) or infinity at {place}. Drop such rows."
+            f"y contains NaN (a missing label) or infinity at {place}. "
+            'Drop such rows, as missing="drop" does.'
         )
-    if not used.any() and len(labels):
-        check_some_weight(0)
-    labels = labels if used.all() or not len(labels) else np.where(used, labels, labels[used][0])
+    labels = labels if used.all() else np.where(used, labels, labels[used][:1])
+    if missing.any() and labels.dtype.kind == "O" and not isinstance(labels[0], str):
+        labels = np.array(labels.tolist())  # only the gaps made them objects
     if classes is None:
         check_classification_targets(labels)
-        classes = _two_classes(np.unique(labels), labels, y)
+        classes = _two_classes(np.unique(labels), labels, given)
     elif (unknown := ~np.isin(labels, classes)).any():
-        place = place_of_rows(y, 0, np.flatnonzero(unknown))
+        place = place_of_rows(given, 0, np.flatnonzero(unknown))
         raise ValueError(f"y is neither of the classes {listing(classes)} at {place}.")
-    coded = (labels == classes[1]).astype(np.float64)
-    if is_pandas(y):
-        coded = import_optional("pandas", "y").Series(coded, index=y.index)
-    return classes, coded
+    return classes, (labels == classes[1]).astype(np.float64)
+
+
+def code_lazy_classes(y: Native) -> tuple[PerRow, Native]:
+    """A missing label stays a gap, which is an error unless its row has the weight 0."""
+    distinct: Native = y.unique() if hasattr(y, "unique") else np.unique(y)
+    found = np.asarray(distinct.compute())
+    classes = _two_classes(np.unique(np.array(found[~missing_labels(found)].tolist())), None, None)
+    return classes, apply_lazily(partial(_code_part, second=classes[1]), y)
+
+
+def _code_part(part: Native, second: object) -> Native:
+    labels = np.asarray(part)
+    known = ~missing_labels(labels)
+    coded = scatter(1.0 * (labels[known] == second), np.flatnonzero(known), len(labels), np.nan)
+    return type(part)(coded, index=part.index) if is_pandas(part) else coded
 
 
 def _two_classes(found: Any, labels: Any, y: Any) -> Any:

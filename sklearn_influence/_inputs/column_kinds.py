@@ -4,45 +4,197 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.stable.v2 import dependencies
 from scipy import sparse
 
-from .._linalg.arrays import Floats, Ints
-from .conversion import as_array, check_kind, check_shape, frame_library, is_dask, is_pandas
+from .._linalg.arrays import Floats, Ints, Mask, sum_by
+from .._text.alerts import warn
+from .._text.phrases import listing
+from .accepted import Native, PerRow
+from .containers import as_list
+from .conversion import (
+    as_array,
+    check_real,
+    check_shape,
+    column_labels,
+    feature_names,
+    frame_library,
+    is_dask,
+    is_pandas,
+)
+from .spellings import in_days, read_text
 
-_DAY = 86_400.0
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Numbers, levels, or both: a category of numbers, and numbers that came as text."""
+
+    name: str
+    title: str  # at the start of a sentence
+    numbers: Floats | None = None  # NaN at a gap; times are in days since 1970
+    codes: Ints | None = None  # -1 at a gap
+    labels: list[str] = field(default_factory=list)  # in a category's own order, else sorted
+    is_category: bool = False  # by its type, and not merely text
+    spelling: str | None = None
+    doubt: str | None = None  # a sentence, if the numbers may not be what was meant
+
+    @property
+    def gaps(self) -> Mask:
+        return np.isnan(self.numbers) if self.numbers is not None else self.levels[0] < 0
+
+    @property
+    def levels(self) -> tuple[Ints, list[str]]:
+        """The codes and labels, also of a column of numbers."""
+        if self.codes is not None:
+            return self.codes, self.labels
+        assert self.numbers is not None
+        values, codes = np.unique(self.numbers, return_inverse=True)
+        return np.where(self.gaps, -1, codes), [
+            label_of(value) for value in values[~np.isnan(values)]
+        ]
+
+    def counts(self, used: Mask, weights: Floats | None = None) -> Floats:
+        """Of each level, in the rows in use."""
+        codes, labels = self.levels
+        return sum_by(
+            codes + 1, np.where(used, 1.0 if weights is None else weights, 0.0), len(labels) + 1
+        )[1:]
+
+    def understood(self, used: Mask, spelling: str | None = None) -> Column:
+        """With the numbers or dates that its text spells, in the rows in use."""
+        if self.numbers is not None or (self.is_category and not spelling):
+            return self
+        seen = np.flatnonzero(self.counts(used))
+        if (found := read_text([self.labels[k] for k in seen], spelling)) is None:
+            return self
+        values = np.full(len(self.labels) + 1, np.nan)
+        values[seen] = found.values
+        doubt = found.doubt and f"{self.title} {found.doubt}."
+        return replace(self, numbers=values[self.levels[0]], spelling=found.spelling, doubt=doubt)
+
+    def holds_identifiers(self, used: Mask) -> bool:
+        """Whether most rows have a level to themselves."""
+        return self.numbers is None and bool(2 * np.sum(self.counts(used) == 1) > used.sum())
+
+    def warn_of_twins(self, used: Mask) -> None:
+        alike = defaultdict(list)
+        for k in np.flatnonzero(self.counts(used)):
+            alike[" ".join(self.labels[k].casefold().split())].append(self.labels[k])
+        if twins := next((group for group in alike.values() if len(group) > 1), None):
+            warn(
+                f"{self.title} has the levels {listing(list(map(repr, twins)))}, which differ only "
+                "in case or spaces and are fitted apart. If they are one, spell them alike."
+            )
 
 
-class Levels(NamedTuple):
-    codes: Ints  # -1 where missing
-    labels: list[str]
-    amounts: Floats | None = None  # the levels, if they are numbers
+def label_of(value: object) -> str:
+    """A whole number has one label, whether a gap has made its column one of floats or not."""
+    whole = (
+        isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 1e15
+    )
+    return str(int(cast(float, value)) if whole else value)
 
 
-Column = Floats | Levels  # numbers are NaN where missing, and times are in days
-
-
-def read_columns(X: Any) -> Iterator[Column]:
-    library = frame_library(X)
+def read_columns(X: Native, chosen: Collection[str] | None = None) -> list[Column]:
+    """All of them, or those that have one of these names."""
+    library, labels = frame_library(X), column_labels(X)
+    columns: Iterable[Native]
     if library == "pandas":
-        check_shape(X.shape)
-        yield from (_from_pandas(series, f"Column {name!r} of X") for name, series in X.items())
+        columns = (series for _, series in X.items())
     elif library is not None:
-        yield from map(_from_narwhals, nw.from_native(X, eager_only=True).iter_columns())
+        columns = X.columns if library == "pyarrow" else X.get_columns()
     elif sparse.issparse(X):
         by_column = X.tocsc()
-        yield from (by_column[:, [j]].toarray().ravel().astype(float) for j in range(X.shape[1]))
+        columns = (by_column[:, [j]].toarray().ravel() for j in range(X.shape[1]))
     else:
-        # From a list of rows, NumPy turns every column to text if one is.
-        array = np.array(X, dtype=object) if isinstance(X, list | tuple) else as_array(X, "X")
-        yield from map(_from_numpy, array.T)
+        X = as_array(X, "X")
+        columns = X.T
+    check_shape(X.shape)
+    named = zip(
+        feature_names(labels, X.shape[1]), labels or range(X.shape[1]), columns, strict=True
+    )
+    return [
+        read_column(values, name, f"Column {label!r} of X")
+        for name, label, values in named
+        if chosen is None or name in chosen
+    ]
 
 
-def numeric_categories(X: Any, least: int = 1) -> list[Any]:
+def read_column(values: Native, name: str, title: str) -> Column:
+    new = partial(Column, name, title)
+    if is_pandas(values):
+        return _from_pandas(values, new, title)
+    if isinstance(values, np.ndarray):
+        check_real(values.dtype, title)
+        if values.dtype.kind in "biufmM":
+            return new(_days(values) if values.dtype.kind in "mM" else values.astype(np.float64))
+        return _from_objects(values, new)
+    series = nw.from_native(values, series_only=True)
+    if series.dtype in (nw.Date, nw.Datetime):
+        return new(series.dt.timestamp("us").cast(nw.Float64).to_numpy() / 86_400e6)
+    if series.dtype.is_numeric() or series.dtype == nw.Boolean:
+        return new(series.cast(nw.Float64).to_numpy())
+    is_category = series.dtype in (nw.Categorical, nw.Enum)
+    # The order of polars' Categorical is that of first sight, which nobody chose.
+    ordered = series.dtype == nw.Enum or (is_category and not dependencies.is_polars_series(values))
+    column = _from_objects(
+        as_list(values), new, series.cat.get_categories().to_list() if ordered else ()
+    )
+    return replace(column, is_category=is_category and column.numbers is None)
+
+
+def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Column:
+    if hasattr(series.dtype, "categories"):
+        levels, codes = series.cat.categories, series.cat.codes.to_numpy(np.intp)
+        amounts = _from_pandas(levels.to_series(), new, title).numbers
+        values = None if amounts is None else np.append(amounts, np.nan)[codes]
+        return new(values, codes, list(map(label_of, levels)), True)
+    check_real(series.dtype, title)
+    if series.dtype.kind in "biuf":
+        return new(series.to_numpy(dtype=np.float64, na_value=np.nan))
+    if hasattr(series.dtype, "freq"):
+        series = series.dt.to_timestamp()
+    if isinstance(getattr(series.dtype, "base", None), np.dtype) and series.dtype.kind in "mM":
+        return new(_days(series.to_numpy(series.dtype.base)))
+    try:
+        codes, distinct = series.factorize()
+    except (TypeError, NotImplementedError):  # lists, dicts and arrays
+        return _from_objects(series.to_list(), new)
+    return _spread(codes, list(distinct), new)
+
+
+def _from_objects(
+    values: Iterable[object], new: Callable[..., Column], order: Sequence[object] = ()
+) -> Column:
+    seen = {value: k for k, value in enumerate(order)}
+    plain = (value if isinstance(value, Hashable) else str(value) for value in values)
+    codes = np.array([seen.setdefault(value, len(seen)) for value in plain], dtype=np.intp)
+    return _spread(codes, list(seen), new, in_order=bool(order))
+
+
+def _spread(
+    codes: Ints, distinct: list[object], new: Callable[..., Column], in_order: bool = False
+) -> Column:
+    """The column whose rows have these of the distinct values."""
+    amounts = [np.nan if is_missing(value) else _amount(value) for value in distinct]
+    if None not in amounts:
+        return new(np.array([*amounts, np.nan])[codes])
+    texts = [None if is_missing(value) else label_of(value) for value in distinct]
+    labels = [text for text in dict.fromkeys(texts) if text is not None]
+    places = {text: k for k, text in enumerate(labels if in_order else sorted(labels))}
+    renumbered = np.array([*(places.get(cast(str, text), -1) for text in texts), -1])
+    return new(None, renumbered[codes], list(places))
+
+
+def numeric_categories(X: Native, least: int = 1) -> list[object]:
     """The columns of a pandas or Dask frame that are categories with numbers as their levels."""
     if not ((is_pandas(X) or is_dask(X)) and hasattr(X, "columns")):
         return []
@@ -51,68 +203,26 @@ def numeric_categories(X: Any, least: int = 1) -> list[Any]:
     return [name for name, known in coded if known.dtype.kind in "iuf"]
 
 
-def _from_pandas(series: Any, name: str) -> Column:
-    if hasattr(series.dtype, "categories"):
-        levels = series.cat.categories
-        amounts = levels.to_numpy(np.float64) if levels.dtype.kind in "iuf" else None
-        return Levels(series.cat.codes.to_numpy(np.intp), list(map(str, levels)), amounts)
-    if series.dtype.kind in "mM" and series.notna().any():
-        return _from_pandas((series - series.min()).dt.total_seconds() / _DAY, name)
-    if series.dtype.kind in "biufc":
-        check_kind(series.dtype, name)
-        return series.to_numpy(dtype=np.float64, na_value=np.nan)
-    return _from_objects(series.to_numpy(dtype=object))
-
-
-def _from_narwhals(series: Any) -> Column:
-    if series.dtype in (nw.Date, nw.Datetime):
-        return series.dt.timestamp("ms").cast(nw.Float64).to_numpy() / (1000 * _DAY)
-    if series.dtype.is_numeric() or series.dtype == nw.Boolean:
-        return series.cast(nw.Float64).to_numpy()
-    return _from_objects(series.to_list())
-
-
-def _from_numpy(values: Any) -> Column:
-    if values.dtype.kind in "mM":
-        return _days(values)
-    return values.astype(np.float64) if values.dtype.kind in "biuf" else _from_objects(values)
-
-
-def _from_objects(values: Sequence[Any]) -> Column:
-    seen: dict[Any, int] = {}
-    try:
-        codes = np.array([seen.setdefault(value, len(seen)) for value in values], dtype=np.intp)
-    except TypeError:  # lists, dicts and arrays
-        return _from_objects([None if value is None else str(value) for value in values])
-    present = {k: value for value, k in seen.items() if not is_missing(value)}
-    known, amounts = list(present), [_amount(value) for value in present.values()]
-    if None not in amounts:
-        lookup = np.full(len(seen), np.nan)
-        lookup[known] = amounts
-        return lookup[codes]
-    renumbered = np.full(len(seen), -1)
-    renumbered[known] = np.arange(len(known))
-    return Levels(renumbered[codes], list(map(str, present.values())))
-
-
 def is_missing(value: object) -> bool:
     return value is None or type(value).__name__ == "NAType" or bool(value != value)
 
 
-def _amount(value: Any) -> float | None:
+def _amount(value: object) -> float | None:
     """A number, or a time in days; None for anything else."""
     if isinstance(value, np.datetime64 | np.timedelta64):
-        return float(_days(value))
+        return float(_days(np.array(value)))
     if isinstance(value, datetime.timedelta):
-        return value.total_seconds() / _DAY
-    if isinstance(value, datetime.date | datetime.time):
-        clock = [getattr(value, name, 0) for name in ("hour", "minute", "second")]
-        days = value.toordinal() if isinstance(value, datetime.date) else 0
-        return days + float(np.dot(clock, [3600, 60, 1])) / _DAY
-    real = isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex)
-    return float(value) if real else None
+        return value.total_seconds() / 86_400
+    if isinstance(value, datetime.time):
+        return (value.hour + value.minute / 60 + value.second / 3600) / 24
+    if isinstance(value, datetime.date):
+        return in_days(
+            value.to_pydatetime(warn=False) if hasattr(value, "to_pydatetime") else value
+        )
+    is_real = isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex)
+    return float(cast(float, value)) if is_real else None
 
 
-def _days(times: Any) -> Any:
-    origin = np.datetime64("1970-01-01") if times.dtype.kind == "M" else np.timedelta64(0, "D")
-    return (times - origin) / np.timedelta64(1, "D")
+def _days(times: PerRow) -> Floats:
+    """Through microseconds, in which no difference of dates overflows."""
+    return times.astype(f"{times.dtype.kind}8[us]").view("m8[us]") / np.timedelta64(1, "D")

@@ -10,10 +10,12 @@ from scipy import sparse
 
 from .._linalg.arrays import Ints
 from .accepted import Native
-from .conversion import is_pandas
+from .conversion import column_labels, feature_names, frame_library, is_pandas
 
 
 def take_rows(data: Native, positions: Ints) -> Native:
+    if data is None:
+        return None
     if is_pandas(data):
         return data.take(positions)
     if sparse.issparse(data):
@@ -50,3 +52,16 @@ def count_rows_of(data: Native) -> int:
 
 def row_labels_of(data: Native) -> Native:
     return data.index.copy(deep=True) if is_pandas(data) else None
+
+
+def column_named(X: Native, name: str) -> Native:
+    """Of a table or an array, by the name that it has as a feature."""
+    labels = column_labels(X)
+    j = feature_names(labels, X.shape[1]).index(name)
+    return X[:, j] if labels is None else X[labels[j]]
+
+
+def take_columns(table: Native, positions: Ints) -> Native:
+    if is_pandas(table) or not frame_library(table):
+        return (table.iloc if is_pandas(table) else table)[:, positions]
+    return table.select([(column_labels(table) or [])[j] for j in positions])

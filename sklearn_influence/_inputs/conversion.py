@@ -1,4 +1,4 @@
-"""Turn arrays, lists, frames and sparse matrices into finite numbers, or say what is wrong."""
+"""Turn containers of numbers into arrays, or say what is wrong."""
 
 from __future__ import annotations
 
@@ -16,14 +16,12 @@ from sklearn.exceptions import DataConversionWarning
 from .._linalg.arrays import Floats, Ints, Mask
 from .._text.alerts import warn
 from .._text.phrases import name_rows
-from .accepted import Features, Vector
+from .accepted import Native, Vector
 
+CORRECT = "Drop such rows, or correct them."
+IMPUTE = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
 _TEXT = (str, bytes)
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
-
-
-class NotNumbersError(ValueError):
-    """Text, dates or missing values, which an encoder could turn into numbers."""
 
 
 def is_pandas(data: object) -> bool:
@@ -52,31 +50,55 @@ def column_labels(X: Any) -> list[Any] | None:
     return None if library is None else list(X.column_names if library == "pyarrow" else X.columns)
 
 
-def to_matrix(
-    X: Any, *, copy: bool = False, first_row: int | None = 0, unused: Mask | None = None
-) -> Any:
-    """A finite 2-D real ndarray of any dtype, or float64 CSR. With `copy`, one of our own.
+def feature_names(labels: Sequence[object] | None, n_features: int) -> list[str]:
+    return [f"x{j}" for j in range(n_features)] if labels is None else list(map(str, labels))
 
-    For errors in a Dask partition, `first_row` is where it starts, or None if that is unknown.
-    The `unused` rows need not be finite.
-    """
-    labels, column = column_labels(X), partial(_column, X)
+
+def holds_numbers(data: Native) -> bool:
+    """Whether a table, a column or an array has only types of numbers, of which gaps can be NaN."""
+    if is_pandas(data):
+        dtypes = set(data.dtypes) if data.ndim == 2 else [data.dtype]
+        return all(dtype.kind in "biuf" and not hasattr(dtype, "categories") for dtype in dtypes)
+    if isinstance(data, np.ndarray) or sparse.issparse(data):
+        return data.dtype.kind in "biufc"
+    found = nw.from_native(data, eager_only=True, allow_series=True)
+    types = [found.dtype] if isinstance(found, nw.Series) else found.schema.dtypes()
+    return all(dtype.is_numeric() or dtype == nw.Boolean for dtype in types)
+
+
+def as_table(X: Native) -> Native:
+    """A frame or a sparse matrix as it is, and anything else as an array."""
+    X = X if sparse.issparse(X) or frame_library(X) else as_array(X, "X")
+    check_shape(X.shape)
+    return X
+
+
+def to_matrix(X: Native, *, copy: bool = False) -> Native:
+    """A 2-D real ndarray of any dtype, or float64 CSR. With `copy`, one of our own."""
+    X, column = as_table(X), partial(column_title, X)
     if sparse.issparse(X):
-        check_shape(X.shape)
-        check_kind(X.dtype, "X")
+        check_real(X.dtype, "X")
         matrix = X.tocsr(copy=True).astype(np.float64, copy=False)
         matrix.sum_duplicates()
-    else:
-        matrix, fresh = (as_array(X, "X"), False) if labels is None else _from_frame(X, column)
-        check_shape(matrix.shape)
-        if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
-            # From a list of rows, NumPy turns every column to text if one is.
-            mixed = np.array(X, dtype=object) if isinstance(X, list | tuple) else matrix
-            matrix = _stack([_to_floats(c, column(j)) for j, c in enumerate(mixed.T)], len(matrix))
-        elif copy and not fresh:
-            matrix = matrix.copy(order="K")
-    _check_finite_matrix(matrix, X, first_row, unused)
-    return matrix
+        return matrix
+    matrix, fresh = _from_frame(X, column) if frame_library(X) else (X, False)
+    if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
+        return _stack([_to_floats(c, column(j)) for j, c in enumerate(matrix.T)], len(matrix))
+    return matrix.copy(order="K") if copy and not fresh else matrix
+
+
+def is_finite(matrix: Native) -> bool:
+    """Quickly. It can say no of values that only overflow when summed."""
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    with np.errstate(all="ignore"):
+        return values.dtype.kind != "f" or bool(np.isfinite(values.sum()))
+
+
+def gaps_in(matrix: Native) -> Mask:
+    """The rows that hold NaN."""
+    if is_finite(matrix):
+        return np.zeros(matrix.shape[0], dtype=bool)
+    return np.ravel((matrix != matrix).sum(axis=1)) > 0
 
 
 def to_vector(
@@ -87,6 +109,12 @@ def to_vector(
     unused: Mask | None = None,
 ) -> Floats:
     """A finite float64 vector of our own, with one entry per row."""
+    vector = as_vector(values, name, n_rows)
+    check_finite(vector, name, values, unused, first_row)
+    return vector
+
+
+def as_vector(values: Native, name: str, n_rows: int | None) -> Floats:
     if sparse.issparse(values):
         raise ValueError(f"{name} is sparse. Pass it as a dense vector: .toarray().ravel().")
     given = values
@@ -106,32 +134,48 @@ def to_vector(
             )
         vector = vector[:, 0]
     if vector.ndim != 1:
-        mend = " Fit one model per column, or use MultiOutputRegressor." if name == "y" else ""
+        mend = " Fit one model per column, or use MultiOutputRegressor." * (name == "y")
         raise ValueError(f"{name} should be a 1d array, but its shape is {vector.shape}.{mend}")
     if n_rows is not None and len(vector) != n_rows:
         raise unequal_lengths(name, n_rows, len(vector))
-    vector = _to_floats(vector, name)
-    if len(bad := np.flatnonzero(in_use(~np.isfinite(vector), unused))):
-        place = place_of_rows(given, first_row, bad)
-        raise _not_finite(name, vector[bad], place, "Drop such rows, or correct them.")
-    return vector
+    return _to_floats(vector, name)
+
+
+def check_finite(
+    vector: Floats,
+    name: str,
+    given: object,
+    unused: Mask | None,
+    first_row: int | None = 0,
+    mend: str = CORRECT,
+) -> None:
+    if not (finite := np.isfinite(vector)).all() and len(
+        bad := np.flatnonzero(in_use(~finite, unused))
+    ):
+        missing = np.isnan(vector[bad])
+        kinds = ["NaN (a missing value)"] * bool(missing.any()) + ["infinity"] * (not missing.all())
+        place, mend = place_of_rows(given, first_row, bad), mend if missing.all() else CORRECT
+        raise ValueError(f"{name} contains {' and '.join(kinds)} at {place}. {mend}")
 
 
 def to_weights(
-    sample_weight: Vector | None, n_rows: int | None, first_row: int | None = 0
+    sample_weight: Native, n_rows: int | None, first_row: int | None = 0
 ) -> Floats | None:
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows or 1, sample_weight)
     weights = to_vector(sample_weight, "sample_weight", n_rows, first_row)
-    if weights.min(initial=0.0) < 0:
-        place = place_of_rows(sample_weight, first_row, np.flatnonzero(weights < 0))
+    check_not_negative(weights, sample_weight, first_row)
+    return weights
+
+
+def check_not_negative(weights: Floats, given: object, first_row: int | None = 0) -> None:
+    if len(negative := np.flatnonzero(weights < 0)):
         raise ValueError(
-            f"sample_weight is negative at {place}. Weights "
+            f"sample_weight is negative at {place_of_rows(given, first_row, negative)}. Weights "
             "are precisions or counts, and must be 0 or more; use 0 to leave a row out."
         )
-    return weights
 
 
 def in_use(rows: Mask, unused: Mask | None) -> Mask:
@@ -153,7 +197,7 @@ def unequal_lengths(name: str, n_rows: int, length: int) -> ValueError:
     )
 
 
-def refuse_dask(values: Vector, name: str) -> None:
+def refuse_dask(values: object, name: str) -> None:
     if is_dask(values):
         raise NotImplementedError(
             f"{name} is a Dask collection, which only InfluenceRegressor and OutlierSampler take, "
@@ -169,7 +213,15 @@ def as_array(values: Vector, name: str) -> Any:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return np.ma.filled(values.astype(np.float64), np.nan)
     try:
-        return np.asarray(values)
+        # NumPy would turn every value of a list to text if one is, as wide as the longest.
+        first = values[0] if isinstance(values, list | tuple) and values else None
+        worded = isinstance(first, list | tuple) and any(isinstance(v, _TEXT) for v in first)
+        array = np.asarray(values, dtype=object if worded else None)
+        return (
+            np.array(values, dtype=object)
+            if first is not None and array.dtype.kind in "US"
+            else array
+        )
     except ValueError as error:
         raise ValueError(f"{name} is ragged. Give every row the same length.") from error
 
@@ -216,19 +268,24 @@ def _to_floats(values: Any, name: str) -> Floats:
         raise type(error)(f"{name} must hold numbers, so encode it first: {error}") from error
 
 
-def check_kind(dtype: Any, name: str) -> None:
+def check_real(dtype: Native, name: str) -> None:
     if dtype.kind == "c":
         raise ValueError(f"Complex data not supported. {name} is complex: split it or take .real.")
+
+
+def check_kind(dtype: Native, name: str) -> None:
+    check_real(dtype, name)
     if dtype.kind in "mMUST":
         raise _not_numeric(name, "dates" if dtype.kind in "mM" else "text")
 
 
 def _not_numeric(name: str, what: str) -> ValueError:
     mend = {
-        "dates": "Convert them to numbers, such as days since a start.",
-        "text": "Convert it to numbers, or encode categories with OneHotEncoder.",
+        "dates": "Convert them to numbers, such as days since a start",
+        "text": "Convert it to numbers, or encode categories with OneHotEncoder",
     }
-    return NotNumbersError(f"{name} holds {what}, not numbers. {mend[what]}")
+    more = "; or pass a table in memory, whose columns the models read" * name.endswith("of X")
+    return ValueError(f"{name} holds {what}, not numbers. {mend[what]}{more}.")
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -244,39 +301,28 @@ def check_shape(shape: tuple[int, ...]) -> None:
             )
 
 
-def infinite_feature(X: Features, j: int, rows: Ints, first_row: int | None = 0) -> ValueError:
-    place, mend = place_of_rows(X, first_row, rows), "Drop such rows, or correct them."
-    return _not_finite(_column(X, j), np.array([np.inf]), place, mend)
-
-
-def _check_finite_matrix(matrix: Any, X: Any, first_row: int | None, unused: Mask | None) -> None:
-    values = matrix.data if sparse.issparse(matrix) else matrix
+def check_matrix(
+    matrix: Native,
+    X: Native,
+    unused: Mask | None = None,
+    first_row: int | None = 0,
+    mend: str = IMPUTE,
+) -> Native:
+    """That it is finite but for the `unused` rows. `first_row` is None in a Dask partition of
+    unknown start.
+    """
+    if is_finite(matrix):
+        return matrix
+    used = np.flatnonzero(in_use(np.ones(matrix.shape[0], dtype=bool), unused))
     with np.errstate(all="ignore"):
-        if values.dtype.kind != "f" or np.isfinite(values.sum()):
-            return
-    bad = np.nonzero(~np.isfinite(values))
-    rows, columns, values = bad[0], bad[-1], values[bad]
-    if sparse.issparse(matrix):
-        rows, columns = np.searchsorted(matrix.indptr, rows, side="right") - 1, matrix.indices[rows]
-    read = in_use(np.ones(matrix.shape[0], dtype=bool), unused)[rows]
-    if not read.any():
-        return
-    j = int(columns[read][0])
-    rows, values = rows[read & (columns == j)], values[read & (columns == j)]
-    if not np.isnan(values).any():
-        raise infinite_feature(X, j, rows, first_row)
-    mend = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
-    raise _not_finite(_column(X, j), values, place_of_rows(X, first_row, rows), mend)
+        broken = np.flatnonzero(np.isnan(np.ravel((matrix[used] * 0).sum(axis=0))))
+    for j in broken[:1]:
+        values = matrix[:, [j]].toarray().ravel() if sparse.issparse(matrix) else matrix[:, j]
+        check_finite(values, column_title(X, j), X, unused, first_row, mend)
+    return matrix
 
 
-def _not_finite(name: str, values: Floats, place: str, mend: str) -> ValueError:
-    missing = np.isnan(values)
-    kinds = ["NaN (a missing value)"] * bool(missing.any()) + ["infinity"] * (not missing.all())
-    error = NotNumbersError if missing.all() else ValueError
-    return error(f"{name} contains {' and '.join(kinds)} at {place}. {mend}")
-
-
-def _column(X: Features, j: int) -> str:
+def column_title(X: Native, j: int) -> str:
     labels = column_labels(X)
     return f"Column {j if labels is None else repr(labels[j])} of X"
 

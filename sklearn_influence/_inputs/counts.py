@@ -8,7 +8,7 @@ import numpy as np
 
 from .._linalg.arrays import Floats, Ints
 from .._linalg.rows import Rows
-from .width_limit import available_memory
+from .width_limit import usable_memory
 
 WEIGHT_TYPES = ("precision", "frequency")
 _VECTORS_PER_ROW = 40
@@ -28,7 +28,7 @@ def weighted_rows(
             f"With weight_type='frequency' sample_weight counts rows, and is not a whole number at "
             f"{place(broken)}. Round it, or use weight_type='precision'."
         )
-    if counts.sum() * 8 * (plain.n_terms + _VECTORS_PER_ROW) > available_memory():
+    if counts.sum() * 8 * (plain.n_terms + _VECTORS_PER_ROW) > usable_memory():
         raise ValueError(
             f"The counts in sample_weight add up to {counts.sum():,.0f} rows, which is more than "
             "fit in memory. Use weight_type='precision', which gives the same least-squares or GLM "

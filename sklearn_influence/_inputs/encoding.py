@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from .._linalg.arrays import Floats, Mask
-from .accepted import Features
-from .column_kinds import Levels, read_columns
-from .conversion import column_labels, in_use, infinite_feature
+from .._linalg.arrays import Mask
+from .._text.alerts import warn
+from .._text.phrases import listing
+from .._text.terms import FeatureNames
+from .accepted import Native
+from .column_kinds import Column
+from .conversion import check_matrix
+from .design import Block, Design, assemble
 from .incomplete_rows import Gap
 
 _MOST_LEVELS = 500
@@ -20,79 +24,81 @@ _MOST_UNPLACED = 0.25
 _DENSE_ENTRIES = 10_000_000
 
 
-class Encoded(NamedTuple):
-    matrix: Any
-    features: list[str]
-    gaps: list[Gap]
-    width: int  # of the table
-    is_encoded: bool = True
-
-
-class _Block(NamedTuple):
-    matrix: Any
-    names: list[str]
-    unknown: Mask
-
-
-def encode(X: Features, unused: Mask | None) -> Encoded:
-    labels, blocks, width = column_labels(X), [], 0
-    patterns: dict[bytes, _Block] = {}
-    for j, column in enumerate(read_columns(X)):
-        name, width = f"x{j}" if labels is None else str(labels[j]), j + 1
-        if isinstance(column, Levels):
-            block = _one_hot(column, name)
-            unplaced = np.mean(block.unknown & (column.codes >= 0)) if block.names else 1.0
-            if column.amounts is None or unplaced <= _MOST_UNPLACED:
-                blocks.append(block)
+def encode(columns: Sequence[Column], used: Mask) -> Design:
+    found: list[tuple[Block, Mask]] = []  # with the rows whose value is unknown
+    marks: dict[bytes, tuple[Block, Mask]] = {}
+    for column in columns:
+        if column.doubt:
+            warn(f"{column.doubt} Until then the filter may misjudge those rows.")
+        if column.numbers is None or column.is_category:
+            block, unknown = _one_hot(column)
+            unplaced = np.mean(unknown & ~column.gaps) if block.names else 1.0
+            if column.numbers is None or unplaced <= _MOST_UNPLACED:
+                found.append((block, unknown))
+                if block.names:
+                    column.warn_of_twins(used)
                 continue
-            column = np.append(column.amounts, np.nan)[column.codes]
-        if (infinite := in_use(np.isinf(column), unused)).any():
-            raise infinite_feature(X, j, np.flatnonzero(infinite))
-        blocks.append(block := _filled(column, name))
-        # That a value is missing may itself say something of y.
-        if block.names and np.count_nonzero(block.unknown) >= _ROWS_PER_LEVEL:
-            mark = _filled(block.unknown.astype(np.float64), f"{name} is missing")
-            patterns.setdefault(block.unknown.tobytes(), mark)
-    n_rows = len(blocks[0].unknown)
-    blocks = [block for block in [*blocks, *patterns.values()] if block.names]
-    blocks = blocks or [_filled(np.zeros(n_rows), "no usable column")]
-    matrix = sparse.hstack([block.matrix for block in blocks], format="csr")
-    if np.prod(matrix.shape) <= max(_DENSE_ENTRIES, 3 * matrix.nnz):
-        matrix = matrix.toarray()
-    stops = np.cumsum([len(block.names) for block in blocks])
+        missing = ~np.isfinite(column.numbers)
+        if not missing.all():
+            filled = np.where(missing, np.median(column.numbers[~missing]), column.numbers)
+            found.append((Block(column.name, [column.name], filled), missing))
+            # That a value is missing may itself say something of y.
+            if np.count_nonzero(missing & used) >= _ROWS_PER_LEVEL:
+                name = f"{column.name} is missing"
+                marks.setdefault(
+                    missing.tobytes(), (Block(name, [name], 1.0 * missing), used & False)
+                )
+    empty = Block("no usable column", ["no usable column"], np.zeros(len(used))), used & False
+    found = [pair for pair in [*found, *marks.values()] if pair[0].names] or [empty]
+    matrix, features = assemble([block for block, _ in found], len(used), _DENSE_ENTRIES)
     gaps = [
-        Gap(slice(stop - len(block.names), stop), block.unknown)
-        for block, stop in zip(blocks, stops, strict=True)
-        if block.unknown.any()
+        Gap(slice(members[0], members[-1] + 1), unknown)
+        for (_, members), (_, unknown) in zip(features.terms or (), found, strict=True)
+        if (unknown & used).any()
     ]
-    return Encoded(matrix, [name for block in blocks for name in block.names], gaps, width)
+    passed = [repr(c.name) for c in columns if c.holds_identifiers(used | True)]
+    notes = [f"the filter passed over {listing(passed)}, as identifiers"] * bool(passed)
+    return Design(matrix, features, None, gaps, notes, is_filters_own=True)
 
 
-def _filled(values: Floats, name: str) -> _Block:
-    missing = ~np.isfinite(values)
-    if missing.all():
-        return _Block(None, [], missing)
-    values = np.where(missing, np.median(values[~missing]), values)
-    return _Block(sparse.csc_array(values[:, None]), [name], missing)
+def encode_sparse(matrix: Native, names: list[str], X: Native, used: Mask) -> Design:
+    """Only the columns that have a gap are taken apart."""
+    holes = np.unique(matrix.indices[np.isnan(matrix.data)])
+    whole = np.setdiff1d(np.arange(len(names)), holes)
+    known = matrix.copy()
+    known.data[np.isnan(known.data)] = 0.0
+    check_matrix(known, X, ~used)
+    part = encode([Column(names[j], "", matrix[:, [j]].toarray().ravel()) for j in holes], used)
+    names, places = (
+        [*(names[j] for j in whole), *part.features.names],
+        {name: j for j, name in enumerate(names)},
+    )
+    order = np.argsort([places.get(name, len(places)) for name in names], kind="stable")
+    moved = np.argsort(order)[len(whole) :]
+    gaps = [Gap(slice(moved[at.start], moved[at.start] + 1), unknown) for at, unknown in part.gaps]
+    matrix = sparse.hstack([matrix[:, whole], sparse.csr_array(part.matrix)], format="csr")[
+        :, order
+    ]
+    matrix.sort_indices()
+    return Design(matrix, FeatureNames([names[j] for j in order]), None, gaps, (), True)
 
 
-def _one_hot(column: Levels, name: str) -> _Block:
+def _one_hot(column: Column) -> tuple[Block, Mask]:
     """A column for each level but the commonest, if it is seen twice and there is room.
 
     A row of any other level counts as unknown. A column in which most rows are alone is one of
     identifiers, and is left out.
     """
-    labels, n_rows = ["missing", *column.labels], len(column.codes)
-    codes = column.codes + 1
+    labels, codes = ["missing", *column.labels], column.levels[0] + 1
     counts = np.bincount(codes, minlength=len(labels))
-    order = np.lexsort((np.array(labels), -counts))
-    own = order[counts[order] > 1][: min(_MOST_LEVELS, max(n_rows // _ROWS_PER_LEVEL, 2))]
+    order = np.array(
+        sorted(np.flatnonzero(counts > 1), key=lambda k: (-counts[k], labels[k])), dtype=np.intp
+    )
+    own = order[: min(_MOST_LEVELS, max(len(codes) // _ROWS_PER_LEVEL, 2))]
     unknown = ~np.isin(codes, own) | (codes == 0)
-    if 2 * np.count_nonzero(counts == 1) > n_rows or len(own) < 2 or unknown.all():
-        return _Block(None, [], unknown)
+    if 2 * np.count_nonzero(counts == 1) > len(codes) or unknown.all():
+        own = own[:0]
     position = np.full(len(labels), -1)
-    position[own[1:]] = np.arange(len(own) - 1)
-    rows = np.flatnonzero(position[codes] >= 0)
-    entries = (np.ones(len(rows)), (rows, position[codes[rows]]))
-    matrix = sparse.csc_array(entries, shape=(n_rows, len(own) - 1))
-    return _Block(matrix, [f"{name}={labels[k]}" for k in own[1:]], unknown)
+    position[own[1:]] = np.arange(len(own[1:]))
+    names = [f"{column.name}={labels[k]}" for k in own[1:]]
+    return Block(column.name, names, dummies=position[codes]), unknown

@@ -7,14 +7,18 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._linalg.rows import Rows
 from .._text.phrases import listing
-from .accepted import Features, Vector
-from .class_labels import code_classes
-from .problem import check_some_weight, feature_names
-from .reading import NumbersOnly, read_problem
+from .accepted import Features, Native
+from .containers import take_columns
+from .conversion import as_table, column_labels, feature_names
+from .design import Coding
+from .given_table import Reader
+from .problem import Problem
+from .reading import read_problem
 
 
 def transformed(step: BaseEstimator, X: Features) -> Features:
@@ -28,13 +32,30 @@ class Intake:
     classes: Any = None
     has_offset: bool = False
     encoded: bool = False  # by a filter, for itself
+    coding: Coding | None = None
+    drops: bool = False
+    notes: Sequence[str] = ()  # on how the training table was read
+    constant: int | None = None  # the place of a column of ones that stood for the intercept
+
+    @classmethod
+    def of(cls, problem: Problem, has_offset: bool = False) -> Intake:
+        drops = problem.dropped is not None
+        return cls(
+            (),
+            problem.classes,
+            has_offset,
+            problem.is_filters_own,
+            problem.coding,
+            drops,
+            problem.notes,
+        )
 
     def read(
         self,
-        X: Features,
-        y: Vector,
-        weights: Vector | None,
-        offset: Vector | None,
+        X: Native,
+        y: Native,
+        weights: Native,
+        offset: Native,
         features: Sequence[str],
         intercept: bool,
     ) -> Rows:
@@ -46,22 +67,38 @@ class Intake:
             )
         if self.has_offset != (offset is not None):
             raise ValueError("Give offset= for these rows if the fit had one, and only then.")
-        if y is None:
+        formula = self.coding and self.coding["formula"]
+        if y is None and not formula:
             raise ValueError("y is None. Give the response of these rows.")
         for step in self.steps:
             X = transformed(step, X)
-        if self.classes is not None:
-            y = code_classes(y, weights, self.classes)[1]
-        problem = read_problem(
-            NumbersOnly(), X, y, weights, intercept=intercept, copy=False, offset=offset
-        )
-        given, unnamed = problem.features, feature_names(None, len(features))
-        if len(given) != len(features):
-            raise ValueError(f"X has {len(given)} features, and the fit had {len(features)}.")
-        if not self.steps and given != list(features) and unnamed not in (given, list(features)):
-            raise ValueError(
-                f"X must have the fit's columns, in the same order: {listing(features)}."
+        X = as_table(X)
+        if self.constant is not None and X.shape[1] == len(features) + 1:
+            X = take_columns(X, np.delete(np.arange(X.shape[1]), self.constant))
+        if not formula:
+            self._check_columns(
+                X,
+                [one["name"] for one in self.coding["columns"]] if self.coding else list(features),
             )
-        rows = problem.data.gather("New rows")
-        check_some_weight(len(rows))
-        return rows
+        reader = Reader(
+            "loss_influence",
+            "model",
+            formula=formula["text"] if formula else None,
+            drops=self.drops,
+            intercept=intercept,
+            any_width=True,
+            classifies=self.classes is not None,
+            classes=self.classes,
+            coding=self.coding,
+        )
+        return read_problem(reader, X, y, weights, offset).data.gather("New rows")
+
+    def _check_columns(self, X: Native, names: list[str]) -> None:
+        given, unnamed = (
+            feature_names(column_labels(X), X.shape[1]),
+            feature_names(None, len(names)),
+        )
+        if len(given) != len(names):
+            raise ValueError(f"X has {len(given)} features, and the fit had {len(names)}.")
+        if not self.steps and given != names and unnamed not in (given, names):
+            raise ValueError(f"X must have the fit's columns, in the same order: {listing(names)}.")

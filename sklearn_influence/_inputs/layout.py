@@ -56,9 +56,11 @@ class Layout:
         """Where a published mask is true."""
         return np.flatnonzero(mask)
 
-    def keep(self, X: Features, y: Vector | None, mask: PerRow) -> tuple[Native, Native]:
-        """The caller's X and y where a published mask is true."""
-        return take_rows(X, self.positions(mask)), take_rows(y, self.positions(mask))
+    def keep(
+        self, X: Features, y: Vector | None, mask: PerRow, positions: PerRow
+    ) -> tuple[Native, Native]:
+        """The caller's X and y at these positions, which on Dask the mask stands for."""
+        return take_rows(X, positions), take_rows(y, positions)
 
     def grouping(self, groups: Vector) -> Grouping:
         """The groups of the rows in use, with codes in the form that `attach` takes."""

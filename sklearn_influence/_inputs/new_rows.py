@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
-from .._linalg.arrays import Floats, Matrix
-from .accepted import Features, PerRow, Vector
+from .._linalg.arrays import Mask
+from .._linalg.rows import Rows
+from .._text.alerts import InfluenceWarning
+from .accepted import Features, Native, PerRow
+from .coding import all_numbers, check_column
 from .conversion import (
+    CORRECT,
     apply_lazily,
-    check_shape,
+    as_table,
+    column_labels,
+    feature_names,
     frame_library,
+    holds_numbers,
     is_dask,
-    refuse_dask,
-    to_matrix,
-    to_vector,
-    to_weights,
 )
-from .problem import check_some_weight
+from .given_table import GivenTable, Reader
+from .reading import read_problem, read_vector
 
 
 def record_features(estimator: BaseEstimator, template: Features) -> None:
@@ -30,56 +37,84 @@ def record_features(estimator: BaseEstimator, template: Features) -> None:
     validate_data(estimator, template, reset=True, skip_check_array=True)
 
 
-def check_features(estimator: BaseEstimator, X: Features) -> None:
-    """Its number of columns, and their names."""
-    refuse_dask(X, "X")
-    check_shape(np.shape(X))
-    template = X if frame_library(X) else np.empty((0, np.shape(X)[1]))
+def check_features(estimator: BaseEstimator, X: Native) -> Native:
+    """Its number of columns, and their names. Returns it as a frame, an array or sparse."""
+    X = as_table(X)
+    template = X if frame_library(X) else np.empty((0, X.shape[1]))
     validate_data(estimator, template, reset=False, skip_check_array=True)
+    return X
 
 
-def read_new_rows(estimator: BaseEstimator, X: Features) -> Matrix:
-    check_is_fitted(estimator)
-    if frame_library(X):
-        validate_data(estimator, X, reset=False, skip_check_array=True)
-        return to_matrix(X)
-    return validate_data(estimator, to_matrix(X), reset=False, skip_check_array=True)
+def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Native, Mask]:
+    """The design, and the rows that have a gap. A formula finds its columns by name."""
+    by_name = reader.coding is not None and reader.coding["formula"] is not None
+    X = as_table(X) if by_name else check_features(estimator, X)
+    used = np.ones(X.shape[0], dtype=bool)
+    if (
+        reader.tables == "model"
+        and reader.coding is None
+        and frame_library(X)
+        and not holds_numbers(X)
+    ):
+        reader = replace(reader, coding=all_numbers(feature_names(column_labels(X), X.shape[1])))
+    table = GivenTable(replace(reader, any_width=True), X, used)
+    if reader.drops:
+        used = ~np.any([~used, *table.gaps().values()], axis=0)
+    if not used.any() and table.matrix is None:
+        return sparse.csr_array((len(used), np.size(estimator.coef_))), ~used
+    return table.design(used).matrix, ~used
 
 
-def linear_predictor(estimator: BaseEstimator, X: Features, offset: Vector | None = None) -> PerRow:
-    """X @ coef_ + intercept_ + offset; lazy on Dask."""
+def linear_predictor(
+    estimator: BaseEstimator, reader: Reader, X: Native, offset: Native = None
+) -> PerRow:
+    """X @ coef_ + intercept_ + offset; NaN for a row with a gap, and lazy on Dask."""
     if is_dask(X):
         from .on_dask import dask_problem
 
+        dask_problem.refuse_table_options(reader)
         return dask_problem.predict(estimator, X, offset)
-    eta = read_new_rows(estimator, X) @ np.ravel(estimator.coef_) + estimator.intercept_
-    return eta if offset is None else eta + to_vector(offset, "offset", len(eta))
+    matrix, gaps = read_new_rows(estimator, reader, X)
+    with np.errstate(invalid="ignore"):
+        eta = matrix @ np.ravel(estimator.coef_) + estimator.intercept_
+    eta[gaps] = np.nan
+    if (shifts := read_vector(offset, "offset", ~gaps)) is not None:
+        check_column(shifts, offset, ~(gaps | (shifts.gaps & reader.drops)), CORRECT)
+        eta += shifts.numbers
+    return eta
 
 
-def apply_to_rows(function: Callable[[Any], Any], values: Vector) -> Any:
+def apply_to_rows(function: Callable[[Native], Native], values: Native) -> Native:
     """A function of single values, applied to what `linear_predictor` gave."""
     return apply_lazily(function, values) if is_dask(values) else function(values)
 
 
-def as_array_of_rows(values: Vector) -> Any:
+def as_array_of_rows(values: Native) -> PerRow:
     return values.to_dask_array() if hasattr(values, "to_dask_array") else values
 
 
-def read_scored(
-    y: Any, sample_weight: Any, offset: Any, n_rows: int
-) -> tuple[Floats, Floats | None, Floats | None]:
+def scored_rows(
+    reader: Reader, eta: PerRow, X: Native, y: Native, sample_weight: Native, offset: Native = None
+) -> Rows:
+    """y, the weights and the offset of the rows that count in a score, with `eta` as their X."""
     y, weights, offset = (v.compute() if is_dask(v) else v for v in (y, sample_weight, offset))
-    offset = None if offset is None else to_vector(offset, "offset", n_rows)
-    if (weights := to_weights(weights, n_rows)) is not None:
-        check_some_weight(weights.sum())
-    return to_vector(y, "y", n_rows), weights, offset
+    eta = np.asarray(eta)
+    if reader.coding is None or reader.coding["formula"] is None:
+        X, reader = np.where(np.isnan(eta), np.nan, 0.0)[:, None], replace(reader, coding=None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InfluenceWarning)  # `predict` has given them
+        warnings.simplefilter("ignore", DataConversionWarning)
+        problem = read_problem(replace(reader, frequency=False), X, y, weights, offset)
+    return replace(problem.data.gather("score"), X=eta[:, None])
 
 
 def linear_r2(
-    estimator: BaseEstimator, X: Features, y: Vector, sample_weight: Vector | None
+    estimator: BaseEstimator, reader: Reader, X: Native, y: Native, sample_weight: Native
 ) -> float:
     if is_dask(X):
         from .on_dask import dask_problem
 
+        dask_problem.refuse_table_options(reader)
         return dask_problem.score(estimator, X, y, sample_weight)
-    return float(r2_score(y, estimator.predict(X), sample_weight=sample_weight))
+    rows = scored_rows(reader, estimator.predict(X), X, y, sample_weight)
+    return float(r2_score(rows.y, rows.feature(0), sample_weight=rows.weights))

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._linalg.arrays import MAGNITUDE_LIMIT, Ints
+from .._linalg.arrays import MAGNITUDE_LIMIT, Ints, Mask
 from .._linalg.factor import Factor, MagnitudeError
 from .._linalg.fill_values import FillValueError, factorise_checked
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._models.families import Family
 from .._text.phrases import name_rows
+from .._text.terms import FeatureNames
+from .accepted import Native, PerRow
 from .conversion import check_shape
+from .design import Coding
 from .layout import Layout
 
 
@@ -23,14 +25,15 @@ from .layout import Layout
 class Problem:
     data: Parts[Rows]
     layout: Layout
-    features: list[str]
-    template: Any  # has X's width and column names, for scikit-learn to record
-    incomplete: Ints | None = None  # rows of weight 0 that hold NaN or infinity
-    encoded: bool = False
-
-
-def feature_names(labels: Sequence[Any] | None, n_features: int) -> list[str]:
-    return [f"x{j}" for j in range(n_features)] if labels is None else list(map(str, labels))
+    features: FeatureNames
+    template: Native  # has X's width and column names, for scikit-learn to record
+    intercept: bool
+    classes: PerRow | None = None
+    coding: Coding | None = None
+    is_filters_own: bool = False  # the coding, which cannot be repeated for new rows
+    notes: Sequence[str] = ()  # on how the table was read
+    dropped: Mask | None = None  # for a gap
+    incomplete: Ints | None = None  # rows not in use that hold NaN or infinity
 
 
 def check_some_weight(n_weighted: float) -> None:
@@ -38,20 +41,19 @@ def check_some_weight(n_weighted: float) -> None:
         raise ValueError("sample_weight is zero for all rows. Give some a positive weight.")
 
 
-def factorise_problem(problem: Problem, intercept: bool) -> Factor:
+def factorise_problem(problem: Problem) -> Factor:
     """The first pass, with what it finds wrong put in the user's terms."""
+    features, intercept = problem.features.names, problem.intercept
     try:
         factor = factorise_checked(problem.data)
     except FillValueError as error:
         raise ValueError(
-            f"A few rows of column {problem.features[error.column - intercept]!r} of X are, with "
+            f"A few rows of column {features[error.column - intercept]!r} of X are, with "
             "any weights, over a billion times further out than the rest, so float64 cannot tell "
             "it from other columns. Correct or drop them: such values often stand for missing."
         ) from None
     except MagnitudeError as error:
-        names = (
-            ["sample_weight"] * intercept + [f"column {f!r} of X" for f in problem.features] + ["y"]
-        )
+        names = ["sample_weight"] * intercept + [f"column {f!r} of X" for f in features] + ["y"]
         raise ValueError(
             f"The size of {names[error.column]}, with any weights, is outside "
             f"{1 / MAGNITUDE_LIMIT:g} to {MAGNITUDE_LIMIT:g}, so its squares do not fit in "

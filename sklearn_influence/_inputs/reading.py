@@ -3,128 +3,198 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Protocol
+from typing import cast
 
 import numpy as np
+from narwhals.stable.v2 import dependencies
 
-from .._linalg.arrays import Floats, Ints, Mask, Matrix
+from .._linalg.arrays import Floats, Ints, Mask
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
-from .._text.alerts import warn
-from .._text.phrases import listing
-from .accepted import Features, Vector
-from .column_kinds import numeric_categories
-from .containers import row_labels_of
+from .accepted import Native, PerRow
+from .class_labels import code_classes, missing_labels, read_labels
+from .coding import check_column
+from .column_kinds import Column, read_column
+from .containers import column_named, row_labels_of
 from .conversion import (
-    NotNumbersError,
-    column_labels,
+    CORRECT,
+    as_table,
+    as_vector,
+    check_not_negative,
+    check_shape,
     frame_library,
+    holds_numbers,
     is_dask,
     is_pandas,
     place_of_rows,
-    refuse_dask,
-    to_matrix,
-    to_vector,
-    to_weights,
+    unequal_lengths,
     warn_of_indexes,
 )
 from .counts import weighted_rows
-from .encoding import Encoded, encode
+from .design import Coding, Design
+from .formula import Formula
+from .given_table import GivenTable, Reader, warn_of_numeric_categories
 from .incomplete_rows import allow_for_gaps
 from .layout import InMemory
-from .problem import Problem, feature_names
-from .width_limit import check_width
+from .problem import Problem, check_some_weight
 
-
-class Reader(Protocol):
-    """What an estimator says of the input that it takes."""
-
-    _takes_dask: bool
-    _encodes: bool  # whether X may hold text, dates and missing values
-
-
-class NumbersOnly:
-    """A reader of numbers in memory."""
-
-    _takes_dask = _encodes = False
+MISSING = ("raise", "drop")
+DROP_ROWS = 'Drop such rows, as missing="drop" does, or correct them.'
 
 
 def read_problem(
-    estimator: Reader,
-    X: Any,
-    y: Any,
-    sample_weight: Any,
-    *,
-    intercept: bool,
-    copy: bool,
-    offset: Any = None,
-    any_width: bool = False,
-    frequency: bool = False,
+    reader: Reader, X: Native, y: Native, sample_weight: Native, offset: Native = None
 ) -> Problem:
-    if y is None:
-        raise ValueError(
-            f"{type(estimator).__name__} requires y to be passed, but the target y is None. "
-            "Call fit(X, y)."
-        )
-    if not (estimator._encodes and is_pandas(X)) and (coded := numeric_categories(X, least=3)):
-        warn(
-            f"The categories in column {listing(list(map(repr, coded)))} of X are numbers, so each "
-            "such column is fitted as one number, not level by level. Encode it with "
-            "OneHotEncoder, or if the numbers are amounts, convert it with astype(float)."
-        )
-    if is_dask(X) and estimator._takes_dask:
+    _check_given(reader, y is not None or reader.formula is not None)
+    if is_dask(X) and reader.takes_dask:
         from .on_dask import dask_problem
 
-        return dask_problem.read_dask_problem(X, y, sample_weight, intercept, offset, frequency)
-    check_width(None if any_width else X)
+        warn_of_numeric_categories(reader, X, None)
+        return dask_problem.read_dask_problem(reader, X, y, sample_weight, offset)
+    given = {"X": X, "y": y, "sample_weight": sample_weight, "offset": offset}
+    X = as_table(X)
+    n_rows = X.shape[0]
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
     # A row of weight 0 is not read, so it may hold anything.
-    weights = None if np.isscalar(sample_weight) else to_weights(sample_weight, None)
-    unused = None if weights is None else weights == 0
-    matrix, features, gaps, width, encoded = _read_features(X, estimator._encodes, copy, unused)
-    check_width(None if any_width else matrix)
-    n_rows = matrix.shape[0]
-    weights = to_weights(sample_weight if weights is None else weights, n_rows)
-    response = to_vector(y, "y", n_rows, unused=unused)
-    shifts = None if offset is None else to_vector(offset, "offset", n_rows, unused=unused)
-    rows = Rows.of(matrix, response, None, intercept, offset=shifts)
-    rows = weighted_rows(rows, weights, frequency, partial(place_of_rows, sample_weight, 0))
-    rows = allow_for_gaps(rows, gaps)
-    indexed = {"X": X, "y": y, "sample_weight": sample_weight, "offset": offset}
-    indexes = {name: data.index for name, data in indexed.items() if is_pandas(data)}
+    everywhere = np.ones(n_rows, dtype=bool)
+    vectors = {"sample_weight": read_vector(sample_weight, "sample_weight", everywhere)}
+    weights = _numbers(vectors["sample_weight"])
+    used: Mask = everywhere if weights is None else weights != 0
+    table = GivenTable(reader, X, used, has_y=y is not None)
+    formula = table.formula
+    if not table.is_plain:
+        warn_of_numeric_categories(reader, X, formula)
+    has_left = bool(table.outputs)
+    _check_given(reader, y is not None or has_left)
+    labels = read_labels(y, n_rows) if reader.classifies and y is not None else None
+    vectors["y"] = None if reader.classifies else read_vector(y, "y", used)
+    vectors["offset"] = read_vector(offset, "offset", used)
+    columns = {name: column for name, column in vectors.items() if column is not None}
+
+    dropped, notes = None, list[str]()
+    if reader.drops:
+        gaps = {name: column.gaps for name, column in columns.items()} | table.gaps()
+        gaps |= {} if labels is None else {"y": missing_labels(labels)}
+        dropped, notes = _drop(gaps, used)
+        used = used & ~dropped
+    for name in columns.keys() - {"y"}:
+        check_column(columns[name], given[name], used, CORRECT)
+    if weights is not None:
+        check_not_negative(weights := np.where(used, weights, 0.0), sample_weight)
+    check_some_weight(used.sum())
+
+    design = table.design(used, weights if reader.frequency else None)
+    check_shape(np.shape(design.matrix))
+    if "y" in columns:
+        check_column(columns["y"], y, used, DROP_ROWS if reader.tables == "model" else CORRECT)
+    response = _numbers(vectors["y"])
+    if has_left:
+        response, labels = _left_side(table, design, used, response if labels is None else labels)
+    classes = None
+    if reader.classifies:
+        classes, response = code_classes(
+            cast(PerRow, labels), y if y is not None else X, used, reader.classes
+        )
+    intercept = reader.intercept if formula is None else formula.has_intercept
+    rows = Rows.of(
+        design.matrix, cast(Floats, response), None, intercept, offset=_numbers(vectors["offset"])
+    )
+    if weights is not None:
+        rows = weighted_rows(
+            rows, weights, reader.frequency, partial(place_of_rows, sample_weight, 0)
+        )
+    elif not used.all():
+        rows = rows.take(used)
+
+    indexes = {name: data.index for name, data in given.items() if is_pandas(data)}
     first = next(iter(indexes), "")
     for name, index in indexes.items():
         if not index.equals(indexes[first]):
             warn_of_indexes(first, name)
-    layout = InMemory(n_rows, rows.index, row_labels_of(X), frame_library(X) or "pandas")
-    template = X if frame_library(X) else np.empty((0, width))
     return Problem(
-        Whole(rows), layout, features, template, _incomplete(matrix, response, unused), encoded
+        Whole(allow_for_gaps(rows, design.gaps)),
+        InMemory(n_rows, rows.index, row_labels_of(X), frame_library(X) or "pandas"),
+        design.features,
+        X if frame_library(X) else np.empty((0, X.shape[1])),
+        intercept,
+        classes,
+        design.coding,
+        design.is_filters_own,
+        (*notes, *design.notes),
+        dropped,
+        _incomplete(design, cast(Floats, response), used),
     )
 
 
-def _incomplete(matrix: Matrix, response: Floats, unused: Mask | None) -> Ints | None:
-    if unused is None or not unused.any():
+def read_vector(values: Native, name: str, used: Mask) -> Column | None:
+    """One number per row, which a column of a table may hold as text. It can have gaps."""
+    if values is None:
         return None
-    at = np.flatnonzero(unused)
+    if not isinstance(values, np.ndarray) and dependencies.is_into_series(values):
+        if len(values) != len(used):
+            raise unequal_lengths(name, len(used), len(values))
+        if not holds_numbers(values):
+            column = read_column(values, name, name)
+            if column.numbers is None and (found := column.understood(used)).numbers is not None:
+                return found
+    return Column(name, name, as_vector(values, name, len(used)))
+
+
+def _numbers(column: Column | None) -> Floats | None:
+    return None if column is None else column.numbers
+
+
+def _check_given(reader: Reader, has_y: bool) -> None:
+    if not has_y:
+        mend = "Call fit(X, y)" + ", or give the formula a left side" * bool(reader.formula)
+        raise ValueError(
+            f"{reader.owner} requires y to be passed, but the target y is None. {mend}."
+        )
+
+
+def _drop(gaps: dict[str, Mask], used: Mask) -> tuple[Mask, list[str]]:
+    """The rows to leave out, and what the summary says of them."""
+    dropped = used & np.any([used & False, *gaps.values()], axis=0)
+    if not dropped.any():
+        return dropped, []
+    counts = {title: int((rows & used).sum()) for title, rows in gaps.items() if title != "X"}
+    worst = max(counts, key=counts.__getitem__)
+    place = f"{counts[worst]:,} in {worst.replace('Column ', '', 1).removesuffix(' of X')}"
+    if (dropped == used).all():
+        raise ValueError(f"Every row has a gap, {place}, so none is left to fit. Drop that column.")
+    count = int(dropped.sum())
+    rows = f"{count:,} row{'s' * (count > 1)} of {used.sum():,}"
+    return dropped, [f"left out for a gap: {rows} ({place})"]
+
+
+def _left_side(
+    table: GivenTable, design: Design, used: Mask, given: PerRow | None
+) -> tuple[Floats | None, PerRow | None]:
+    """The formula's response, as numbers or as class labels. A y beside it must agree."""
+    formula, classifies = cast(Formula, table.formula), table.reader.classifies
+    if classifies and formula.response_column is not None:
+        found = read_labels(column_named(table.X, formula.response_column), len(used))
+    else:
+        found = formula.response(table.outputs, cast(Coding, design.coding), used, table.X)
+    if given is not None:
+        same = (
+            found[used] == given[used]
+            if classifies
+            else np.isclose(found[used], given[used], 1e-6, 0)
+        )
+        if not same.all():
+            raise ValueError(
+                f"y differs from the formula's left side, {formula.left}, at "
+                f"{place_of_rows(table.X, 0, np.flatnonzero(used)[~same])}. Predictions are on "
+                "that side's scale, so leave y out or pass those values."
+            )
+    return (None, found) if classifies else (found, None)
+
+
+def _incomplete(design: Design, response: Floats, used: Mask) -> Ints | None:
+    if used.all():
+        return None
+    at = np.flatnonzero(~used)
     with np.errstate(invalid="ignore"):
-        return at[~np.isfinite(matrix[at] @ np.zeros(matrix.shape[1]) + response[at])]
-
-
-def _read_features(X: Features, encodes: bool, copy: bool, unused: Mask | None) -> Encoded:
-    if encodes and numeric_categories(X):
-        return encode(X, unused)
-    try:
-        matrix = to_matrix(X, copy=copy, unused=unused)
-    except NotNumbersError:
-        if not encodes:
-            raise
-        return encode(X, unused)
-    width = matrix.shape[1]
-    return Encoded(matrix, feature_names(column_labels(X), width), [], width, False)
-
-
-def read_design(estimator: Reader, X: Features, sample_weight: Vector | None) -> Problem:
-    """X alone, with a response of zeros."""
-    refuse_dask(X, "X")
-    zeros = np.zeros(X.shape[0] if hasattr(X, "shape") else len(to_matrix(X)))
-    return read_problem(estimator, X, zeros, sample_weight, intercept=True, copy=False)
+        return at[~np.isfinite(design.matrix[at] @ np.zeros(len(design.features)) + response[at])]

@@ -7,26 +7,44 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 import numpy as np
 
 # How many p x p float64 matrices a fit may hold at once.
 _FACTOR_COPIES = 10
+_ALWAYS_FITS = 500
 _ASSUMED_MEMORY = 16 * 2**30
 
 
-def check_width(X: Any) -> None:
-    shape: Sequence[int] = getattr(X, "shape", ())
-    memory = available_memory()
+def check_width(width: int, terms: Sequence[tuple[str, int]] = (), what: str = "features") -> None:
+    """`terms` says how many of the columns each of a table's makes."""
+    memory = usable_memory() if width > _ALWAYS_FITS else _ASSUMED_MEMORY
     limit = int(np.sqrt(memory / (8 * _FACTOR_COPIES)))
-    if len(shape) == 2 and shape[1] > limit:
+    if width > limit:
+        name, most = max(terms, key=lambda term: term[1], default=("", 0))
+        mend = "Reduce them first, as with OneHotEncoder(min_frequency=...) or TruncatedSVD."
+        if most > 1:
+            mend = f"Drop categories of many levels, or merge rare ones: {name!r} has {most:,}."
         raise ValueError(
-            f"X is too wide: it has {shape[1]:,} features, and the limit with "
-            f"{memory / 2**30:.3g} GiB of memory is {limit:,}, as a fit holds up to "
-            f"{_FACTOR_COPIES} dense p x p matrices. Reduce the features first, for example with "
-            "OneHotEncoder(min_frequency=...) or TruncatedSVD."
+            f"X is too wide: it has {width:,} {what}, and the limit with {memory / 2**30:.3g} GiB "
+            f"of memory is {limit:,}, as a fit holds up to {_FACTOR_COPIES} dense p x p matrices. "
+            f"{mend}"
         )
+
+
+def usable_memory() -> int:
+    """What is available, or less under a limit on this process's address space."""
+    size = available_memory()
+    with suppress(ImportError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            with suppress(OSError):
+                limit -= (
+                    int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+                )
+            size = min(size, max(limit, 0))
+    return size
 
 
 @cache

@@ -26,7 +26,7 @@ from .arrays import (
 )
 from .parts import Parts
 from .products import BlockProducts, DirectProducts, SparseProducts
-from .rows import Block, Rows
+from .rows import BuiltRows, Rows
 from .sparse_triangle import INFLATION_LIMIT
 from .triangle import GRAM_CONDITION_LIMIT, Triangle, absorb, merge, triangulate
 
@@ -107,7 +107,7 @@ class Factor:
         """For several products in one pass: all the rows under a shortcut, else built blocks."""
         if not dense and self.shortcut(rows):
             return iter([(slice(None), rows)])
-        return ((span, Block(Z, Z[:, -1], None, False)) for span, Z in rows.blocks(self.shift))
+        return ((span, BuiltRows(Z, Z[:, -1], None, False)) for span, Z in rows.blocks(self.shift))
 
     @lazy
     def term_root(self) -> Floats:

@@ -257,7 +257,7 @@ class Rows:
         return Z
 
 
-class Block(Rows):
+class BuiltRows(Rows):
     """Rows whose X is their Z, already shifted and weighted. It serves only for products."""
 
     def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
@@ -274,7 +274,7 @@ class Block(Rows):
 
     def take(self, which: Ints | Mask) -> Rows:
         Z = self.X.T.take(which, axis=1).T
-        return Block(Z, Z[:, -1], None, False)
+        return BuiltRows(Z, Z[:, -1], None, False)
 
 
 def drop_rows(data: Parts[Rows], mask: Parts[Mask]) -> Parts[Rows]:

@@ -22,7 +22,7 @@ C = TypeVar("C", bound=Fit)
 
 
 def has(fit: Fit, capability: type[C]) -> TypeGuard[C]:
-    return isinstance(fit, capability) and not fit.obstacle(capability)
+    return capability in type(fit).__mro__ and not fit.obstacle(capability)
 
 
 def require(fit: Fit, capability: type[C], member: str) -> C:

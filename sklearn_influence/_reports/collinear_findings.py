@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import cutoffs
 from .._checks.built_columns import dummy_sets, factors_of
 from .._checks.collinearity import eliminate, generalized_vif, scaled_root, subset
+from .._checks.term_collinearity import term_inflation
 from .._linalg.arrays import Ints, largest, row_squares
 from .._linalg.factor import Factor
 from .._linalg.rows import Rows
@@ -14,9 +15,10 @@ from .._linalg.sampling import draw_sample
 from .._models.capabilities import HasCollinearity, has
 from .._models.inference import aliased_phrase
 from .._text.phrases import number
-from .draft import Draft
+from .draft import Draft, few_names
 
 _SECTION = "Collinearity"
+_TOGETHER = "read the collinear coefficients together"
 _HARMLESS_LOSS = 0.01  # of R-squared
 _MOST_EXAMINED = 50
 
@@ -28,32 +30,58 @@ def add_collinearity(draft: Draft) -> None:
     factor, first = view.fit.collinearity_factor, int(view.fit.factor.intercept)
     # Among the columns that have a coefficient: an exact dependency would hide all its members.
     vif = np.where(factor.kept[int(factor.intercept) :], row_squares(scaled_root(factor)), np.nan)
+    # A term of several columns is judged whole, and its first column stands for it.
+    whole = {name: at for name, at in view.terms.items() if len(at) > 1}
+    for at, value in zip(whole.values(), term_inflation(factor, list(whole.values())), strict=True):
+        vif[at], vif[at[0]] = np.nan, value
+    names = np.array(view.diagnostics.term_names[first:])
+    for name, at in view.terms.items():
+        names[at[0]] = name
     worst = largest(np.maximum(vif, 1.0).round(9), len(vif))  # ties must not turn on rounding
     if len(worst):
-        name = draft.names(worst[:1] + first)
         most = max(vif[worst[0]], 1.0)
         size = "over a billion" if most > 1e9 else number(most, 3 + 2 * (most > 999))
-        draft.add(_SECTION, f"largest VIF {size} ({name})")
+        kind = ", generalized" * (names[worst[0]] in whole)
+        draft.add(_SECTION, f"largest VIF {size} ({few_names(names[worst[:1]])}{kind})")
     if not view.fit.factor.kept.all():
         draft.add(_SECTION, f"{aliased_phrase(view.fit)}: {draft.names(~view.fit.factor.kept)}")
     high = worst[vif[worst] > cutoffs.HIGH_VIF]
     if not len(high):
         return
-    if not draft.lacks_design:
+    high = _less_interactions(draft, high)
+    single = high[[names[j] not in whole for j in high]] if len(high) else high
+    if len(single) and not draft.lacks_design:  # the user may have built columns too
         sample = draw_sample(view.analysis.data, factor.n)
-        high = _less_products(draft, factor, sample, _less_dummies(draft, factor, sample, high))
+        left = _less_products(draft, factor, sample, _less_dummies(draft, factor, sample, single))
+        high, single = high[~np.isin(high, single) | np.isin(high, left)], left
     if len(high):
-        names = draft.names(high + first)
+        mend = _mend(draft, high) if len(single) == len(high) else _TOGETHER
         draft.find(
-            f"collinearity blurs {names} (VIF over {cutoffs.HIGH_VIF:g})", _mend(draft, high)
+            f"collinearity blurs {few_names(names[high])} (VIF over {cutoffs.HIGH_VIF:g})", mend
         )
     else:
         draft.reservations.append("the high VIFs come from the coding of the columns")
 
 
+def _less_interactions(draft: Draft, high: Ints) -> Ints:
+    """Terms that a formula makes from one column overlap by design."""
+    terms, built = [set(at) for at in draft.view.terms.values()], {}
+    for name, at in draft.view.names.columns:
+        if sum(bool(term & set(at)) for term in terms) > 1 and np.isin(high, at).any():
+            built[name] = at
+    if built:
+        names = few_names(np.array(list(built)))
+        draft.add(_SECTION, f"the formula uses {names} in several terms, which overlap by design")
+        draft.advise(
+            "put a number in center() before you square or multiply it, to lower those VIFs"
+        )
+    return high[~np.isin(high, [j for at in built.values() for j in at])]
+
+
 def _less_dummies(draft: Draft, factor: Factor, sample: Rows, high: Ints) -> Ints:
     fit, coded = draft.view.fit, np.zeros(len(high), dtype=bool)
-    for group in dummy_sets(sample, high):
+    known = [j for at in draft.view.terms.values() if len(at) > 1 for j in at]
+    for group in dummy_sets(sample, high, known):
         if generalized_vif(factor, group)[1] ** 2 <= cutoffs.HIGH_VIF:
             coded |= np.isin(high, group)
     if coded.any():
@@ -84,7 +112,7 @@ def _less_products(draft: Draft, factor: Factor, sample: Rows, high: Ints) -> In
 
 def _mend(draft: Draft, high: Ints) -> str:
     """Advise dropping columns only if the fit is seen to survive it."""
-    analysis, together = draft.view.analysis, "read the collinear coefficients together"
+    analysis, together = draft.view.analysis, _TOGETHER
     if draft.lacks_design or not analysis.fit.factor.intercept:
         return together
     factor = analysis.reweighted

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from .._inputs.accepted import PerRow
 from .._linalg.arrays import Ints, Mask
 from .._results.inspection import Inspection
 from .._text.phrases import join, number, quoted, short_names
@@ -41,8 +42,11 @@ class Draft:
 
     def names(self, terms: Ints | Mask | list[int], most: int = 3) -> str:
         """Of some terms, by position or mask."""
-        names = self.view.diagnostics.term_names[terms]
-        return join([quoted(name) for name in short_names(names[: most + 1])], len(names), most)
+        return few_names(self.view.diagnostics.term_names[terms], most)
+
+
+def few_names(names: PerRow, most: int = 3) -> str:
+    return join([quoted(name) for name in short_names(names[: most + 1])], len(names), most)
 
 
 def sentence(clause: str) -> str:

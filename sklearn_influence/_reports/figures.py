@@ -72,7 +72,7 @@ def pictures(d: Diagnostics, groups: Vector) -> Iterator[Picture]:
             GroupInfluenceDisplay.from_estimator, d, groups, n_groups=12
         )
         yield Picture("Influence of whole groups", _GROUP_HINT, _render(draw))
-    if has(subject.fit, HasCollinearity) and len(d.vif) > 1:
+    if has(subject.fit, HasCollinearity) and len(subject.own.terms) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
         yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
 

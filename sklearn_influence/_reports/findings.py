@@ -22,6 +22,7 @@ from .model_findings import add_assumptions
 from .row_findings import RowFindings
 
 _ORDER = (
+    "Table",
     "Effects",
     "Records",
     "Outliers",
@@ -58,6 +59,8 @@ class Findings:
         if has_noise and is_computed(view.analysis):
             verdict, has_noise = [*verdict, _COMPUTED], False
         draft = Draft(view, verdict)
+        for note in own.notes:
+            draft.add("Table", note)
         rows = RowFindings(draft, has_noise)
         if has_noise:
             add_effects(draft)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -18,9 +17,9 @@ from .._models import inference
 from .._models.capabilities import HasCollinearity, HasScale, HasSquares, HasTests, has, require
 from .._models.interface import Fit
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
-from .._text import terms
 from .._text.alerts import warn
 from .._text.phrases import name_rows
+from .._text.terms import FeatureNames, term_names
 from . import storage
 
 VECTORS = (
@@ -63,15 +62,21 @@ class Attributes:
         self,
         analysis: Analysis,
         layout: Layout,
-        features: Sequence[str],
+        names: FeatureNames,
         intake: Intake | None = None,
     ) -> None:
         self._intake = intake or Intake()
-        self._analysis, self._layout, self._features = analysis, layout, tuple(features)
+        self._analysis, self._layout, self._names = analysis, layout, names
 
     def __getstate__(self) -> dict[str, Any]:
         state = storage.store(self._analysis, self._layout, self._intake)
-        return {storage.VERSION_KEY: storage.FORMAT_VERSION, "features": self._features, **state}
+        return {
+            storage.VERSION_KEY: storage.FORMAT_VERSION,
+            "features": self._features,
+            "terms": self._names.terms,
+            "columns": self._names.columns,
+            **state,
+        }
 
     def __copy__(self) -> Self:
         """Nothing in it can be changed, so a copy may share it all, Dask's graphs included."""
@@ -84,7 +89,9 @@ class Attributes:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version, state = state[storage.VERSION_KEY], storage.upgrade(state)
-        self._features = state.pop("features")
+        self._names = FeatureNames(
+            state.pop("features"), state.pop("terms", None), state.pop("columns", ())
+        )
         self._analysis, self._layout, self._intake = storage.restore(state, version)
 
     fitted_values = _per_row("fitted_values", "The fit's value for each row.")
@@ -123,8 +130,15 @@ class Attributes:
     @lazy
     def term_names(self) -> PerRow:
         """`"intercept"` if there is one, then the features."""
-        names = terms.term_names(self._features, self._fit.factor.intercept)
+        names = term_names(self._features, self._fit.factor.intercept)
         return frozen(np.array(names, dtype=object))
+
+    @property
+    def terms(self) -> dict[str, list[str]]:
+        """Which of `term_names` belong to each column of the table, or each term of the formula."""
+        intercept = self._fit.factor.intercept
+        names, found = self.term_names[int(intercept) :], self._names.by_term(intercept)
+        return {term: list(names[members]) for term, members in found.items()}
 
     @property
     def aliased(self) -> PerRow:
@@ -206,6 +220,10 @@ class Attributes:
         return collinearity.condition_number(self._collinear("condition_number"))
 
     @property
+    def _features(self) -> tuple[str, ...]:
+        return tuple(self._names.names)
+
+    @property
     def _fit(self) -> Fit:
         return self._analysis.fit
 
@@ -228,7 +246,7 @@ class Attributes:
 
     def _term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""
-        term = terms.feature_position(feature, self._features) + self._fit.factor.intercept
+        term = self._names.position(feature) + self._fit.factor.intercept
         if not self._fit.estimable[term]:
             raise ValueError(
                 f"Feature {self.term_names[term]!r} is aliased: it is a linear combination of "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -45,7 +45,7 @@ class Diagnostics(Attributes):
     Per-row attributes are read-only arrays in the order of the rows given to `fit`, computed on
     first use. An argument `rows` is positions or a boolean mask, and `labels=` names rows by
     their `row_labels` instead, and `groups=` with `group=` those of one group. `feature`
-    is a name or a column position of X.
+    is one of `term_names`, its position less the intercept, or a column that has a single term.
     Tables have their columns as array attributes, and `to_frame()`.
 
     Examples
@@ -161,7 +161,7 @@ class Diagnostics(Attributes):
         layout = self._layout.local("without()")
         positions = self._select("without()", rows, labels, groups, group)
         refit = Diagnostics(
-            self._refit(positions), layout.without(positions), self._features, self._intake
+            self._refit(positions), layout.without(positions), self._names, self._intake
         )
         fit_warnings.warn_of(refit._fit, refit._layout, self._features, filtering=True)
         return refit
@@ -300,7 +300,7 @@ class Diagnostics(Attributes):
     def loss_influence(
         self,
         X: Features,
-        y: Vector,
+        y: Vector | None = None,
         sample_weight: Vector | None = None,
         *,
         offset: Vector | None = None,
@@ -362,8 +362,13 @@ class Diagnostics(Attributes):
         self._collinear("collinearity")
         return table_contents.belsley(self)
 
-    def generalized_vif(self, groups: Mapping[Any, Any]) -> Table:
-        """Fox and Monette's VIF for `{name: features}`. Table: `group, gvif, df, adjusted_gvif`."""
+    def generalized_vif(
+        self, groups: Mapping[Any, Feature | Iterable[Feature]] | None = None
+    ) -> Table:
+        """Fox and Monette's VIF for `{name: features}`, by default for each of `terms`.
+
+        Table: `group, gvif, df, adjusted_gvif`.
+        """
         return table_contents.generalized_vif(self, groups)
 
     def check_assumptions(self) -> Table:

@@ -22,7 +22,8 @@ class Inspection:
         self.diagnostics = diagnostics
         self.analysis, self.layout = diagnostics._analysis, diagnostics._layout
         self.fit = require(self.analysis.fit, HasScale, "This report or plot")
-        self.features = diagnostics._features
+        self.features, self.names = diagnostics._features, diagnostics._names
+        self.notes = diagnostics._intake.notes
         self.is_robust, self.is_linear = has(self.fit, HasRobustWeights), has(self.fit, HasSquares)
         self.has_tests = has(self.fit, HasTests)
 
@@ -35,6 +36,10 @@ class Inspection:
         fit = self.fit
         return (fit.collinearity_factor if has(fit, HasCollinearity) else fit.factor).intercept
 
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        return {k: at for k, at in self.names.by_term(self.fit.factor.intercept).items() if at}
+
     def term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""
         return self.diagnostics._term(feature)
@@ -43,9 +48,7 @@ class Inspection:
         """Another fit to the same rows."""
         if analysis is self.analysis:
             return self
-        return Inspection(
-            Diagnostics(analysis, self.layout, self.features, self.diagnostics._intake)
-        )
+        return Inspection(Diagnostics(analysis, self.layout, self.names, self.diagnostics._intake))
 
     @property
     def judge(self) -> Inspection:

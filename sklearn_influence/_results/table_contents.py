@@ -21,7 +21,7 @@ from .._models.capabilities import HasMeanShift, HasOwnChecks, HasPenalty, HasRo
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
 from .._text.phrases import listing, number
-from .._text.terms import feature_position, one_or_several
+from .._text.terms import one_or_several
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
 from .table import Table
@@ -173,7 +173,10 @@ def belsley(source: Attributes) -> Table:
     )
 
 
-def generalized_vif(source: Attributes, groups: Mapping[Any, Any]) -> Table:
+def generalized_vif(source: Attributes, groups: Mapping[Any, Any] | None) -> Table:
+    if groups is None:
+        terms = source._names.by_term(source._fit.factor.intercept)
+        groups = {name: members for name, members in terms.items() if members}
     if not isinstance(groups, Mapping) or not groups:
         raise ValueError(f"groups must be a dict like {{'colour': [2, 3]}}; got {groups!r}.")
     results = []
@@ -181,7 +184,7 @@ def generalized_vif(source: Attributes, groups: Mapping[Any, Any]) -> Table:
         members = one_or_several(members)
         if not members:
             raise ValueError(f"Group {name!r} is empty. List its features by name or position.")
-        features = [feature_position(m, source._features, f"groups[{name!r}]") for m in members]
+        features = [j for m in members for j in source._names.positions(m, f"groups[{name!r}]")]
         results.append(
             collinearity.generalized_vif(source._collinear("generalized_vif"), np.array(features))
         )

@@ -1,9 +1,10 @@
-"""The names of features and terms."""
+"""The names of features and terms, and which of them belong together."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, cast
+from dataclasses import dataclass
+from typing import cast
 
 from .arguments import is_integer
 from .phrases import listing
@@ -28,25 +29,57 @@ def term_names(features: Sequence[str], intercept: bool) -> list[str]:
     return names
 
 
-def feature_position(feature: Any, features: Sequence[str], argument: str = "feature") -> int:
-    """The column of X that a name or a position stands for."""
-    if is_integer(feature):
-        if -len(features) <= feature < len(features):
-            return int(feature) % len(features)
+# A name, and the positions of the design's columns that go by it.
+Membership = Sequence[tuple[str, Sequence[int]]]
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureNames:
+    """Of the design's columns. Without `terms` each stands alone."""
+
+    names: Sequence[str]
+    terms: Membership | None = None
+    columns: Membership = ()  # of the user's table, where they are not the terms
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def by_term(self, intercept: bool = False) -> dict[str, list[int]]:
+        if self.terms is None:
+            names = term_names(self.names, intercept)[int(intercept) :]
+            return {name: [j] for j, name in enumerate(names)}
+        keys = term_names([name for name, _ in self.terms], False)
+        return {key: list(members) for key, (_, members) in zip(keys, self.terms, strict=True)}
+
+    def positions(self, feature: object, argument: str = "feature") -> list[int]:
+        """The columns of the design that a name or a position stands for."""
+        names = list(self.names)
+        if is_integer(feature):
+            if -len(names) <= feature < len(names):
+                return [int(feature) % len(names)]
+            raise ValueError(
+                f"{argument}={feature} is not a column position: X has {len(names)} columns, "
+                "counted from 0."
+            )
+        if isinstance(feature, str):
+            if names.count(feature) > 1:
+                raise ValueError(f"Several columns are named {feature!r}. Give a position instead.")
+            for known in (names, term_names(names, intercept=True)[1:]):
+                if feature in known:
+                    return [known.index(feature)]
+            if members := self.by_term().get(feature) or dict(self.columns).get(feature):
+                return list(members)
         raise ValueError(
-            f"{argument}={feature} is not a column position: X has {len(features)} columns, "
-            "counted from 0."
+            f"{argument}={feature!r} is not a column of X. Give a position, or one of the names "
+            f"{listing(names, most=10)}."
         )
-    if isinstance(feature, str):
-        if list(features).count(feature) > 1:
-            raise ValueError(f"Several columns are named {feature!r}. Give a position instead.")
-        for names in (list(features), term_names(features, intercept=True)[1:]):
-            if feature in names:
-                return names.index(feature)
-    raise ValueError(
-        f"{argument}={feature!r} is not a column of X. Give a position, or one of the names "
-        f"{listing(features, most=10)}."
-    )
+
+    def position(self, feature: object, argument: str = "feature") -> int:
+        first, *others = found = self.positions(feature, argument)
+        if others:
+            names = listing([repr(self.names[j]) for j in found])
+            raise ValueError(f"{feature!r} has {len(found)} coefficients. Name one of {names}.")
+        return first
 
 
 def one_or_several(features: str | int | Iterable[str | int]) -> list[str | int]:

@@ -25,7 +25,7 @@ class AddedVariableDisplay(Display):
     def from_estimator(
         cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
     ) -> Self:
-        """Draw a feature or a list of them; by default the six with the largest |t|."""
+        """Draw a feature, a category or a list; by default the six with the largest |t|."""
         return cls(_panels(Subject(estimator, n_labels), feature, added_variable_panel)).plot(ax)
 
 
@@ -36,7 +36,7 @@ class PartialResidualDisplay(Display):
     def from_estimator(
         cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
     ) -> Self:
-        """Draw a feature or a list of them; by default the six with the largest |t|."""
+        """Draw a feature, a category or a list; by default the six with the largest |t|."""
         return cls(_panels(Subject(estimator, n_labels), feature, _partial_residual_panel)).plot(ax)
 
 
@@ -77,7 +77,7 @@ def _with_slope(panel: Panel, slope: float) -> Panel:
 def _panels(subject: Subject, feature: Any, build: Callable[[Subject, Any], Panel]) -> list[Panel]:
     if feature is None:
         feature = subject.strongest_features(_MOST_FEATURES)
-    features = one_or_several(feature)
+    features = [j for one in one_or_several(feature) for j in subject.own.names.positions(one)]
     if not features:
         raise ValueError("There is no feature to draw: none was given, or all are aliased.")
     return [build(subject, one) for one in features]

@@ -32,21 +32,26 @@ class CollinearityDisplay:
     ) -> Self:
         """Draw up to `max_features` bars. If space is short, infinite VIFs get a quarter of it."""
         check_count("max_features", max_features)
-        d = Subject(estimator).original
-        infinite = np.flatnonzero(np.isinf(d.vif))
-        room = max(max_features // 4, max_features - (len(d.vif) - len(infinite)))
-        finite = np.where(np.isinf(d.vif), np.nan, d.vif)
+        subject = Subject(estimator)
+        d, terms = subject.original, subject.own.terms
+        whole = any(len(members) > 1 for members in terms.values())
+        vif = d.generalized_vif().adjusted_gvif ** 2 if whole else d.vif
+        infinite = np.flatnonzero(np.isinf(vif))
+        room = max(max_features // 4, max_features - (len(vif) - len(infinite)))
+        finite = np.where(np.isinf(vif), np.nan, vif)
         shown = np.r_[infinite[:room], largest(finite, max_features)][:max_features]
         condition = d.condition_number
         title = (
             f"Condition number {number(condition, 3)} ({cutoffs.read_condition_number(condition)})"
         )
+        if whole:  # the condition number depends on the reference levels
+            title = "By whole terms: GVIF to the power 1/df"
         if len(infinite):
             title = f"{len(infinite):,} features in exact dependencies"
-        if len(shown) < len(d.vif):
-            title += f"\n{len(shown)} of {len(d.vif):,} features shown"
-        names = short_names(d.term_names[-len(d.vif) :][shown], 24)
-        return cls(names, d.vif[shown], title).plot(ax)
+        if len(shown) < len(vif):
+            title += f"\n{len(shown)} of {len(vif):,} features shown"
+        names = short_names(np.array(list(terms), dtype=object)[shown], 24)
+        return cls(names, vif[shown], title).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a new figure, or on `ax`."""

@@ -24,7 +24,7 @@ ESTIMATORS += [
     InfluenceGLM("gaussian"),
     InfluenceGLM("gamma"),
 ]
-ESTIMATORS += [FilteredRegressor(criterion="gross_error")]
+ESTIMATORS += [FilteredRegressor(criterion="gross_error"), InfluenceRegressor(missing="drop")]
 # The array API check can only skip, unless SciPy is started in a mode that we do not support.
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{name}")

@@ -1,10 +1,15 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from pytest import approx
 from scipy import sparse
+from sklearn.pipeline import make_pipeline
 
-from sklearn_influence import InfluenceWarning, VIFSelector
+from sklearn_influence import InfluenceRegressor, InfluenceWarning, VIFSelector
+
+from ..data import public
 
 
 def correlated(seed, p=12):
@@ -71,3 +76,39 @@ def test_sparse_one_hot_columns_lose_one_level():
     out = VIFSelector().fit_transform(X)
     assert sparse.issparse(out)
     assert out.shape == (40, 3)
+
+
+def gvif_by_definition(frame, name):
+    dummies = {c: pd.get_dummies(frame[[c]], drop_first=True, dtype=float) for c in frame}
+    own, R = (
+        dummies[name].shape[1],
+        np.corrcoef(np.hstack([dummies.pop(name), *dummies.values()]).T),
+    )
+    return (np.linalg.det(R[:own, :own]) * np.linalg.det(R[own:, own:]) / np.linalg.det(R)) ** (
+        1 / own
+    )
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas, pa.table])
+@pytest.mark.parametrize("keep", [None, "species"])
+def test_a_category_stays_or_goes_whole_by_its_generalized_vif(library, keep):
+    table = public("palmerpenguins/penguins").reset_index(drop=True)
+    selector = VIFSelector(5, keep=keep, missing="drop").fit(library(table))
+    left = table.dropna()
+    for name, vif in zip(selector.dropped_names_, selector.dropped_vif_, strict=True):
+        assert vif == pytest.approx(gvif_by_definition(left, name))
+        left = left.drop(columns=name)
+    assert ("species" in left) == bool(keep)
+    assert selector.vif_[selector.support_] == pytest.approx(
+        [gvif_by_definition(left, c) for c in left]
+    )
+    assert np.nanmax(selector.vif_) < 5
+    assert selector.transform(library(table)).equals(library(table[list(left)]))
+
+
+def test_constant_and_repeated_categories_go_first_and_a_model_reads_the_rest():
+    table = public("carData/Duncan")
+    X = table.drop(columns="prestige").assign(one="x", again=table["type"].str.upper())
+    pipe = make_pipeline(VIFSelector(), InfluenceRegressor()).fit(X, table["prestige"])
+    assert list(pipe[0].dropped_names_) == ["again", "one"]
+    assert list(pipe[1].diagnostics_.terms) == ["type", "income", "education"]

@@ -166,6 +166,9 @@ def test_bad_x_is_named(kind, given, message):
     if kind is OutlierSampler and re.search("NaN|text|dates", message):
         assert len(kind().fit(given, A).outlier_mask_) == 8  # it encodes these for itself
         return
+    if kind is not OutlierFilter and re.search("'odd'.*(text|dates)", message):
+        assert kind().fit(given, A).n_features_in_ == given.shape[1]
+        return
     with pytest.raises(ValueError, match=message):
         kind().fit(given, A)
 

@@ -57,6 +57,20 @@ def fit_newer_models():
     }
 
 
+TABLE = pd.DataFrame(
+    {"y": Y, "a": X[:, 0], "town": list("pqr") * 10, "sum": [f"{k},5" for k in range(30)]}
+)
+
+
+def fit_tables():
+    """Those that version 2 lacks."""
+    formula = "y ~ center(a) * town + poly(sum, 2)"
+    return {
+        "table": InfluenceRegressor(missing="drop").fit(TABLE.drop(columns="y"), Y),
+        "formula": InfluenceRegressor(formula=formula).fit(TABLE),
+    }
+
+
 FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
 
 
@@ -76,3 +90,5 @@ if __name__ == "__main__":
         pickle.dump(fit_all(), file, protocol=4)
     with (FOLDER / f"format{FORMAT_VERSION}_models.pickle").open("xb") as file:
         pickle.dump(fit_newer_models(), file, protocol=4)
+    with (FOLDER / f"format{FORMAT_VERSION}_tables.pickle").open("xb") as file:
+        pickle.dump(fit_tables(), file, protocol=4)

@@ -12,7 +12,17 @@ from sklearn_influence import InfluenceRegressor, InfluenceWarning
 from sklearn_influence._results.storage import FORMAT_VERSION
 
 from ..data import VECTORS, WHOLE_FIT
-from .make import FAR, FOLDER, X, Y, fit_all, fit_mm_with_a_far_row, fit_newer_models
+from .make import (
+    FAR,
+    FOLDER,
+    TABLE,
+    X,
+    Y,
+    fit_all,
+    fit_mm_with_a_far_row,
+    fit_newer_models,
+    fit_tables,
+)
 
 FRESH = fit_all()
 
@@ -128,3 +138,19 @@ def test_stored_glm_and_penalised_diagnostics_equal_new_ones(path):
     for name, fresh in fit_newer_models().items():
         assert_allclose(stored[name].cooks_distance, fresh.cooks_distance, rtol=1e-6)
         assert stored[name].summary() == fresh.summary()
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*_tables.pickle")), ids=lambda path: path.name)
+def test_stored_fits_of_tables_read_new_rows_as_they_did(path):
+    stored, rows = pickle.loads(path.read_bytes()), TABLE.drop(columns="y")[:4]
+    for name, fresh in fit_tables().items():
+        assert_allclose(stored[name].predict(rows), fresh.predict(rows))
+        assert stored[name].diagnostics_.terms == fresh.diagnostics_.terms
+
+
+@pytest.mark.parametrize("name", FRESH)
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_pickle_lacks_the_new_parameters_and_still_clones_and_refits(version, name):
+    stored = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())[name]
+    assert repr(clone(stored).get_params()) == repr(FRESH[name].get_params())
+    assert stored.fit(X, Y).n_features_in_ == 3

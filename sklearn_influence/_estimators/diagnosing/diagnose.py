@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._checks.analysis import Analysis
 from ..._inputs.accepted import Features, Vector
-from ..._inputs.class_labels import code_classes
 from ..._inputs.containers import count_rows_of, row_labels_of
-from ..._inputs.conversion import frame_library, refuse_dask, to_weights
+from ..._inputs.conversion import frame_library, refuse_dask
+from ..._inputs.given_table import Reader
 from ..._inputs.intake import Intake
 from ..._inputs.new_rows import check_features
-from ..._inputs.problem import Problem, check_response, check_some_weight, factorise_problem
-from ..._inputs.reading import NumbersOnly, read_problem
+from ..._inputs.problem import Problem, check_response
+from ..._inputs.reading import read_problem
+from ..._inputs.width_limit import check_width
 from ..._linalg.arrays import Floats, quiet
 from ..._linalg.parts import Whole
 from ..._models.families import SQUARED_ERROR
@@ -32,7 +34,9 @@ from ..._results.diagnostics import Diagnostics
 from ..._text.alerts import warn
 from ..._text.arguments import check_choice
 from ..._text.phrases import listing
-from ..model_estimator import ModelEstimator
+from ..model_estimator import ModelEstimator, analyse
+from .from_statsmodels import is_from_statsmodels, read_results
+from .lineage import by_source
 from .objectives import Objective, class_weights, objective_of
 from .unwrapping import Unwrapped, unwrap
 
@@ -43,8 +47,8 @@ _FAR = 0.1
 
 def diagnose(
     estimator: BaseEstimator,
-    X: Features,
-    y: Vector,
+    X: Features | None = None,
+    y: Vector | None = None,
     *,
     sample_weight: Vector | None = None,
     deletion: str = "auto",
@@ -59,6 +63,7 @@ def diagnose(
     estimator : fitted estimator, Pipeline or search
         `LinearRegression`, `Ridge`, `Lasso`, `ElasticNet`, two-class `LogisticRegression`, their CV
         forms, `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor`, or one of this package's.
+        Or statsmodels' results of OLS, WLS, GLM, Logit, Probit or Poisson, which bring their data.
     X, y, sample_weight
         What it was fitted on. Rows that one of our filters removed have NaN measures.
     deletion : {"auto", "exact", "one_step"}, default="auto"
@@ -73,29 +78,45 @@ def diagnose(
     7
     """
     check_choice("deletion", deletion, ("auto", "exact", "one_step"))
+    if is_from_statsmodels(estimator):
+        if not (X is None and y is None and sample_weight is None):
+            raise ValueError("statsmodels' results hold their data. Call diagnose(results) alone.")
+        problem, method, intake, coef = read_results(estimator, deletion)
+        analysis = analyse(problem, method)
+        return _checked(type(estimator.model).__name__, coef, problem, analysis, intake)
     refuse_dask(X, "X")
-    if y is None:
-        raise ValueError("diagnose needs y, the response that the estimator was fitted on.")
+    if X is None:
+        raise ValueError("diagnose needs X, the rows that the estimator was fitted on.")
     found = unwrap(estimator, X, y, sample_weight)
-    model, classes = found.model, None
+    model = found.model
     objective = None if isinstance(model, ModelEstimator) else objective_of(model)
     check_is_fitted(model)
-    check_features(model, found.X)
-    if hasattr(model, "classes_"):
-        classes, found.y = code_classes(found.y, found.weights, model.classes_)
-    if objective is None:
-        problem, analysis = _refit_ours(found, deletion)
-    else:
-        problem, analysis = _polish(found, objective, deletion)
-    _warn_if_far(model, problem, analysis)
+    if getattr(model, "formula", None) is None:
+        if y is None:
+            raise ValueError("diagnose needs y, the response that the estimator was fitted on.")
+        found.X = check_features(model, found.X)
+    problem, analysis = (
+        _refit_ours(found, deletion) if objective is None else _polish(found, objective, deletion)
+    )
     layout = problem.layout.local("diagnose").within(
         found.kept, count_rows_of(X), row_labels_of(X), frame_library(X) or "pandas"
     )
-    features = found.names if len(found.names or ()) == len(problem.features) else problem.features
-    assert features is not None
-    fit_warnings.warn_of(analysis.fit, layout, features)
-    _warn_if_not_unique(model, analysis, features)
-    return Diagnostics(analysis, layout, features, Intake(tuple(found.steps), classes))
+    problem = replace(problem, layout=layout)
+    if found.names and problem.coding is None and len(found.names) == len(problem.features):
+        problem = replace(problem, features=by_source(found.names, found.sources))
+    coef = np.r_[np.ravel(model.intercept_)[: int(problem.intercept)], _slopes(model)]
+    intake = replace(Intake.of(problem), steps=tuple(found.steps))
+    return _checked(type(model).__name__, coef, problem, analysis, intake)
+
+
+def _checked(
+    name: str, coef: Floats, problem: Problem, analysis: Analysis, intake: Intake
+) -> Diagnostics:
+    """With a warning of whatever parts them from the model, whose coefficients are given."""
+    _warn_if_far(name, coef, problem, analysis)
+    fit_warnings.warn_of(analysis.fit, problem.layout, problem.features.names)
+    _warn_if_not_unique(name, coef, analysis, problem.features.names)
+    return Diagnostics(analysis, problem.layout, problem.features, intake)
 
 
 def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
@@ -103,30 +124,44 @@ def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
         raise ValueError("diagnose takes no offset, and this model had one. Read its diagnostics_.")
     twin = clone(found.model)
     twin.keep_data, twin.deletion = True, twin.deletion if deletion == "auto" else deletion
-    return twin._analyse(NumbersOnly(), found.X, found.y, found.weights)
+    reader = replace(found.model._new_rows(), copy=True)
+    problem = read_problem(reader, found.X, found.y, found.weights)
+    return problem, analyse(problem, twin._method())
 
 
 def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Problem, Analysis]:
     """Solvers stop further from the optimum than most rows move it, so it is found anew."""
-    model, intercept, weights = found.model, bool(found.model.fit_intercept), found.weights
-    by_class = None
-    if hasattr(model, "classes_"):
-        coded, weights = np.asarray(found.y), to_weights(weights, len(found.y))
-        if by_class := class_weights(model, coded, weights):
-            weights = np.take(by_class, coded.astype(int)) * (1.0 if weights is None else weights)
-    title, family, dispersion, ridge, lasso, per_weight, scaling, shortest = objective
-    wide = ridge > 0 and not lasso and np.shape(found.X)[1] > np.shape(found.X)[0]
-    problem = read_problem(
-        NumbersOnly(), found.X, found.y, weights, intercept=intercept, copy=True, any_width=wide
+    model, intercept, classes = (
+        found.model,
+        bool(found.model.fit_intercept),
+        getattr(found.model, "classes_", None),
     )
+    title, family, dispersion, ridge, lasso, per_weight, scaling, shortest = objective
+    n_rows, width = found.X.shape
+    if wide := ridge > 0 and not lasso and width > n_rows:
+        check_width(n_rows, what="rows and more features still")
+    reader = Reader(
+        intercept=intercept,
+        copy=True,
+        any_width=wide,
+        classifies=classes is not None,
+        classes=classes,
+    )
+    problem = read_problem(reader, found.X, found.y, found.weights)
     check_response(problem, family)
+    rows, space = problem.data.gather("diagnose"), None
+    if by_class := class_weights(model, rows, found.y):
+        rows = rows.reweight(np.where(rows.y, by_class[1], by_class[0]))
+        problem = replace(
+            problem,
+            data=Whole(rows),
+            layout=replace(problem.layout.local("diagnose"), active=rows.index),
+        )
     method: Method = GLMMethod(title, family, dispersion, deletion, *_LIMITS, class_weight=by_class)
     if not (ridge or lasso):
         if family == SQUARED_ERROR:
             method = ShortestMethod() if shortest else LeastSquaresMethod()
-        return problem, Analysis.of(problem.data, method, factorise_problem(problem, intercept))
-    rows, space = problem.data.gather("diagnose"), None
-    check_some_weight(len(rows))
+        return problem, analyse(problem, method)
     if wide:
         rows = rows.copied()
         space = RowSpace.of(rows.X, intercept and scaling is None)
@@ -157,23 +192,28 @@ def _slopes(model: BaseEstimator) -> Floats:
     )
 
 
-def _warn_if_not_unique(model: BaseEstimator, analysis: Analysis, features: list[str]) -> None:
+def _warn_if_not_unique(
+    name: str, coef: Floats, analysis: Analysis, features: Sequence[str]
+) -> None:
     fit = analysis.fit
-    dropped = (~fit.estimable & np.isnan(fit.unit_errors))[int(fit.factor.intercept) :]
-    if len(shared := np.flatnonzero(dropped & (np.abs(_slopes(model)) > 1e-12))):
+    dropped = (~fit.estimable & np.isnan(fit.unit_errors) & (np.abs(coef) > 1e-12))[
+        int(fit.factor.intercept) :
+    ]
+    if len(shared := np.flatnonzero(dropped)):
         warn(
-            f"Earlier columns reproduce {listing([features[j] for j in shared])}, so the "
-            f"coefficients of {type(model).__name__} are its solver's pick of many equally good "
+            f"Earlier columns reproduce {listing([features[j] for j in shared.tolist()])}, so the "
+            f"coefficients of {name} are its solver's pick of many equally good "
             "ones. The diagnostics take those that are 0 there, which predict the training rows "
             "alike. Drop such columns, as OneHotEncoder(drop='first') does, or add a penalty."
         )
 
 
 @quiet
-def _warn_if_far(model: BaseEstimator, problem: Problem, analysis: Analysis) -> None:
+def _warn_if_far(name: str, coef: Floats, problem: Problem, analysis: Analysis) -> None:
     fit, rows = analysis.fit, problem.data.gather("diagnose")
     measures, shift = analysis.scaled("diagnose").gather("diagnose"), fit.factor.shift
-    given = (rows.X @ _slopes(model))[rows.positions] + np.ravel(model.intercept_)[0]
+    given = (rows.X @ coef[int(rows.intercept) :])[rows.positions] + coef[0] * rows.intercept
+    given += 0.0 if rows.offset is None else rows.offset
     optimal = measures.rows.predictor(shift, fit.coef) + shift[-1]
     gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
     # float32 coefficients are no reason to warn of an exact fit.
@@ -183,7 +223,7 @@ def _warn_if_far(model: BaseEstimator, problem: Problem, analysis: Analysis) -> 
     )
     if not gap @ gap <= allowed and not np.isnan(fit.error_scale):
         warn(
-            f"The coefficients of {type(model).__name__} are far from the optimum for this X and "
+            f"The coefficients of {name} are far from the optimum for this X and "
             "y. Either it was fitted on other data or weights, or its solver stopped early (raise "
             "max_iter, or scale the features). The diagnostics describe the optimum."
         )

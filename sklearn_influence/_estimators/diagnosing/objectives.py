@@ -11,7 +11,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
-from ..._linalg.arrays import Floats
+from ..._inputs.accepted import Native
+from ..._linalg.rows import Rows
 from ..._models.families import POWERS, SQUARED_ERROR, Binomial, Family, Power
 from ..wrappers import names
 
@@ -19,7 +20,7 @@ SUPPORTED = (
     "diagnose supports LinearRegression, Ridge, Lasso, ElasticNet, two-class LogisticRegression, "
     "their CV forms, PoissonRegressor, GammaRegressor, TweedieRegressor and this package's "
     "estimators, with one response and unconstrained coefficients; alone, last in a Pipeline, or "
-    "in a search."
+    "in a search. It also takes statsmodels' fitted results."
 )
 
 
@@ -54,14 +55,14 @@ def objective_of(model: BaseEstimator) -> Objective:
     return read(model)
 
 
-def class_weights(
-    model: BaseEstimator, coded: Floats, weights: Floats | None
-) -> tuple[float, float] | None:
+def class_weights(model: BaseEstimator, rows: Rows, y: Native) -> tuple[float, float] | None:
     if getattr(model, "class_weight", None) is None:
         return None
     # From scikit-learn 1.7 on, "balanced" counts weights and not rows.
-    more = {"sample_weight": weights} if names(compute_class_weight, "sample_weight") else {}
-    labels = model.classes_[coded.astype(int)]
+    labels = model.classes_[rows.y.astype(int)]
+    more = {"sample_weight": rows.weights}
+    if not names(compute_class_weight, "sample_weight"):
+        labels, more = np.ravel(y), {}
     first, second = compute_class_weight(
         model.class_weight, classes=model.classes_, y=labels, **more
     )

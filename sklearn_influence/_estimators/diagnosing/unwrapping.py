@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +12,6 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
 from sklearn.utils.validation import check_is_fitted
 
-from ..._inputs.accepted import Features
 from ..._inputs.containers import count_rows_of, has_rows, take_rows
 from ..._inputs.conversion import column_labels, unequal_lengths
 from ..._inputs.intake import transformed
@@ -22,7 +20,8 @@ from ..._text.alerts import warn
 from ..filtered_regressor import FilteredRegressor
 from ..outlier_filter import OutlierFilter
 from ..outlier_sampler import OutlierSampler
-from ..wrappers import is_search
+from ..wrappers import is_search, thawed
+from .lineage import follow_columns
 
 
 @dataclass
@@ -33,6 +32,7 @@ class Unwrapped:
     weights: Any
     names: list[str] | None  # of the columns of X, if they are known
     kept: Ints  # the caller's rows that are left
+    sources: list[str] | None = None  # the term that each of those columns belongs to
     steps: list[Any] = field(default_factory=list)
 
     def keep(self, sieve: Any) -> None:
@@ -42,7 +42,7 @@ class Unwrapped:
                 f"{type(sieve).__name__} was fitted on {len(mask):,} rows, and X has "
                 f"{len(self.kept):,}. Give diagnose the training data."
             )
-        rows = np.flatnonzero(~mask)
+        rows = getattr(sieve, "sample_indices_", np.flatnonzero(~mask))
         self.X, self.y, self.kept = (
             take_rows(self.X, rows),
             take_rows(self.y, rows),
@@ -55,7 +55,7 @@ class Unwrapped:
         _check_repeatable(step)
         self.steps.append(deepcopy(step))
         self.X = transformed(step, self.X)
-        self.names = _names_out(step, self.names, self.X)
+        self.names, self.sources = follow_columns(step, self.names, self.sources, self.X)
 
 
 def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
@@ -67,10 +67,10 @@ def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
         estimator, X, y, weights, labels and list(map(str, labels)), np.arange(n_rows)
     )
     while True:
-        model = state.model
+        model = state.model = thawed(state.model)
         if isinstance(model, Pipeline):
             _check_fitted(model)
-            for _, step in model.steps[:-1]:
+            for step in (thawed(step) for _, step in model.steps[:-1]):
                 if isinstance(step, OutlierSampler):
                     state.keep(step)
                 elif not (step is None or isinstance(step, str)):
@@ -118,11 +118,3 @@ def _check_repeatable(step: BaseEstimator) -> None:
                 f"{name} draws its values anew at each call, so the diagnostics are of another "
                 "draw than the model's. Impute once, fit on the result, and diagnose that."
             )
-
-
-def _names_out(step: BaseEstimator, names: list[str] | None, X: Features) -> list[str] | None:
-    for given in ([names], []) if names else ([],):
-        with suppress(AttributeError, ValueError, TypeError):
-            return list(map(str, step.get_feature_names_out(*given)))
-    labels = column_labels(X)
-    return labels and list(map(str, labels))

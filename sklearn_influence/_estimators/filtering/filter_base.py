@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..._checks import cutoffs
 from ..._checks.cutoffs import Threshold
+from ..._inputs.accepted import Features, Vector
 from ..._inputs.new_rows import record_features
 from ..._inputs.problem import Problem
 from ..._results import fit_warnings
@@ -23,7 +22,8 @@ from ..wrappers import names
 from .rounds import Rounds
 
 PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or InfluenceGLM, default="ols"
-        The fit that rows are judged by. `OutlierFilter` takes no `InfluenceGLM`.
+        The fit that rows are judged by, with its `formula` and `missing`. `OutlierFilter` takes no
+        `InfluenceGLM`.
     criterion : str, default="outlier_test"
         `"gross_error"` removes records that look wrong, and is the one for real tables. The
         outlier test removes rows that a linear model with normal noise does not explain.
@@ -81,7 +81,7 @@ class Filter(Estimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
+        tags.target_tags.required = getattr(self.method, "formula", None) is None
         return tags
 
     def get_metadata_routing(self) -> MetadataRequest:
@@ -95,7 +95,11 @@ class Filter(Estimator):
         return own
 
     def _screen(
-        self, X: Any, y: Any, sample_weight: Any, offset: Any = None
+        self,
+        X: Features,
+        y: Vector | None,
+        sample_weight: Vector | None,
+        offset: Vector | None = None,
     ) -> tuple[Problem, Rounds]:
         """Find the rows to remove, and set the shared attributes."""
         regressor = self._regressor()
@@ -104,9 +108,9 @@ class Filter(Estimator):
                 "An offset needs method=InfluenceGLM(...). Otherwise subtract it from y."
             )
         problem, first = regressor._analyse(self, X, y, sample_weight, offset)
-        fit_warnings.warn_of(first.fit, problem.layout, problem.features, filtering=True)
+        fit_warnings.warn_of(first.fit, problem.layout, problem.features.names, filtering=True)
         rule = (self.criterion, self.threshold, self.max_rounds, self.max_fraction)
-        rounds = Rounds(first, problem.features, *rule)
+        rounds = Rounds(first, problem.features.names, *rule)
         for message in rounds.warnings:
             warn(message)
         record_features(self, problem.template)

@@ -34,7 +34,7 @@ class Rounds:
         max_rounds: int | str,
         max_fraction: float,
     ) -> None:
-        self._first, self._criterion, self._threshold = first, criterion, threshold
+        self.first, self._criterion, self._threshold = first, criterion, threshold
         self._max_fraction, self._n_removed = max_fraction, 0
         # The small addition keeps 0.29 * 100 from rounding down to 28.
         self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), int(first.fit.df) - 1)
@@ -56,10 +56,10 @@ class Rounds:
         return self._plane or LeastSquaresPlane.of(self._kept())
 
     def _kept(self) -> Parts[Rows]:
-        return drop_rows(self._first.data, self.removed)
+        return drop_rows(self.first.data, self.removed)
 
     def _review(self, features: Sequence[str]) -> list[str | None]:
-        first = self._first
+        first = self.first
         if not self._n_removed:
             return [self._excess]
         if flattened := safeguards.flattened_response(first, self.removed):
@@ -97,7 +97,7 @@ class Rounds:
             return False
         if found > room:
             self._excess = (
-                f"{self._n_removed + found:,} of {self._first.fit.factor.n:,} rows were flagged, "
+                f"{self._n_removed + found:,} of {self.first.fit.factor.n:,} rows were flagged, "
                 f"but max_fraction={self._max_fraction} lets only the worst {self._allowed:,} go. "
                 "So many flags suggest a wrong model or a low threshold; if not, raise "
                 "max_fraction."

@@ -29,7 +29,11 @@ def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:
 def renumber_splits(estimator: BaseEstimator, kept: Mask) -> BaseEstimator:
     """Make each `cv` that lists rows name the same rows, less those removed, in place."""
     params = estimator.get_params(deep=True)
-    owners = [name[:-2] for name in params if name.rpartition("__")[2] == "cv"]
+    owners = [
+        name[:-2]
+        for name in params
+        if name.rpartition("__")[2] == "cv" and not _is_step(params[name])
+    ]
     for owner in owners if not kept.all() else ():
         # The splits of an estimator inside a search count the rows of a fold, not ours.
         if any(owner != outer and owner.startswith(outer) for outer in owners):
@@ -42,6 +46,11 @@ def renumber_splits(estimator: BaseEstimator, kept: Mask) -> BaseEstimator:
             cv = [split for split in cv if all(map(len, split))]
         estimator.set_params(**{f"{owner}cv": cv})
     return estimator
+
+
+def _is_step(value: object) -> bool:
+    """Of a pipeline, which may be named "cv" too."""
+    return hasattr(value, "fit") or isinstance(value, str)
 
 
 def _renumber(rows: Selection, kept: Mask) -> Ints:

@@ -13,9 +13,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
-from ..accepted import Features, PerRow, Vector
-from ..conversion import is_pandas, to_matrix, to_vector
-from ..problem import Problem, check_some_weight, feature_names
+from ..._text.alerts import import_optional
+from ..._text.terms import FeatureNames
+from ..accepted import Features, Native, PerRow, Vector
+from ..class_labels import code_classes, code_lazy_classes, missing_labels, read_labels
+from ..conversion import check_matrix, feature_names, is_dask, is_pandas, to_matrix, to_vector
+from ..given_table import Reader
+from ..problem import Problem, check_some_weight
 from ..width_limit import check_width
 from .lazy_results import OnDask
 from .partitions import Source, assemble, single_column_block
@@ -23,18 +27,32 @@ from .passes import DaskParts
 
 
 def read_dask_problem(
-    X: Any,
-    y: Vector,
-    sample_weight: Vector | None,
-    intercept: bool,
-    offset: Vector | None,
-    frequency: bool,
+    reader: Reader, X: Native, y: Native, sample_weight: Native, offset: Native
 ) -> Problem:
-    template = _template(X)
-    check_width(template)
-    source = Source(X, y, sample_weight, intercept, offset, frequency=frequency)
-    features = feature_names(list(X.columns) if source.is_frame else None, source.n_features)
-    return Problem(DaskParts(source), OnDask(source), features, template)
+    refuse_table_options(reader)
+    template, classes = _template(X), None
+    check_width(template.shape[1])
+    if reader.classifies and is_dask(y):
+        classes, y = code_lazy_classes(y)
+    elif reader.classifies:
+        labels = read_labels(y, len(y))
+        classes, coded = code_classes(labels, y, ~missing_labels(labels))
+        coded[missing_labels(labels)] = np.nan
+        y = import_optional("pandas", "y").Series(coded, y.index) if is_pandas(y) else coded
+    source = Source(X, y, sample_weight, reader.intercept, offset, frequency=reader.frequency)
+    names = FeatureNames(
+        feature_names(list(X.columns) if source.is_frame else None, source.n_features)
+    )
+    return Problem(DaskParts(source), OnDask(source), names, template, reader.intercept, classes)
+
+
+def refuse_table_options(reader: Reader) -> None:
+    if reader.formula is not None or reader.drops or reader.coding is not None:
+        raise NotImplementedError(
+            'On Dask, X must be complete numbers: there is no formula=, missing="drop", or '
+            "reading of text and dates. Build the columns and call dropna() first, or call "
+            "compute()."
+        )
 
 
 def predict(model: BaseEstimator, X: Any, offset: Vector | None) -> PerRow:
@@ -76,7 +94,9 @@ def _check_columns(model: BaseEstimator, X: Features) -> None:
 
 
 def _predict(X: Any, coef: Floats, intercept: float, offset: Vector | None = None) -> Any:
-    values = to_matrix(X, first_row=None) @ coef + intercept if X.shape[0] else np.empty(0)
+    values = (
+        check_matrix(to_matrix(X), X, None, None) @ coef + intercept if X.shape[0] else np.empty(0)
+    )
     if offset is not None:
         return values + to_vector(offset, "offset", len(values), None)
     if not is_pandas(X):

@@ -77,7 +77,9 @@ class OnDask(Layout):
         queues = {k: iter(labels) for k, labels in found.items()}
         return [next(queues[k]) for k in numbers]
 
-    def keep(self, X: Features, y: Vector | None, mask: PerRow) -> tuple[Native, Native]:
+    def keep(
+        self, X: Features, y: Vector | None, mask: PerRow, positions: PerRow
+    ) -> tuple[Native, Native]:
         return self.select(self.source.X, mask), self.select(self.source.y, mask)
 
     def grouping(self, groups: Any) -> Grouping:

@@ -16,6 +16,8 @@ from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
 from ..accepted import Features, Vector
 from ..conversion import (
+    as_vector,
+    check_matrix,
     check_shape,
     is_dask,
     is_pandas,
@@ -71,7 +73,7 @@ def load(place: Place, X: Any, y: Any, weight: Any, offset: Any, *_: Any) -> Row
     first, given = place.first_row, weight
     weight = to_weights(weight, n_rows, first)
     unused = None if weight is None else weight == 0
-    y, X = to_vector(y, "y", n_rows, first, unused), to_matrix(X, first_row=first, unused=unused)
+    y, X = to_vector(y, "y", n_rows, first, unused), check_matrix(to_matrix(X), X, unused, first)
     offset = None if offset is None else to_vector(offset, "offset", n_rows, first, unused)
     plain = Rows.of(X, y, None, place.intercept, origin, offset)
     return weighted_rows(plain, weight, place.frequency, partial(place_of_rows, given, first))
@@ -172,7 +174,7 @@ class Source:
 
 def _numbers(values: Any, name: str) -> Floats:
     """Whether they are finite is checked later, beside the weights."""
-    return to_vector(values, name, None, unused=np.ones(len(values), dtype=bool))
+    return as_vector(values, name, None)
 
 
 def single_column_block(X: Any) -> Any:

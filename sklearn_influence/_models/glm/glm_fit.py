@@ -16,7 +16,8 @@ from ..._linalg.factor import Factor, factorise, gram
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
-from ..._text.phrases import join, quoted, short_label
+from ..._text.alerts import warn
+from ..._text.phrases import join, number, quoted, short_label
 from ..capabilities import (
     Departure,
     HasMeanShift,
@@ -33,9 +34,10 @@ from .deviance_fit import DevianceFit, DevianceMethod
 from .glm_checks import glm_departures
 from .glm_deletion import GLMDeletions
 from .glm_measures import GLMMeasures, working_rows
-from .newton import constant_start, minimise
+from .newton import constant_deviance, constant_start, minimise
 
 F = TypeVar("F", bound=DevianceFit)
+_LARGEST_OFFSET = 100.0
 _CLASS_WEIGHTS = (
     "sample_weight depends on the class alone, but is read as a number of trials. If it only "
     "balances the classes, the standard errors and the outlier test are wrong: use "
@@ -45,6 +47,25 @@ _CLASS_WEIGHTS = (
 
 class GLMMethod(DevianceMethod):
     kind = "a generalised linear model"
+
+    def check(self, data: Parts[Rows]) -> None:
+        """An exposure that was given as the offset fits far worse than its logarithm."""
+        rows = data.at_hand()
+        if rows is None or rows.offset is None or self.family.link != "log" or self.family.wall:
+            return
+        mend = "It is added to the logarithm of the mean, so for an exposure pass np.log(exposure)."
+        if rows.offset.max() > _LARGEST_OFFSET:
+            raise ValueError(
+                f"The offset reaches {number(rows.offset.max())}, which is far too large. {mend}"
+            )
+        few = rows.take(np.arange(0, len(rows), len(rows) // 1000 + 1))
+        if few.offset is not None and few.offset.min() > 0 and self.family.admits(few.y).all():
+            given, logged, none = (
+                constant_deviance(self.family, few.y, few.weights, offset)
+                for offset in (few.offset, np.log(few.offset), None)
+            )
+            if given > 2 * logged and logged < 0.8 * none:
+                warn(f"The logarithm of the offset fits y far better than the offset does. {mend}")
 
     def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[GLMFit, Vectors]:
         design = (factorise(data) if factor is None else factor).without_response()

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_breast_cancer
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -196,3 +198,39 @@ def test_loss_influence_checks_its_rows():
         OutlierSampler().fit(TABLE, PRESTIGE).diagnostics_.loss_influence(TABLE, PRESTIGE)
     with pytest.raises(ValueError, match="neither of the classes"):
         InfluenceClassifier().fit(X, Y > 0).diagnostics_.loss_influence(X, np.arange(100))
+
+
+def test_frozen_estimators_and_steps_are_looked_through():
+    model = make_pipeline(StandardScaler(), Ridge()).fit(X, Y)
+    expected = diagnose(model, X, Y).dfbeta
+    for frozen in (FrozenEstimator(model), make_pipeline(*map(FrozenEstimator, model))):
+        assert_allclose(diagnose(frozen, X, Y).dfbeta, expected)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [make_column_transformer((OneHotEncoder(drop="first"), ["type"]), remainder="passthrough")],
+        [
+            make_column_transformer(
+                (
+                    make_pipeline(
+                        SimpleImputer(strategy="most_frequent"), OneHotEncoder(max_categories=2)
+                    ),
+                    [0],
+                ),
+                (StandardScaler(), slice("income", "education")),
+            ),
+            StandardScaler(with_mean=False),
+        ],
+    ],
+)
+def test_the_terms_come_from_the_pipelines_encoder(steps):
+    d = diagnose(make_pipeline(*steps, Ridge()).fit(TABLE, PRESTIGE), TABLE, PRESTIGE)
+    assert {name: len(terms) for name, terms in d.terms.items()} == {
+        "type": 2,
+        "income": 1,
+        "education": 1,
+    }
+    assert all("type_" in name for name in d.terms["type"])
+    assert list(d.generalized_vif().group) == list(d.terms)

@@ -9,7 +9,7 @@ from sklearn.ensemble import BaggingRegressor, ExtraTreesRegressor
 from sklearn.feature_selection import RFE
 from sklearn.linear_model import LassoCV, Ridge
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_influence import FilteredRegressor
@@ -102,3 +102,12 @@ pipe.fit([[1], [2], [3], [4], [5], [6]], [1, 3, 2, 5, 4, 6], sample_weight=[1, 1
 print(pipe[0].diagnostics_.df_residual)
 """
     assert run("-c", code).strip() == "3"
+
+
+def test_a_step_named_cv_is_no_list_of_splits():
+    search = GridSearchCV(Ridge(), {}, cv=LISTS)
+    scores = [
+        FilteredRegressor(model).fit(X, Y).estimator_
+        for model in (search, Pipeline([("cv", search)]))
+    ]
+    assert scores[0].best_score_ == scores[1]["cv"].best_score_

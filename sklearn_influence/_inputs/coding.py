@@ -1,0 +1,135 @@
+"""How a model reads a table: numbers as they are, and a dummy for each level but the first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import cast
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.arrays import Floats, Ints, Mask
+from .._text.alerts import warn
+from .._text.phrases import listing, short_label
+from .accepted import Native
+from .column_kinds import Column
+from .conversion import check_finite
+from .design import Block, Coding, ColumnCoding, Design, assemble
+from .spellings import SURE_MARKERS
+
+DENSE_ENTRIES = 2_000_000
+DROP = (
+    'Pass missing="drop" to leave such rows out, or fill them in with an imputer such as '
+    "SimpleImputer."
+)
+_FEW_ROWS = 10
+
+
+def check_column(column: Column, X: Native, used: Mask, mend: str = DROP) -> None:
+    """That it is beyond doubt, and has a value in every row in use."""
+    if column.doubt:
+        raise ValueError(column.doubt)
+    if column.spelling and (marked := column.gaps & used & (column.levels[0] >= 0)).any():
+        marker = column.labels[column.levels[0][marked.argmax()]]
+        mend = f"The text {marker!r} is read as a gap. {mend}"
+    values = np.where(column.gaps, np.nan, 0.0) if column.numbers is None else column.numbers
+    check_finite(values, column.title, X, ~used, mend=mend)
+
+
+def refuse_identifiers(column: Column, used: Mask) -> None:
+    if used.sum() > _FEW_ROWS and column.holds_identifiers(used):
+        example = short_label(column.labels[column.levels[0][used.argmax()]])
+        raise ValueError(
+            f"{column.title} holds identifiers, such as {example!r}: most rows have a value of "
+            "their own, so each would fit itself. Drop the column or make it the index; if it "
+            f"holds numbers or dates, convert it.{separator_hint([column.name])}"
+        )
+
+
+def separator_hint(names: Iterable[str]) -> str:
+    found = next((mark for name in names for mark in ";\t|" if mark in name), None)
+    return f" A name holds {found!r}, so the file may need reading with that separator." * bool(
+        found
+    )
+
+
+def learn(column: Column, used: Mask, counts: Floats | None) -> ColumnCoding:
+    """`counts` are frequency weights."""
+    coding = all_numbers([column.name])["columns"][0] | {"spelling": column.spelling}
+    if column.numbers is not None:
+        return coding
+    column.warn_of_twins(used)
+    seen = column.counts(used, counts)
+    levels = list(compress(column.labels, seen))
+    markers = [label for label in levels if label.strip().lower() in SURE_MARKERS]
+    if markers and "+" not in levels:
+        warn(
+            f"{column.title} has the level {markers[0]!r}, which may stand for a gap, and is "
+            "fitted as a level. If it does, replace it with a missing value."
+        )
+    return coding | {"levels": levels, "shares": seen[seen > 0] / seen.sum()}
+
+
+def learn_table(
+    columns: Sequence[Column], used: Mask, counts: Floats | None, intercept: bool
+) -> Coding:
+    for column in columns:
+        refuse_identifiers(column, used)
+    codings = [learn(column, used, counts) for column in columns]
+    # As in R, the first category stands in for a missing intercept.
+    if not intercept and (first := next((one for one in codings if one["levels"]), None)):
+        first["first"] = 0
+    return Coding(columns=codings, formula=None)
+
+
+def all_numbers(names: Iterable[str]) -> Coding:
+    columns = [
+        ColumnCoding(name=name, spelling=None, levels=None, shares=None, first=1) for name in names
+    ]
+    return Coding(columns=columns, formula=None)
+
+
+def as_learned(column: Column, coding: ColumnCoding) -> Column:
+    """A column of new rows, as numbers or as levels, whichever it was in training."""
+    if coding["levels"] is not None:
+        codes, labels = column.levels
+        return replace(column, numbers=None, codes=codes, labels=labels)
+    everywhere = np.ones(len(column.gaps), dtype=bool)
+    column = column.understood(everywhere, coding["spelling"])
+    return column.understood(everywhere, ".")  # whatever is left gets the error for a slip
+
+
+def level_numbers(column: Column, coding: ColumnCoding, used: Mask) -> Ints:
+    """Each row's place among the training levels; -1, with a warning, for a new one."""
+    codes, labels = column.levels
+    places = {label: k for k, label in enumerate(coding["levels"] or ())}
+    found = np.array([*(places.get(label, -1) for label in labels), -1])[codes]
+    if len(new := np.unique(codes[used & (found < 0)])):
+        warn(
+            f"{column.title} has {'levels' if len(new) > 1 else 'a level'} that the fit never saw: "
+            f"{listing([repr(labels[k]) for k in new[:5]], len(new))}. Such rows get the mean "
+            "effect of the training rows."
+        )
+    return np.where(used, found, 0)
+
+
+def code_table(columns: Sequence[Column], coding: Coding, used: Mask) -> Design:
+    blocks, unseen = [], []
+    for column, learned in zip(columns, coding["columns"], strict=True):
+        name, first = learned["name"], learned["first"]
+        if learned["levels"] is None:
+            blocks.append(Block(name, [name], column.numbers))
+            continue
+        places = level_numbers(column, learned, used)
+        unseen.append((len(blocks), places < 0, cast(Floats, learned["shares"])[first:]))
+        names = [f"{name}={level}" for level in learned["levels"][first:]]
+        blocks.append(Block(name, names, dummies=np.maximum(places - first, -1)))
+    matrix, features = assemble(blocks, len(used), DENSE_ENTRIES)
+    for k, rows, shares in unseen:
+        if rows.any():
+            means = np.zeros((1, len(features)))
+            means[0, list((features.terms or ())[k][1])] = shares
+            matrix = matrix + sparse.csr_array(1.0 * rows[:, None]) @ sparse.csr_array(means)
+    return Design(matrix, features, coding)

@@ -1,0 +1,173 @@
+"""X as its reader takes it: look at the types, find the gaps, and then code the rows in use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, cast
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.arrays import Floats, Mask
+from .._text.alerts import warn
+from .._text.phrases import listing
+from .._text.terms import FeatureNames
+from .accepted import Native, PerRow
+from .coding import DROP, as_learned, check_column, code_table, learn_table
+from .column_kinds import Column, numeric_categories, read_columns
+from .conversion import (
+    IMPUTE,
+    check_finite,
+    check_matrix,
+    column_labels,
+    column_title,
+    feature_names,
+    frame_library,
+    gaps_in,
+    holds_numbers,
+    is_pandas,
+    to_matrix,
+)
+from .design import Coding, Design
+from .encoding import encode, encode_sparse
+from .formula import Formula
+from .width_limit import check_width
+
+_PIPELINE = (
+    "{owner} passes X on, so it needs numbers. Encode the table first, as in make_pipeline("
+    "make_column_transformer((OneHotEncoder(), {names}), remainder='passthrough'), {owner}(), "
+    "model), or use FilteredRegressor(model), which takes it as it is."
+)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How an estimator takes its input."""
+
+    owner: str = "diagnose"
+    tables: Literal["numbers", "model", "filter"] = "numbers"
+    takes_dask: bool = False
+    formula: str | None = None
+    drops: bool = False  # rows with a gap
+    intercept: bool = True
+    frequency: bool = False
+    copy: bool = False
+    any_width: bool = False
+    classifies: bool = False
+    classes: PerRow | None = None  # if they are known
+    coding: Coding | None = None  # for new rows
+
+
+class GivenTable:
+    """Plain numbers are held as a matrix, and anything else by column."""
+
+    has_holes = False  # that a filter is to fill
+
+    def __init__(self, reader: Reader, X: Native, used: Mask, has_y: bool | None = None) -> None:
+        """`has_y` is None where no response is wanted."""
+        self.reader, self.X, self.formula = reader, X, formula_of(reader, X)
+        self.matrix, self.columns, self.outputs = (
+            None,
+            cast(list[Column], []),
+            cast(list[Column], []),
+        )
+        self.is_plain = holds_numbers(X)
+        if self.formula is not None:
+            self.columns = self._named(self.formula.inputs, used)
+            names = feature_names(column_labels(X), X.shape[1])
+            if has_y is False or (has_y and set(self.formula.outputs) <= set(names)):
+                self.outputs = [c.understood(used) for c in self._named(self.formula.outputs, None)]
+        elif reader.coding is not None or (
+            not self.is_plain
+            and (reader.tables == "filter" or (reader.tables == "model" and frame_library(X)))
+        ):
+            self.columns = self._understood(read_columns(X), used)
+        else:
+            self._refuse_words()
+            if not reader.any_width:
+                check_width(X.shape[1])
+            self.matrix = to_matrix(X, copy=reader.copy)
+            if (
+                reader.tables == "filter"
+                and not reader.drops
+                and (gaps_in(self.matrix) & used).any()
+            ):
+                self.columns = read_columns(X) if not sparse.issparse(X) else []
+                self.matrix, self.has_holes = None if self.columns else self.matrix, True
+
+    def gaps(self) -> dict[str, Mask]:
+        if self.matrix is None:
+            return {column.title: column.gaps for column in [*self.columns, *self.outputs]}
+        rows = gaps_in(self.matrix)
+        if not rows.any():
+            return {}
+        j = int(np.ravel((self.matrix[rows] != self.matrix[rows]).sum(axis=0)).argmax())
+        return {column_title(self.X, j): gaps_in(self.matrix[:, [j]]), "X": rows}
+
+    def design(self, used: Mask, counts: Floats | None = None) -> Design:
+        reader, X, coding = self.reader, self.X, self.reader.coding
+        mend = IMPUTE if reader.tables == "numbers" else DROP
+        if self.matrix is not None:
+            names = feature_names(column_labels(X), X.shape[1])
+            if self.has_holes:
+                return encode_sparse(self.matrix, names, X, used)
+            return Design(check_matrix(self.matrix, X, ~used, mend=mend), FeatureNames(names))
+        if reader.tables == "filter" and self.formula is None:
+            for column in self.columns:
+                if column.numbers is not None:
+                    check_finite(column.numbers, column.title, X, ~used | column.gaps)
+            return encode(self.columns, used)
+        for column in [*self.columns, *self.outputs]:
+            check_column(column, X, used, mend)
+        if self.formula is not None:
+            coding = coding or self.formula.learn(self.columns, used, counts)
+            return self.formula.design(self.columns, coding, used, X)
+        return code_table(
+            self.columns, coding or learn_table(self.columns, used, counts, reader.intercept), used
+        )
+
+    def _named(self, names: list[str], used: Mask | None) -> list[Column]:
+        found = {column.name: column for column in read_columns(self.X, names)}
+        if absent := [repr(name) for name in names if name not in found]:
+            raise ValueError(f"X lacks {listing(absent)}, which the formula uses.")
+        columns = [found[name] for name in names]
+        return columns if used is None else self._understood(columns, used)
+
+    def _understood(self, columns: list[Column], used: Mask) -> list[Column]:
+        if self.reader.coding is None:
+            levelled = self.formula.levelled if self.formula else set()
+            return [c if c.name in levelled else c.understood(used) for c in columns]
+        return [
+            as_learned(*pair) for pair in zip(columns, self.reader.coding["columns"], strict=True)
+        ]
+
+    def _refuse_words(self) -> None:
+        if not self.is_plain and self.reader.owner != "diagnose" and frame_library(self.X):
+            columns = read_columns(self.X)
+            if worded := [column for column in columns if column.numbers is None]:
+                mend = _PIPELINE.format(owner=self.reader.owner, names=[c.name for c in worded])
+                raise ValueError(f"{worded[0].title} holds text, not numbers. {mend}")
+
+
+def formula_of(reader: Reader, X: Native) -> Formula | None:
+    if reader.coding is not None:
+        state = reader.coding["formula"]
+        return None if state is None else Formula(state["text"], state["names"], state["intercept"])
+    if reader.formula is None:
+        return None
+    return Formula(reader.formula, feature_names(column_labels(X), X.shape[1]), reader.intercept)
+
+
+def warn_of_numeric_categories(reader: Reader, X: Native, formula: Formula | None) -> None:
+    """A filter reads those of a pandas frame as levels, and so does C() in a formula."""
+    coded = numeric_categories(X, least=3)
+    if formula is not None:
+        coded = [name for name in coded if any(str(name) == str(term) for term in formula.right)]
+    elif reader.tables == "filter" and is_pandas(X):
+        return
+    if coded and reader.coding is None:
+        warn(
+            f"The categories in column {listing(list(map(repr, coded)))} of X are numbers, so each "
+            "such column is fitted as one number, not level by level. Encode it with OneHotEncoder "
+            "or a formula's C(), or if the numbers are amounts, convert it with astype(float)."
+        )
