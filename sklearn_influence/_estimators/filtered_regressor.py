@@ -21,6 +21,7 @@ from .filtering.filter_base import Filter
 from .filtering.row_arguments import (
     adopt_score_requests,
     filters_offset,
+    requests_of,
     share_by_name,
     share_by_routing,
 )
@@ -62,6 +63,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     _tables = "filter"
     # Weights that reach the wrapped model describe the rows, so the filter wants them too.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"sample_weight": True}
+    # scikit-learn 1.6 reads the requests of `score` from here, and not from the router.
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
 
     def __init__(
         self,
@@ -165,6 +168,11 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         """
         check_is_fitted(self, "estimator_")
         model, X = final_model(self.estimator_), as_seen_by_final_model(self.estimator_, X)
+        if (
+            get_config()["enable_metadata_routing"]
+            and requests_of(self, "score").get("offset") is False
+        ):
+            offset = None  # it was meant for another
         params |= _given(offset=offset)
         given = params | _given(sample_weight=sample_weight)
         if hasattr(model, "score") and all(takes(model.score, name) for name in given):

@@ -100,6 +100,7 @@ class ModelEstimator(Estimator):
             self._reader(self),
             formula=formula["text"] if formula else None,
             copy=False,
+            any_width=True,
             classes=getattr(self, "classes_", None),
             coding=self._coding,
         )

@@ -119,7 +119,7 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
             self._shifts(rows, self.outlier_mask_[rows.positions], view.fit.factor)
 
     def _numbers(self) -> Reader:
-        return replace(self._regressor()._reader(self), formula=None, copy=False)
+        return replace(self._regressor()._reader(self), formula=None, copy=False, any_width=True)
 
     def _shifts(
         self, rows: Rows, mask: Mask, factor: Factor, plane: LeastSquaresPlane | None = None

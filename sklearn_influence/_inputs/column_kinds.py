@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -87,7 +88,9 @@ class Column:
     def warn_of_twins(self, used: Mask) -> None:
         alike = defaultdict(list)
         for k in np.flatnonzero(self.counts(used)):
-            alike[" ".join(self.labels[k].casefold().split())].append(self.labels[k])
+            alike[
+                " ".join(unicodedata.normalize("NFKC", self.labels[k]).casefold().split())
+            ].append(self.labels[k])
         if twins := next((group for group in alike.values() if len(group) > 1), None):
             warn(
                 f"{self.title} has the levels {listing(list(map(repr, twins)))}, which differ only "

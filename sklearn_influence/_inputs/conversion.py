@@ -57,7 +57,7 @@ def feature_names(labels: Sequence[object] | None, n_features: int) -> list[str]
 def holds_numbers(data: Native) -> bool:
     """Whether a table, a column or an array has only types of numbers, of which gaps can be NaN."""
     if is_pandas(data):
-        dtypes = set(data.dtypes) if data.ndim == 2 else [data.dtype]
+        dtypes = set(data.dtypes.values) if data.ndim == 2 else [data.dtype]
         return all(dtype.kind in "biuf" and not hasattr(dtype, "categories") for dtype in dtypes)
     if isinstance(data, np.ndarray) or sparse.issparse(data):
         return data.dtype.kind in "biufc"
@@ -206,6 +206,8 @@ def refuse_dask(values: object, name: str) -> None:
 
 
 def as_array(values: Vector, name: str) -> Any:
+    if type(values) is np.ndarray:
+        return values
     refuse_dask(values, name)
     if values is None or dependencies.is_polars_lazyframe(values):
         mend = "Pass the data." if values is None else "Call .collect() first."
@@ -229,7 +231,7 @@ def as_array(values: Vector, name: str) -> Any:
 def _from_frame(frame: Any, column: Callable[[int], str]) -> tuple[Any, bool]:
     """The values, and whether they are certainly a copy."""
     if dependencies.is_pandas_dataframe(frame):
-        dtypes = set(frame.dtypes)
+        dtypes = set(frame.dtypes.values)
         if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
             return frame.to_numpy(dtype=None if len(dtypes) == 1 else np.float64), len(dtypes) > 1
         columns = [_from_pandas_column(c, column(j)) for j, (_, c) in enumerate(frame.items())]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,7 @@ from .conversion import (
     frame_library,
     gaps_in,
     holds_numbers,
+    is_finite,
     is_pandas,
     to_matrix,
 )
@@ -61,39 +62,28 @@ class Reader:
 class GivenTable:
     """Plain numbers are held as a matrix, and anything else by column."""
 
-    has_holes = False  # that a filter is to fill
-
     def __init__(self, reader: Reader, X: Native, used: Mask, has_y: bool | None = None) -> None:
         """`has_y` is None where no response is wanted."""
         self.reader, self.X, self.formula = reader, X, formula_of(reader, X)
-        self.matrix, self.columns, self.outputs = (
-            None,
-            cast(list[Column], []),
-            cast(list[Column], []),
-        )
-        self.is_plain = holds_numbers(X)
+        self.matrix, self.columns, self.outputs = None, list[Column](), list[Column]()
+        self.is_plain, self.is_finite, self.has_holes = holds_numbers(X), False, False
+        reads = reader.tables == "filter" or (reader.tables == "model" and frame_library(X))
         if self.formula is not None:
-            self.columns = self._named(self.formula.inputs, used)
+            self.columns = self._understood(self._named(self.formula.inputs), used)
             names = feature_names(column_labels(X), X.shape[1])
             if has_y is False or (has_y and set(self.formula.outputs) <= set(names)):
-                self.outputs = [c.understood(used) for c in self._named(self.formula.outputs, None)]
-        elif reader.coding is not None or (
-            not self.is_plain
-            and (reader.tables == "filter" or (reader.tables == "model" and frame_library(X)))
-        ):
+                self.outputs = [c.understood(used) for c in self._named(self.formula.outputs)]
+        elif reader.coding is not None or (reads and not self.is_plain):
             self.columns = self._understood(read_columns(X), used)
         else:
             self._refuse_words()
-            if not reader.any_width:
-                check_width(X.shape[1])
+            check_width(0 if reader.any_width else X.shape[1])
             self.matrix = to_matrix(X, copy=reader.copy)
-            if (
-                reader.tables == "filter"
-                and not reader.drops
-                and (gaps_in(self.matrix) & used).any()
-            ):
-                self.columns = read_columns(X) if not sparse.issparse(X) else []
-                self.matrix, self.has_holes = None if self.columns else self.matrix, True
+            self.is_finite = is_finite(self.matrix)
+            fills = reader.tables == "filter" and not (reader.drops or self.is_finite)
+            self.has_holes = fills and bool((gaps_in(self.matrix) & used).any())
+            if self.has_holes and not sparse.issparse(X):
+                self.matrix, self.columns = None, read_columns(X)
 
     def gaps(self) -> dict[str, Mask]:
         if self.matrix is None:
@@ -111,7 +101,9 @@ class GivenTable:
             names = feature_names(column_labels(X), X.shape[1])
             if self.has_holes:
                 return encode_sparse(self.matrix, names, X, used)
-            return Design(check_matrix(self.matrix, X, ~used, mend=mend), FeatureNames(names))
+            if not self.is_finite:
+                check_matrix(self.matrix, X, ~used, mend=mend)
+            return Design(self.matrix, FeatureNames(names))
         if reader.tables == "filter" and self.formula is None:
             for column in self.columns:
                 if column.numbers is not None:
@@ -126,12 +118,11 @@ class GivenTable:
             self.columns, coding or learn_table(self.columns, used, counts, reader.intercept), used
         )
 
-    def _named(self, names: list[str], used: Mask | None) -> list[Column]:
+    def _named(self, names: list[str]) -> list[Column]:
         found = {column.name: column for column in read_columns(self.X, names)}
         if absent := [repr(name) for name in names if name not in found]:
             raise ValueError(f"X lacks {listing(absent)}, which the formula uses.")
-        columns = [found[name] for name in names]
-        return columns if used is None else self._understood(columns, used)
+        return [found[name] for name in names]
 
     def _understood(self, columns: list[Column], used: Mask) -> list[Column]:
         if self.reader.coding is None:

@@ -34,14 +34,20 @@ from .reading import read_problem, read_vector
 
 def record_features(estimator: BaseEstimator, template: Features) -> None:
     """Set `n_features_in_` and `feature_names_in_`."""
-    validate_data(estimator, template, reset=True, skip_check_array=True)
+    if isinstance(template, np.ndarray):  # scikit-learn's own way takes a tenth of a small fit
+        vars(estimator).pop("feature_names_in_", None)
+        estimator.n_features_in_ = template.shape[1]
+    else:
+        validate_data(estimator, template, reset=True, skip_check_array=True)
 
 
 def check_features(estimator: BaseEstimator, X: Native) -> Native:
     """Its number of columns, and their names. Returns it as a frame, an array or sparse."""
     X = as_table(X)
     template = X if frame_library(X) else np.empty((0, X.shape[1]))
-    validate_data(estimator, template, reset=False, skip_check_array=True)
+    unnamed = template is not X and not hasattr(estimator, "feature_names_in_")
+    if not (unnamed and X.shape[1] == getattr(estimator, "n_features_in_", None)):
+        validate_data(estimator, template, reset=False, skip_check_array=True)
     return X
 
 
@@ -57,7 +63,7 @@ def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[
         and not holds_numbers(X)
     ):
         reader = replace(reader, coding=all_numbers(feature_names(column_labels(X), X.shape[1])))
-    table = GivenTable(replace(reader, any_width=True), X, used)
+    table = GivenTable(reader, X, used)
     if reader.drops:
         used = ~np.any([~used, *table.gaps().values()], axis=0)
     if not used.any() and table.matrix is None:

@@ -131,7 +131,8 @@ def read_vector(values: Native, name: str, used: Mask) -> Column | None:
     """One number per row, which a column of a table may hold as text. It can have gaps."""
     if values is None:
         return None
-    if not isinstance(values, np.ndarray) and dependencies.is_into_series(values):
+    plain = isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biuf"
+    if not plain and dependencies.is_into_series(values):
         if len(values) != len(used):
             raise unequal_lengths(name, len(used), len(values))
         if not holds_numbers(values):

@@ -28,7 +28,8 @@ _NUMBERS = {
     mark: re.compile(
         rf"(?P<sign>[-+]?)(?P<before>{_UNIT}?) ?(?P<late>-?)(?=[{mark}]?[0-9])"
         rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+)"
-        rf"(?:[{mark}](?P<part>[0-9]*))?(?P<power>(?:[eE][-+]?[0-9]+)?) ?(?P<after>{_UNIT}?)"
+        rf"(?:[{mark}](?P<part>[0-9]*))?(?P<power>(?:[eE][-+]?[0-9]+)?)"
+        rf" ?(?P<after>{_UNIT}?|[^\W\d_]{{1,8}})"
     )
     for mark, other in (".,", ",.")
 }
@@ -79,15 +80,19 @@ def read_text(labels: Sequence[str], spelling: str | None = None) -> Reading | N
     values = np.full(len(labels), np.nan)
     values[at] = [found[0] if found else np.nan for found in read[best]]
     what = "numbers" if best in _NUMBERS else "dates"
+    units = {
+        found[1]: text for found, text in zip(read[best], known, strict=True) if found and found[0]
+    }
+    # With a word after it, a number is an amount only if there are many, all with that word.
+    worded = [unit for unit in units if unit.isalpha()]
+    if worded and not spelling and (len(worded) > 1 or len(known) < _MANY):
+        return None
     if slips[best]:
         if not spelling and (len(known) < _MANY or slips[best] > (1 - _MOSTLY) * len(known)):
             return None
         slip = known[read[best].index(None)][:40]
         mend = "Correct such values or make them gaps; if all are levels, make it a category"
         return Reading(values, best, f"holds {what}, but also {slip!r}. {mend}")
-    units = {
-        found[1]: text for found, text in zip(read[best], known, strict=True) if found and found[0]
-    }
     if len(units) > 1:
         first, second, *_ = units.values()
         doubt = f"mixes units, as in {first!r} and {second!r}. Convert it to one"
@@ -108,7 +113,7 @@ def read_text(labels: Sequence[str], spelling: str | None = None) -> Reading | N
 
 
 def _likely(texts: Sequence[str]) -> list[str]:
-    """The spellings that read most of a few values. Such as 02134 or 136A mark a column of codes."""
+    """The spellings that read most of a few values. 02134 or 136A marks a column of codes."""
     few = [text for text in texts[:: len(texts) // _TRIED + 1] if len(text) < 40]
     few = [text for text in few if any(map(str.isdigit, text))]
     coded = any(map(_CODE.fullmatch, texts)) and all(map(str.isalnum, few))

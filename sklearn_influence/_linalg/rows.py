@@ -231,6 +231,17 @@ class Rows:
     def residuals(self, shift: Floats, coef: Floats) -> Floats:
         return self.times(shift, np.append(-coef, 1.0))
 
+    def fit_change(self, shift: Floats, step: Floats) -> Floats:
+        """How the fitted values move with the coefficients, in one product with X as stored.
+
+        This is faster than `times`, but loses the digits that offsets hold.
+        """
+        if self.index is not None or self.X.dtype != np.float64:
+            return self.times(shift, np.append(step, 0.0))
+        change = self.X @ step[int(self.intercept) :]
+        change += step[0] * self.intercept - shift[:-1] @ step
+        return self.weigh(change)
+
     @property
     def _sampled(self) -> slice:
         return slice(None, None, max(-(-len(self) // _SAMPLE_ROWS), 1))

@@ -78,7 +78,8 @@ class ScaledMeasures(RowMeasures):
         """The determinant of A without the row, over that with it."""
         return self.complement
 
-    @measure
+    @property
+    @quiet
     def gain(self) -> Floats:
         """The one-step change of the coefficients is A^-1 x times this."""
         return self.push / self.room

@@ -21,6 +21,7 @@ NUMBERS = {
     "spaces": lambda v: f"{v:,.1f}".replace(",", "\u202f").replace("-", "\N{MINUS SIGN}"),
     "dollars": "${:,.2f}".format,
     "euros": lambda v: f"{v:.2f} €".replace(".", ","),
+    "units": "{} sqm".format,
     "percent": "{}%".format,
     "accounts": lambda v: f"({-v})" if v < 0 else f" {v} ",
     "scientific": "{:.6E}".format,
@@ -99,6 +100,7 @@ def test_what_is_ambiguous_is_named_with_a_value(values, message):
         ["1-5", "6-10", "11-20"],
         ["A1", "A2", "B1"],
         ["1", "2", "2A"],
+        ["1 day", "2 days", "3 days"],
     ],
 )
 def test_codes_and_ranges_stay_levels(levels):

@@ -53,10 +53,11 @@ def _sources(step: BaseEstimator, names: list[str], sources: list[str]) -> list[
             sources, names = _sources(inner, names, sources), _names_out(inner, names) or names
         return sources
     if isinstance(step, ColumnTransformer):
-        found: list[str] = []
+        found, rest = list[str](), set(range(len(names)))
         for key, inner, columns in step.transformers_:
+            at = sorted(rest) if key == "remainder" else _positions(columns, names)
+            rest -= set(at)
             if (span := step.output_indices_[key]).stop > span.start:
-                at = _positions(columns, names)
                 own = _sources(inner, [names[j] for j in at], [sources[j] for j in at])
                 # One column may go to several transformers.
                 found += [f"{key}__{source}" if source in found else source for source in own]

@@ -104,11 +104,10 @@ def filters_offset(shares: Shares, method: object, estimator: BaseEstimator) -> 
 def adopt_score_requests(own: MetadataRequest, estimator: BaseEstimator) -> None:
     """`score` is the final model's, so where the filter has no request it has the model's."""
     model = final_model(estimator)
-    wanted: dict[str, Request] = {
-        "offset": hasattr(model, "score") and names(model.score, "offset")
-    }
+    methods = [getattr(model, name) for name in ("predict", "score") if hasattr(model, name)]
+    wanted: dict[str, Request] = {"offset": any(names(method, "offset") for method in methods)}
     for method in ("predict", "score"):
         wanted |= {k: v for k, v in requests_of(model, method).items() if v is not None}
     for name, request in wanted.items():
-        if own.score.requests.get(name) is None:
+        if own.score.requests.get(name) in (None, True if name == "offset" else None):
             own.score.add_request(param=name, alias=request)

@@ -68,7 +68,7 @@ def downdated_rounds(
             return
         root = vectors / np.sqrt(values)
         step = factor.whitener[:-1] @ (root @ (gradient @ root))
-        coef, residuals = coef - step, residuals + rows.times(factor.shift, np.append(step, 0.0))
+        coef, residuals = coef - step, residuals + rows.fit_change(factor.shift, step)
         residuals[gone] = 0.0
         squares = residuals**2
         sse = squares.sum()

@@ -102,7 +102,7 @@ class ShortestMeasures(LeastSquaresMeasures):
     def deletion_is_exact(self) -> Mask:
         return ~np.isnan(self.weighted_deleted_residuals)
 
-    @measure
+    @property
     def gain(self) -> Floats:
         return self.weighted_deleted_residuals
 

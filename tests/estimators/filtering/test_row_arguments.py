@@ -116,11 +116,11 @@ def test_another_packages_offset_gets_a_warning_and_is_still_passed_on():
 @pytest.mark.parametrize("model", [PoissonRegressor(), make_pipeline(PoissonRegressor()), None])
 def test_a_model_that_takes_no_offset_gets_a_warning(model, routing):
     model = FilteredRegressor(model, method=InfluenceGLM())
-    with config_context(enable_metadata_routing=routing):
-        with pytest.warns(InfluenceWarning, match="takes none, and was fitted to y without it"):
-            model.fit(X, Y, offset=OFFSET)
-        with pytest.raises(ValueError, match="takes no offset in score or predict"):
-            model.score(X, Y, offset=OFFSET)
+    told = pytest.warns(InfluenceWarning, match="takes none, and was fitted to y without it")
+    with config_context(enable_metadata_routing=routing), told:
+        model.fit(X, Y, offset=OFFSET)
+    with pytest.raises(ValueError, match="takes no offset in score or predict"):
+        model.score(X, Y, offset=OFFSET)
 
 
 def test_gross_errors_allow_for_an_offset_under_any_link():
