@@ -15,15 +15,11 @@ from .._text.alerts import warn
 from .._text.phrases import listing, short_label
 from .accepted import Native
 from .column_kinds import Column
-from .conversion import check_finite
+from .conversion import DROP, check_finite
 from .design import Block, Coding, ColumnCoding, Design, assemble
 from .spellings import SURE_MARKERS
 
 DENSE_ENTRIES = 2_000_000
-DROP = (
-    'Pass missing="drop" to leave such rows out, or fill them in with an imputer such as '
-    "SimpleImputer."
-)
 _FEW_ROWS = 10
 
 

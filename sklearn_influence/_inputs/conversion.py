@@ -19,6 +19,11 @@ from .._text.phrases import name_rows
 from .accepted import Native, Vector
 
 CORRECT = "Drop such rows, or correct them."
+DROP_Y = 'Drop such rows, as missing="drop" does in memory, or correct them.'
+DROP = (
+    'Drop such rows, as missing="drop" does in memory, or fill them in with an imputer such as '
+    "SimpleImputer."
+)
 IMPUTE = "Drop such rows, or fill them in with an imputer such as SimpleImputer."
 _TEXT = (str, bytes)
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -110,7 +115,7 @@ def to_vector(
 ) -> Floats:
     """A finite float64 vector of our own, with one entry per row."""
     vector = as_vector(values, name, n_rows)
-    check_finite(vector, name, values, unused, first_row)
+    check_finite(vector, name, values, unused, first_row, DROP_Y if name == "y" else CORRECT)
     return vector
 
 
@@ -200,7 +205,7 @@ def unequal_lengths(name: str, n_rows: int, length: int) -> ValueError:
 def refuse_dask(values: object, name: str) -> None:
     if is_dask(values):
         raise NotImplementedError(
-            f"{name} is a Dask collection, which only InfluenceRegressor and OutlierSampler take, "
+            f"{name} is a Dask collection, which only the models and OutlierSampler take, "
             "and only with X on Dask. If it fits in memory, call .compute() first."
         )
 

@@ -13,9 +13,10 @@ from .._text.alerts import warn
 from .._text.phrases import listing
 from .._text.terms import FeatureNames
 from .accepted import Native, PerRow
-from .coding import DROP, as_learned, check_column, code_table, learn_table
+from .coding import as_learned, check_column, code_table, learn_table
 from .column_kinds import Column, numeric_categories, read_columns
 from .conversion import (
+    DROP,
     IMPUTE,
     check_finite,
     check_matrix,

@@ -18,6 +18,7 @@ from .column_kinds import Column, read_column
 from .containers import column_named, row_labels_of
 from .conversion import (
     CORRECT,
+    DROP_Y,
     as_table,
     as_vector,
     check_not_negative,
@@ -39,7 +40,6 @@ from .layout import InMemory
 from .problem import Problem, check_some_weight
 
 MISSING = ("raise", "drop")
-DROP_ROWS = 'Drop such rows, as missing="drop" does, or correct them.'
 
 
 def read_problem(
@@ -87,7 +87,7 @@ def read_problem(
     design = table.design(used, weights if reader.frequency else None)
     check_shape(np.shape(design.matrix))
     if "y" in columns:
-        check_column(columns["y"], y, used, DROP_ROWS if reader.tables == "model" else CORRECT)
+        check_column(columns["y"], y, used, DROP_Y if reader.tables != "numbers" else CORRECT)
     response = _numbers(vectors["y"])
     if has_left:
         response, labels = _left_side(table, design, used, response if labels is None else labels)

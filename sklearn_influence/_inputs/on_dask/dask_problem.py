@@ -17,7 +17,7 @@ from ..._text.alerts import import_optional
 from ..._text.terms import FeatureNames
 from ..accepted import Features, Native, PerRow, Vector
 from ..class_labels import code_classes, code_lazy_classes, missing_labels, read_labels
-from ..conversion import check_matrix, feature_names, is_dask, is_pandas, to_matrix, to_vector
+from ..conversion import DROP, check_matrix, feature_names, is_dask, is_pandas, to_matrix, to_vector
 from ..given_table import Reader
 from ..problem import Problem, check_some_weight
 from ..width_limit import check_width
@@ -95,7 +95,9 @@ def _check_columns(model: BaseEstimator, X: Features) -> None:
 
 def _predict(X: Any, coef: Floats, intercept: float, offset: Vector | None = None) -> Any:
     values = (
-        check_matrix(to_matrix(X), X, None, None) @ coef + intercept if X.shape[0] else np.empty(0)
+        check_matrix(to_matrix(X), X, None, None, DROP) @ coef + intercept
+        if X.shape[0]
+        else np.empty(0)
     )
     if offset is not None:
         return values + to_vector(offset, "offset", len(values), None)

@@ -16,6 +16,7 @@ from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
 from ..accepted import Features, Vector
 from ..conversion import (
+    DROP,
     as_vector,
     check_matrix,
     check_shape,
@@ -73,7 +74,10 @@ def load(place: Place, X: Any, y: Any, weight: Any, offset: Any, *_: Any) -> Row
     first, given = place.first_row, weight
     weight = to_weights(weight, n_rows, first)
     unused = None if weight is None else weight == 0
-    y, X = to_vector(y, "y", n_rows, first, unused), check_matrix(to_matrix(X), X, unused, first)
+    y, X = (
+        to_vector(y, "y", n_rows, first, unused),
+        check_matrix(to_matrix(X), X, unused, first, DROP),
+    )
     offset = None if offset is None else to_vector(offset, "offset", n_rows, first, unused)
     plain = Rows.of(X, y, None, place.intercept, origin, offset)
     return weighted_rows(plain, weight, place.frequency, partial(place_of_rows, given, first))
