@@ -7,7 +7,9 @@ from .combinations import check
 QUICK = 60
 
 
-@pytest.mark.parametrize("seed", range(QUICK))
+@pytest.mark.parametrize(
+    "seed", [*range(15), *(pytest.param(k, marks=pytest.mark.heavy) for k in range(15, QUICK))]
+)
 def test_the_identities_hold(seed):
     check(seed)
 

@@ -40,6 +40,7 @@ def test_every_released_name_and_signature_still_works(path):
         assert [p[0] for p in now[name]][: len(positional)] == positional, name
 
 
+@pytest.mark.heavy
 def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
     code = (
         "import sys, sklearn_influence as si, sklearn_influence.plot;"
@@ -57,6 +58,7 @@ def test_the_quick_start_finds_its_planted_rows_and_lowers_the_error():
     assert filtered < 0.7 * unfiltered
 
 
+@pytest.mark.heavy
 def test_the_docs_quote_what_the_examples_print():
     output = "".join(run(ROOT / f"docs/examples/{name}.py") for name in EXAMPLES)
     pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])

@@ -99,6 +99,7 @@ def test_a_faulty_model_gets_matching_advice(fault, finding, advice):
         ((X8, A, [0, 1, 1, 1, 1, 1, 1, 1]), {}, "Row 7 is an outlier"),
     ],
 )
+@pytest.mark.heavy
 def test_conditions_are_stated_in_both_reports(data, params, expected):
     with unwarned():
         d = diagnose(*data, **params)
@@ -106,6 +107,7 @@ def test_conditions_are_stated_in_both_reports(data, params, expected):
     assert expected.removeprefix("Verdict: ").removeprefix("Not checked: ") in d.to_html()
 
 
+@pytest.mark.heavy
 def test_a_messy_wide_fit_still_fits_one_screen():
     X, y, _ = contaminated(0, n=2000, p=300)
     X[:, 1] = X[:, 0] + 0.01 * X[:, 1]
@@ -239,6 +241,7 @@ def test_a_label_of_several_words_is_quoted():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.heavy
 def test_a_sample_of_the_sweep_finds_nothing(method):
     small = (table for table in public_tables.drawn(7) if len(table.y) <= 300)
     assert [sweep.faults_of(table, method) for table in islice(small, 8)] == [[]] * 8
