@@ -16,7 +16,7 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from .._linalg.arrays import Floats, Ints, Mask, Matrix
+from .._linalg.arrays import Floats, Ints, Mask, Matrix, lazy
 from .._text.alerts import import_optional
 from .._text.phrases import listing
 from .._text.terms import FeatureNames
@@ -79,7 +79,7 @@ class Formula:
             None,
         )
 
-    @property
+    @lazy
     def levelled(self) -> set[str | None]:
         """The columns that C() makes levels of."""
         return {self._levelled(factor.expr) for term in self.right for factor in term.factors}
@@ -182,13 +182,14 @@ class Formula:
         terms = [
             (term, [j - first for j in at]) for term, at in spec.term_indices.items() if term.degree
         ]
+        columns: dict[str, list[int]] = {name: [] for name in self.inputs}
+        for term, at in terms:
+            for name in self._columns_of([term]):
+                columns[name] += at
         return FeatureNames(
             [name.replace("`", "") for name in names],
             [(":".join(f.expr for f in term.factors).replace("`", ""), at) for term, at in terms],
-            [
-                (name, [j for term, at in terms if name in self._columns_of([term]) for j in at])
-                for name in self.inputs
-            ],
+            list(columns.items()),
         )
 
     def _check_spoiled(self, matrix: Native, names: Sequence[str], rows: Ints, X: Native) -> None:
