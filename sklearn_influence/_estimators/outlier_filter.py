@@ -24,6 +24,7 @@ from .._models.least_squares.downdate import LeastSquaresPlane
 from .._models.robust.estimate import response_spread
 from .._results.inspection import Inspection
 from .._text.alerts import warn
+from .._text.phrases import counted
 from .._text.terms import unused_name
 from .base import fitting
 from .filtering.filter_base import Filter
@@ -138,7 +139,7 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         elif (step := unsafe_step(later_steps(self), factor, plane, removed, size)) is not None:
             count = int(self.outlier_mask_.sum())
             warn(
-                f"OutlierFilter found {count:,} bad row{'s' * (count > 1)}, but "
+                f"OutlierFilter found {counted(count, 'bad row')}, but "
                 f"{type(step).__name__} may still be spoiled: the shift column cancels rows only "
                 "for least squares that is solved exactly, or nearly so. Use FilteredRegressor, "
                 "which drops them, around the steps that follow."

@@ -59,6 +59,10 @@ def feature_names(labels: Sequence[object] | None, n_features: int) -> list[str]
     return [f"x{j}" for j in range(n_features)] if labels is None else list(map(str, labels))
 
 
+def column_names(X: Native) -> list[str]:
+    return feature_names(column_labels(X), X.shape[1])
+
+
 def holds_numbers(data: Native) -> bool:
     """Whether a table, a column or an array has only types of numbers, of which gaps can be NaN."""
     if is_pandas(data):

@@ -20,9 +20,8 @@ from .conversion import (
     IMPUTE,
     check_finite,
     check_matrix,
-    column_labels,
+    column_names,
     column_title,
-    feature_names,
     frame_library,
     gaps_in,
     holds_numbers,
@@ -71,7 +70,7 @@ class GivenTable:
         reads = reader.tables == "filter" or (reader.tables == "model" and frame_library(X))
         if self.formula is not None:
             self.columns = self._understood(self._named(self.formula.inputs), used)
-            names = feature_names(column_labels(X), X.shape[1])
+            names = column_names(X)
             if has_y is False or (has_y and set(self.formula.outputs) <= set(names)):
                 self.outputs = [c.understood(used) for c in self._named(self.formula.outputs)]
         elif reader.coding is not None or (reads and not self.is_plain):
@@ -99,7 +98,7 @@ class GivenTable:
         reader, X, coding = self.reader, self.X, self.reader.coding
         mend = IMPUTE if reader.tables == "numbers" else DROP
         if self.matrix is not None:
-            names = feature_names(column_labels(X), X.shape[1])
+            names = column_names(X)
             if self.has_holes:
                 return encode_sparse(self.matrix, names, X, used)
             if not self.is_finite:
@@ -147,7 +146,7 @@ def formula_of(reader: Reader, X: Native) -> Formula | None:
         return None if state is None else Formula(state["text"], state["names"], state["intercept"])
     if reader.formula is None:
         return None
-    return Formula(reader.formula, feature_names(column_labels(X), X.shape[1]), reader.intercept)
+    return Formula(reader.formula, column_names(X), reader.intercept)
 
 
 def warn_of_numeric_categories(reader: Reader, X: Native, formula: Formula | None) -> None:

@@ -14,7 +14,7 @@ from .._linalg.rows import Rows
 from .._text.phrases import listing
 from .accepted import Features, Native
 from .containers import take_columns
-from .conversion import as_table, column_labels, feature_names
+from .conversion import as_table, column_names, feature_names
 from .design import Coding
 from .given_table import Reader
 from .problem import Problem
@@ -94,10 +94,7 @@ class Intake:
         return read_problem(reader, X, y, weights, offset).data.gather("New rows")
 
     def _check_columns(self, X: Native, names: list[str]) -> None:
-        given, unnamed = (
-            feature_names(column_labels(X), X.shape[1]),
-            feature_names(None, len(names)),
-        )
+        given, unnamed = column_names(X), feature_names(None, len(names))
         if len(given) != len(names):
             raise ValueError(f"X has {len(given)} features, and the fit had {len(names)}.")
         if not self.steps and given != names and unnamed not in (given, names):

@@ -22,8 +22,7 @@ from .conversion import (
     CORRECT,
     apply_lazily,
     as_table,
-    column_labels,
-    feature_names,
+    column_names,
     frame_library,
     holds_numbers,
     is_dask,
@@ -62,7 +61,7 @@ def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[
         and frame_library(X)
         and not holds_numbers(X)
     ):
-        reader = replace(reader, coding=all_numbers(feature_names(column_labels(X), X.shape[1])))
+        reader = replace(reader, coding=all_numbers(column_names(X)))
     table = GivenTable(reader, X, used)
     if reader.drops:
         used = ~np.any([~used, *table.gaps().values()], axis=0)

@@ -11,6 +11,7 @@ from narwhals.stable.v2 import dependencies
 from .._linalg.arrays import Floats, Ints, Mask
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
+from .._text.phrases import counted
 from .accepted import Native, PerRow
 from .class_labels import code_classes, missing_labels, read_labels
 from .coding import check_column
@@ -164,8 +165,7 @@ def _drop(gaps: dict[str, Mask], used: Mask) -> tuple[Mask, list[str]]:
     place = f"{counts[worst]:,} in {worst.replace('Column ', '', 1).removesuffix(' of X')}"
     if (dropped == used).all():
         raise ValueError(f"Every row has a gap, {place}, so none is left to fit. Drop that column.")
-    count = int(dropped.sum())
-    rows = f"{count:,} row{'s' * (count > 1)} of {used.sum():,}"
+    rows = f"{counted(int(dropped.sum()), 'row')} of {used.sum():,}"
     return dropped, [f"left out for a gap: {rows} ({place})"]
 
 

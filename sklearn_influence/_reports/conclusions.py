@@ -15,8 +15,8 @@ from .._linalg.rows import Rows
 from .._models import inference
 from .._models.capabilities import HasLeastSquares, HasScale, HasTests, has
 from .._models.interface import Fit
-from .._text.phrases import join, number
-from .draft import Draft, counted, p_text
+from .._text.phrases import counted, join, number
+from .draft import Draft, p_text
 from .row_findings import RowFindings
 
 _LEVEL = 0.05

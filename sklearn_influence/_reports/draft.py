@@ -53,9 +53,5 @@ def sentence(clause: str) -> str:
     return f"{clause[0].upper()}{clause[1:]}."
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def p_text(p_value: float, digits: int = 3) -> str:
     return "p < 1e-16" if p_value < 1e-16 else f"p {number(p_value, digits)}"

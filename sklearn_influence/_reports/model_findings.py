@@ -8,9 +8,9 @@ from .._checks.departures import find_departures
 from .._checks.sandwich import Covariance
 from .._checks.worst_rows import count_rows
 from .._models.capabilities import HasOwnChecks, HasRecords, HasSandwich, has
-from .._text.phrases import join
+from .._text.phrases import counted, join
 from .conclusions import compare_errors
-from .draft import Draft, counted
+from .draft import Draft
 from .row_findings import RowFindings
 
 # Five tests at this level raise a false alarm on at most 1% of clean data.

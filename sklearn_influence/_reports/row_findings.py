@@ -19,8 +19,8 @@ from .._checks.worst_rows import Check, rank_rows
 from .._linalg.arrays import Mask
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, count_true, zip_all
-from .._text.phrases import join, name_rows, number, quoted
-from .draft import Draft, counted
+from .._text.phrases import counted, join, name_rows, number, quoted
+from .draft import Draft
 
 _NAMED = 3
 # Beyond this share of the rows, even records that look wrong are more likely a population.

@@ -20,7 +20,7 @@ from .._models import inference, t_tests
 from .._models.capabilities import HasMeanShift, HasOwnChecks, HasPenalty, HasRobustWeights, has
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
-from .._text.phrases import listing, number
+from .._text.phrases import counted, listing, number
 from .._text.terms import one_or_several
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
@@ -89,7 +89,7 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
     columns["is_outlier"] = columns["adjusted_p_value"] < alpha
     count = int(columns["is_outlier"].sum())
     ranking = np.where(columns["is_outlier"] | (not count), np.abs(columns["statistic"]), np.nan)
-    found = f"{count:,} outlier{'s' * (count != 1)}" if count else "no outliers; the worst row"
+    found = counted(count, "outlier") if count else "no outliers; the worst row"
     return Table(
         f"Outlier test at level {alpha:g}, correction {correction}: {found}",
         {"label": np.asarray(layout.row_labels), **columns},
@@ -122,7 +122,7 @@ def sensitivity(
     footer = f"Cook's distance of the group: {number(distance)}."
     if lost.any():
         footer += f" Without it {listing(source.term_names[lost])} cannot be estimated."
-    title = f"The fit with and without {count:,} row{'s' * (count != 1)}"
+    title = f"The fit with and without {counted(count, 'row')}"
     values = {"cooks_distance": distance}
     return Table(title, columns, source._layout.library, values=values, footer=footer)
 

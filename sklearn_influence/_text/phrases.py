@@ -99,5 +99,9 @@ def name_rows(labels: Any, total: int | None = None, most: int = 5, word: str = 
     return f"row{'s' * (total != 1 and word == 'and')} {names}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def number(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._linalg.arrays import Floats, Mask, lazy
 from ..._linalg.factor import Factor
+from ..._text.phrases import counted
 from ..capabilities import HasRecords
 from ..families import Family
 from ..interface import Condition, Fit, Limits, Method
@@ -145,7 +146,7 @@ class DevianceFit(SolvedFit):
         count = self.optimum.wall_rows
         text = (
             f"The optimum is on the boundary: the {self.family.link} link holds the mean of "
-            f"{count:,} row{'s' * (count > 1)} at {self.family.edge:g}, the edge of its "
+            f"{counted(count, 'row')} at {self.family.edge:g}, the edge of its "
             "range. Standard errors and p-values are only rough there, and new rows can be "
             "predicted outside that range. Prefer the family's default link."
         )
