@@ -31,7 +31,7 @@ MODELS = {
     ),
 }
 # The rule's constants were chosen with the twenty and this many other tables in view.
-_SEEN_TABLES = 120
+_SEEN_TABLES = 180
 
 Contender = Callable[[Any, Any], Any]
 
@@ -96,10 +96,12 @@ def trial(table: Table, kind: str, share: float, contenders: dict[str, Contender
     return np.c_[np.sqrt(errors[:-1] / errors[-1]), others / 3]
 
 
-def compare(tables: list[Table], contenders: dict[str, Contender]) -> Any:
+def compare(
+    tables: list[Table], contenders: dict[str, Contender], scenarios: Any = SCENARIOS
+) -> Any:
     """Print the geometric means, and return the results on the unspoiled tables."""
     print_header("spoiled", "model", *contenders)
-    for kind, share in SCENARIOS:
+    for kind, share in scenarios:
         results = np.array(Parallel(-1)(delayed(trial)(t, kind, share, contenders) for t in tables))
         for m, model in enumerate(MODELS):
             ratios = results[:, :, m].T
@@ -124,9 +126,13 @@ def real_tables() -> None:
             print_row(name, costly.sum(), (clean[costly, k, 3] > 0.5).sum())
 
 
+def unseen() -> list[Table]:
+    return list(islice(_predictable(), _SEEN_TABLES, None))
+
+
 def unseen_tables() -> None:
     contenders = {name: CONTENDERS[name] for name in ("no filter", "gross_error", "huber")}
-    compare(list(islice(_predictable(), _SEEN_TABLES, _SEEN_TABLES + 60)), contenders)
+    compare(unseen(), contenders, [scenario for scenario in SCENARIOS if scenario[1] < 0.1])
 
 
 def _predictable() -> Iterator[Table]:

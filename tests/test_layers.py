@@ -26,7 +26,7 @@ LIBRARIES = {
     "_text": {"numpy"},
     "_linalg": {"numpy", "scipy", "threadpoolctl"},
     "_models": {"numpy", "scipy", "sklearn"},
-    "_checks": {"numpy", "scipy"},
+    "_checks": {"numpy", "scipy", "sklearn"},
     "plot": {"numpy", "scipy", "sklearn", "matplotlib"},
 }
 UPWARD = ("sklearn_influence._results.diagnostics", "sklearn_influence._reports")

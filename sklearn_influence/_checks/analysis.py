@@ -30,7 +30,8 @@ from .._models.capabilities import (
 from .._models.interface import Fit, Method, RowMeasures, Vectors
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.progress import reporting, verbosity
-from .gross_errors.distances import gross_distances
+from .gross_errors.distances import GROSS, Misses, find_misses, has_rows_to_spare
+from .gross_errors.witnesses import spared_rows
 
 _OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
 
@@ -42,6 +43,7 @@ class Analysis:
     def __init__(self, fit: Fit, data: Parts[Rows], vectors: Vectors | None = None) -> None:
         self.fit, self.data, self.vectors = fit, data, vectors or Vectors()
         self.measures = data.map(partial(fit.measures, vectors=vectors))
+        self._spared: dict[float, Parts[Mask]] = {}  # by the limit
         self.verbose = verbosity()  # of the estimator, for the work that is done later
 
     @classmethod
@@ -102,6 +104,12 @@ class Analysis:
         return known and has(self.fit, HasRecords)
 
     @lazy
+    def lacks_spare_rows(self) -> bool:
+        """Whether the gross-error rule declines. Its line has every column, and no penalty."""
+        factor = self.design if self.has_design else self.fit.factor
+        return not has_rows_to_spare(factor.n, factor.rank)
+
+    @lazy
     def own_test(self) -> OutlierStatistics | None:
         fit = self.judge.fit
         return fit.outlier_statistics(self.measures) if has(fit, HasRobustWeights) else None
@@ -115,15 +123,38 @@ class Analysis:
         return OutlierStatistics(t, None, fit.studentized_df, fit.factor.n - len(fit.pinned_ids))
 
     @lazy
-    def gross_distances(self) -> Parts[Floats]:
-        fit = require(self.fit, HasRecords, "gross_error")
-        if fit.has_zero_residuals or fit.df <= 1:
-            return self.data.map(lambda rows: np.full(len(rows), np.nan))
-        records = self.data.map(fit.family.with_even_noise)
+    def records(self) -> Parts[Rows]:
+        """The rows as the gross-error rule sees them."""
+        return self.data.map(require(self.fit, HasRecords, "gross_error").family.with_even_noise)
+
+    @lazy
+    def misses(self) -> Parts[Misses] | None:
+        """None if the records cannot be judged."""
+        fit, records = require(self.fit, HasRecords, "gross_error"), self.records
+        if fit.has_zero_residuals or self.lacks_spare_rows:
+            return None
         factor = fit.factor if has(fit, HasLeastSquares) else factorise(records)
-        return gross_distances(
-            records, factor, fit.resistant_coef if has(fit, HasRobustWeights) else None
-        )
+        pilot = fit.resistant_coef if has(fit, HasRobustWeights) else None
+        return find_misses(records, factor, pilot)
+
+    @lazy
+    def gross_distances(self) -> Parts[Floats]:
+        if self.misses is None:
+            return self.data.map(lambda rows: np.full(len(rows), np.nan))
+        return self.misses.map(attrgetter("distances"))
+
+    def spared(self, limit: float = GROSS) -> Parts[Mask]:
+        """The rows that their neighbours bear out, of those beyond the limit or the usual one."""
+        limit = min(limit, GROSS)
+        if limit not in self._spared:
+            if self._spared and not self.has_design:
+                return self._spared[min(self._spared)]
+            self._spared[limit] = (
+                self.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
+                if self.misses is None
+                else spared_rows(self.records, self.misses, limit)
+            )
+        return self._spared[limit]
 
     @property
     def design(self) -> Factor:
@@ -160,10 +191,14 @@ class Analysis:
         measures = vars(self).get("solved", self.measures).at_hand()
         if measures is None:
             return {}
+        if self._spared:
+            found["spared"] = {limit: mask.at_hand() for limit, mask in self._spared.items()}
         return found | {k: v for k, v in vars(measures).items() if k in measures.NEEDS_DESIGN}
 
     def recall(self, computed: Mapping[str, Any]) -> None:
         """Take up what `computed` gave."""
+        computed = dict(computed)
+        self._spared = {limit: Whole(mask) for limit, mask in computed.pop("spared", {}).items()}
         for name, value in computed.items():
             setattr(self if name in self.SAVED else self.measures.gather(name), name, value)
         if "deletion" in computed:

@@ -96,22 +96,23 @@ def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> f
     return float(threshold)
 
 
-def scores(analysis: Analysis, criterion: str) -> Parts[Floats]:
-    """What each row's cut-off is compared with; NaN where the rule cannot judge the row."""
+def scores(analysis: Analysis, criterion: str, limit: float = np.inf) -> Parts[Floats]:
+    """What the cut-off `limit` is compared with; NaN where the rule cannot judge, or spares."""
     if criterion == "outlier_test":
         test = analysis.outlier_statistics
         if test.eligible is None:
             return test.t.map(np.abs)
         return test.t.zip(test.eligible).map(lambda x: np.where(x[1], np.abs(x[0]), np.nan))
     if criterion == "gross_error":
-        return analysis.gross_distances.map(np.abs)
+        both = analysis.gross_distances.zip(analysis.spared(limit))
+        return both.map(lambda pair: np.where(pair[1], np.nan, np.abs(pair[0])))
     centre = RULES[criterion].centre
     return analysis.judge.measure(RULES[criterion].measure).map(lambda v: np.abs(v - centre))
 
 
 def flags(analysis: Analysis, criterion: str, threshold: Threshold = None) -> Parts[Mask]:
     limit = cutoff(analysis, criterion, threshold)
-    return scores(analysis, criterion).map(lambda values: values > limit)
+    return scores(analysis, criterion, limit).map(lambda values: values > limit)
 
 
 def describe(criterion: str, threshold: Threshold) -> str:

@@ -54,7 +54,7 @@ def find_departures(
     )
     serious = (p_values < level) & (sizes.weights >= 1)
     sample = draw_sample(Whole(measures.rows), len(measures.rows))
-    transform, mended = _transformation(sample, serious, by_feature)
+    transform, mended = _transformation(sample, names, serious, by_feature)
     advice = [
         _square_advice(sample, names) if serious[0] and not mended[0] else None,
         "weight the rows by their precision, as p-values assume even noise",
@@ -117,29 +117,43 @@ def _spread(u: Floats, order: Floats) -> float:
     return float(min(noisy / calm, 1000.0))
 
 
-def _transformation(rows: Rows, serious: Mask, by_feature: bool) -> tuple[str | None, Mask]:
+def _transformation(
+    rows: Rows, names: Sequence[str], serious: Mask, by_feature: bool
+) -> tuple[str | None, Mask]:
     """The advice to transform y, if that at least halves the faults, and which of them it does."""
     least, none = rows.y.min(), np.zeros_like(serious)
     if not serious.any() or least < 0 or len(np.unique(rows.y)) < 5:
         return None, none
 
-    def weights(y: Floats) -> Floats:
-        fit, vectors = LeastSquaresMethod().fit(Whole(replace(rows, y=y)))
-        measures = fit.measures(replace(rows, y=y), vectors)
+    def weights(form: Rows) -> Floats:
+        fit, vectors = LeastSquaresMethod().fit(Whole(form))
         # A feature that is this very transformation of y would make it look perfect.
-        leaks = fit.scale < 1e-5 * y.std()
-        return np.full(3, np.inf) if leaks else _sizes(measures, by_feature).weights
+        leaks = fit.scale < 1e-5 * form.y.std()
+        return (
+            np.full(3, np.inf) if leaks else _sizes(fit.measures(form, vectors), by_feature).weights
+        )
 
     relative = rows.y / rows.y.max()
-    forms = {"log y": np.log(relative)} if least > 0 else {"log(1 + y)": np.log1p(rows.y)}
-    forms |= {"the square root of y": np.sqrt(relative), "the square of y": relative**2}
-    before, after = weights(rows.y), {name: weights(y) for name, y in forms.items()}
+    ys = {"log y": np.log(relative)} if least > 0 else {"log(1 + y)": np.log1p(rows.y)}
+    ys |= {"the square root of y": np.sqrt(relative), "the square of y": relative**2}
+    forms = {name: replace(rows, y=y) for name, y in ys.items()}
+    if least > 0 and len(names) <= _MOST_SQUARES and (wide := _spanning_magnitudes(rows)):
+        X = rows.features(np.arange(len(names)))
+        X[:, wide] = np.log(X[:, wide])
+        logged = listing([quoted(names[j]) for j in wide], most=3)
+        forms[f"log y on the log of {logged}"] = replace(forms["log y"], X=X, index=None)
+    before, after = weights(rows), {name: weights(form) for name, form in forms.items()}
     name = min(after, key=lambda form: np.maximum(after[form], 0.7).sum())
     mended = serious & (after[name] < 0.5 * before)
     if not mended.any() or (after[name] > np.maximum(1.1 * before, 1)).any():
         return None, none
     kinds = list(compress(["curvature", "uneven variance", "non-normality"], mended))
     return f"fit {name}, which removes most of the {listing(kinds)}", mended
+
+
+def _spanning_magnitudes(rows: Rows) -> list[int]:
+    """The positive features whose mean is far above their median."""
+    return [j for j, x in enumerate(rows.columns()) if x.min() > 0 and x.mean() > 2 * np.median(x)]
 
 
 def _square_advice(rows: Rows, names: Sequence[str]) -> str:

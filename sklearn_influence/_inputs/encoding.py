@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from .._checks.gross_errors.distances import has_rows_to_spare
 from .._linalg.arrays import Mask
 from .._text.alerts import warn
 from .._text.phrases import listing
@@ -19,6 +20,7 @@ from .incomplete_rows import Gap
 
 _MOST_LEVELS = 500
 _ROWS_PER_LEVEL = 3
+_ROWS_PER_DUMMY = 10  # where not all can have one
 # A category of numbers is read as numbers if more of its rows than this would have no column.
 _MOST_UNPLACED = 0.25
 _DENSE_ENTRIES = 10_000_000
@@ -27,11 +29,12 @@ _DENSE_ENTRIES = 10_000_000
 def encode(columns: Sequence[Column], used: Mask) -> Design:
     found: list[tuple[Block, Mask]] = []  # with the rows whose value is unknown
     marks: dict[bytes, tuple[Block, Mask]] = {}
+    fewest = _fewest_rows(columns, len(used))
     for column in columns:
         if column.doubt:
             warn(f"{column.doubt} Until then the filter may misjudge those rows.")
         if column.numbers is None or column.is_category:
-            block, unknown = _one_hot(column)
+            block, unknown = _one_hot(column, fewest)
             unplaced = np.mean(unknown & ~column.gaps) if block.names else 1.0
             if column.numbers is None or unplaced <= _MOST_UNPLACED:
                 found.append((block, unknown))
@@ -83,8 +86,22 @@ def encode_sparse(matrix: Native, names: list[str], X: Native, used: Mask) -> De
     return Design(matrix, FeatureNames([names[j] for j in order]), None, gaps, (), True)
 
 
-def _one_hot(column: Column) -> tuple[Block, Mask]:
-    """A column for each level but the commonest, if it is seen twice and there is room.
+def _fewest_rows(columns: Sequence[Column], n: int) -> int:
+    """That a level needs for a column: two, unless the dummies would leave no rows to judge by."""
+    levelled = [c for c in columns if c.numbers is None or c.is_category]
+    counts = [np.sort(np.bincount(c.levels[0] + 1))[::-1][1 : _most_levels(n)] for c in levelled]
+    sizes = np.sort(np.concatenate([[0], *counts]))[::-1]
+    if has_rows_to_spare(n, int(np.sum(sizes > 1)) + len(columns) - len(levelled) + 1):
+        return 2
+    return max(int(sizes[min(n // _ROWS_PER_DUMMY, len(sizes) - 1)]) + 1, 2)
+
+
+def _most_levels(n: int) -> int:
+    return min(_MOST_LEVELS, max(n // _ROWS_PER_LEVEL, 2))
+
+
+def _one_hot(column: Column, fewest: int) -> tuple[Block, Mask]:
+    """A column for each level but the commonest, if it has the `fewest` rows and there is room.
 
     A row of any other level counts as unknown. A column in which most rows are alone is one of
     identifiers, and is left out.
@@ -92,9 +109,10 @@ def _one_hot(column: Column) -> tuple[Block, Mask]:
     labels, codes = ["missing", *column.labels], column.levels[0] + 1
     counts = np.bincount(codes, minlength=len(labels))
     order = np.array(
-        sorted(np.flatnonzero(counts > 1), key=lambda k: (-counts[k], labels[k])), dtype=np.intp
+        sorted(np.flatnonzero(counts >= fewest), key=lambda k: (-counts[k], labels[k])),
+        dtype=np.intp,
     )
-    own = order[: min(_MOST_LEVELS, max(len(codes) // _ROWS_PER_LEVEL, 2))]
+    own = order[: _most_levels(len(codes))]
     unknown = ~np.isin(codes, own) | (codes == 0)
     if 2 * np.count_nonzero(counts == 1) > len(codes) or unknown.all():
         own = own[:0]

@@ -136,6 +136,11 @@ class Rows:
         column = (column.toarray() if sparse.issparse(column) else column).ravel()
         return (column if self.index is None else column[self.index]).astype(np.float64)
 
+    def features(self, positions: Ints) -> Floats:
+        """A few columns of X, for a few rows."""
+        X = self.stored(slice(None))[:, positions]
+        return np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=np.float64)
+
     def columns(self) -> Iterator[Any]:
         """Each column of X in turn, for a sample."""
         X = self.stored(slice(None))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
+from .arrays import Floats, Ints
 from .factor import Factor, factorise
 from .parts import Parts, Whole
 from .rows import Rows
@@ -18,7 +20,31 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
     """All of the n rows if there are no more than `size`, else about that many. One pass."""
-    parts = data.map(partial(_share, rate=size / n)).collect()
+    return stack(data.map(partial(_share, rate=size / n)).collect())
+
+
+def draw_by_residual(data: Parts[Rows], factor: Factor) -> Rows:
+    """Likewise, but the same rows of a part in whatever order and units they come."""
+    rate, coef = SAMPLE_ROWS / factor.n, factor.solve()
+
+    def share(rows: Rows) -> Rows:
+        if rate < 1:
+            rows = rows.take(evenly_by(np.abs(rows.residuals(factor.shift, coef)), rate))
+        return rows.copied()
+
+    return stack(data.map(share).collect())
+
+
+def evenly_by(key: Floats, rate: float) -> Ints:
+    """The places of that share of the values, evenly spaced in their sorted order."""
+    if rate >= 1:
+        return np.arange(len(key))
+    count = round(rate * len(key))
+    return np.sort(np.argsort(key)[(2 * np.arange(count) + 1) * len(key) // max(2 * count, 1)])
+
+
+def stack(parts: Sequence[Rows]) -> Rows:
+    """Of parts that hold only their own X."""
     parts = [rows for rows in parts if len(rows)]
     if len(parts) == 1:
         return parts[0]

@@ -45,3 +45,9 @@ def adjust(p_values: Floats, correction: str | None, n_tests: int) -> Floats:
     elif len(order):
         adjusted[order] = stats.false_discovery_control(p_values[order])
     return adjusted
+
+
+def discovered(p_values: Floats, rate: float) -> float:
+    """Benjamini and Hochberg's level, at which that share of the finds is false; 0 if none is."""
+    levels = rate * np.arange(1, len(p_values) + 1) / len(p_values)
+    return float(levels[np.sort(p_values) <= levels].max(initial=0.0))

@@ -19,12 +19,14 @@ from .conclusions import add_conclusions, add_effects, is_computed
 from .draft import Draft, sentence
 from .group_findings import add_groups
 from .model_findings import add_assumptions
+from .pocket_findings import add_pockets
 from .row_findings import RowFindings
 
 _ORDER = (
     "Table",
     "Effects",
     "Records",
+    "Pockets",
     "Outliers",
     "Leverage",
     "Influence",
@@ -63,6 +65,7 @@ class Findings:
             draft.add("Table", note)
         rows = RowFindings(draft, has_noise)
         if has_noise:
+            add_pockets(draft, rows)
             add_effects(draft)
             add_conclusions(draft, rows)
             if view is not own and "Conclusions" in draft.sections:

@@ -63,7 +63,7 @@ class RowFindings:
         def check(criterion: str, threshold: cutoffs.Threshold = None) -> Check:
             limit = cutoffs.cutoff(analysis, criterion, threshold)
             rule = cutoffs.describe(criterion, threshold)
-            return Check(cutoffs.scores(analysis, criterion), limit, rule)
+            return Check(cutoffs.scores(analysis, criterion, limit), limit, rule)
 
         extreme = check("leverage", max(0.5, cutoffs.cutoff(analysis, "leverage", "3p/n")))
         checks = {"leverage": check("leverage"), "extreme": self._without_rare_levels(extreme)}
@@ -76,8 +76,11 @@ class RowFindings:
         if self.draft.view.has_tests:
             checks["outlier"] = check("outlier_test")
         checks["residual"] = Check(analysis.outlier_statistics.t.map(np.abs), np.inf)
-        if analysis.can_judge_records:
+        if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
+            checks["spared"] = Check(
+                analysis.spared().map(lambda mask: np.where(mask, 1.0, 0.0)), 0.5
+            )
             if "outlier" in checks:
                 both = checks["outlier"].scores.zip(wrong.mask)
                 sound = both.map(lambda pair: np.where(pair[1], np.nan, pair[0]))
@@ -139,7 +142,9 @@ class RowFindings:
     def _records(self) -> None:
         draft, wrong, sound = self.draft, self.count("wrong"), self.count("sound")
         if "wrong" not in self.ranked:
-            if self.count("outlier"):
+            if self.analysis.can_judge_records:
+                draft.skip("Records", "there are too few rows for so many columns")
+            elif self.count("outlier"):
                 draft.skip("Records", draft.lacks_design)
             return
         rule = f"over {self._limit('wrong')} local scales out"

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._checks.analysis import DiscardedDesign
+from .._checks.gross_errors.distances import GROSS
 from .._models.least_squares.solved import find_constant
 from .._models.robust.methods import MMMethod
 from .._models.robust.robust_fit import RobustFit
@@ -60,3 +63,9 @@ def correct_version_1(state: dict[str, Any]) -> None:
         state["fit"] = fit = replace(fit, outdated=True)
     if (test := state.get("own_test")) is not None and test.eligible is not None:
         state["own_test"] = replace(test, df=effective_df(test.df, test.df + fit.factor.rank))
+
+
+def spare_nobody(state: dict[str, Any]) -> None:
+    """Versions 1 and 2 heard no witnesses, and the flags that they stored stand."""
+    if "gross_distances" in state:
+        state["spared"] = {GROSS: np.zeros(len(state["gross_distances"].value), dtype=bool)}

@@ -14,6 +14,7 @@ from .._linalg.arrays import Floats
 from .._results.attributes import MORE_VECTORS, VECTORS
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice
+from .._text.phrases import counted
 from ._display import Display, Where
 from ._panel import Panel, make_panel
 from ._subject import Subject
@@ -100,7 +101,10 @@ def index_panels(
         return [panel(subject.own.layout.publish(subject.own.analysis.outlier_statistics.t))]
     if measure == "gross_error":
         distances = panel(subject.own.layout.publish(subject.own.analysis.gross_distances))
-        distances.note = ""
+        heard = subject.own.analysis.spared(subject.cutoff(measure, threshold).value)
+        spared = subject.own.layout.publish(heard, fill=False)
+        distances.marked, count = distances.marked & ~spared, int(spared.sum())
+        distances.note = f"neighbours bear out {counted(count, 'row')}" if count else ""
         return [distances]
     if measure in ("robust_weights", "weighted_leverage"):  # these survive a collapsed scale
         weights = panel(getattr(subject.original, measure))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from .fences import Fences, off_mode
 
 # A tail ends where the next value is this many times further from the median than the last.
 _GAP = 2.0
-_FEW = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +41,22 @@ class FarRows:
         return (self.offset >= tails[0, self.column]) & (self.offset <= tails[1, self.column])
 
 
-def bent_tails(
+class Tails(NamedTuple):
+    """Each is (2, features): offsets from the median, down and up."""
+
+    unbroken: Floats  # out to which no gap parts the values from the bulk
+    bent: Floats  # the same where the truth bends along the tail, and 0 elsewhere
+
+
+def find_tails(
     sample: Rows, far: Mask, fences: Fences, slopes: Floats, residuals: Floats, scales: Floats
-) -> Floats:
-    """(2, features): the offsets from the median, down and up, out to which values are real."""
-    tails, at = np.zeros((2, len(slopes))), np.flatnonzero(far)
+) -> Tails:
+    tails, at = Tails(*np.zeros((2, 2, len(slopes)))), np.flatnonzero(far)
     found = FarRows.of(sample.take(at), fences, slopes)
     for j, side in _sides(found):
         x = side * (sample.feature(j) - fences.centre[j])
         bulk = ~far & off_mode(x)
-        if not (slopes[j] and bulk.any()):
+        if not bulk.any():
             continue
         tail = np.flatnonzero((found.column == j) & (side * found.offset > 0))
         tail = tail[np.argsort(x[at[tail]])]
@@ -59,6 +65,7 @@ def bent_tails(
         if not len(tail):
             continue
         rows, overshoot = at[tail], found.overshoot[tail]
+        tails.unbroken[int(side > 0), j] = end = side * _GAP * x[rows[-1]]
         # Where many far rows do follow the line, it does not bend, and the others have no excuse.
         telling = np.abs(overshoot) > 2 * scales[rows]
         if telling.any() and np.mean(residuals[rows][telling] / overshoot[telling] > -0.25) > 0.3:
@@ -67,9 +74,8 @@ def bent_tails(
         band = np.quantile(x[off_mode(x)], [0.7, 0.9], method="nearest")
         inner, outer = np.minimum(band, x[bulk].max())
         edge = lift[bulk & (x >= inner) & (x <= outer)]
-        share = 0.25 if len(rows) >= _FEW else 0.5
-        if len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, share):
-            tails[int(side > 0), j] = side * _GAP * x[rows[-1]]
+        if len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, 0.25):
+            tails.bent[int(side > 0), j] = end
     return tails
 
 

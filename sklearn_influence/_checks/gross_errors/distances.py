@@ -1,13 +1,14 @@
 """How far each record is from any that a curved, skewed and unevenly noisy table would hold.
 
 1. Rows that are far out in a column, and those of rare levels, are set aside: they would bend the
-   fit toward themselves. Huber's line is fitted to the others.
+   fit toward themselves. At first so are those with a far y, which can bend it where a column
+   rests on few rows. Huber's line is fitted to the others.
 2. A row's distance is that from the nearer of the line and the residuals' running median, in local
-   scales. A far row is held to a stricter standard, unless its column has a real tail along which
-   the truth bends; then anything between a level and a straight continuation is right.
+   scales. If it is far out in a column's real tail, along which the truth bends, anything between
+   a level and a straight continuation is right.
 3. This is done three times, each without the rows last found, which may return. The first round's
-   scale is a median, which many bad rows cannot inflate. Later ones use the 80th percentile of the
-   rows that are not far off, which follows a long tail better.
+   scale is a median, which many bad rows cannot inflate. Later ones use the 80th percentile, which
+   follows a long tail better.
 
 The order statistics come from a bounded sample. So does the line, if the sample pins it down well.
 """
@@ -16,6 +17,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,26 +25,36 @@ from ..._linalg.arrays import Floats, Mask, quiet
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
-from ..._linalg.sampling import draw_sample
+from ..._linalg.sampling import draw_by_residual
 from ..._models.interface import Limits
 from ..._models.robust.estimate import MAD_CONSTANT
 from ..._models.robust.huber_solver import fit_huber
 from ..._models.robust.losses import Huber
-from .bends import FarRows, bent_tails
+from .bends import FarRows, Tails, find_tails
 from .fences import Fences, off_mode, usual_range
 from .local_scale import LocalScale
+from .long_tail import LongTail
 from .rare_levels import Choice, RareLevels, are_rare, find_rare_rows
 
 GROSS = 5.0
 _SHARES = (0.5, 0.8, 0.8)
-# At the default threshold a far row may be 4 scales off, or 2.5 of its prediction's errors.
-_FAR_FACTOR, _PREDICTION_FACTOR = GROSS / 4, GROSS / 2.5
-# A row counts toward the scale up to this distance, or this multiple of y's usual range.
-_SCALE_DISTANCE, _SCALE_RANGE = 8.0, 1.2
+# A far x would excuse itself by its prediction's error, so it is judged up to this much harder.
+_FAR_STRICTNESS = 2.0
+# A flagged row still counts toward the scale up to this multiple of y's usual range.
+_SCALE_RANGE = 1.2
 # When most rows lie exactly on the line, the scale is this share of y's usual range.
 _EXACT_SCALE = 1e-3
 _SAMPLE_LEVERAGE = 0.05
+_SPARE_ROWS = 0.5  # for each coefficient
 _LIMITS = Limits(50, 1e-3)
+
+
+class Misses(NamedTuple):
+    """One entry per row in each array."""
+
+    distances: Floats  # signed, in local scales
+    fitted: Floats
+    blames_x: Mask  # its far values lie beyond a gap, or pulling them in mends most of the miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +71,7 @@ class _Line:
         """Fitted values, residuals, the factors that standardise them, and leverage."""
         fitted = rows.unweigh(rows.times(self.factor.shift, np.append(self.coef, 0.0)))
         leverage = self.factor.leverage(rows)
-        variance = np.where(self.left_out(rows), 1.0, np.maximum(1 - leverage, 0.05))
+        variance = np.where(self.left_out(rows), 1 + leverage, np.maximum(1 - leverage, 0.05))
         return fitted, rows.y - self.factor.shift[-1] - fitted, rows.weigh(variance**-0.5), leverage
 
 
@@ -71,30 +83,33 @@ class _Standard:
     noise: LocalScale
     fences: Fences
     far: Choice
-    tails: Floats
+    tails: Tails
     rare: RareLevels | None
+    long_tail: LongTail | None = None
 
     @quiet
-    def distances(self, rows: Rows) -> Floats:
-        """Signed, in local scales."""
+    def misses(self, rows: Rows) -> Misses:
         fitted, residuals, factors, leverage = self.line.view(rows)
         scales = self.noise.between(fitted, residuals) / factors
         sizes = np.minimum(np.abs(residuals), np.abs(residuals - self.noise.median(fitted)))
+        blames_x = _none(rows)
         if len(at := np.flatnonzero(self.far(rows))):
             found, r = FarRows.of(rows.take(at), self.fences, self.line.slopes), residuals[at]
-            strict = np.minimum(_FAR_FACTOR, _PREDICTION_FACTOR / np.sqrt(1 + leverage[at]))
+            strict = np.minimum(np.sqrt(1 + leverage[at]), _FAR_STRICTNESS)
             between = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
-            sizes[at] = np.abs(r) * strict
-            sizes[at] = np.where(
-                found.within(self.tails), np.minimum(np.abs(r - between), sizes[at]), sizes[at]
-            )
+            sizes[at] = np.abs(r - between * found.within(self.tails.bent)) * strict
+            mended = 2 * np.abs(r + found.overshoot) < np.abs(r)
+            blames_x[at] = mended | ~found.within(self.tails.unbroken)
         distances = sizes / scales
         if self.rare is not None and len(at := np.flatnonzero(are_rare(rows, self.rare.others))):
             few = rows.take(at)
             in_level = few.unweigh(self.rare.disagreement(few, self.line.coef)) / scales[at]
             alone = sizes[at] / np.hypot(scales[at], self._level_spread())
             distances[at] = np.minimum(alone, in_level)
-        return np.copysign(distances, residuals)
+        if self.long_tail is not None:
+            shares = self.long_tail.shares(rows.y, fitted, residuals, blames_x)
+            distances = np.minimum(distances, GROSS * shares)
+        return Misses(np.copysign(distances, residuals), fitted, blames_x)
 
     def _level_spread(self) -> float:
         """How much a level's unknown effect may be, going by the known ones."""
@@ -102,9 +117,14 @@ class _Standard:
         return float(np.median(effects[effects > 0])) / MAD_CONSTANT if effects.any() else 0.0
 
 
-def gross_distances(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Parts[Floats]:
+def has_rows_to_spare(n: int, rank: int) -> bool:
+    """With fewer, the line passes so near most rows that their scale means nothing."""
+    return n - rank > max(1, rank * _SPARE_ROWS)
+
+
+def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Parts[Misses]:
     """`factor` is that of all rows. `pilot` is a fit that resists bad leverage, if there is one."""
-    sample = draw_sample(data, factor.n)
+    sample = draw_by_residual(data, factor)
     fences = Fences.of(sample)
     by_sample = len(sample) < factor.n and _pins_down(sample.drop(fences.far(sample)), factor)
     training = Whole(sample) if by_sample or len(sample) == factor.n else data
@@ -114,29 +134,35 @@ def gross_distances(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> 
     others = find_rare_rows(_without(training, far), inner)
     aside = far if others is None else partial(_either, far, partial(are_rare, others=others))
     inner = inner if others is None else factorise(_without(training, aside), factor.shift)
-    first = _Line(inner, pilot, aside) if pilot is not None else _fit(training, aside, inner)
-    line, usable = first, ~aside(sample)
+    floor, low, _, high, ceiling = usual_range(sample.y)
 
-    _, low, _, high, _ = usual_range(sample.y)
+    def refit(chosen: Choice, last: _Line | None = None) -> _Line:
+        left_out, kept = _set_aside(training, partial(_either, aside, chosen), inner, aside)
+        return (
+            last if last and last.factor.n == kept.n == inner.n else _fit(training, left_out, kept)
+        )
+
+    line = refit(partial(_beyond, floor, ceiling)) if pilot is None else _Line(inner, pilot, aside)
+    usable = inside = ~aside(sample)
     for turn, share in enumerate(_SHARES):
         fitted, residuals, factors, _ = line.view(sample)
         noise = _noise(line, sample, usable, (fitted, residuals, factors), share, high - low)
-        scales = noise.between(fitted, residuals) / factors
-        tails = bent_tails(sample, far(sample), fences, line.slopes, residuals, scales)
+        scales = sample.unweigh(noise.between(fitted, residuals))
+        tails = find_tails(sample, far(sample), fences, line.slopes, residuals, scales)
         rare = None if others is None else RareLevels.of(training, others, line.coef)
         standard = _Standard(line, noise, fences, far, tails, rare)
-        if turn + 1 == len(_SHARES):
-            break
-        distances = np.abs(standard.distances(sample))
-        _, least, _, most, _ = usual_range(sample.y[distances <= max(GROSS, np.median(distances))])
-        near = (distances < _SCALE_DISTANCE) | (np.abs(residuals) < _SCALE_RANGE * (most - least))
-        usable = near & ~aside(sample)
-        found = partial(_either, aside, partial(_are_gross, standard))
-        left_out, kept = _set_aside(training, found, inner, aside)
-        line = first if kept.n == inner.n and pilot is None else _fit(training, left_out, kept)
+        distances, _, blames_x = standard.misses(sample)
+        distances = np.abs(distances)
+        sound = distances <= max(GROSS, np.median(distances))
+        if turn + 1 < len(_SHARES):
+            _, least, _, most, _ = usual_range(sample.y[sound])
+            usable = inside & (sound | (np.abs(residuals) < _SCALE_RANGE * (most - least)))
+            line = refit(partial(_are_gross, standard), None if line.coef is pilot else line)
+    long_tail = LongTail.of(sample.y, fitted, sound, blames_x & ~sound, factor.n)
+    standard = replace(standard, long_tail=long_tail)
     if by_sample:  # its leverages are too small for it to matter which rows were in the fit
         standard = replace(standard, line=replace(line, left_out=far))
-    return data.map(standard.distances)
+    return data.map(standard.misses)
 
 
 def _noise(
@@ -144,10 +170,12 @@ def _noise(
 ) -> LocalScale:
     usable = usable if usable.any() else ~usable
     fitted, residuals, factors = (values[usable] for values in view)
-    noise = LocalScale.of(fitted, residuals, factors, off_mode(sample.y)[usable], share)
     factor = line.factor
+    # Huber's line passes close to as many rows as it has coefficients, and those do not count.
+    skipped = factor.rank / factor.n
+    noise = LocalScale.of(fitted, residuals, factors, off_mode(sample.y)[usable], share, skipped)
     # A scale from few rows is often too small.
-    scales = noise.scales * (1 + 2 / max(factor.n - factor.rank, 1))
+    scales = noise.scales * (1 + 2 / max(noise.n_distinct - factor.rank, 1))
     rounding = 100 * factor.noise(line.coef) / np.sqrt(factor.n)
     typical = float(np.median(factors)) * spread
     if scales.min() <= max(rounding, 1e-9 * typical):
@@ -188,6 +216,10 @@ def _none(rows: Rows) -> Mask:
     return np.zeros(len(rows), dtype=bool)
 
 
+def _beyond(floor: float, ceiling: float, rows: Rows) -> Mask:
+    return (rows.y < floor) | (rows.y > ceiling)
+
+
 def _either(first: Choice, second: Choice, rows: Rows) -> Mask:
     return first(rows) | second(rows)
 
@@ -199,4 +231,4 @@ def _predicted(chosen: Choice, factor: Factor, rows: Rows) -> Mask:
 
 
 def _are_gross(standard: _Standard, rows: Rows) -> Mask:
-    return np.abs(standard.distances(rows)) > GROSS
+    return np.abs(standard.misses(rows).distances) > GROSS

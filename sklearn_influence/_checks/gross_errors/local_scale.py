@@ -3,14 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from ..._linalg.arrays import Floats, Mask
+from ..._linalg.arrays import Floats, Ints, Mask
 
 _BIN_ROWS = 50
 _MOST_BINS = 40
+
+
+class Rounding(NamedTuple):
+    """Of computed values, so that equal ones stay equal in any units."""
+
+    origin: float
+    unit: float
+
+    @classmethod
+    def of(cls, values: Floats) -> Rounding:
+        sizes = np.abs(values - (origin := float(np.median(values))))
+        return cls(origin, float(np.quantile(sizes, 0.9) or sizes.max() or 1.0))
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.round((values - self.origin) / self.unit, 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,22 +36,31 @@ class LocalScale:
     knots: Floats
     medians: Floats  # of the unweighted residuals
     scales: Floats  # of the standardised ones about that median
+    n_distinct: int  # of the rows
 
     @classmethod
     def of(
-        cls, fitted: Floats, residuals: Floats, factors: Floats, varying: Mask, share: float
+        cls,
+        fitted: Floats,
+        residuals: Floats,
+        factors: Floats,
+        varying: Mask,
+        share: float,
+        skipped: float = 0.0,
     ) -> LocalScale:
-        """The scale is that of the normal law with the same `share` quantile of sizes.
+        """The scale is that of the normal law with the same `share` quantile of the sizes
+        that are left when the smallest, the share `skipped` of all, are left out.
 
         `factors` standardise the residuals. No bin's scale is under the overall one, nor under that
         of the `varying` rows: a y that is mostly one value would otherwise have none.
         """
-        bins = _bins(fitted)
+        bins, n_distinct = _bins(fitted, residuals)
         knots, medians = (np.array([np.median(v[b]) for b in bins]) for v in (fitted, residuals))
         sizes = np.abs(residuals - np.interp(fitted, knots, medians)) * factors
-        least = max(np.quantile(sizes[rows], share) for rows in (varying, ...) if sizes[rows].size)
-        scales = np.array([max(np.quantile(sizes[b], share), least) for b in bins])
-        return cls(knots, medians, scales / special.ndtri((1 + share) / 2))
+        place = skipped + share * (1 - skipped)
+        least = max(np.quantile(sizes[rows], place) for rows in (varying, ...) if sizes[rows].size)
+        scales = np.array([max(np.quantile(sizes[b], place), least) for b in bins])
+        return cls(knots, medians, scales / special.ndtri((1 + share) / 2), n_distinct)
 
     def median(self, fitted: Floats) -> Floats:
         return np.interp(fitted, self.knots, self.medians)
@@ -50,11 +75,23 @@ class LocalScale:
         return 1 / np.mean([1 / np.interp(stop, self.knots, self.scales) for stop in stops], axis=0)
 
 
-def _bins(fitted: Floats) -> list[Mask]:
-    """Equal fitted values share a bin, so that the order of the rows does not matter."""
-    count = int(np.clip(len(fitted) // _BIN_ROWS, 1, _MOST_BINS))
-    offsets = fitted - np.median(fitted)
-    rounded = np.round(offsets / (np.abs(offsets).mean() or 1.0), 6)
-    number = ((stats.rankdata(rounded) - 0.5) * count / len(fitted)).astype(int)
-    sizes = np.bincount(number)
-    return [number == k for k in np.flatnonzero(sizes >= min(_BIN_ROWS // 2, sizes.max()))]
+def _bins(fitted: Floats, residuals: Floats) -> tuple[list[Mask], int]:
+    """Copies of a row count once, or a bin of them would have no noise.
+
+    Equal fitted values share a bin, so that the order of the rows does not matter.
+    """
+    level, miss = (Rounding.of(values)(values) for values in (fitted, residuals))
+    distinct = np.unique(level + 1j * miss).real
+    count = int(np.clip(len(distinct) // _BIN_ROWS, 1, _MOST_BINS))
+
+    def numbers(values: Floats) -> Ints:
+        return ranks_among(distinct, values) * count // (2 * len(distinct))
+
+    sizes, number = np.bincount(numbers(distinct)), numbers(level)
+    full = np.flatnonzero(sizes >= min(_BIN_ROWS // 2, sizes.max()))
+    return [number == k for k in full], len(distinct)
+
+
+def ranks_among(ordered: Floats, values: Floats) -> Ints:
+    """Twice the middle rank, from 0."""
+    return ordered.searchsorted(values) + ordered.searchsorted(values, "right")

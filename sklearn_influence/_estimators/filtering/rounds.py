@@ -61,7 +61,7 @@ class Rounds:
     def _review(self, features: Sequence[str]) -> list[str | None]:
         first = self.first
         if not self._n_removed:
-            return [self._excess]
+            return [self._excess, safeguards.declined(first, self._criterion)]
         if flattened := safeguards.flattened_response(first, self.removed):
             self.removed, self._plane = safeguards.gross_among(first, self.removed), None
             if safeguards.flattened_response(first, self.removed):
@@ -89,7 +89,7 @@ class Rounds:
         if fit.df <= 1:
             return False
         limit = cutoffs.cutoff(analysis, self._criterion, self._threshold)
-        scores = cutoffs.scores(analysis, self._criterion)
+        scores = cutoffs.scores(analysis, self._criterion, limit)
         flagged: Parts[Mask] = scores.map(lambda part: part > limit)
         found, room = count_true(flagged), self._room
         say("filter", f"round {self.count}: {found:,} rows flagged")

@@ -30,6 +30,16 @@ def gross_among(first: Analysis, removed: Parts[Mask]) -> Parts[Mask]:
     return cutoffs.flags(first, "gross_error").zip(removed).map(lambda pair: pair[0] & pair[1])
 
 
+def declined(first: Analysis, criterion: str) -> str | None:
+    """With no more than one row to spare, the fit has warned already."""
+    if not (criterion == "gross_error" and first.fit.df > 1 and first.lacks_spare_rows):
+        return None
+    return (
+        f"{first.fit.factor.n:,} rows are too few for {first.fit.factor.rank:,} coefficients to "
+        "tell a wrong record, so the filter removed nothing. Add rows or drop features."
+    )
+
+
 def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
     """Whether y is mostly one value, and nearly all rows with another are to be removed."""
     sample = draw_sample(drop_rows(first.data, removed), first.fit.factor.n, _SAMPLE_ROWS).y
