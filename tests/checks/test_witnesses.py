@@ -237,3 +237,22 @@ def test_a_wrong_y_among_the_few_rows_that_a_column_rests_on_is_found_and_they_a
 @pytest.mark.parametrize(("n", "p"), [(100, 60), (300, 150)])
 def test_clean_rows_stay_where_each_prediction_is_unsure(n, p):
     assert sum(gross(*contaminated(seed, n, p, share=0)[:2]).sum() for seed in range(5)) <= 1
+
+
+def test_a_tail_that_another_column_bears_out_is_real_though_a_gap_parts_it_from_the_rest():
+    rng = np.random.default_rng(0)
+    size = np.r_[rng.lognormal(0, 0.5, 500), 40, 45]
+    X = np.c_[size, np.log(size) + 0.1 * rng.normal(size=502)]
+    y = np.minimum(size, 4) + 0.1 * rng.normal(size=502)
+    assert not gross(X, y).any()
+    X[-2:, 1] = 0
+    assert gross(X, y)[-2:].all()
+
+
+def test_slips_inside_a_long_tail_of_x_do_not_vouch_for_each_other():
+    rng = np.random.default_rng(0)
+    size = rng.lognormal(0, 1, 1000)
+    X = size[:, None] * rng.lognormal(0, 0.15, (1000, 2))
+    y = X[:, 0] * rng.lognormal(0, 0.03, 1000)
+    X[:60, 0] *= 10
+    assert gross(X, y)[:60].mean() > 0.85

@@ -45,13 +45,14 @@ class Tails(NamedTuple):
     """Each is (2, features): offsets from the median, down and up."""
 
     unbroken: Floats  # out to which no gap parts the values from the bulk
-    bent: Floats  # the same where the truth bends along the tail, and 0 elsewhere
+    bent: Floats  # out to which the values are real, and the truth may bend
 
 
 def find_tails(
-    sample: Rows, far: Mask, fences: Fences, slopes: Floats, residuals: Floats, scales: Floats
+    sample: Rows, far: Mask, fences: Fences, slopes: Floats, residuals: Floats, scales: Floats, echoed: Floats
 ) -> Tails:
-    tails, at = Tails(*np.zeros((2, 2, len(slopes)))), np.flatnonzero(far)
+    """`echoed` are the tails that are known to be real, from other columns."""
+    tails, at = Tails(np.zeros_like(echoed), _GAP * echoed), np.flatnonzero(far)
     found = FarRows.of(sample.take(at), fences, slopes)
     for j, side in _sides(found):
         x = side * (sample.feature(j) - fences.centre[j])
@@ -75,7 +76,7 @@ def find_tails(
         inner, outer = np.minimum(band, x[bulk].max())
         edge = lift[bulk & (x >= inner) & (x <= outer)]
         if len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, 0.25):
-            tails.bent[int(side > 0), j] = end
+            tails.bent[int(side > 0), j] = max(end, tails.bent[int(side > 0), j], key=abs)
     return tails
 
 

@@ -35,6 +35,7 @@ from .fences import Fences, off_mode, usual_range
 from .local_scale import LocalScale
 from .long_tail import LongTail
 from .rare_levels import Choice, RareLevels, are_rare, find_rare_rows
+from .echoes import echoed_tails
 
 GROSS = 5.0
 _SHARES = (0.5, 0.8, 0.8)
@@ -144,11 +145,12 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
 
     line = refit(partial(_beyond, floor, ceiling)) if pilot is None else _Line(inner, pilot, aside)
     usable = inside = ~aside(sample)
+    echoed = echoed_tails(sample, far(sample), fences)
     for turn, share in enumerate(_SHARES):
         fitted, residuals, factors, _ = line.view(sample)
         noise = _noise(line, sample, usable, (fitted, residuals, factors), share, high - low)
         scales = sample.unweigh(noise.between(fitted, residuals))
-        tails = find_tails(sample, far(sample), fences, line.slopes, residuals, scales)
+        tails = find_tails(sample, far(sample), fences, line.slopes, residuals, scales, echoed)
         rare = None if others is None else RareLevels.of(training, others, line.coef)
         standard = _Standard(line, noise, fences, far, tails, rare)
         distances, _, blames_x = standard.misses(sample)

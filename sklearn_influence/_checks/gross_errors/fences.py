@@ -18,7 +18,7 @@ from ..._linalg.rows import Rows
 
 _MOST_FAR = 0.3
 # Whole numbers often lie exactly on a fence, and a change of units must not move them across.
-_SLACK = 1 + 1e-5
+SLACK = 1 + 1e-5
 
 
 def off_mode(values: Floats) -> Mask:
@@ -39,7 +39,7 @@ def usual_range(values: Floats) -> tuple[float, float, float, float, float]:
     high, upper = (max(others[last - rank], centre) for rank in ranks)
     if low == high:
         return -np.inf, centre, centre, centre, np.inf
-    reach, outer = _SLACK * (high - low), _SLACK * 6 * (upper - lower) or np.inf
+    reach, outer = SLACK * (high - low), SLACK * 6 * (upper - lower) or np.inf
     floor, ceiling = max(low - reach, lower - outer), min(high + reach, upper + outer)
     return floor, low if low > floor else lower, centre, high if high < ceiling else upper, ceiling
 

@@ -9,7 +9,8 @@ Errors fall on rows by chance, while the rows of a pocket that no line describes
 3. Any flagged row is spared that most trees put beside an acquitted row which backs it. This
    reaches the rows outside the sample too.
 
-Copies of a row are one witness. The trees get the columns and rows in an order that the data
+Errors in X miss alike, so a row whose X is to blame is neither heard nor a witness. Copies of a
+row are one witness. The trees get the columns and rows in an order that the data
 decide, so neither the caller's order nor units matter.
 """
 
@@ -29,6 +30,7 @@ from ..._linalg.sampling import evenly_by, stack
 from ..._models.t_tests import discovered
 from .distances import GROSS, Misses
 from .local_scale import Rounding, ranks_among
+from .echoes import out_of_step
 
 _TREES, _LEAF_ROWS, _BAG = 30, 3, 0.7
 _NEIGHBOURS = 10
@@ -145,6 +147,11 @@ def _hear(sample: Sample, limit: float) -> _Acquitted | None:
     features = ranks(sample.rows, sample.misses.fitted)
     distinct = _distinct(np.c_[features, np.round(np.arcsinh(d * np.sign(target.sum() or 1)), 4)])
     features, target, d, heard = features[distinct], target[distinct], d[distinct], heard[distinct]
+    flagged = sample.marked[distinct]
+    heard &= ~out_of_step(features[:, :-1], ~flagged)
+    barred = flagged & ~heard
+    if not heard.any():
+        return None
     forest = ExtraTreesRegressor(
         _TREES, min_samples_leaf=_LEAF_ROWS, bootstrap=True, max_samples=_BAG, random_state=0
     ).fit(features, target)
@@ -153,6 +160,7 @@ def _hear(sample: Sample, limit: float) -> _Acquitted | None:
     count = min(_NEIGHBOURS, len(d) - 1)
     near = np.argpartition(-shared, count - 1, axis=1)[:, :count]
     backs = (d[near] / d[at, None] >= _BACKING) & (np.take_along_axis(shared, near, 1) > 0)
+    backs &= ~barred[near]
     p_values = _p_values(backs.sum(axis=1), _chances(d, d[at], limit)[1])
     # The further off a row is, the more a false acquittal costs.
     p_values *= np.maximum(np.abs(d[at]) / GROSS, 1.0)
