@@ -14,6 +14,7 @@ for method in ("ols", "huber", "mm"):
     d = pipe[0].diagnostics_
     assert "Row 7 is an outlier" in d.summary()
     assert "Row 7 is an outlier" in d._repr_html_()
+    assert list(d.suspect_cells().label) == [7]
 
 for call, mend in [
     (d.to_frame, "pip install pandas"),

@@ -138,6 +138,18 @@ def gross_errors() -> None:
     report('`criterion="gross_error"`', X, PLAIN, seconds, 4)
 
 
+def suspect_cells() -> None:
+    X, y = make_data(1_000_000, 20, errors=0.05)
+    X[np.arange(1000), np.arange(1000) % 20] = 9999
+
+    def ours() -> Any:
+        return InfluenceRegressor().fit(X, y).diagnostics_.suspect_cells()
+
+    seconds, (found, _) = race([ours, lambda: LinearRegression().fit(X, y)], 5)
+    check_agreement("placeholders", np.sum(found.value == 9999), 1000, 0)
+    report("`fit` and `suspect_cells()`", X, PLAIN, seconds, 5)
+
+
 def vif_selector() -> None:
     X, y = make_data(10_000, 500)
     X = 0.2 * X + X[:, :100] @ np.random.default_rng(1).normal(size=(100, 500)) / 10
@@ -158,10 +170,16 @@ def reports() -> None:
         DiagnosticsDisplay.from_estimator(model, ax=figure.subplots(2, 2))
         figure.savefig(io.BytesIO(), format="png")
 
-    works = [panels, model.diagnostics_.summary, model.diagnostics_.to_html]
+    def fresh() -> Any:
+        """A report keeps what it computes, so each round gets a fit of its own."""
+        return InfluenceRegressor().fit(X, y).diagnostics_
+
+    works = [panels, lambda: fresh().summary(), lambda: fresh().to_html()]
     seconds, results = race([*works, lambda: LinearRegression().fit(X, y)], 3)
     size = len(results[2].encode()) / 1e6
-    for k, name in enumerate(["four panels, saved", "`summary()`", f"`to_html()`, {size:.2f} MB"]):
+    for k, name in enumerate(
+        ["four panels, saved", "`fit` and `summary()`", f"`fit` and `to_html()`, {size:.2f} MB"]
+    ):
         report(name, X, PLAIN, seconds[:, [k, -1]])
 
 
@@ -177,6 +195,7 @@ CASES = [
     *sparse_speed.CASES,
     filters,
     gross_errors,
+    suspect_cells,
     vif_selector,
     reports,
 ]

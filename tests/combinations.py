@@ -329,6 +329,15 @@ def a_pickle_gives_the_same(case):
         assert_same_fit(pickle.loads(pickle.dumps(lean)), d, in_use(case), MEASURES[:-1])
 
 
+def a_placeholder_is_named_by_its_row_and_column(case):
+    row, X = in_use(case)[3], case.X.copy()
+    X[row, 1] = 9999
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # their solvers struggle with such a row
+        table = replace(case, X=X).diagnostics().suspect_cells()
+    assert (row, 9999) in zip(table.label, table.value, strict=True)
+
+
 def wrapped(case):
     """The model in its wrapper, with the requests that routing needs."""
     model, asked = clone(case.model), dict.fromkeys(case.arguments, True)
@@ -413,6 +422,7 @@ IDENTITIES = [
     every_container_gives_the_same,
     a_table_with_text_and_gaps_equals_its_numbers,
     a_pickle_gives_the_same,
+    a_placeholder_is_named_by_its_row_and_column,
     a_filter_that_removes_nothing_equals_the_bare_model,
     the_filters_agree_and_equal_a_fit_to_the_kept_rows,
     neither_the_input_nor_the_estimator_changes,

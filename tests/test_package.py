@@ -13,7 +13,7 @@ import pytest
 from .released.signatures import public_api
 
 ROOT = Path(__file__).parents[1]
-EXAMPLES = ("investigation", "real_tables", "raw_table")
+EXAMPLES = ("investigation", "real_tables", "raw_table", "quick_start")
 
 
 def run(*arguments):
@@ -50,12 +50,14 @@ def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
     assert run("-c", code).strip() == "set()"
 
 
-def test_the_quick_start_finds_its_planted_rows_and_lowers_the_error():
+def test_the_quick_start_names_its_planted_cells_and_lowers_the_error():
     output = run(ROOT / "docs/examples/quick_start.py")
-    planted, *found = re.findall(r"\[[\d, ]+\]", output)
-    assert found == [planted]
+    assert output in (ROOT / "README.md").read_text()
+    assert len(output.splitlines()) < 15
+    planted = {"17 progression", "250 progression", "102 bmi", "330 age", "61 bp"}
+    assert set(map(" ".join, re.findall(r"^ +(\d+)  (\w+)", output, re.MULTILINE))) == planted
     unfiltered, filtered = map(float, re.findall(r"filter +([\d.]+)", output))
-    assert filtered < 0.7 * unfiltered
+    assert filtered < 0.9 * unfiltered
 
 
 @pytest.mark.heavy

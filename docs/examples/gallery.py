@@ -28,6 +28,7 @@ y_large[::5000] += rng.normal(0, 8, 200)
 displays = {
     "diagnostics": plot.DiagnosticsDisplay.from_estimator(mended),
     "influence": plot.InfluenceDisplay.from_estimator(spoiled),
+    "cell_map": plot.CellMapDisplay.from_estimator(spoiled),
     "index": plot.IndexDisplay.from_estimator(robust, "robust_weights", n_labels=5),
     "added_variable": plot.AddedVariableDisplay.from_estimator(spoiled, "area", n_labels=4),
     "partial_residuals": plot.PartialResidualDisplay.from_estimator(mended, ["area", "age"]),

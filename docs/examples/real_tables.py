@@ -25,7 +25,14 @@ def table(package, name):
 def swapped_columns():
     davis = table("carData", "Davis")
     model = FilteredRegressor(criterion="gross_error").fit(davis[["height"]], davis["weight"])
-    print(davis[model.outlier_mask_])
+    print(model.diagnostics_.suspect_cells())
+
+
+def pocket():
+    colleges = table("ISLR", "College")
+    model = InfluenceRegressor().fit(colleges.drop(columns="Apps"), colleges["Apps"])
+    said = model.diagnostics_.summary()
+    print(said[said.index("Pockets:") : said.index("Outliers:")])
 
 
 def low_birth_weight():
@@ -70,6 +77,6 @@ def firms():
     print(d.coefficients(covariance="cr3", groups=panel["firm"]))
 
 
-for example in (swapped_columns, low_birth_weight, claim_counts, rows_that_hurt, firms):
+for example in (swapped_columns, pocket, low_birth_weight, claim_counts, rows_that_hurt, firms):
     example()
     print()

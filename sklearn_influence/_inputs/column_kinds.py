@@ -46,6 +46,7 @@ class Column:
     is_category: bool = False  # by its type, and not merely text
     spelling: str | None = None
     doubt: str | None = None  # a sentence, if the numbers may not be what was meant
+    is_date: bool = False
 
     @property
     def gaps(self) -> Mask:
@@ -79,7 +80,8 @@ class Column:
         values = np.full(len(self.labels) + 1, np.nan)
         values[seen] = found.values
         doubt = found.doubt and f"{self.title} {found.doubt}."
-        return replace(self, numbers=values[self.levels[0]], spelling=found.spelling, doubt=doubt)
+        numbers, is_date = values[self.levels[0]], found.spelling not in (".", ",")
+        return replace(self, numbers=numbers, spelling=found.spelling, doubt=doubt, is_date=is_date)
 
     def holds_identifiers(self, used: Mask) -> bool:
         """Whether most rows have a level to themselves."""
@@ -137,12 +139,14 @@ def read_column(values: Native, name: str, title: str) -> Column:
         return _from_pandas(values, new, title)
     if isinstance(values, np.ndarray):
         check_real(values.dtype, title)
-        if values.dtype.kind in "biufmM":
-            return new(_days(values) if values.dtype.kind in "mM" else values.astype(np.float64))
+        if values.dtype.kind in "mM":
+            return new(_days(values), is_date=values.dtype.kind == "M")
+        if values.dtype.kind in "biuf":
+            return new(values.astype(np.float64))
         return _from_objects(values, new)
     series = nw.from_native(values, series_only=True)
     if series.dtype in (nw.Date, nw.Datetime):
-        return new(series.dt.timestamp("us").cast(nw.Float64).to_numpy() / 86_400e6)
+        return new(series.dt.timestamp("us").cast(nw.Float64).to_numpy() / 86_400e6, is_date=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
         return new(series.cast(nw.Float64).to_numpy())
     is_category = series.dtype in (nw.Categorical, nw.Enum)
@@ -166,7 +170,7 @@ def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Colu
     if hasattr(series.dtype, "freq"):
         series = series.dt.to_timestamp()
     if isinstance(getattr(series.dtype, "base", None), np.dtype) and series.dtype.kind in "mM":
-        return new(_days(series.to_numpy(series.dtype.base)))
+        return new(_days(series.to_numpy(series.dtype.base)), is_date=series.dtype.kind == "M")
     try:
         codes, distinct = series.factorize()
     except (TypeError, NotImplementedError):  # lists, dicts and arrays
@@ -189,7 +193,8 @@ def _spread(
     """The column whose rows have these of the distinct values."""
     amounts = [np.nan if is_missing(value) else _amount(value) for value in distinct]
     if None not in amounts:
-        return new(np.array([*amounts, np.nan])[codes])
+        is_date = any(isinstance(value, datetime.date | np.datetime64) for value in distinct)
+        return new(np.array([*amounts, np.nan])[codes], is_date=is_date)
     texts = [None if is_missing(value) else label_of(value) for value in distinct]
     labels = [text for text in dict.fromkeys(texts) if text is not None]
     places = {text: k for k, text in enumerate(labels if in_order else sorted(labels))}

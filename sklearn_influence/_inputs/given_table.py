@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from .._checks.cells.cell_table import CellTable
 from .._linalg.arrays import Floats, Mask
 from .._text.alerts import warn
 from .._text.phrases import listing
@@ -32,6 +33,7 @@ from .conversion import (
 from .design import Coding, Design
 from .encoding import encode, encode_sparse
 from .formula import Formula
+from .own_cells import name_of, of_columns, of_matrix
 from .width_limit import check_width
 
 _PIPELINE = (
@@ -117,6 +119,20 @@ class GivenTable:
         return code_table(
             self.columns, coding or learn_table(self.columns, used, counts, reader.intercept), used
         )
+
+    def cells(self, y: Native) -> CellTable | None:
+        """What has been read. Its values are held only where the design differs from them."""
+        if not self.reader.copy and (self.matrix is None or self.has_holes):
+            return None
+        if self.matrix is not None:
+            return of_matrix(
+                column_names(self.X), name_of(y), self.matrix if self.has_holes else None
+            )
+        if self.formula is None:
+            return of_columns(self.columns, name_of(y))
+        columns = list({c.name: c for c in [*self.columns, *self.outputs]}.values())
+        left = name_of(y) if self.formula.left is None else str(self.formula.left)
+        return of_columns(columns, [c.name for c in self.outputs] or left, self.formula.levelled)
 
     def _named(self, names: list[str]) -> list[Column]:
         found = {column.name: column for column in read_columns(self.X, names)}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._checks.cells.cell_table import CellTable
 from .._linalg.rows import Rows
 from .._text.phrases import listing
 from .accepted import Features, Native
@@ -36,6 +37,7 @@ class Intake:
     drops: bool = False
     notes: Sequence[str] = ()  # on how the training table was read
     constant: int | None = None  # the place of a column of ones that stood for the intercept
+    cells: CellTable | None = None  # of the training table
 
     @classmethod
     def of(cls, problem: Problem, has_offset: bool = False) -> Intake:
@@ -48,6 +50,7 @@ class Intake:
             problem.coding,
             drops,
             problem.notes,
+            cells=problem.cells,
         )
 
     def read(

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Parts, Whole
+from .._text.arguments import is_number
 from .._text.phrases import row_names, short_names
 from .accepted import Features, Native, PerRow, Vector
 from .containers import take_rows
@@ -47,6 +48,11 @@ class Layout:
     def labels_at(self, ids: Ints) -> list[object]:
         """The labels of a few rows of positive weight."""
         refuse_detached()
+
+    def label_array(self, ids: Ints) -> PerRow:
+        """Likewise, of any number of them."""
+        labels = self.labels_at(ids) if len(ids) else []
+        return np.array(labels) if all(map(is_number, labels)) else np.fromiter(labels, object)
 
     def names_at(self, ids: Ints) -> list[str]:
         """Those labels as short texts that tell the rows apart."""
@@ -111,6 +117,10 @@ class InMemory(Layout):
     def labels_at(self, ids: Ints) -> list[Any]:
         positions = self.positions_of(ids)
         return list(positions if self.labels is None else self.labels[positions])
+
+    def label_array(self, ids: Ints) -> PerRow:
+        positions = self.positions_of(ids)
+        return positions if self.labels is None else np.asarray(self.labels[positions])
 
     def names_at(self, ids: Ints) -> list[str]:
         return row_names(self.row_labels, list(self.positions_of(ids)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks.cells.cell_table import CellTable
 from .._linalg.arrays import MAGNITUDE_LIMIT, Ints, Mask
 from .._linalg.factor import Factor, MagnitudeError
 from .._linalg.fill_values import FillValueError, factorise_checked
@@ -34,6 +35,7 @@ class Problem:
     notes: Sequence[str] = ()  # on how the table was read
     dropped: Mask | None = None  # for a gap
     incomplete: Ints | None = None  # rows not in use that hold NaN or infinity
+    cells: CellTable | None = None
 
 
 def check_some_weight(n_weighted: float) -> None:

@@ -125,6 +125,7 @@ def read_problem(
         (*notes, *design.notes),
         dropped,
         _incomplete(design, cast(Floats, response), used),
+        table.cells(y),
     )
 
 

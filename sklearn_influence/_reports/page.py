@@ -20,6 +20,7 @@ from .._results.inspection import Inspection
 from .._text.phrases import number, row_names
 from .figures import pictures
 from .findings import Findings
+from .record_table import suspect_records
 
 _WORST_ROWS = 50
 _MOST_TERMS = 500
@@ -51,6 +52,7 @@ def to_html(d: Diagnostics, path: str | os.PathLike[str] | None, groups: Any = N
         verdict="".join(f"<p>{escape(sentence)}</p>" for sentence in findings.verdict),
         sections=_sections(findings),
         figures=figures,
+        records=suspect_records(d),
         rows=_worst_rows(d),
         coefficients=_coefficients(d),
     )

@@ -26,8 +26,10 @@ def add_pockets(draft: Draft, rows: RowFindings) -> None:
     if not (spared or pockets):
         return
     clause = f"the model misses {counted(count, 'sound row')} by far"
-    borne = f"; {counted(spared, 'row')} would look wrong but for neighbours that agree"
-    draft.add(_SECTION, clause + borne * bool(spared))
+    which = ", which" if spared == count else f"; {spared:,} of them"
+    draft.add(
+        _SECTION, clause + f"{which} would look wrong but for neighbours that agree" * bool(spared)
+    )
     for pocket in pockets[:_DESCRIBED]:
         share = "all" if pocket.share == 1 else f"{min(pocket.share, 0.99):.0%}"
         side = "above" if pocket.above > 0.9 else "below" if pocket.above < 0.1 else "around"

@@ -20,6 +20,7 @@ from .._linalg.arrays import Mask
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, count_true, zip_all
 from .._text.phrases import counted, join, name_rows, number, quoted
+from .cell_findings import CellFindings
 from .draft import Draft
 
 _NAMED = 3
@@ -141,32 +142,50 @@ class RowFindings:
 
     def _records(self) -> None:
         draft, wrong, sound = self.draft, self.count("wrong"), self.count("sound")
+        cells = CellFindings(draft) if self.analysis.has_design else None
         if "wrong" not in self.ranked:
             if self.analysis.can_judge_records:
                 draft.skip("Records", "there are too few rows for so many columns")
             elif self.count("outlier"):
                 draft.skip("Records", draft.lacks_design)
-            return
-        rule = f"over {self._limit('wrong')} local scales out"
-        if wrong:
-            verb = "looks" if wrong == 1 else "look"
-            draft.add(
-                "Records", f"{wrong:,} {verb} wrong ({rule})", f"worst: {self._worst('wrong')}"
-            )
-            if wrong > max(_POPULATION * self.analysis.fit.factor.n, 3):
-                draft.find(f"{wrong:,} records stand apart, so many that they may be another group")
-            else:
-                rows = self.name(self.ranked["wrong"].ids, wrong)
-                clause = f"the record{'s' * (wrong > 1)} of {rows} {verb} wrong"
-                draft.find(clause, _LOOK_UP if self.misfit else _CHECK)
-        else:
-            draft.add("Records", f"none looks wrong ({rule})")
+        elif wrong:
+            self._wrong_records(cells.describe(cells.flagged) if cells else [])
+        elif cells is None:
+            draft.add("Records", "no y looks wrong")
+        elif not len(cells.others):
+            draft.add("Records", "none looks wrong, in any column")
+        if cells is not None:
+            cells.add_others()
+        elif "wrong" in self.ranked:
+            draft.add("Records", f"the cells are not checked, as {draft.lacks_design}")
         if sound:
             subject = counted(sound, "outlier").removeprefix("1 ")
             other = "other " * (self.count("outlier") > sound)
             verb, them = ("does", "it") if sound == 1 else ("do", "them")
             clause = f"the {other}{subject} {verb} not look wrong: the model does not fit {them}"
             draft.add("Records", clause)
+
+    def _wrong_records(self, described: list[tuple[str, str]]) -> None:
+        draft, wrong = self.draft, self.count("wrong")
+        verb, rule = (
+            "looks" if wrong == 1 else "look",
+            f"over {self._limit('wrong')} local scales out",
+        )
+        worst = [f"row {row}: {cells}" for row, cells in described] or [
+            f"worst: {self._worst('wrong')}"
+        ]
+        draft.add("Records", f"{wrong:,} {verb} wrong ({rule})", *worst)
+        if wrong > max(_POPULATION * self.analysis.fit.factor.n, 3):
+            draft.find(f"{wrong:,} records stand apart, so many that they may be another group")
+            return
+        names = [row for row, _ in described] or [self._names[i] for i in self.ranked["wrong"].ids]
+        plural = "s" * (wrong > 1)
+        clause = (
+            f"the record{plural} of row{plural} {join(names[:wrong], wrong, _NAMED)} {verb} wrong"
+        )
+        if described:
+            clause += f": {f'in row {described[0][0]}, ' * (wrong > 1)}{described[0][1]}"
+        draft.find(clause, _LOOK_UP if self.misfit else _CHECK)
 
     def _find(self, name: str, singular: str, plural: str, rule: str) -> None:
         if count := self.count(name):

@@ -18,8 +18,9 @@ from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
 from .._checks.sandwich import COVARIANCES, Covariance
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
+from .._inputs.own_cells import of_matrix
 from .._inputs.row_selection import select_rows
-from .._linalg.arrays import Floats, Ints, frozen
+from .._linalg.arrays import Floats, Ints, frozen, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import (
     HasMeanShift,
@@ -31,12 +32,13 @@ from .._models.capabilities import (
     require,
 )
 from .._models.t_tests import CORRECTIONS
-from .._text.arguments import check_choice, check_level
+from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import name_rows
 from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
 from .records import Fragility, LocalInfluence, PartialView
 from .table import Table
+from .wrong_cells import WrongCells
 
 
 class Diagnostics(Attributes):
@@ -141,6 +143,26 @@ class Diagnostics(Attributes):
             local scales.
         """
         return self._layout.publish(cutoffs.flags(self._analysis, criterion, threshold), fill=False)
+
+    def suspect_cells(self, threshold: float | None = None) -> Table:
+        """The cells of your table that look wrong, and what the rest of each row suggests.
+
+        Parameters
+        ----------
+        threshold : float or None
+            How many scales from its expected value a cell must be, by default 6. Whatever it is,
+            each row that `flag("gross_error")` finds has an entry.
+
+        Returns
+        -------
+        Table
+            `label, column, value, expected, distance, hint, flagged`, the worst first. `value` and
+            `expected` are in the column's units, and for a date in days since 1970. `hint` is
+            empty, or a slip that would explain the value. `flagged` is the row's gross-error flag.
+        """
+        if not (threshold is None or (is_number(threshold) and threshold >= 0)):
+            raise ValueError(f"threshold must be None or a number of 0 or more; got {threshold!r}.")
+        return self._cells.as_table(threshold)
 
     def cutoff(self, criterion: str, threshold: Threshold = None) -> float:
         """The number that `flag` compares with.
@@ -400,6 +422,13 @@ class Diagnostics(Attributes):
     def _repr_html_(self) -> str | None:
         # Elsewhere that would start passes over the data which nobody asked for.
         return _reports().compact(self) if self._layout.is_local else None
+
+    @lazy
+    def _cells(self) -> WrongCells:
+        table = self._intake.cells
+        if table is None:  # as in a pickle of format 1 or 2
+            table = replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
+        return WrongCells(self._analysis, self._layout, table)
 
     def _covariance(self, kind: str, groups: Any) -> Covariance:
         check_choice("covariance", kind, COVARIANCES)

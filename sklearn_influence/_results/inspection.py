@@ -15,6 +15,7 @@ from .._models.capabilities import (
 )
 from .._models.row_measures import ScaledMeasures
 from .diagnostics import Diagnostics
+from .wrong_cells import WrongCells
 
 
 class Inspection:
@@ -30,6 +31,10 @@ class Inspection:
     @property
     def measures(self) -> ScaledMeasures:
         return self.diagnostics._all_rows("A report or plot")[0]
+
+    @property
+    def cells(self) -> WrongCells:
+        return self.diagnostics._cells
 
     @property
     def has_constant(self) -> bool:

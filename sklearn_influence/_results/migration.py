@@ -67,5 +67,5 @@ def correct_version_1(state: dict[str, Any]) -> None:
 
 def spare_nobody(state: dict[str, Any]) -> None:
     """Versions 1 and 2 heard no witnesses, and the flags that they stored stand."""
-    if "gross_distances" in state:
+    if "gross_distances" in state and "spared" not in state:
         state["spared"] = {GROSS: np.zeros(len(state["gross_distances"].value), dtype=bool)}

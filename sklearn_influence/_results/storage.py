@@ -13,6 +13,7 @@ from typing import Any
 from narwhals.stable.v2 import dependencies
 
 from .._checks.analysis import Analysis, DiscardedDesign
+from .._checks.cells.cell_table import CellTable
 from .._inputs.detached import Detached
 from .._inputs.intake import Intake
 from .._inputs.layout import DetachedLayout, InMemory, Layout
@@ -45,6 +46,7 @@ VERSION_KEY = "_format_version"
 
 _RECORDS: dict[str, type] = {
     "binomial": Binomial,
+    "cell_table": CellTable,
     "deletion": Deletion,
     "detached": Detached,
     "detached_layout": DetachedLayout,
@@ -109,8 +111,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     state = {name: _unpack(value, seen) for name, value in stored.items()}
     if version == 1:
         correct_version_1(state)
-    if version <= 2:
-        spare_nobody(state)
+    spare_nobody(state)
     if getattr(state["fit"], "outdated", False):
         warn(OUTDATED)
     vectors, layout = Vectors(state.pop("residuals"), state.pop("leverage")), state.pop("layout")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import unicodedata
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from .._inputs.output_frames import make_frame
 from .._linalg.arrays import Ints, frozen
 from .._text.phrases import number, short_names
 
-_PRINTED_ROWS = 30
+PRINTED_ROWS = 30
 
 
 class Table:
     """Columns as read-only array attributes, with any whole-table values as further attributes."""
+
+    _texts: Mapping[str, list[str]] = MappingProxyType({})  # older pickles have none
 
     def __init__(
         self,
@@ -30,7 +33,9 @@ class Table:
         footer: str = "",
         shown: Ints | None = None,
         parts: Sequence[str] = (),
+        texts: Mapping[str, list[str]] | None = None,
     ) -> None:
+        self._texts = texts or {}  # of the printed rows, for columns that have their own
         # `shown` picks the rows that are printed, and `parts` names the parts of a 2-D column.
         self._title, self._footer, self._library = title, footer, library
         self._shown, self._parts = shown, parts
@@ -87,13 +92,15 @@ class Table:
         return sum(self[name].ndim > 1 for name in self.columns) > 1
 
     def _rows(self) -> Ints:
-        return np.arange(min(len(self), _PRINTED_ROWS)) if self._shown is None else self._shown
+        return np.arange(min(len(self), PRINTED_ROWS)) if self._shown is None else self._shown
 
     def _cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
         flat = self._flat()
         if self._has_several_matrices:  # too wide to print
             flat = {name: self[name] for name in self.columns if self[name].ndim == 1}
-        cells = [_cells(column[self._rows()]) for column in flat.values()]
+        cells = [
+            self._texts.get(name) or _cells(column[self._rows()]) for name, column in flat.items()
+        ]
         body = [list(row) for row in zip(*cells, strict=True)]
         numeric = [column.dtype.kind in "iuf" for column in flat.values()]
         return short_names(flat), body, numeric

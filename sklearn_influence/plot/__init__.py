@@ -5,6 +5,7 @@ one, or a `Diagnostics`. It computes the data, draws them, and returns the displ
 draws them again. `figure_` is the figure, and `ax_` the axes or an array of them.
 """
 
+from ._cell_map import CellMapDisplay
 from ._groups import GroupInfluenceDisplay
 from ._index import IndexDisplay
 from ._influence import InfluenceDisplay
@@ -15,6 +16,7 @@ from ._vif_bars import CollinearityDisplay
 
 __all__ = [
     "AddedVariableDisplay",
+    "CellMapDisplay",
     "CollinearityDisplay",
     "DiagnosticsDisplay",
     "GroupInfluenceDisplay",

@@ -8,6 +8,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+from ..checks.test_cells import fitted, people
 from ..data import diagnose, problem
 
 SCRIPT = "<script>document.title='run'</script>"
@@ -95,3 +96,22 @@ def test_the_page_fits_a_phone(browser):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
     assert browser.execute_script("return [...document.images].every(i => i.naturalWidth > 500)")
+
+
+def test_suspect_records_show_their_values_as_text_with_the_cell_marked(browser, report, tmp_path):
+    frame = people().replace({"F": SCRIPT, "M": IMAGE}).rename(columns={"age": IMAGE})
+    fitted(frame).to_html(path := tmp_path / "records.html")
+    browser.get(path.as_uri())
+    try:
+        rows = column(browser, "records", 1)
+        marked = [cell.text for cell in browser.find_elements(By.CSS_SELECTOR, "#records mark")]
+        assert column(browser, "records", 5) == list(frame.sex[rows])
+        assert dict(zip(rows, map(float, marked), strict=True)) == {
+            "p3": frame.height["p3"],
+            "p8": 9999,
+            "p20": frame.weight["p20"],
+        }
+        assert browser.title == "Regression diagnostics"
+        assert len(browser.find_elements(By.TAG_NAME, "script")) == 1
+    finally:
+        browser.get(report.as_uri())

@@ -49,7 +49,13 @@ class Tails(NamedTuple):
 
 
 def find_tails(
-    sample: Rows, far: Mask, fences: Fences, slopes: Floats, residuals: Floats, scales: Floats, echoed: Floats
+    sample: Rows,
+    far: Mask,
+    fences: Fences,
+    slopes: Floats,
+    residuals: Floats,
+    scales: Floats,
+    echoed: Floats,
 ) -> Tails:
     """`echoed` are the tails that are known to be real, from other columns."""
     tails, at = Tails(np.zeros_like(echoed), _GAP * echoed), np.flatnonzero(far)

@@ -31,11 +31,11 @@ from ..._models.robust.estimate import MAD_CONSTANT
 from ..._models.robust.huber_solver import fit_huber
 from ..._models.robust.losses import Huber
 from .bends import FarRows, Tails, find_tails
+from .echoes import echoed_tails
 from .fences import Fences, off_mode, usual_range
 from .local_scale import LocalScale
 from .long_tail import LongTail
 from .rare_levels import Choice, RareLevels, are_rare, find_rare_rows
-from .echoes import echoed_tails
 
 GROSS = 5.0
 _SHARES = (0.5, 0.8, 0.8)

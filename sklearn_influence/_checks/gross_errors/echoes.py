@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-from ..._linalg.arrays import Floats, Mask, quiet
+from ..._linalg.arrays import Floats, Ints, Mask, lengths, quiet
 from ..._linalg.rows import Rows
 from .fences import Fences
-from ..._linalg.arrays import Ints, lengths
 
 _MOST_COLUMNS = 200
 _LEAST_TIE = 0.5  # the correlation of ranks
@@ -22,7 +21,7 @@ _OUT_OF_STEP = 4.0  # times the usual gap between two ranks
 
 @quiet
 def _partners(ranks: Floats, usual: Mask) -> tuple[Ints, Floats]:
-    """For each column, the other that goes most with it in the usual rows, and their correlation."""
+    """For each column, the other most like it in the usual rows, and their correlation."""
     centred = ranks[usual] - ranks[usual].mean(axis=0)
     centred /= lengths(centred, axis=0)
     ties = np.nan_to_num(centred.T @ centred).round(9)

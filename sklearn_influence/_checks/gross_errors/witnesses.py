@@ -29,8 +29,8 @@ from ..._linalg.rows import Rows
 from ..._linalg.sampling import evenly_by, stack
 from ..._models.t_tests import discovered
 from .distances import GROSS, Misses
-from .local_scale import Rounding, ranks_among
 from .echoes import out_of_step
+from .local_scale import Rounding, ranks_among
 
 _TREES, _LEAF_ROWS, _BAG = 30, 3, 0.7
 _NEIGHBOURS = 10

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -11,12 +12,14 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks.analysis import Analysis
+from ..._checks.cells.cell_table import CellTable
 from ..._inputs.accepted import Features, Vector
 from ..._inputs.containers import count_rows_of, row_labels_of
 from ..._inputs.conversion import frame_library, refuse_dask
 from ..._inputs.given_table import Reader
 from ..._inputs.intake import Intake
 from ..._inputs.new_rows import check_features
+from ..._inputs.own_cells import before_steps, name_of, of_matrix
 from ..._inputs.problem import Problem, check_response
 from ..._inputs.reading import read_problem
 from ..._inputs.width_limit import check_width
@@ -105,8 +108,24 @@ def diagnose(
     if found.names and problem.coding is None and len(found.names) == len(problem.features):
         problem = replace(problem, features=by_source(found.names, found.sources))
     coef = np.r_[np.ravel(model.intercept_)[: int(problem.intercept)], _slopes(model)]
-    intake = replace(Intake.of(problem), steps=tuple(found.steps))
+    intake = replace(
+        Intake.of(problem), steps=tuple(found.steps), cells=_cells(X, y, found, problem, analysis)
+    )
     return _checked(type(model).__name__, coef, problem, analysis, intake)
+
+
+def _cells(
+    X: Features, y: Vector | None, found: Unwrapped, problem: Problem, analysis: Analysis
+) -> CellTable:
+    given, table = problem.data.gather("diagnose"), cast(CellTable, problem.cells)
+    if table.values is None:
+        table = of_matrix(problem.features.names, name_of(y), given.X)
+    if found.steps:
+        table = before_steps(X, found.kept, table)
+    # A wide fit has rows of its own, in other coordinates.
+    if analysis.data.gather("diagnose").X is not given.X:
+        return replace(table, values=table.of(given).copied().X)
+    return replace(table, values=None) if table.values is given.X else table
 
 
 def _checked(

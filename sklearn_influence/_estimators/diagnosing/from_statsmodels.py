@@ -12,6 +12,7 @@ from ..._inputs.accepted import Native
 from ..._inputs.given_table import Reader
 from ..._inputs.intake import Intake
 from ..._inputs.layout import InMemory
+from ..._inputs.own_cells import of_matrix
 from ..._inputs.problem import Problem
 from ..._inputs.reading import read_problem
 from ..._linalg.arrays import Floats, Ints
@@ -89,7 +90,10 @@ def read_results(results: Native, deletion: str) -> Fitted:
         layout=InMemory(len(y), rows.index, None if labels is None else labels.copy(), "pandas"),
         features=_features(model, columns),
     )
-    intake = Intake(has_offset=offset is not None, constant=int(ones[0]) if len(ones) else None)
+    response = model.endog_names
+    cells = of_matrix(problem.features.names, response if isinstance(response, str) else "y")
+    constant = int(ones[0]) if len(ones) else None
+    intake = Intake(has_offset=offset is not None, constant=constant, cells=cells)
     return Fitted(problem, method, intake, np.asarray(results.params)[np.r_[ones, columns]])
 
 

@@ -19,6 +19,7 @@ from ..accepted import Features, Native, PerRow, Vector
 from ..class_labels import code_classes, code_lazy_classes, missing_labels, read_labels
 from ..conversion import DROP, check_matrix, feature_names, is_dask, is_pandas, to_matrix, to_vector
 from ..given_table import Reader
+from ..own_cells import name_of, of_matrix
 from ..problem import Problem, check_some_weight
 from ..width_limit import check_width
 from .lazy_results import OnDask
@@ -30,7 +31,7 @@ def read_dask_problem(
     reader: Reader, X: Native, y: Native, sample_weight: Native, offset: Native
 ) -> Problem:
     refuse_table_options(reader)
-    template, classes = _template(X), None
+    template, classes, response = _template(X), None, name_of(y)
     check_width(template.shape[1])
     if reader.classifies and is_dask(y):
         classes, y = code_lazy_classes(y)
@@ -43,7 +44,10 @@ def read_dask_problem(
     names = FeatureNames(
         feature_names(list(X.columns) if source.is_frame else None, source.n_features)
     )
-    return Problem(DaskParts(source), OnDask(source), names, template, reader.intercept, classes)
+    layout, cells = OnDask(source), of_matrix(names.names, response)
+    return Problem(
+        DaskParts(source), layout, names, template, reader.intercept, classes, cells=cells
+    )
 
 
 def refuse_table_options(reader: Reader) -> None:

@@ -1,0 +1,1 @@
+"""Which cells of the user's table look wrong; `suspects` outlines the method."""

@@ -1,0 +1,113 @@
+"""Each column on a scale on which it is about standard normal.
+
+From the low edge of its bulk, a column is a logarithm that bends just enough to make the bulk
+symmetric, and below that edge it is straight; or the mirror image of that. So units and offsets do
+not matter.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
+from ..gross_errors.fences import SLACK, off_mode
+
+_BULK = 2 * special.ndtri(0.9)
+_LIMIT = 1e100
+_PLACEHOLDER = re.compile(r"-?(9+[789]|9{2,}\.9+|8{3,}|7{3,})|-9|-1|0")
+_FEW = 3  # rows, however short the table
+# A value is isolated beyond a gap of this many ranges, or of one for each such share of the rows.
+_GAP, _COMMON = 0.75, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One entry per column in each array."""
+
+    edge: Floats
+    knee: Floats  # the length over which the logarithm is still straight; negative if mirrored
+    slope: Floats  # of the straight part, over the logarithm's at the edge
+    centre: Floats
+    unit: Floats
+    least: Floats  # of the values that no gap parts from the bulk
+    most: Floats
+
+    @classmethod
+    def of(cls, sample: Floats) -> Scores:
+        """Each column has two values or more."""
+        return cls(*np.transpose([_describe(np.sort(x[~np.isnan(x)])) for x in sample.T]))
+
+    def take(self, columns: Ints) -> Scores:
+        return Scores(*(values[columns] for values in vars(self).values()))
+
+    @quiet
+    def __call__(self, values: Floats) -> Floats:
+        t = (values - self.edge) / self.knee
+        t = np.log1p(np.maximum(t, 0.0)) + self.slope * np.clip(t, -_LIMIT, 0.0)
+        return (t - self.centre) / self.unit
+
+    @quiet
+    def values(self, scores: Floats) -> Floats:
+        t = scores * self.unit + self.centre
+        return self.edge + self.knee * np.where(t > 0, np.expm1(t), t / self.slope)
+
+    def isolated(self, values: Floats) -> Mask:
+        """Nearly a whole range beyond the rest of the column."""
+        reach = SLACK * _GAP * (self.most - self.least)
+        return (values > self.most + reach) | (values < self.least - reach)
+
+
+def near_top(values: Floats) -> float:
+    """The 99th percentile, but none of the few largest, which may be the errors."""
+    place = max(len(values) - 1 - max(len(values) // 100, _FEW), len(values) // 2)
+    return float(np.partition(values, place)[place])
+
+
+def _describe(ordered: Floats) -> tuple[float, ...]:
+    ordered = _without_placeholders(ordered)
+    centre, others = float(np.median(ordered)), ordered[off_mode(ordered)]
+    rank = min(-(-(len(others) - 1) // 10), (len(others) - 1) // 2)
+    low, high = min(others[rank], centre), max(others[-1 - rank], centre)
+    low, high = (low, high) if low < high else (ordered[0], ordered[-1])
+    least, most = -_end(-ordered[::-1], -high, -low), _end(ordered, low, high)
+    mirrored = centre - low > high - centre
+    edge, short, long = (
+        (high, high - centre, centre - low) if mirrored else (low, centre - low, high - centre)
+    )
+    side = -1.0 if mirrored else 1.0
+    if short > 1e-9 * long:
+        knee = short**2 / max(long - short, 1e-3 * short)
+    else:  # most values are at the edge
+        heights = side * (ordered - edge)
+        knee = float(np.median(heights[heights > 1e-9 * long]))
+    middle, top = np.log1p(np.array([short, short + long]) / knee)
+    # Where values crowd at the edge, the few beyond it are on a scale of their own.
+    joined = ordered[(ordered >= least) & (ordered <= most)]
+    beyond = near_top(side * (edge - joined))
+    slope = min(1.0, top / _BULK * knee / beyond) if beyond > 0 else 1.0
+    return edge, side * knee, slope, middle, side * top / _BULK, least, most
+
+
+def is_placeholder(value: float) -> bool:
+    return bool(_PLACEHOLDER.fullmatch(f"{value + 0.0:.15g}"))
+
+
+def _without_placeholders(ordered: Floats) -> Floats:
+    """Such as 999, which is no measurement however many rows have it."""
+    for end in (0, -1):
+        value, rest = ordered[end], ordered[ordered != ordered[end]]
+        if abs(value) > 90 and is_placeholder(value) and abs(value - rest[end]) > np.ptp(rest) > 0:
+            ordered = rest
+    return ordered
+
+
+def _end(ordered: Floats, low: float, high: float) -> float:
+    """The last value before a gap that is long beside the range so far."""
+    tail = ordered[ordered >= high]
+    ranges = np.maximum(_GAP, (np.arange(len(tail))[::-1] - _FEW) / len(ordered) / _COMMON)
+    gaps = np.diff(tail, append=np.inf) > SLACK * np.maximum(ranges * (tail - low), high - low)
+    return float(tail[gaps.argmax()])

@@ -1,0 +1,121 @@
+"""The map of the cells that look wrong."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._results.diagnostics import Diagnostics
+from .._results.wrong_cells import TRANSFORMED, Records
+from .._text.phrases import counted, short_label, short_names
+from ._bars import check_count
+from ._display import Where, get_axes
+from ._subject import Subject
+
+_MOST_COLUMNS, _CELL_LETTERS = 12, 12
+# The distances at which a cell starts to take colour, and has all of it.
+_PALE, _FULL = 2.5, 10.0
+
+
+class CellMapDisplay:
+    """The worst rows of `Diagnostics.suspect_cells` by their columns, with the values.
+
+    Orange is too high and blue too low. A suspect cell has a frame, and its expected value in
+    brackets. Build one with `from_estimator`; the constructor's arguments are private.
+    """
+
+    def __init__(self, records: Records, title: str) -> None:
+        self._records, self._title = records, title
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: BaseEstimator | Diagnostics, n_rows: int = 20, *, ax: Where = None
+    ) -> Self:
+        """Draw up to `n_rows` rows. Of a wide table, the columns with suspects come first."""
+        check_count("n_rows", n_rows)
+        cells = Subject(estimator).own.cells
+        records = cells.records(n_rows, _MOST_COLUMNS)
+        shown = [
+            f"{len(part):,} of {counted(total, noun)}"
+            for part, total, noun in (
+                (records.rows, len(np.unique(cells.usual.ids)), "row"),
+                (records.columns, len(cells.table.names), "column"),
+            )
+            if len(part) < total
+        ]
+        title = "Suspect cells, with the expected value in brackets"
+        title += f"\n{' and '.join(shown)}" * bool(shown)
+        title += f"\n{TRANSFORMED.capitalize()}" * cells.table.is_transformed
+        return cls(records, title if records.rows else "No cell looks wrong").plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on a new figure, or on `ax`."""
+        records = self._records
+        size = (max(2.2 + 0.85 * len(records.columns), 5.2), 1.9 + 0.36 * len(records.rows))
+        ax = get_axes(ax, 1, size).item()
+        from ._style import set_title
+
+        set_title(ax, self._title)
+        if records.rows:
+            self._draw(ax)
+        else:
+            ax.set_axis_off()
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _draw(self, ax: Any) -> None:
+        from matplotlib.colors import LinearSegmentedColormap
+        from matplotlib.patches import Patch, Rectangle
+
+        from ._style import literal
+
+        records, low, high = self._records, "#56B4E9", "#F08A3C"
+        depth = np.clip((np.abs(records.distances) - _PALE) / (_FULL - _PALE), 0, 1) ** 0.7
+        colours = LinearSegmentedColormap.from_list("cells", [low, "#F4F4F4", high])
+        ax.pcolormesh(
+            np.copysign(depth, records.distances),
+            cmap=colours,
+            vmin=-1,
+            vmax=1,
+            edgecolors="white",
+            linewidth=1,
+        )
+        for i, row in enumerate(records.texts):
+            for j, value in enumerate(row):
+                text = short_label(value, _CELL_LETTERS)
+                if suspect := (i, j) in records.expected:
+                    text += f"\n({short_label(records.expected[i, j], _CELL_LETTERS)})"
+                    ax.add_patch(
+                        Rectangle(
+                            (j + 0.02, i + 0.03),
+                            0.96,
+                            0.94,
+                            fill=False,
+                            edgecolor="black",
+                            linewidth=1,
+                        )
+                    )
+                ax.text(
+                    j + 0.5,
+                    i + 0.5,
+                    text,
+                    ha="center",
+                    va="center",
+                    color="black" if suspect else "0.3",
+                    fontsize=8,
+                    **literal(text),
+                )
+        columns, rows = short_names(records.columns, 20), short_names(records.rows, 24)
+        turned = (
+            {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+            if max(map(len, columns)) > 10
+            else {}
+        )
+        ax.set_xticks(np.arange(len(columns)) + 0.5, columns, **turned, **literal("".join(columns)))
+        ax.set_yticks(np.arange(len(rows)) + 0.5, rows, **literal("".join(rows)))
+        ax.set(ylim=(len(rows), 0), ylabel="Row", frame_on=False)
+        ax.tick_params(length=0, labelsize=9)
+        keys = [Patch(color=high, label="too high"), Patch(color=low, label="too low")]
+        ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)

@@ -1,0 +1,351 @@
+import pickle
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import Lasso, LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+
+from benchmarks import public_tables, wrong_cells
+from sklearn_influence import (
+    FilteredRegressor,
+    InfluenceClassifier,
+    InfluenceGLM,
+    InfluenceRegressor,
+    OutlierFilter,
+    OutlierSampler,
+    diagnose,
+)
+from sklearn_influence._checks.cells.expectation import Expectation
+
+from ..data import contaminated, unwarned
+
+NUMBERS = ["height", "age", "income"]
+PLANTED = {("p3", "height"), ("p8", "age"), ("p20", "weight")}
+
+
+def people(n=400, spoiled=True):
+    """Age and income say nothing of weight."""
+    rng = np.random.default_rng(0)
+    sex = rng.choice(["F", "M"], n)
+    frame = pd.DataFrame({"sex": sex}, index=[f"p{k}" for k in range(n)])
+    frame["height"] = np.round(165 + 13 * (sex == "M") + 6 * rng.normal(size=n))
+    frame["age"] = 1.0 * rng.integers(20, 60, n)
+    frame["income"] = np.round(np.exp(9 + frame.age / 40 + 0.4 * rng.normal(size=n)))
+    frame["weight"] = np.round(frame.height - 100 + 4 * rng.normal(size=n))
+    if spoiled:
+        frame.loc["p3", "height"] *= 10
+        frame.loc["p8", "age"] = 9999
+        frame.loc["p20", "weight"] *= 10
+    return frame
+
+
+def fitted(frame, response="weight"):
+    return InfluenceRegressor().fit(frame.drop(columns=response), frame[response]).diagnostics_
+
+
+def cells(d, **arguments):
+    table = d.suspect_cells(**arguments)
+    return set(zip(table.label, table.column, strict=True))
+
+
+def text(d):
+    return " ".join(d.summary().split())
+
+
+def test_each_wrong_cell_is_named_with_its_value_what_it_should_be_and_the_slip():
+    clean, frame = people(spoiled=False), people()
+    d = fitted(frame)
+    table = d.suspect_cells()
+    assert table.columns == ("label", "column", "value", "expected", "distance", "hint", "flagged")
+    assert (np.diff(table.distance) <= 0).all()
+    found = table.to_frame().set_index(["label", "column"])
+    assert set(found.index) == PLANTED
+    for cell, entry in found.iterrows():
+        assert entry.value == frame.loc[cell]
+        assert abs(entry.expected - clean.loc[cell]) < 1.5 * clean[cell[1]].std()
+        assert entry.flagged == d.flag("gross_error")[frame.index.get_loc(cell[0])]
+        assert entry.hint == (
+            "placeholder for a missing value" if "age" in cell else "10 times too large"
+        )
+    assert len(fitted(clean).suspect_cells()) == 0
+
+
+def test_hidden_cells_get_the_mean_and_spread_of_the_normal_law_given_the_others():
+    rng = np.random.default_rng(0)
+    covariance, z = np.cov(rng.normal(size=(6, 9))), rng.normal(size=(30, 6))
+    hidden = rng.random((30, 6)) < 0.4
+    means, scales = Expectation(np.zeros(6), np.linalg.inv(covariance)).given(z, hidden)
+    for i, j in np.ndindex(30, 6):
+        known = ~hidden[i] & (np.arange(6) != j)
+        slopes = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known, j])
+        expected = slopes @ z[i, known], np.sqrt(covariance[j, j] - slopes @ covariance[known, j])
+        assert_allclose((means[i, j], scales[i, j]), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("mistype", "hint"),
+    [
+        (lambda v: v / 100, "100 times too small"),
+        (lambda v: 1000 * v, "1,000 times too large"),
+        (lambda v: -v, "wrong sign"),
+        (lambda v: -999, "placeholder for a missing value"),
+        (lambda v: 0, "placeholder for a missing value"),
+        (lambda v: 3 * v, ""),
+        (lambda v: -10 * v, ""),
+        (lambda v: 1e30, ""),
+    ],
+)
+def test_a_hint_is_given_only_if_the_slip_brings_the_value_back(mistype, hint):
+    frame = people(spoiled=False)
+    frame.loc["p3", "height"] = mistype(frame.loc["p3", "height"])
+    table = fitted(frame).suspect_cells()
+    assert list(zip(table.column, table.hint, strict=True)) == [("height", hint)]
+
+
+@pytest.mark.parametrize("columns", [["height"], ["sex", "height", "repwt", "repht"]])
+def test_row_12_of_davis_is_a_swap_of_height_and_weight(columns):
+    davis = public_tables.load("carData/Davis")
+    d = OutlierSampler(criterion="gross_error").fit(davis[columns], davis.weight).diagnostics_
+    table = d.suspect_cells()
+    assert list(table.label) == [12, 12]
+    assert list(table.hint) == ["swapped with weight", "swapped with height"]
+    assert_allclose(table.expected, [166, 57], atol=4)
+    assert "row 12 looks wrong: height is 57, expected about 16" in text(d)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("age", 270), ("dwt", 9999), ("wt.1", -130), ("gestation", 40)]
+)
+def test_g7_an_impossible_value_is_named_though_it_hardly_moves_the_prediction(column, value):
+    frame = public_tables.load("mosaicData/Gestation")
+    frame.loc[row := frame.dropna().index[10], column] = value
+    numbers = frame[["gestation", "parity", "age", "ht", "wt.1", "dage", "dwt"]]
+    d = InfluenceRegressor(missing="drop").fit(numbers, frame.wt).diagnostics_
+    assert (row, column) in cells(d)
+    assert f"ow {row}: {column} is {value}, expected about" in text(d)
+    assert "None looks wrong" not in text(d)
+
+
+def test_a_value_that_only_its_row_shows_to_be_wrong_is_found():
+    frame = people(spoiled=False)
+    frame["inches"] = np.round(frame.height / 2.54)
+    frame.loc[row := frame.height.idxmin(), "inches"] = frame.inches.max()
+    assert fitted(frame).suspect_cells().label[0] == row
+
+
+@pytest.mark.parametrize("share", [0.01, 0.3])
+def test_a_placeholder_is_named_in_a_rating_however_many_rows_have_it(share):
+    frame = people(spoiled=False)
+    frame["rating"] = np.random.default_rng(1).integers(1, 6, 400)
+    frame.loc[rows := frame.index[: int(400 * share)], "rating"] = 99
+    assert cells(fitted(frame)) == {(row, "rating") for row in rows}
+
+
+@pytest.mark.parametrize("n", [8, 30, 300, 3000])
+def test_clean_normal_and_long_tailed_tables_are_seldom_accused(n):
+    shares = []
+    for seed in range(10):
+        X, y, _ = contaminated(seed, n, 3, share=0)
+        X = np.c_[X, np.exp(1.5 * X[:, 0]), np.maximum(X[:, 1], 1), X[:, 2] > 2]
+        with unwarned():
+            shares.append(len(InfluenceRegressor().fit(X, y).diagnostics_.suspect_cells()) / n)
+    assert np.mean(shares) <= max(0.003, 0.5 / n)
+
+
+def test_every_flagged_row_has_an_entry_at_any_threshold_and_a_low_one_lists_more():
+    X, y, _ = contaminated(0, share=0.05)
+    d = InfluenceRegressor().fit(X, y).diagnostics_
+    rows = np.flatnonzero(d.flag("gross_error"))
+    assert cells(d, threshold=1e9) == {(row, "y") for row in rows} < cells(d, threshold=2)
+    for bad in (-1, "6", np.nan):
+        with pytest.raises(ValueError, match="threshold must be None or a number"):
+            d.suspect_cells(bad)
+
+
+def test_units_offsets_and_row_order_change_no_verdict():
+    frame = people()[[*NUMBERS, "weight"]]
+    before = fitted(frame).suspect_cells().to_frame()
+    after = fitted(((frame + 1000) * [1e-6, -3, 1e9, -1])[::-1]).suspect_cells().to_frame()
+    assert_array_equal(after[["label", "column"]], before[["label", "column"]])
+    assert_allclose(after.distance, before.distance, rtol=0.05)  # 9999 is no placeholder there
+
+
+def encoded(*steps):
+    encoder = make_column_transformer(
+        (OneHotEncoder(drop="first"), ["sex"]), remainder="passthrough"
+    )
+    return make_pipeline(encoder, *steps)
+
+
+def own(model, *columns):
+    return lambda X, y: model.fit(X[list(columns) or X.columns], y).diagnostics_
+
+
+def diagnosed(model, *columns):
+    return lambda X, y: diagnose(model.fit(X := X[list(columns) or X.columns], y), X, y)
+
+
+@pytest.mark.parametrize(
+    "diagnostics",
+    [
+        own(InfluenceRegressor("huber")),
+        own(InfluenceRegressor("mm")),
+        own(InfluenceGLM("gamma")),
+        own(InfluenceRegressor(formula="log(height) + sex * age + I(income / 1000)")),
+        own(OutlierFilter(), *NUMBERS),
+        own(OutlierSampler()),
+        own(FilteredRegressor(criterion="gross_error")),
+        diagnosed(Ridge(), *NUMBERS),
+        diagnosed(encoded(StandardScaler(), Lasso(0.01))),
+        diagnosed(encoded(StandardScaler(), PCA(3), InfluenceRegressor())),
+        lambda X, y: (
+            InfluenceRegressor(formula="log(weight) ~ log(height) + sex + age")
+            .fit(X.assign(weight=y))
+            .diagnostics_
+        ),
+        lambda X, y: diagnose(smf.ols("weight ~ height + sex + age", X.assign(weight=y)).fit()),
+        lambda X, y: pickle.loads(pickle.dumps(own(OutlierSampler())(X, y))),
+    ],
+)
+def test_every_model_and_filter_speaks_of_the_users_own_columns(diagnostics):
+    frame = people()
+    with unwarned():
+        table = diagnostics(frame.drop(columns="weight"), frame.weight).suspect_cells()
+    found = dict(zip(zip(table.label, table.column, strict=True), table.value, strict=True))
+    assert found == {cell: frame.loc[cell] for cell in PLANTED}
+
+
+def test_rows_keep_their_labels_past_gaps_weights_removals_and_copies():
+    frame = people()
+    frame.loc[frame.index[::7], "income"] = np.nan
+    X, y, weights = frame.drop(columns="weight"), frame.weight, np.arange(1, 401) % 5
+    dropping = InfluenceRegressor(missing="drop", weight_type="frequency")
+    for model in (dropping, OutlierSampler()):
+        d = model.fit(X, y, weights).diagnostics_
+        assert cells(d) == PLANTED
+        assert len(d.suspect_cells()) == 3
+        assert cells(d.without(labels=["p1", "p3"])) == PLANTED - {("p3", "height")}
+    pipe = FilteredRegressor(encoded(SimpleImputer(), Ridge()), criterion="gross_error").fit(X, y)
+    assert cells(diagnose(pipe, X, y)) == {("p8", "age")}
+
+
+def test_the_callers_table_may_change_after_the_fit():
+    frame = people()
+    d = fitted(frame)
+    frame.loc[:, NUMBERS] = 0.0
+    assert cells(d) == PLANTED
+
+
+@pytest.mark.parametrize("convert", [pl.DataFrame, pa.table])
+def test_polars_and_arrow_tables_get_frames_of_their_own_kind(convert):
+    table = convert(people().drop(columns="weight").to_dict("list"))
+    d = InfluenceRegressor().fit(table, people().weight.to_numpy()).diagnostics_
+    frame = d.suspect_cells().to_frame()
+    assert type(frame) is type(table)
+    assert set(np.asarray(frame["column"])) == {"height", "age", "y"}
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_wrong_date_is_printed_as_a_date(as_text):
+    frame = people(spoiled=False)
+    frame["seen"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(400) * 7 % 365, "D")
+    frame.loc["p5", "seen"] = pd.Timestamp("1920-03-04")
+    d = fitted(frame.astype({"seen": str}) if as_text else frame)
+    assert "1920-03-04  2020-" in repr(d.suspect_cells())
+    assert "seen is 1920-03-04, expected about 2020-" in text(d)
+    assert d.suspect_cells().value[0] == np.datetime64("1920-03-04").astype(int)
+
+
+def test_a_classifier_has_suspects_in_x_and_no_flags():
+    frame = people().drop(columns="weight")
+    X, y = frame[NUMBERS], frame.sex
+    with unwarned():
+        ridge = make_pipeline(StandardScaler(), LogisticRegression()).fit(X, y)
+        both = InfluenceClassifier().fit(X, y).diagnostics_, diagnose(ridge, X, y)
+        for d in both:
+            assert cells(d) == PLANTED - {("p20", "weight")}
+            assert not d.suspect_cells().flagged.any()
+            assert "age is 9999" in text(d)
+
+
+def test_a_count_that_its_exposure_explains_is_no_suspect():
+    rng = np.random.default_rng(0)
+    X, exposure = rng.normal(size=(300, 2)), np.r_[1000, rng.lognormal(size=299)]
+    y = rng.poisson(exposure * np.exp(2 + X[:, 0] / 4))
+    assert not cells(InfluenceGLM().fit(X, y, offset=np.log(exposure)).diagnostics_)
+
+
+@pytest.mark.parametrize("convert", [np.asarray, sparse.csr_array])
+def test_a_table_wider_than_it_is_long_is_judged_in_bands(convert):
+    X, y, _ = contaminated(0, n=100, p=320, share=0)
+    X[7, 2], X[9, 300] = 9999, -500
+    weights = np.r_[0.0, np.ones(99)]
+    model = Ridge(tol=1e-12).fit(convert(X), y, weights)
+    with unwarned():
+        d = diagnose(model, convert(X), y, sample_weight=weights)
+    assert cells(d) == {(7, "x2"), (9, "x300")}
+
+
+def test_a_pipeline_whose_input_is_no_table_says_that_it_speaks_of_its_features():
+    rng = np.random.default_rng(0)
+    counts = rng.integers(1, 6, (200, 2))
+    y = counts.sum(axis=1) + rng.normal(size=200)
+    counts[4, 0] = 300
+    notes = ["good " * a + "bad " * b for a, b in counts]
+    d = diagnose(make_pipeline(CountVectorizer(), Ridge(tol=1e-12)).fit(notes, y), notes, y)
+    assert cells(d) == {(4, "good")}
+    assert "transformed features" in repr(d.suspect_cells())
+    assert "transformed features" in text(d)
+
+
+@pytest.mark.parametrize("spoiled", [True, False])
+def test_dask_gives_the_table_in_memory(spoiled):
+    frame = people(spoiled=spoiled)[[*NUMBERS, "weight"]].sort_index()
+    lazy = dd.from_pandas(frame, npartitions=3)
+    found, expected = (fitted(f).suspect_cells().to_frame() for f in (lazy, frame))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-4, check_dtype=False)
+    X, y = (
+        da.from_array(v.to_numpy(), chunks=(150, *v.shape[1:]))
+        for v in (frame[NUMBERS], frame.weight)
+    )
+    positions = InfluenceRegressor().fit(X, y).diagnostics_.suspect_cells().label
+    assert list(frame.index[positions.astype(int)]) == list(expected.label)
+
+
+def test_without_the_data_there_is_a_clear_error_and_the_summary_claims_no_more_than_it_knows():
+    frame = people(spoiled=False)
+    lean = OutlierSampler(InfluenceRegressor(keep_data=False), criterion="gross_error")
+    d = lean.fit(frame.drop(columns="weight"), frame.weight).diagnostics_
+    with pytest.raises(ValueError, match="keep_data=True"):
+        d.suspect_cells()
+    assert "The cells are not checked" in text(d)
+    assert "Records: None looks wrong, in any column" in text(fitted(frame))
+
+
+def test_a_y_that_shares_its_name_with_a_column_is_told_apart():
+    frame = people()
+    d = InfluenceRegressor().fit(frame[NUMBERS], frame.weight.rename("age")).diagnostics_
+    assert ("p20", "age_1") in cells(d)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slip", wrong_cells.SLIPS)
+def test_the_targets_on_the_twenty_tables(slip):
+    tables = list(public_tables.twenty())
+    found = np.vstack([r for table in tables if (r := wrong_cells.planted(table, slip))])
+    assert found[found[:, 0] > 0, 1].mean() >= 0.9
+    assert found[found[:, 2] > 0, 3].mean() >= 0.9
+    assert np.mean([wrong_cells.listed_share(table) for table in tables]) <= 0.005
