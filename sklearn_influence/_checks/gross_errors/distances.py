@@ -83,7 +83,6 @@ class _Standard:
     line: _Line
     noise: LocalScale
     fences: Fences
-    far: Choice
     tails: Tails
     rare: RareLevels | None
     long_tail: LongTail | None = None
@@ -94,7 +93,7 @@ class _Standard:
         scales = self.noise.between(fitted, residuals) / factors
         sizes = np.minimum(np.abs(residuals), np.abs(residuals - self.noise.median(fitted)))
         blames_x = _none(rows)
-        if len(at := np.flatnonzero(self.far(rows))):
+        if len(at := np.flatnonzero(self.fences.far(rows))):
             found, r = FarRows.of(rows.take(at), self.fences, self.line.slopes), residuals[at]
             strict = np.minimum(np.sqrt(1 + leverage[at]), _FAR_STRICTNESS)
             between = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
@@ -145,14 +144,15 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
 
     line = refit(partial(_beyond, floor, ceiling)) if pilot is None else _Line(inner, pilot, aside)
     usable = inside = ~aside(sample)
-    echoed = echoed_tails(sample, far(sample), fences)
+    is_far = fences.far(sample)
+    echoed = echoed_tails(sample, is_far, fences)
     for turn, share in enumerate(_SHARES):
         fitted, residuals, factors, _ = line.view(sample)
         noise = _noise(line, sample, usable, (fitted, residuals, factors), share, high - low)
         scales = sample.unweigh(noise.between(fitted, residuals))
-        tails = find_tails(sample, far(sample), fences, line.slopes, residuals, scales, echoed)
+        tails = find_tails(sample, is_far, fences, line.slopes, residuals, scales, echoed)
         rare = None if others is None else RareLevels.of(training, others, line.coef)
-        standard = _Standard(line, noise, fences, far, tails, rare)
+        standard = _Standard(line, noise, fences, tails, rare)
         distances, _, blames_x = standard.misses(sample)
         distances = np.abs(distances)
         sound = distances <= max(GROSS, np.median(distances))

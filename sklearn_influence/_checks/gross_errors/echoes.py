@@ -1,4 +1,4 @@
-"""What one column of X says of another.
+"""What the other columns, and y, say of a value in X.
 
 A slip spoils one cell. Where a column goes with another, its real tail is high in that one too.
 """
@@ -60,3 +60,18 @@ def out_of_step(X: Floats, usual: Mask) -> Mask:
     gaps = np.abs(ranks - np.sign(ties) * ranks[:, partners])
     limits = _OUT_OF_STEP * np.sqrt(np.mean(gaps[usual] ** 2, axis=0))
     return (gaps > np.maximum(limits, _END)).any(axis=1)
+
+
+def ordinary_y(blamed: Floats, sound: Floats) -> tuple[float, float]:
+    """The range of y within which a row's X may be blamed, given the y of those that were.
+
+    A wrong x says nothing about y. So X is not to blame if these carry on from the sound rows' y
+    beyond their bulk, with no gap such as parts a cluster of wrong records.
+    """
+    if len(blamed) > 1 and len(sound):
+        low, high = np.quantile(sound, [_END, 1 - _END])
+        if np.mean(blamed > high) >= _ECHOED and blamed.min() < sound.max() + np.ptp(sound):
+            return -np.inf, high
+        if np.mean(blamed < low) >= _ECHOED and blamed.max() > sound.min() - np.ptp(sound):
+            return low, np.inf
+    return -np.inf, np.inf

@@ -29,7 +29,7 @@ from ..._linalg.rows import Rows
 from ..._linalg.sampling import evenly_by, stack
 from ..._models.t_tests import discovered
 from .distances import GROSS, Misses
-from .echoes import out_of_step
+from .echoes import ordinary_y, out_of_step
 from .local_scale import Rounding, ranks_among
 
 _TREES, _LEAF_ROWS, _BAG = 30, 3, 0.7
@@ -110,10 +110,12 @@ class _Acquitted:
     ranks: _Ranks
     forest: ExtraTreesRegressor
     reach: Floats  # (2, trees, leaves): the longest miss, down and up, that a leaf's rows excuse
+    ordinary: tuple[float, float]  # the y for which X may be to blame
 
     def spare(self, part: tuple[tuple[Rows, Misses], Mask]) -> Mask:
-        (rows, misses), heard = part
-        spared, heard_at = np.zeros_like(heard), np.flatnonzero(heard)
+        (rows, misses), flagged = part
+        heard_at = np.flatnonzero(flagged & ~(misses.blames_x & _within(rows.y, self.ordinary)))
+        spared = np.zeros_like(flagged)
         for span in spans(len(heard_at)):
             at = heard_at[span]
             leaves = self.forest.apply(self.ranks(rows.take(at), misses.fitted[at]))
@@ -126,19 +128,21 @@ class _Acquitted:
 def spared_rows(data: Parts[Rows], misses: Parts[Misses], limit: float) -> Parts[Mask]:
     """Which rows beyond the limit their neighbours bear out."""
     flagged = misses.map(lambda found: np.abs(found.distances) > limit)
-    heard = misses.map(lambda found: (np.abs(found.distances) > limit) & ~found.blames_x)
     acquitted = None
-    if heard.map(np.any).reduce(max):
+    if flagged.map(np.any).reduce(max):
         acquitted = _hear(draw_around(data, misses, flagged), limit)
     if acquitted is None:
-        return heard.map(np.zeros_like)
-    return data.zip(misses).zip(heard).map(acquitted.spare)
+        return flagged.map(np.zeros_like)
+    return data.zip(misses).zip(flagged).map(acquitted.spare)
+
+
+def _within(y: Floats, ends: tuple[float, float]) -> Mask:
+    return (y >= ends[0]) & (y <= ends[1])
 
 
 def _hear(sample: Sample, limit: float) -> _Acquitted | None:
     d = np.nan_to_num(sample.misses.distances)
-    heard = sample.marked & ~sample.misses.blames_x
-    able, chance = _chances(d, d[heard], limit)
+    able, chance = _chances(d, d[sample.marked], limit)
     if not (_p_values(np.minimum(able, _NEIGHBOURS), chance) < _FALSE_ACQUITTALS).any():
         return None
     # In 64ths, whose sums are exact: rounding must not break the ties between splits.
@@ -146,10 +150,11 @@ def _hear(sample: Sample, limit: float) -> _Acquitted | None:
     ranks = _Ranks.of(sample, np.abs(target))
     features = ranks(sample.rows, sample.misses.fitted)
     distinct = _distinct(np.c_[features, np.round(np.arcsinh(d * np.sign(target.sum() or 1)), 4)])
-    features, target, d, heard = features[distinct], target[distinct], d[distinct], heard[distinct]
-    flagged = sample.marked[distinct]
-    heard &= ~out_of_step(features[:, :-1], ~flagged)
-    barred = flagged & ~heard
+    features, target, d, y = (v[distinct] for v in (features, target, d, sample.rows.y))
+    flagged, blames_x = sample.marked[distinct], sample.misses.blames_x[distinct]
+    barred = flagged & (blames_x | out_of_step(features[:, :-1], ~flagged))
+    barred &= _within(y, ordinary := ordinary_y(y[barred], y[~flagged]))
+    heard = flagged & ~barred
     if not heard.any():
         return None
     forest = ExtraTreesRegressor(
@@ -168,7 +173,7 @@ def _hear(sample: Sample, limit: float) -> _Acquitted | None:
     reach = np.zeros((2, _TREES, leaves.max() + 1))
     places = (1 * (d[at, None] > 0), np.arange(_TREES), leaves[at])
     np.maximum.at(reach, places, np.abs(d[at, None]) / _BACKING)
-    return _Acquitted(ranks, forest, reach) if len(at) else None
+    return _Acquitted(ranks, forest, reach, ordinary) if len(at) else None
 
 
 def _distinct(table: Floats) -> Ints:
