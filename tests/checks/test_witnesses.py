@@ -170,16 +170,22 @@ def test_g1_regular_rates_of_two_loan_grades_are_kept_and_the_three_at_six_perce
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "response"),
-    [("AER/Guns", "prisoners"), ("survival/flchain", "lambda"), ("wooldridge/injury", "ltotmed")],
+    ("name", "response", "kind", "share"),
+    [
+        ("AER/Guns", "prisoners", "none", 0),
+        ("survival/flchain", "lambda", "none", 0),
+        ("wooldridge/injury", "ltotmed", "none", 0),
+        # One wrong county alone carries a column, once far and rare rows are set aside.
+        ("wooldridge/countymurders", "perc1019", "y x 10", 0.05),
+    ],
 )
-def test_g2_unspoiled_tables_with_pockets_lose_little(name, response):
+def test_g2_tables_with_pockets_and_thin_columns_lose_little(name, response, kind, share):
     frame = public_tables.load(name)
     frame = frame.loc[:, frame.notna().mean() > 0.7]
     frame = frame[[c for c in frame if frame[c].dtype.kind in "if" or frame[c].nunique() <= 12]]
     rule = {"ours": real_tables.CONTENDERS["gross_error"]}
     table = public_tables.prepare(name, frame, response)
-    assert real_tables.trial(table, "none", 0, rule)[0, :2].max() < 1.2
+    assert real_tables.trial(table, kind, share, rule)[0, :2].max() < 1.2
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -19,7 +19,7 @@ from ..._linalg.rows import Rows, drop_rows
 
 Choice = Callable[[Rows], Mask]
 
-_HALF = 0.499
+_HALF, _ALONE = 0.499, 0.999
 
 
 def find_rare_rows(data: Parts[Rows], factor: Factor) -> Factor | None:
@@ -27,12 +27,21 @@ def find_rare_rows(data: Parts[Rows], factor: Factor) -> Factor | None:
     plain = data.map(lambda rows: replace(rows, root_weight=None))
     if data.map(lambda rows: rows.root_weight is not None).reduce(max):
         factor = factorise(plain, factor.shift)
-    heavy = plain.map(lambda rows: factor.leverage(rows) > _HALF)
-    count = count_true(heavy)
-    if not 0 < count < factor.n / 2:
-        return None
-    others = factorise(drop_rows(plain, heavy), factor.shift)
-    return others if 0 < others.rank < factor.rank and others.n >= 2 * others.rank else None
+    # With those rows gone, another may be the last on which a column rests.
+    others, least = None, _HALF
+    while True:
+        heavy = plain.map(partial(_are_heavy, others or factor, least))
+        if not 0 < count_true(heavy) < factor.n / 2:
+            return others
+        plain = drop_rows(plain, heavy)
+        fewer = factorise(plain, factor.shift)
+        if not (0 < fewer.rank < (others or factor).rank and fewer.n >= 2 * fewer.rank):
+            return others
+        others, least = fewer, _ALONE
+
+
+def _are_heavy(factor: Factor, least: float, rows: Rows) -> Mask:
+    return factor.leverage(rows) > least
 
 
 def are_rare(rows: Rows, others: Factor) -> Mask:
