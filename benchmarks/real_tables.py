@@ -30,7 +30,7 @@ MODELS = {
         max_iter=40, learning_rate=0.2, max_leaf_nodes=12
     ),
 }
-# The rule was tuned on the twenty, on this many of the drawn tables, and on some that are not drawn.
+# The rule was tuned on the twenty, this many of the drawn tables, and some that are not drawn.
 _SEEN_TABLES = 180
 
 Contender = Callable[[Any, Any], Any]

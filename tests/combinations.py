@@ -334,8 +334,9 @@ def a_placeholder_is_named_by_its_row_and_column(case):
     X[row, 1] = 9999
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # their solvers struggle with such a row
-        table = replace(case, X=X).diagnostics().suspect_cells()
-    assert (row, 9999) in zip(table.label, table.value, strict=True)
+        d = replace(case, X=X).diagnostics()
+    table = d.suspect_cells()
+    assert (d.row_labels[row], 9999) in zip(table.label, table.value, strict=True)
 
 
 def wrapped(case):

@@ -10,12 +10,13 @@ from .._text.phrases import counted, quoted, short_label
 from .draft import Draft
 
 _SECTION = "Records"
-_NAMED = 4
+_NAMED, _LETTERS = 4, 240
 
 
 class CellFindings:
     def __init__(self, draft: Draft) -> None:
         self.draft, self.cells = draft, draft.view.cells
+        self._room = _LETTERS
         self.found = found = self.cells.usual
         first = np.sort(np.unique(found.ids, return_index=True)[1])
         self.flagged, self.others = (
@@ -23,13 +24,16 @@ class CellFindings:
         )
 
     def describe(self, ids: Ints) -> list[tuple[str, str]]:
-        """For each of the first few rows, its name and a clause."""
-        ids = ids[:_NAMED]
-        names = self.draft.view.layout.names_at(ids) if len(ids) else []
-        return [
-            (quoted(name), self._record(np.flatnonzero(self.found.ids == i)))
-            for i, name in zip(ids, names, strict=True)
-        ]
+        """For the first few rows, as many as there is room for, each one's name and a clause."""
+        names = self.draft.view.layout.names_at(ids[:_NAMED]) if len(ids) else []
+        described: list[tuple[str, str]] = []
+        for i, name in zip(ids, names, strict=False):
+            clause = self._record(np.flatnonzero(self.found.ids == i))
+            self._room -= len(name) + len(clause)
+            if described and self._room < 0:
+                break
+            described.append((quoted(name), clause))
+        return described
 
     def add_others(self) -> None:
         """Of the rows that the gross-error rule does not flag."""
@@ -37,7 +41,7 @@ class CellFindings:
         if count:
             rows = counted(count, "other row" if len(self.flagged) else "row")
             clause = f"{rows} {'has' if count == 1 else 'have'} a value that looks wrong"
-            described = self.describe(self.others)[: 2 if len(self.flagged) else None]
+            described = self.describe(self.others)
             details = (f"row {row}: {cells}" for row, cells in described)
             draft.add(_SECTION, clause, *details)
             if not len(self.flagged):

@@ -149,7 +149,7 @@ class RowFindings:
             elif self.count("outlier"):
                 draft.skip("Records", draft.lacks_design)
         elif wrong:
-            self._wrong_records(cells.describe(cells.flagged) if cells else [])
+            self._wrong_records(cells)
         elif cells is None:
             draft.add("Records", "no y looks wrong")
         elif not len(cells.others):
@@ -165,7 +165,8 @@ class RowFindings:
             clause = f"the {other}{subject} {verb} not look wrong: the model does not fit {them}"
             draft.add("Records", clause)
 
-    def _wrong_records(self, described: list[tuple[str, str]]) -> None:
+    def _wrong_records(self, cells: CellFindings | None) -> None:
+        described = cells.describe(cells.flagged[:_NAMED]) if cells else []
         draft, wrong = self.draft, self.count("wrong")
         verb, rule = (
             "looks" if wrong == 1 else "look",
@@ -178,11 +179,10 @@ class RowFindings:
         if wrong > max(_POPULATION * self.analysis.fit.factor.n, 3):
             draft.find(f"{wrong:,} records stand apart, so many that they may be another group")
             return
-        names = [row for row, _ in described] or [self._names[i] for i in self.ranked["wrong"].ids]
+        ids = cells.flagged if cells else self.ranked["wrong"].ids[:wrong]
+        names = list(map(quoted, draft.view.layout.names_at(ids[: _NAMED + 1])))
         plural = "s" * (wrong > 1)
-        clause = (
-            f"the record{plural} of row{plural} {join(names[:wrong], wrong, _NAMED)} {verb} wrong"
-        )
+        clause = f"the record{plural} of row{plural} {join(names, wrong, _NAMED)} {verb} wrong"
         if described:
             clause += f": {f'in row {described[0][0]}, ' * (wrong > 1)}{described[0][1]}"
         draft.find(clause, _LOOK_UP if self.misfit else _CHECK)

@@ -349,3 +349,10 @@ def test_the_targets_on_the_twenty_tables(slip):
     assert found[found[:, 0] > 0, 1].mean() >= 0.9
     assert found[found[:, 2] > 0, 3].mean() >= 0.9
     assert np.mean([wrong_cells.listed_share(table) for table in tables]) <= 0.005
+
+
+def test_among_many_columns_a_wrong_y_is_not_blamed_on_one_that_is_a_little_off():
+    X, y, _ = contaminated(0, n=1000, p=200, share=0.03)
+    table = InfluenceRegressor().fit(X, y).diagnostics_.suspect_cells()
+    assert len(table) >= 25
+    assert np.mean(table.column == "y") > 0.9

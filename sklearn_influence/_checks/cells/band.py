@@ -16,7 +16,7 @@ from .scores import Scores, near_top
 
 # A cell this far out does not speak for the others of its row.
 HIDDEN = 4.0
-_SHARE = 0.8
+_SHARE, _CHANCE = 0.8, 0.005
 _UNSURE = 8  # a scale from this many rows is doubled
 _ISOLATED = 2.0  # what such a value's distance is multiplied by
 
@@ -63,6 +63,11 @@ class Band:
         pairs[:, is_response] = np.nan
         return cls(columns, codes, is_response, is_judged, scores, pairs, expectation, widening)
 
+    @property
+    def notable(self) -> float:
+        """The distance that chance seldom gives any of a row's cells."""
+        return float(-special.ndtri(_CHANCE / len(self.columns)))
+
     def read(self, rows: Rows) -> Floats:
         return read(rows, self.columns, self.codes)
 
@@ -88,9 +93,9 @@ class Band:
             sizes = np.abs(found.distances[at]) * ~hidden[at]
             # Of two cells that disagree, the wrong one is more likely far out in its column.
             blame = sizes * (1 + np.nan_to_num(np.abs(z[at])) / self.widening)
-            forced = flagged[at] & first
-            blame[forced] += 1e-9 * self.is_response  # if no cell is off, it is y
-            blame[~forced[:, None] & (sizes < HIDDEN)] = 0.0
+            least = np.where(flagged[at, None] & first, self.notable * ~self.is_response, HIDDEN)
+            # In a flagged row where no other cell is off, it is y.
+            blame = np.where(sizes >= least, blame + 1e-9, 0.0)
             worst, more = blame.argmax(axis=1), blame.any(axis=1)
             at, worst = at[more], worst[more]
             if first:

@@ -14,16 +14,17 @@ from .scores import is_placeholder
 Texts: TypeAlias = NDArray[np.object_]
 # A mended value is back in line within this many scales, if it is also in its column's range.
 _IN_LINE = 2.5
+_MENDED = 1 / 3  # of the miss, at most, is left
 _POWERS = np.array([-6, -5, -4, -3, -2, -1, 1, 2, 3, 4, 5, 6])
 
 
 @quiet
 def _in_line(band: Band, found: Assessment, rows: Ints, columns: Ints, values: Floats) -> Mask:
-    """Whether each of these cells could hold the value."""
+    """Whether each of these cells could hold the value, and far better than its own."""
     scores = band.scores.take(columns)
-    near = (
-        np.abs(scores(values) - found.means[rows, columns]) < _IN_LINE * found.scales[rows, columns]
-    )
+    means = found.means[rows, columns]
+    miss, before = (np.abs(scores(v) - means) for v in (values, found.values[rows, columns]))
+    near = (miss < _IN_LINE * found.scales[rows, columns]) & (miss < _MENDED * before)
     return near & _within(band, columns, values)
 
 
@@ -41,7 +42,7 @@ def find_swaps(band: Band, found: Assessment, rows: Ints, columns: Ints) -> Ints
 
     Such cells are judged anew in `found`, by their row as it was meant.
     """
-    off = np.abs(found.distances[rows]) > _IN_LINE
+    off = np.abs(found.distances[rows]) > band.notable
     off[np.arange(len(rows)), columns] = False
     cell, other = off.nonzero()
     rows, pairs = rows[cell], np.array([columns[cell], other])
@@ -67,7 +68,7 @@ def own_slips(band: Band, found: Assessment, rows: Ints, columns: Ints) -> Texts
     """A slip is named only if it is the one of its kind that fits."""
     values, hints = found.values[rows, columns], np.full(len(rows), "", dtype=object)
     fits = _in_line(band, found, rows, columns, values / 10.0 ** _POWERS[:, None])
-    single = (fits.sum(axis=0) == 1) & ~_in_line(band, found, rows, columns, values)
+    single = fits.sum(axis=0) == 1
     texts = [f"{10 ** abs(int(p)):,} times too {'large' if p > 0 else 'small'}" for p in _POWERS]
     hints[single] = np.array(texts, dtype=object)[fits.argmax(axis=0)[single]]
     signs = _in_line(band, found, rows, columns, -values) & (values != 0)
