@@ -48,7 +48,7 @@ class CellMapDisplay:
         title = "Suspect cells, with the expected value in brackets"
         title += f"\n{' and '.join(shown)}" * bool(shown)
         title += f"\n{TRANSFORMED.capitalize()}" * cells.table.is_transformed
-        return cls(records, title if records.rows else "No cell looks wrong").plot(ax)
+        return cls(records, title if records.rows else "Suspect cells").plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a new figure, or on `ax`."""
@@ -61,6 +61,7 @@ class CellMapDisplay:
         if records.rows:
             self._draw(ax)
         else:
+            ax.text(0.5, 0.5, "Nothing to draw: no cell looks wrong", ha="center", va="center")
             ax.set_axis_off()
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -35,6 +35,6 @@ def test_of_a_wide_table_the_columns_with_suspects_are_shown():
 
 def test_a_clean_table_says_so_and_a_bad_count_is_refused():
     d = fitted(people(spoiled=False))
-    assert CellMapDisplay.from_estimator(d).ax_.get_title() == "No cell looks wrong"
+    assert "no cell looks wrong" in CellMapDisplay.from_estimator(d).ax_.texts[0].get_text()
     with pytest.raises(ValueError, match="n_rows must be"):
         CellMapDisplay.from_estimator(d, n_rows=0)
