@@ -1,7 +1,11 @@
-"""Standard errors that allow for uneven noise, or for noise that the rows of a group share.
+"""Standard errors that allow for uneven noise, or for noise that a group or a spell of rows shares.
 
 The covariance is A^-1 M A^-1, where M sums the outer products of the rows' or the groups' scores.
 In whitened coordinates A is the identity, and a row's score is q r.
+
+For two crossed groupings M is that of the first, plus that of the second, less that of their cells.
+Newey and West's M, with Bartlett's weights up to L lags, is the mean over the L + 1 ways of cutting
+the rows into groups of L + 1 in a row.
 """
 
 from __future__ import annotations
@@ -9,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,12 +30,19 @@ from .._text.phrases import join, listing
 from .analysis import Analysis
 from .group_deletion import one_step, unknown_terms
 
-COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3")
+COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
 _FEW_GROUPS = 20
 
 
 class StandardErrors(NamedTuple):
     values: Floats
+    df: float
+    cautions: list[str]
+
+
+class _Meat(NamedTuple):
+    matrix: Floats
+    unknown: Mask  # the terms whose noise cannot be seen
     df: float
     cautions: list[str]
 
@@ -45,9 +57,18 @@ class Covariance:
     attach: Callable[..., Parts[tuple[ScaledMeasures, Ints]]] = lambda parts, codes: parts.zip(
         Whole(codes)
     )
+    crossed: Covariance | None = None  # a second grouping
+    lags: int | None = None
+
+    @property
+    def name(self) -> str:
+        return f"two-way {self.kind}" if self.crossed else self.kind
 
     def without(self, ids: Ints) -> Covariance:
-        return self if self.codes is None else replace(self, codes=np.delete(self.codes, ids))
+        if self.codes is None:
+            return self
+        crossed = self.crossed and self.crossed.without(ids)
+        return replace(self, codes=np.delete(self.codes, ids), crossed=crossed)
 
     def errors(self, analysis: Analysis, names: Sequence[str] = ()) -> StandardErrors:
         fit = analysis.fit
@@ -55,30 +76,52 @@ class Covariance:
             return StandardErrors(inference.standard_errors(fit), inference.test_df(fit), [])
         what = f"covariance={self.kind!r}"
         fit = require(fit, HasSandwich, what)
-        if self.kind.startswith("hc"):
-            meat, unknown, df, cautions = _by_rows(fit, analysis.scaled(what), int(self.kind[2]))
-        else:
-            pairs = self.attach(analysis.scaled(what), self.codes)
-            meat, unknown, df, cautions = _by_groups(fit, pairs, self.count, self.kind)
+        meat, unknown, df, cautions = self._meat(fit, analysis.scaled(what))
         root = fit.information.term_root
-        values = np.sqrt(np.maximum(np.einsum("ij,ij->i", root @ meat, root), 0.0))
-        unknown &= ~np.isnan(fit.unit_errors)
+        variances = np.einsum("ij,ij->i", root @ meat, root)
+        values, known = np.sqrt(np.maximum(variances, 0.0)), ~np.isnan(fit.unit_errors)
+        if self.crossed and (negative := known & (variances < 0)).any():
+            cautions.append(
+                f"The two-way variance of {listing(list(compress(names, negative)))} is negative, "
+                "so its standard error is NaN. Cluster by the grouping with fewer groups alone."
+            )
+            values[negative] = np.nan
+        unknown &= known
         if unknown.any():
-            undefined = self.kind not in ("hc0", "hc1", "cr1")
-            cause = "a row of leverage 1" if self.kind.startswith("hc") else "a single group"
-            terms = listing([name for name, lost in zip(names, unknown, strict=False) if lost])
+            undefined = self.kind in ("hc2", "hc3", "cr3")
+            cause = "a row of leverage 1" if self.codes is None else "a single group"
+            terms = listing(list(compress(names, unknown)))
             cautions.append(
                 f"The estimate of {terms} rests on {cause}, whose noise cannot be seen, so its "
                 f"{self.kind} standard error is {'NaN' if undefined else 'too small'}."
             )
             values[unknown & undefined] = np.nan
-        return StandardErrors(np.where(np.isnan(fit.unit_errors), np.nan, values), df, cautions)
+        return StandardErrors(np.where(known, values, np.nan), df, cautions)
+
+    def _meat(self, fit: HasSandwich, parts: Parts[ScaledMeasures]) -> _Meat:
+        if self.kind == "hac":
+            measures = parts.gather("covariance='hac'", "Use 'cr1', with spells of time as groups.")
+            return _by_lags(fit, measures, self.lags)
+        if self.codes is None:
+            return _by_rows(fit, parts, int(self.kind[2]))
+        first = _by_groups(fit, self.attach(parts, self.codes), self.count, self.kind)
+        if self.crossed is None:
+            return first
+        second = self.crossed._meat(fit, parts)
+        cells, codes = np.unique(
+            self.codes * self.crossed.count + self.crossed.codes, return_inverse=True
+        )
+        both = _by_groups(fit, self.attach(parts, codes), len(cells), self.kind)
+        return _Meat(
+            first.matrix + second.matrix - both.matrix,
+            first.unknown | second.unknown,
+            min(first.df, second.df),
+            min(first, second, key=lambda one: (not one.cautions, one.df)).cautions,
+        )
 
 
 @quiet
-def _by_rows(
-    fit: HasSandwich, parts: Parts[ScaledMeasures], kind: int
-) -> tuple[Floats, Mask, float, list[str]]:
+def _by_rows(fit: HasSandwich, parts: Parts[ScaledMeasures], kind: int) -> _Meat:
     factor = fit.information
 
     def sums(measures: ScaledMeasures) -> tuple[Floats, Floats]:
@@ -90,13 +133,31 @@ def _by_rows(
         return meat, unknown_terms(factor, pinned.T).astype(np.float64)
 
     meat, unknown = parts.map(sums).reduce(add)
-    return meat * (np.float64(factor.n) / fit.df if kind == 1 else 1), unknown > 0, fit.test_df, []
+    meat = meat * (np.float64(factor.n) / fit.df if kind == 1 else 1)
+    return _Meat(meat, unknown > 0, fit.test_df, [])
+
+
+def _by_lags(fit: HasSandwich, measures: ScaledMeasures, lags: int | None) -> _Meat:
+    factor, n = fit.information, len(measures.rows)
+    lags = int(4 * (n / 100) ** (2 / 9)) if lags is None else lags
+    scores = measures.working.times(factor.shift, factor.whitener)
+    unknown = unknown_terms(factor, scores[measures.pinned].T)
+    totals = np.cumsum(scores * measures.weighted_residuals[:, None], axis=0, out=scores)
+    # The sums of all runs of lags + 1 rows, with those that the ends cut short.
+    # Any that are longer than the data hold every score, and those sum to 0.
+    reach, meat = min(lags + 1, n), np.zeros((factor.rank,) * 2)
+    for span in spans(n + reach - 1):
+        ends = np.arange(span.start, span.stop)
+        before = np.where((ends >= reach)[:, None], totals[np.maximum(ends - reach, 0)], 0.0)
+        runs = totals[np.minimum(ends, n - 1)] - before
+        meat += runs.T @ runs
+    return _Meat(meat / (lags + 1), unknown, fit.test_df, [])
 
 
 @quiet
 def _by_groups(
     fit: Fit, pairs: Parts[tuple[ScaledMeasures, Ints]], labels: int, kind: str
-) -> tuple[Floats, Mask, float, list[str]]:
+) -> _Meat:
     factor, unknown = fit.information, np.zeros(len(fit.coef), dtype=bool)
     sums = pairs.map(partial(_group_sums, count=labels, with_scores=kind == "cr1"))
     size, leverage, scores = sums.reduce(add)
@@ -112,7 +173,7 @@ def _by_groups(
         meat = steps.moves.T @ steps.moves
         for lost in steps.lost.values():
             unknown |= unknown_terms(factor, lost)
-    return meat, unknown, count - 1, group_cautions(leverage[size > 0])
+    return _Meat(meat, unknown, count - 1, group_cautions(leverage[size > 0]))
 
 
 def _held_by_one_group(fit: Fit, pairs: Parts[tuple[ScaledMeasures, Ints]], labels: int) -> Floats:

@@ -16,7 +16,7 @@ from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
-from .._checks.sandwich import COVARIANCES, Covariance
+from .._checks.sandwich import Covariance
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
 from .._inputs.own_cells import of_matrix
 from .._inputs.row_selection import select_rows
@@ -36,6 +36,7 @@ from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import name_rows
 from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
+from .covariance_choice import choose_covariance
 from .records import Fragility, LocalInfluence, PartialView
 from .table import Table
 from .wrong_cells import WrongCells
@@ -79,7 +80,12 @@ class Diagnostics(Attributes):
         return self._layout.frame(columns)
 
     def coefficients(
-        self, alpha: float = 0.05, *, covariance: str = "model", groups: Vector | None = None
+        self,
+        alpha: float = 0.05,
+        *,
+        covariance: str = "model",
+        groups: Vector | None = None,
+        lags: int | None = None,
     ) -> Table:
         """Table: `term, estimate, std_error, t_value, p_value, lower, upper`.
 
@@ -87,13 +93,16 @@ class Diagnostics(Attributes):
         ----------
         alpha : float
             The intervals have the level 1 - alpha.
-        covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3"}
-            `"hc"` errors allow for uneven noise, and `"cr"` errors for noise that a group shares.
-        groups : array-like of shape (n_samples,), optional
-            One label per row, for `"cr"` errors.
+        covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac"}
+            `"hc"` errors allow for uneven noise, `"cr"` errors for noise that a group shares, and
+            `"hac"`, Newey and West's, for serial correlation among rows that are in time order.
+        groups : array-like of shape (n_samples,) or (n_samples, 2), optional
+            One label per row, for `"cr"` errors. Two columns give two-way `"cr1"` errors.
+        lags : int, optional
+            For `"hac"`; by default 4 (n / 100)^(2/9), rounded down.
         """
         check_level("alpha", alpha)
-        return table_contents.coefficients(self, alpha, self._covariance(covariance, groups))
+        return table_contents.coefficients(self, alpha, self._covariance(covariance, groups, lags))
 
     def group_influence(self, groups: Vector) -> Table:
         """What each whole group does to the fit. `groups` has one label per row, of any kind.
@@ -197,10 +206,11 @@ class Diagnostics(Attributes):
         groups: Vector | None = None,
         group: object = None,
         covariance: str = "model",
+        lags: int | None = None,
     ) -> Table:
         """The fit with and without these rows, side by side.
 
-        `covariance` and `groups` are as in `coefficients`.
+        `covariance`, `groups` and `lags` are as in `coefficients`.
 
         Returns
         -------
@@ -210,7 +220,7 @@ class Diagnostics(Attributes):
         """
         check_level("alpha", alpha)
         clustered = str(covariance).startswith("cr")
-        errors = self._covariance(covariance, groups if clustered or group is None else None)
+        errors = self._covariance(covariance, groups if clustered or group is None else None, lags)
         positions = self._select(
             "sensitivity()", rows, labels, None if group is None else groups, group
         )
@@ -248,6 +258,7 @@ class Diagnostics(Attributes):
         *,
         covariance: str = "model",
         groups: Vector | None = None,
+        lags: int | None = None,
     ) -> Fragility:
         """Look for few rows whose removal overturns the conclusion about a coefficient.
 
@@ -260,7 +271,7 @@ class Diagnostics(Attributes):
         change : {"significance", "sign"}
             `"significance"` asks for a significant coefficient to stop being so, or the reverse.
         alpha : float
-        covariance, groups
+        covariance, groups, lags
             As in `coefficients`.
 
         Returns
@@ -274,7 +285,7 @@ class Diagnostics(Attributes):
         check_level("alpha", alpha)
         layout = self._layout.local("fragility()")
         term = self._term(feature)
-        errors = self._covariance(covariance, groups)
+        errors = self._covariance(covariance, groups, lags)
         before = table_contents.tested(self._analysis, self.term_names, alpha, errors)
         if not self._fit.converged:
             raise ValueError("fragility() needs a fit that has converged. Raise max_iter.")
@@ -430,18 +441,8 @@ class Diagnostics(Attributes):
             table = replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
         return WrongCells(self._analysis, self._layout, table)
 
-    def _covariance(self, kind: str, groups: Any) -> Covariance:
-        check_choice("covariance", kind, COVARIANCES)
-        if kind.startswith("cr") != (groups is not None):
-            raise ValueError(
-                f"covariance={kind!r} needs groups, one label per row."
-                if groups is None
-                else f"covariance={kind!r} takes no groups. To cluster, use 'cr1' or 'cr3'."
-            )
-        if groups is None:
-            return Covariance(kind)
-        grouping = self._layout.grouping(groups)
-        return Covariance(kind, grouping.codes, len(grouping.labels), self._layout.attach)
+    def _covariance(self, kind: str, groups: Any, lags: int | None) -> Covariance:
+        return choose_covariance(self._layout, kind, groups, lags)
 
     def _select(self, what: str, rows: Any, labels: Any, groups: Any, group: Any) -> Ints:
         layout = self._layout.local(what)

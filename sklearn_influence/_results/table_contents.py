@@ -33,7 +33,7 @@ def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Ta
     found = tested(source._analysis, source.term_names, alpha, covariance)
     columns = {"term": source.term_names, **found._asdict()}
     title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
-    title += f" from {covariance.kind} standard errors" * (covariance.kind != "model")
+    title += f" from {covariance.name} standard errors" * (covariance.kind != "model")
     footer = _aliased_note(source)
     if has(source._fit, HasPenalty):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."

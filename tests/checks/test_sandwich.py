@@ -2,6 +2,8 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -24,20 +26,98 @@ def errors(d, kind, groups):
     ).std_error
 
 
+def as_in_r(name):
+    """The fit, and two groupings."""
+    if name == "grunfeld":
+        frame = public("AER/Grunfeld")
+        return diagnose(frame[["value", "capital"]], frame["invest"]), frame[["firm", "year"]]
+    X, y, w, o = glm_waves(name)
+    groups = pd.DataFrame({"first": np.arange(1, 41) ** 2 % 11, "second": np.arange(1, 41) % 7})
+    if name in ("plain", "weighted"):
+        return diagnose(X, y, w if name == "weighted" else None), groups
+    return InfluenceGLM(name).fit(X, y, w, o).diagnostics_, groups
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", from_r("sandwich"))
 def test_standard_errors_equal_r(name, kind):
-    X, y, w, o = glm_waves(name)
-    groups = np.arange(1, 41) ** 2 % 11
-    if name == "grunfeld":
-        frame = public("AER/Grunfeld")
-        d, groups = diagnose(frame[["value", "capital"]], frame["invest"]), frame["firm"]
-    elif name in ("plain", "weighted"):
-        d = diagnose(X, y, w if name == "weighted" else None)
-    else:
-        d = InfluenceGLM(name).fit(X, y, w, o).diagnostics_
+    d, groups = as_in_r(name)
     with unwarned():
-        assert_allclose(errors(d, kind, groups), from_r("sandwich")[name][kind], rtol=1e-8)
+        found = errors(d, kind, groups.iloc[:, 0])
+    assert_allclose(found, from_r("sandwich")[name][kind], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", from_r("dependence"))
+def test_two_way_and_newey_west_errors_equal_r(name):
+    d, groups = as_in_r(name)
+    expected = {key: np.array(v, dtype=float) for key, v in from_r("dependence")[name].items()}
+    for key, lags in {"default": None, "lags_9": 9, "lags_0": 0}.items():
+        assert_allclose(d.coefficients(covariance="hac", lags=lags).std_error, expected[key], 1e-8)
+    columns = groups.to_dict("list")
+    for given in (groups, groups.to_numpy(), pl.DataFrame(columns), pa.table(columns)):
+        with unwarned():
+            table = d.coefficients(covariance="cr1", groups=given)
+        assert_allclose(table.std_error, expected["two_way"], 1e-8)
+    df = groups.nunique().min() - 1
+    assert_allclose(table.p_value, 2 * stats.t.sf(np.abs(table.t_value), df))
+    assert "two-way cr1" in repr(table)
+
+
+def test_more_lags_than_rows_follow_bartletts_weights():
+    d, design = diagnose(X, Y), sm.add_constant(X)
+    weights = 1 - np.abs(np.subtract.outer(*[np.arange(200)] * 2)) / 501
+    scores = np.linalg.pinv(design) * d.residuals
+    expected = np.sqrt(np.diag(scores @ weights @ scores.T))
+    assert_allclose(d.coefficients(covariance="hac", lags=500).std_error, expected)
+
+
+def test_a_negative_two_way_variance_is_nan_with_a_warning():
+    first, second = np.divmod(np.arange(400), 20)
+    x = np.random.default_rng(0).normal(size=(400, 1))
+    d = diagnose(x - x.mean(), (-1.0) ** (first + second))
+    with pytest.warns(InfluenceWarning, match="two-way variance of intercept"):
+        assert np.isnan(errors(d, "cr1", np.c_[first, second])[0])
+
+
+@pytest.mark.parametrize("two_way", [False, True])
+def test_sensitivity_and_fragility_refit_with_dependent_errors(two_way):
+    y = Y - X @ diagnose(X, Y, W).coefficients().estimate[1:] + 0.25 * X[:, 0]
+    groups, d = np.c_[GROUPS, np.arange(200) // 8], diagnose(X, y, W)
+
+    def given(rows=slice(None)):
+        if two_way:
+            return {"covariance": "cr1", "groups": groups[rows]}
+        return {"covariance": "hac", "lags": 6}
+
+    found = d.fragility(0, **given())
+    kept = np.delete(np.arange(200), found.rows)
+    expected = diagnose(X[kept], y[kept], W[kept]).coefficients(**given(kept)).p_value
+    assert found.p_value_without == approx(expected[1])
+    assert (found.p_value < 0.05) != (expected[1] < 0.05)
+    assert_allclose(d.sensitivity(found.rows, **given()).p_value_without, expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"lags": 2}, "lags is for covariance='hac'"),
+        ({"covariance": "hac", "lags": 1.5}, "lags must be None or an integer"),
+        ({"covariance": "hac", "groups": GROUPS}, "takes no groups"),
+        ({"covariance": "cr3", "groups": np.c_[GROUPS, GROUPS]}, "need covariance='cr1'"),
+        ({"covariance": "cr1", "groups": np.c_[GROUPS, GROUPS, GROUPS]}, "one label per row"),
+    ],
+)
+def test_bad_lags_and_groupings_are_named(given, message):
+    with pytest.raises(ValueError, match=message):
+        diagnose(X, Y).coefficients(**given)
+
+
+def test_dask_refuses_dependent_errors_by_name():
+    d = diagnose(da.from_array(X, (100, -1)), da.from_array(Y, 100))
+    with pytest.raises(NotImplementedError, match="covariance='hac' cannot run distributed"):
+        d.coefficients(covariance="hac")
+    with pytest.raises(NotImplementedError, match="Two-way clustering cannot run distributed"):
+        d.coefficients(covariance="cr1", groups=np.c_[GROUPS, GROUPS])
 
 
 def test_petersens_published_errors():

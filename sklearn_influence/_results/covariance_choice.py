@@ -1,0 +1,48 @@
+"""Check the arguments that choose the standard errors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks.sandwich import COVARIANCES, Covariance
+from .._inputs.accepted import Native
+from .._inputs.conversion import column_labels, is_pandas
+from .._inputs.layout import Layout
+from .._text.arguments import check_choice, is_integer
+
+
+def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | None) -> Covariance:
+    check_choice("covariance", kind, COVARIANCES)
+    if kind.startswith("cr") != (groups is not None):
+        raise ValueError(
+            f"covariance={kind!r} needs groups, one label per row."
+            if groups is None
+            else f"covariance={kind!r} takes no groups. To cluster, use 'cr1' or 'cr3'."
+        )
+    if lags is not None and kind != "hac":
+        raise ValueError(f"lags is for covariance='hac', not {kind!r}.")
+    if not (lags is None or (is_integer(lags) and lags >= 0)):
+        raise ValueError(f"lags must be None or an integer of 0 or more; got {lags!r}.")
+    if groups is None:
+        return Covariance(kind, lags=None if lags is None else int(lags))
+
+    def by(labels: Native) -> Covariance:
+        grouping = layout.grouping(labels)
+        return Covariance(kind, grouping.codes, len(grouping.labels), layout.attach)
+
+    if getattr(groups, "shape", ())[1:] != (2,):
+        return by(groups)
+    if kind != "cr1":
+        raise ValueError(f"Two columns of groups need covariance='cr1', not {kind!r}.")
+    layout.local("Two-way clustering")
+    first, second = (by(_column(groups, j)) for j in range(2))
+    return replace(first, crossed=second)
+
+
+def _column(table: Native, j: int) -> Native:
+    if is_pandas(table):
+        return table.iloc[:, j]
+    labels = column_labels(table)
+    return np.asanyarray(table)[:, j] if labels is None else table[labels[j]]
