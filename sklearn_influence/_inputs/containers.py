@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._linalg.arrays import Ints
 from .accepted import Native
-from .conversion import column_labels, feature_names, frame_library, is_pandas
+from .conversion import column_labels, column_names, frame_library, is_pandas
 
 
 def take_rows(data: Native, positions: Ints) -> Native:
@@ -56,9 +56,14 @@ def row_labels_of(data: Native) -> Native:
 
 def column_named(X: Native, name: str) -> Native:
     """Of a table or an array, by the name that it has as a feature."""
-    labels = column_labels(X)
-    j = feature_names(labels, X.shape[1]).index(name)
-    return X[:, j] if labels is None else X[labels[j]]
+    return column_at(X, column_names(X).index(name))
+
+
+def column_at(table: Native, position: int) -> Native:
+    if is_pandas(table):
+        return table.iloc[:, position]
+    labels = column_labels(table)
+    return table[:, position] if labels is None else table[labels[position]]
 
 
 def take_columns(table: Native, positions: Ints) -> Native:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from html import escape
 
-import numpy as np
-
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._results.wrong_cells import TRANSFORMED
@@ -18,11 +16,7 @@ def suspect_records(d: Diagnostics) -> str:
     view = Inspection(d)
     if not (view.analysis.has_design and len(view.cells.usual.ids)):
         return ""
-    records, total = (
-        view.cells.records(_WORST_ROWS, _MOST_COLUMNS),
-        len(np.unique(view.cells.usual.ids)),
-    )
-
+    records = view.cells.records(_WORST_ROWS, _MOST_COLUMNS)
     # The marked columns come first, as a wide table scrolls.
     order = list(dict.fromkeys([*(j for _, j in records.expected), *range(len(records.columns))]))
 
@@ -44,8 +38,8 @@ def suspect_records(d: Diagnostics) -> str:
         f'<th scope="col">{escape(name)}</th>'
         for name in ["Row", *short_names([records.columns[j] for j in order], 80)]
     )
-    note = f"{len(records.rows)} of " * (len(records.rows) < total)
-    note += f"{counted(total, 'row')} with a suspect cell, the worst first."
+    note = f"{len(records.rows)} of " * (len(records.rows) < records.total)
+    note += f"{counted(records.total, 'row')} with a suspect cell, the worst first."
     note += f" {TRANSFORMED.capitalize()}." * view.cells.table.is_transformed
     return (
         f'<h2>Suspect records</h2><p class="note">{note}</p><div class="scroll">'

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._checks.sandwich import COVARIANCES, Covariance
 from .._inputs.accepted import Native
-from .._inputs.conversion import column_labels, is_pandas
+from .._inputs.containers import column_at
 from .._inputs.layout import Layout
 from .._text.arguments import check_choice, is_integer
 
@@ -37,12 +35,5 @@ def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | Non
     if kind != "cr1":
         raise ValueError(f"Two columns of groups need covariance='cr1', not {kind!r}.")
     layout.local("Two-way clustering")
-    first, second = (by(_column(groups, j)) for j in range(2))
+    first, second = (by(column_at(groups, j)) for j in range(2))
     return replace(first, crossed=second)
-
-
-def _column(table: Native, j: int) -> Native:
-    if is_pandas(table):
-        return table.iloc[:, j]
-    labels = column_labels(table)
-    return np.asanyarray(table)[:, j] if labels is None else table[labels[j]]

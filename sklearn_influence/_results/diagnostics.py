@@ -16,7 +16,6 @@ from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
-from .._checks.sandwich import Covariance
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
 from .._inputs.own_cells import of_matrix
 from .._inputs.row_selection import select_rows
@@ -102,7 +101,9 @@ class Diagnostics(Attributes):
             For `"hac"`; by default 4 (n / 100)^(2/9), rounded down.
         """
         check_level("alpha", alpha)
-        return table_contents.coefficients(self, alpha, self._covariance(covariance, groups, lags))
+        return table_contents.coefficients(
+            self, alpha, choose_covariance(self._layout, covariance, groups, lags)
+        )
 
     def group_influence(self, groups: Vector) -> Table:
         """What each whole group does to the fit. `groups` has one label per row, of any kind.
@@ -220,7 +221,9 @@ class Diagnostics(Attributes):
         """
         check_level("alpha", alpha)
         clustered = str(covariance).startswith("cr")
-        errors = self._covariance(covariance, groups if clustered or group is None else None, lags)
+        errors = choose_covariance(
+            self._layout, covariance, groups if clustered or group is None else None, lags
+        )
         positions = self._select(
             "sensitivity()", rows, labels, None if group is None else groups, group
         )
@@ -285,7 +288,7 @@ class Diagnostics(Attributes):
         check_level("alpha", alpha)
         layout = self._layout.local("fragility()")
         term = self._term(feature)
-        errors = self._covariance(covariance, groups, lags)
+        errors = choose_covariance(self._layout, covariance, groups, lags)
         before = table_contents.tested(self._analysis, self.term_names, alpha, errors)
         if not self._fit.converged:
             raise ValueError("fragility() needs a fit that has converged. Raise max_iter.")
@@ -440,9 +443,6 @@ class Diagnostics(Attributes):
         if table is None:  # as in a pickle of format 1 or 2
             table = replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
         return WrongCells(self._analysis, self._layout, table)
-
-    def _covariance(self, kind: str, groups: Any, lags: int | None) -> Covariance:
-        return choose_covariance(self._layout, kind, groups, lags)
 
     def _select(self, what: str, rows: Any, labels: Any, groups: Any, group: Any) -> Ints:
         layout = self._layout.local(what)

@@ -29,6 +29,7 @@ class Records(NamedTuple):
     distances: Floats  # signed
     expected: dict[tuple[int, int], str]  # of the suspect cells
     hints: dict[tuple[int, int], str]
+    total: int  # of the rows that have a suspect, shown or not
 
 
 class WrongCells:
@@ -100,7 +101,15 @@ class WrongCells:
             expected[place], hints[place] = self.texts(found, k)[1], found.hints[k]
         texts = [[table.text(j, row[j]) for j in columns] for row in table.cells(rows)]
         names = [table.names[j] for j in columns]
-        return Records(self.layout.names_at(ids), names, texts, distances, expected, hints)
+        return Records(
+            self.layout.names_at(ids),
+            names,
+            texts,
+            distances,
+            expected,
+            hints,
+            len(np.unique(found.ids)),
+        )
 
     @lazy
     def _gross(self) -> Parts[Floats]:

@@ -40,7 +40,7 @@ class CellMapDisplay:
         shown = [
             f"{len(part):,} of {counted(total, noun)}"
             for part, total, noun in (
-                (records.rows, len(np.unique(cells.usual.ids)), "row"),
+                (records.rows, records.total, "row"),
                 (records.columns, len(cells.table.names), "column"),
             )
             if len(part) < total

@@ -31,6 +31,7 @@ from sklearn_influence import (
 from sklearn_influence._checks.cells.expectation import Expectation
 
 from ..data import contaminated, unwarned
+from ..reports.test_summary import flat
 
 NUMBERS = ["height", "age", "income"]
 PLANTED = {("p3", "height"), ("p8", "age"), ("p20", "weight")}
@@ -59,10 +60,6 @@ def fitted(frame, response="weight"):
 def cells(d, **arguments):
     table = d.suspect_cells(**arguments)
     return set(zip(table.label, table.column, strict=True))
-
-
-def text(d):
-    return " ".join(d.summary().split())
 
 
 def test_each_wrong_cell_is_named_with_its_value_what_it_should_be_and_the_slip():
@@ -123,7 +120,7 @@ def test_row_12_of_davis_is_a_swap_of_height_and_weight(columns):
     assert list(table.label) == [12, 12]
     assert list(table.hint) == ["swapped with weight", "swapped with height"]
     assert_allclose(table.expected, [166, 57], atol=4)
-    assert "row 12 looks wrong: height is 57, expected about 16" in text(d)
+    assert "row 12 looks wrong: height is 57, expected about 16" in flat(d)
 
 
 @pytest.mark.parametrize(
@@ -135,8 +132,8 @@ def test_g7_an_impossible_value_is_named_though_it_hardly_moves_the_prediction(c
     numbers = frame[["gestation", "parity", "age", "ht", "wt.1", "dage", "dwt"]]
     d = InfluenceRegressor(missing="drop").fit(numbers, frame.wt).diagnostics_
     assert (row, column) in cells(d)
-    assert f"ow {row}: {column} is {value}, expected about" in text(d)
-    assert "None looks wrong" not in text(d)
+    assert f"ow {row}: {column} is {value}, expected about" in flat(d)
+    assert "None looks wrong" not in flat(d)
 
 
 def test_a_value_that_only_its_row_shows_to_be_wrong_is_found():
@@ -265,7 +262,7 @@ def test_a_wrong_date_is_printed_as_a_date(as_text):
     frame.loc["p5", "seen"] = pd.Timestamp("1920-03-04")
     d = fitted(frame.astype({"seen": str}) if as_text else frame)
     assert "1920-03-04  2020-" in repr(d.suspect_cells())
-    assert "seen is 1920-03-04, expected about 2020-" in text(d)
+    assert "seen is 1920-03-04, expected about 2020-" in flat(d)
     assert d.suspect_cells().value[0] == np.datetime64("1920-03-04").astype(int)
 
 
@@ -278,7 +275,7 @@ def test_a_classifier_has_suspects_in_x_and_no_flags():
         for d in both:
             assert cells(d) == PLANTED - {("p20", "weight")}
             assert not d.suspect_cells().flagged.any()
-            assert "age is 9999" in text(d)
+            assert "age is 9999" in flat(d)
 
 
 def test_a_count_that_its_exposure_explains_is_no_suspect():
@@ -308,7 +305,7 @@ def test_a_pipeline_whose_input_is_no_table_says_that_it_speaks_of_its_features(
     d = diagnose(make_pipeline(CountVectorizer(), Ridge(tol=1e-12)).fit(notes, y), notes, y)
     assert cells(d) == {(4, "good")}
     assert "transformed features" in repr(d.suspect_cells())
-    assert "transformed features" in text(d)
+    assert "transformed features" in flat(d)
 
 
 @pytest.mark.parametrize("spoiled", [True, False])
@@ -331,8 +328,8 @@ def test_without_the_data_there_is_a_clear_error_and_the_summary_claims_no_more_
     d = lean.fit(frame.drop(columns="weight"), frame.weight).diagnostics_
     with pytest.raises(ValueError, match="keep_data=True"):
         d.suspect_cells()
-    assert "The cells are not checked" in text(d)
-    assert "Records: None looks wrong, in any column" in text(fitted(frame))
+    assert "The cells are not checked" in flat(d)
+    assert "Records: None looks wrong, in any column" in flat(fitted(frame))
 
 
 def test_a_y_that_shares_its_name_with_a_column_is_told_apart():

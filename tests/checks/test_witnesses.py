@@ -21,6 +21,7 @@ from sklearn_influence import (
 from sklearn_influence.plot import IndexDisplay
 
 from ..data import contaminated, flagged, unwarned
+from ..reports.test_summary import flat
 
 
 def gross(X, y, w=None, **params):
@@ -36,10 +37,6 @@ def with_pocket(seed=0, n=1000, lift=12.0, corner=0.15):
     y = X.sum(axis=1) + rng.normal(size=n) + lift * pocket
     y[:10] += 15
     return X, y, pocket
-
-
-def text(d):
-    return " ".join(d.summary().split())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -131,7 +128,7 @@ def test_a_filter_without_the_data_remembers_whom_it_spared(threshold):
     sampler = OutlierSampler(lean, criterion="gross_error", threshold=threshold).fit(X, y)
     d = pickle.loads(pickle.dumps(sampler)).diagnostics_
     assert_array_equal(d.flag("gross_error", threshold), sampler.outlier_mask_)
-    assert "would look wrong but for neighbours that agree" in text(d)
+    assert "would look wrong but for neighbours that agree" in flat(d)
 
 
 def test_the_summary_says_what_the_rows_of_a_pocket_share():
@@ -140,7 +137,7 @@ def test_the_summary_says_what_the_rows_of_a_pocket_share():
     X["town"] = rng.choice(["Bath", "Hull", "York"], 1500)
     pocket = (X.town == "York") & (X.area >= 190)
     y = X.area + rng.normal(size=1500) + 40 * pocket
-    said = text(InfluenceRegressor().fit(X, y).diagnostics_)
+    said = flat(InfluenceRegressor().fit(X, y).diagnostics_)
     assert f"The model misses {pocket.sum()} sound rows, with " in said
     assert "town=York" in said
     assert "area of 190 or more" in said
@@ -202,7 +199,7 @@ def test_g4_a_long_tail_is_kept_and_a_sentinel_beyond_it_is_not(noise, side):
     x = rng.normal(size=(2000, 1))
     y = np.exp(0.5 * x[:, 0] + noise * rng.normal(size=2000))
     assert gross(x, 7 + side * y).sum() <= 3
-    assert "Fit log y" in text(InfluenceRegressor().fit(x, y).diagnostics_)
+    assert "Fit log y" in flat(InfluenceRegressor().fit(x, y).diagnostics_)
     y[0] = 1e3 * y.max()
     assert gross(x, 7 + side * y)[0]
 
@@ -212,14 +209,14 @@ def test_g4_no_mammal_looks_wrong_and_the_summary_advises_logs():
     d = InfluenceRegressor().fit(animals[["body"]], animals.brain).diagnostics_
     dinosaurs = {"Dipliodocus", "Triceratops", "Brachiosaurus"}
     assert set(animals.index[d.flag("gross_error")]) <= dinosaurs
-    assert "Fit log y" in text(d)
+    assert "Fit log y" in flat(d)
 
 
 def test_g5_with_few_rows_to_spare_the_rule_declines_and_says_so():
     X, y, _ = contaminated(0, n=69, p=64, share=0)
     for d in (InfluenceRegressor().fit(X, y).diagnostics_, diagnose(Lasso(0.3).fit(X, y), X, y)):
         assert not d.flag("gross_error").any()
-        assert "Records: Not checked: there are too few rows" in text(d)
+        assert "Records: Not checked: there are too few rows" in flat(d)
     with pytest.warns(InfluenceWarning, match="69 rows are too few for 65 coefficients"):
         FilteredRegressor(Ridge(), criterion="gross_error").fit(X, y)
 

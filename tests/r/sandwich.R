@@ -8,15 +8,6 @@ report <- function(model, cluster) {
   found <- lapply(c(hc0 = "HC0", hc1 = "HC1", hc2 = "HC2", hc3 = "HC3"), function(type) errors(vcovHC(model, type)))
   c(found, list(cr1 = errors(vcovCL(model, cluster, type = "HC1")), cr3 = errors(vcovCR(model, cluster, type = "CR3"))))
 }
-settled <- function(y, family) {
-  fit <- function(start) glm(y ~ a + b + offset(o), family, weights = w, start = start, control = glm.control(1e-15, 500))
-  suppressWarnings(fit(coef(fit(coef(fit(coef(fit(NULL))))))))
-}
 firms <- read.csv(paste0("AER/Grunfeld", ".csv"))
 
-write_json(list(
-  plain = report(lm(amount ~ a + b), g), weighted = report(lm(amount ~ a + b, weights = w), g),
-  poisson = report(settled(count, poisson()), g), binomial = report(settled(share, binomial()), g),
-  gamma = report(settled(amount, Gamma("log")), g),
-  grunfeld = report(lm(invest ~ value + capital, firms), firms$firm)
-), commandArgs(trailingOnly = TRUE)[1], digits = I(14))
+write_json(report_each(report, g, firms, firms$firm), commandArgs(trailingOnly = TRUE)[1], digits = I(14))

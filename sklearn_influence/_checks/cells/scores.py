@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
-from ..gross_errors.fences import SLACK, off_mode
+from ..gross_errors.fences import SLACK, edges, off_mode
 
 _BULK = 2 * special.ndtri(0.9)
 _LIMIT = 1e100
@@ -69,9 +69,8 @@ def near_top(values: Floats) -> float:
 
 def _describe(ordered: Floats) -> tuple[float, ...]:
     ordered = _without_placeholders(ordered)
-    centre, others = float(np.median(ordered)), ordered[off_mode(ordered)]
-    rank = min(-(-(len(others) - 1) // 10), (len(others) - 1) // 2)
-    low, high = min(others[rank], centre), max(others[-1 - rank], centre)
+    centre = float(np.median(ordered))
+    low, high = edges(ordered[off_mode(ordered)], centre, 10)
     low, high = (low, high) if low < high else (ordered[0], ordered[-1])
     least, most = -_end(-ordered[::-1], -high, -low), _end(ordered, low, high)
     mirrored = centre - low > high - centre

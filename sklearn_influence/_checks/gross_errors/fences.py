@@ -28,15 +28,19 @@ def off_mode(values: Floats) -> Mask:
     return differs if 2 * np.count_nonzero(differs) < len(values) else np.ones_like(differs)
 
 
+def edges(ordered: Floats, centre: float, share: int) -> tuple[float, float]:
+    """The two values with one in `share` beyond each, or the centre if that is further out."""
+    last = len(ordered) - 1
+    rank = min(-(-last // share), last // 2)
+    return min(ordered[rank], centre), max(ordered[last - rank], centre)
+
+
 def usual_range(values: Floats) -> tuple[float, float, float, float, float]:
     """The low fence, the low edge of the bulk, the median, the high edge and the high fence."""
     centre, others = float(np.median(values)), np.sort(values[off_mode(values)])
     if not len(others):
         return -np.inf, centre, centre, centre, np.inf
-    last = len(others) - 1
-    ranks = [min(-(-last // share), last // 2) for share in (10, 4)]
-    low, lower = (min(others[rank], centre) for rank in ranks)
-    high, upper = (max(others[last - rank], centre) for rank in ranks)
+    (low, high), (lower, upper) = (edges(others, centre, share) for share in (10, 4))
     if low == high:
         return -np.inf, centre, centre, centre, np.inf
     reach, outer = SLACK * (high - low), SLACK * 6 * (upper - lower) or np.inf
