@@ -9,11 +9,12 @@ from .harness import print_machine
 from .memory import memory, scaling
 from .quality import false_alarms, misfit_alarms, next_steps, quality
 from .real_tables import real_tables, unseen_tables
+from .silences import all_clears, silences
 from .sweep import sweep
 from .wrong_cells import wrong_cells
 
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
-works += [coverage, real_tables, unseen_tables, wrong_cells, sweep, glm_sweep]
+works += [coverage, real_tables, unseen_tables, wrong_cells, sweep, glm_sweep, silences, all_clears]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)

@@ -15,7 +15,7 @@ from sklearn_influence import InfluenceGLM
 from .harness import print_header
 from .public_tables import Table, drawn
 from .r_peer import run_r
-from .sweep import conclusion_faults, plainly_named, report, standardised, wording_faults
+from .sweep import conclusion_faults, plainly_named, report, sections, standardised, wording_faults
 
 TABLES = 50
 RESPONSES = {
@@ -39,11 +39,12 @@ def faults_of(table: Table, family: str, ask_r: bool = True) -> list[str]:
             p_values = np.where(peer.bse > 3000, np.nan, peer.pvalues)
             return peer.params / np.r_[1, X[rows].std()], p_values
 
-        faults = [*wording_faults(d), *conclusion_faults(X, d, fit)]
+        said = sections(d)
+        faults = [*wording_faults(d, said), *conclusion_faults(X, d, said, fit)]
         rough = InfluenceGLM(family, deletion="one_step").fit(X, y).diagnostics_
         if ask_r and (peer := run_r(f"glm {family}", X.drop(columns=d.aliased).to_numpy(), y)):
             fitted, leverage, cook, runs_off = np.split(peer.answer, 4)
-            if ("data are" in str(d.summary())[:60].replace("\n", " ")) != runs_off.any():
+            if said["Verdict"].startswith("The data are") != runs_off.any():
                 faults.append("R disagrees on whether the data are separated")
             ours = np.c_[rough.fitted_values, rough.leverage, rough.cooks_distance]
             same = np.isclose(ours, np.c_[fitted, leverage, cook], 1e-6, 1e-7)

@@ -9,7 +9,7 @@ y <- values[, p + 1]
 rm(values)
 
 # With, for each row, whether five more steps still move it: then the data are separated.
-converged_glm <- function(family) {
+converged_glm <- function(family, X) {
   fit <- function(start, epsilon, steps) suppressWarnings(
     glm(y ~ X, family, start = start, control = glm.control(epsilon, steps)))
   first <- fit(NULL, 1e-10, 200)
@@ -19,9 +19,53 @@ converged_glm <- function(family) {
     abs(model$linear.predictors - first$linear.predictors) > 1)
 }
 
+# The last column of X marks the wrong records, which the tests of the model leave out.
+audit <- function(family) suppressWarnings({
+  frame <- data.frame(X[, -p, drop = FALSE], y)
+  linear <- family$family == "gaussian"
+  fit <- function(data) do.call(if (linear) "lm" else "glm", c(list(y ~ ., data = data),
+    if (!linear) list(family = family, control = glm.control(1e-10, 200))))
+  model <- fit(frame)
+  sound <- frame[X[, p] == 0, ]
+  kept <- fit(sound)
+  curves <- sapply(names(frame)[-p], function(name) {
+    if (length(unique(sound[[name]])) < 3) return(c(1, 0))
+    test <- car::residualPlots(kept, reformulate(name), plot = FALSE, fitted = FALSE)
+    share <- if (linear) test[1]^2 / (test[1]^2 + kept$df.residual - 1) else test[1] / deviance(kept)
+    # car's test takes the dispersion for 1.
+    spread <- if (family$family == "poisson") max(sum(resid(kept, "pearson")^2) / kept$df.residual, 1) else 1
+    c(if (linear) test[2] else pchisq(test[1] / spread, 1, lower.tail = FALSE), share)
+  })
+  pearson <- sum(resid(kept, "pearson")^2)
+  design <- model.matrix(model)
+  slopes <- function(rows) {
+    other <- if (linear) lm.fit(design[rows, ], y[rows], tol = 1e-13) else
+      glm.fit(design[rows, ], y[rows], start = coef(model), family = family, control = glm.control(1e-10, 50))
+    if (other$rank < p) return(rep(NA, p - 1))
+    errors <- sqrt(diag(chol2inv(other$qr$qr[1:p, 1:p])))
+    if (linear) errors <- errors * sqrt(sum(other$residuals^2) / other$df.residual)
+    z <- other$coefficients / errors / qt(0.975, if (linear) other$df.residual else Inf)
+    ifelse(errors > 300 & !linear, NA, sign(z) * (abs(z) > 1))[-1]
+  }
+  rows <- seq_len(n)
+  if (n > 300 && !linear) {
+    moves <- abs(dfbetas(model))
+    rows <- unique(c(order(-cooks.distance(model))[1:50], apply(moves, 2, function(m) order(-m)[1:6])))
+  }
+  before <- slopes(seq_len(n))
+  overturning <- rowSums(matrix(sapply(rows, function(i) slopes(-i) != before), p - 1), na.rm = TRUE)
+  certain <- if (family$family == "binomial") mean(pmin(fitted(model), 1 - fitted(model)) < 1e-8) else 0
+  runs_off <- !linear && any(tail(converged_glm(family, X[, -p]), n) > 0)
+  c(pearson / kept$df.residual, pchisq(pearson, kept$df.residual, lower.tail = FALSE), certain,
+    runs_off, t(curves), overturning)
+})
+
 work <- switch(arguments[1],
-  "glm binomial" = function() converged_glm(binomial()),
-  "glm poisson" = function() converged_glm(poisson()),
+  "audit gaussian" = function() audit(gaussian()),
+  "audit binomial" = function() audit(binomial()),
+  "audit poisson" = function() audit(poisson()),
+  "glm binomial" = function() converged_glm(binomial(), X),
+  "glm poisson" = function() converged_glm(poisson(), X),
   logistic = function() {
     model <- glm(y ~ X, binomial())
     found <- influence(model, do.coef = FALSE)
@@ -41,7 +85,7 @@ work <- switch(arguments[1],
   rlm = function() coef(MASS::rlm(cbind(1, X), y)),
   lmrob = function() coef(robustbase::lmrob(y ~ X))
 )
-package <- c(rlm = "MASS", lmrob = "robustbase")[arguments[1]]
+package <- c(rlm = "MASS", lmrob = "robustbase", audit = "car")[sub(" .*", "", arguments[1])]
 if (!is.na(package) && !requireNamespace(package, quietly = TRUE)) quit(status = 3)
 set.seed(1)
 seconds <- system.time(answer <- work())[["elapsed"]]

@@ -170,15 +170,18 @@ def reports() -> None:
         DiagnosticsDisplay.from_estimator(model, ax=figure.subplots(2, 2))
         figure.savefig(io.BytesIO(), format="png")
 
-    def fresh() -> Any:
+    def fresh(y: Any = y) -> Any:
         """A report keeps what it computes, so each round gets a fit of its own."""
         return InfluenceRegressor().fit(X, y).diagnostics_
 
-    works = [panels, lambda: fresh().summary(), lambda: fresh().to_html()]
-    seconds, results = race([*works, lambda: LinearRegression().fit(X, y)], 3)
-    size = len(results[2].encode()) / 1e6
+    clean = make_data(1_000_000, 20)[1]
+    works = [panels, lambda: fresh(clean).summary(), lambda: fresh().summary()]
+    seconds, results = race(
+        [*works, lambda: fresh().to_html(), lambda: LinearRegression().fit(X, y)], 5
+    )
+    names = ["four panels, saved", "`fit` and `summary()`", "the same, with 5% wrong records"]
     for k, name in enumerate(
-        ["four panels, saved", "`fit` and `summary()`", f"`fit` and `to_html()`, {size:.2f} MB"]
+        [*names, f"`fit` and `to_html()`, {len(results[3].encode()) / 1e6:.2f} MB"]
     ):
         report(name, X, PLAIN, seconds[:, [k, -1]])
 

@@ -22,11 +22,16 @@ TABLES = 200
 _NUMBER = r"(-?[\d.]+(?:e[-+]\d+)?)"
 
 
-def sections(d: Any) -> dict[str, str]:
-    parts = re.split(r"^([A-Z][a-z ]+):\s", d.summary().rpartition("\n\n")[0], flags=re.MULTILINE)
+def sections(d: Any, **question: Any) -> dict[str, str]:
+    text = d.summary(**question).rpartition("\n\n")[0]
+    parts = re.split(r"^([A-Z][a-z ]+):\s", text, flags=re.MULTILINE)
     return {
         title: " ".join(text.split()) for title, text in zip(parts[1::2], parts[2::2], strict=True)
     }
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z\d])", text)
 
 
 def plainly_named(table: Table) -> tuple[Any, Any]:
@@ -35,90 +40,101 @@ def plainly_named(table: Table) -> tuple[Any, Any]:
     return X.reset_index(drop=True), table.y.reset_index(drop=True)
 
 
-def wording_faults(d: Any) -> Iterator[str]:
-    said, text = sections(d), " ".join(d.summary().split())
+def wording_faults(d: Any, said: dict[str, str]) -> Iterator[str]:
+    text = " ".join(said.values())
     if re.search(r"\b(nan|inf)\b", text):
         yield "NaN or infinity in a sentence"
-    ordinary = np.abs(d.fitted_values).max() < 1e12  # else such numbers are real
-    if ordinary and re.search(r"\de[-+](1[4-9]|[2-9]\d)", re.sub(rf"p (< )?{_NUMBER}", "", text)):
+    # A sentence may quote a cell, and a coefficient has the units of y over those of X.
+    computed = " ".join(said.get(title, "") for title in ("Outliers", "Leverage", "Influence"))
+    if re.search(r"\de[-+](1[4-9]|[2-9]\d)", computed) and np.ptp(d.fitted_values) < 1e12:
         yield "rounding noise in a sentence"
-    advice = said["Try next"].split(". ")
-    if len(set(advice)) < len(advice) or len(re.findall(r"Fit (log|the square)", text)) > 1:
-        yield "advice given twice"
-    contrary = r"goes from|cannot be|on a plane|[1-9] looks? wrong|slight|would explain|as noisy"
+    if len(sentences(said["Verdict"])) > 3 or len(said["Verdict"].split()) > 70:
+        yield "the verdict is too long"
+    advice = sentences(said["Try next"])
+    if len(set(advice)) < len(advice) or len(advice) > 3:
+        yield "advice is given twice, or has over three steps"
+    if len(re.findall(r"covariance=|dispersion=|method=", said["Try next"])) > 1:
+        yield "two methods are advised"
+    contrary = r"goes from|on the line|cannot be|on a plane|[1-9] looks? wrong|slight|would explain"
     if "Nothing stands out" in text and (re.search(contrary, text) or d.flag("outlier_test").any()):
         yield "'nothing stands out' is contradicted"
 
 
-def suspects(d: Any, said: str) -> Any:
-    """The rows that the conclusions leave out."""
-    if named := re.match(r"Without rows? ([\d, and]+),", said):
+def wrong_records(d: Any, said: dict[str, str]) -> Any:
+    """The rows that the tests leave out."""
+    if not re.search(r"\d looks? wrong \(over", said.get("Records", "")):
+        return np.zeros(len(d.leverage), dtype=bool)
+    wrong = d.flag("gross_error")
+    return wrong & (wrong.sum() <= max(len(wrong) / 4, 3))
+
+
+def rows_named(d: Any, said: dict[str, str], sentence: str) -> Any:
+    if named := re.match(r"Without rows? ([\d, and]+),", sentence):
         return np.isin(d.row_labels, list(map(int, re.findall(r"\d+", named[1]))))
+    wrong, count = wrong_records(d, said), re.match(r"Without the ([\d,]+)", sentence)[1]
     roomy = len(d.leverage) >= 10 * (len(d.leverage) - d.df_residual)
-    mask = d.flag("outlier_test") | d.flag("cooks_distance", 0.5 if roomy else "f_median")
-    try:
-        return mask | d.flag("gross_error")
-    except ValueError:  # a yes/no response has no such records
-        return mask
+    others = d.flag("cooks_distance", 0.5 if roomy else "f_median")
+    if re.search("poisson|logistic", repr(d)):
+        others = others & (np.abs(d.studentized_residuals) > 2)
+    others = others | d.flag("outlier_test")
+    sets = [rows for rows in (wrong, wrong | others) if f"{rows.sum():,}" == count]
+    return sets[0] if sets else None
 
 
-def conclusion_faults(X: Any, d: Any, fit: Any) -> Iterator[str]:
+def conclusion_faults(X: Any, d: Any, said: dict[str, str], fit: Any) -> Iterator[str]:
     """`fit(X, rows)` gives estimates and p-values, with the intercept's first."""
-    said = sections(d).get("Conclusions", "")
-    if not re.search("goes from|no conclusion", said):
-        return
-    gone, X = suspects(d, said), X.drop(columns=d.aliased)
-    if (stated := re.match(r"Without the ([\d,]+) worst", said)) and int(
-        stated[1].replace(",", "")
-    ) != gone.sum():
-        yield "the count of the worst rows is wrong"
-    if _rank(X[~gone]) < _rank(X):
-        yield from ["a lost term is not mentioned"] * ("cannot be estimated" not in said)
-        return
-    (b, p), (b_without, p_without) = fit(X, np.ones(len(X), dtype=bool)), fit(X, ~gone)
-    tested = ~np.isnan(p + p_without)
-    changed = ((p < 0.05) != (p_without < 0.05)) | (
-        (b * b_without < 0) & (np.fmin(p, p_without) < 0.05)
-    )
-    changed &= tested
-    tolerance = 0.06 if "exp(" in said else 0.01  # an exponent is printed to one decimal
-    if "ratio of" in said:
-        b, b_without = np.exp(b), np.exp(b_without)
-        said = re.sub(
-            rf"exp\({_NUMBER}\)", lambda found: repr(float(np.exp(float(found[1])))), said
-        )
-    claims = re.findall(rf"(v\d+_) goes from {_NUMBER} \(.*?\) to {_NUMBER}", said)
-    more = re.search(r"(\d+) more change", said)
-    if len(claims) + int(more[1] if more else 0) != changed[1:].sum():
-        yield "the number of changed conclusions is wrong"
-    for name, *values in claims:
-        j = 1 + list(X).index(name)
-        near = np.allclose(
-            list(map(float, values)),
-            [b[j], b_without[j]],
-            tolerance,
-            1e-6 * abs(b[j] - b_without[j]),
-        )
+    X, text = X.drop(columns=d.aliased), said.get("Conclusions", "")
+    for sentence in sentences(text):
+        if not re.match("Without .*(goes from|no conclusion)", sentence):
+            continue
+        if (gone := rows_named(d, said, sentence)) is None:
+            yield "the count of the worst rows is wrong"
+        elif _rank(X[~gone]) == _rank(X):
+            controls = np.r_[True, controls_in(X, said)]
+            yield from _change_faults(X, sentence, fit(X, gone | ~gone), fit(X, ~gone), controls)
+        elif "can" not in text and not controls_in(X, said).any():
+            yield "a lost term is not mentioned"
+
+
+def controls_in(X: Any, said: dict[str, str]) -> Any:
+    """The columns that may have been taken for controls: dummies, if any were."""
+    return (X.nunique() == 2).to_numpy() & ("control" in " ".join(said.values()))
+
+
+def _change_faults(X: Any, sentence: str, before: Any, after: Any, controls: Any) -> Iterator[str]:
+    (b, p), (b_without, p_without) = before, after
+    changed = ((p < 0.05) != (p_without < 0.05)) | ((b * b_without < 0) & (p < 0.05))
+    changed &= ~np.isnan(p + p_without)
+    if "no conclusion" in sentence and (changed & ~controls).any():
+        yield "a conclusion is said to hold, and does not"
+    value = rf"(exp\()?{_NUMBER}\)?"
+    pattern = rf"(ratio of )?(v\d+_)(?: per ([\d,.e+-]+))? goes from {value} \(.*?\) to {value}"
+    for ratio, name, step, *values in re.findall(pattern, sentence):
+        j, step = 1 + list(X).index(name), float(step.replace(",", "") or 1)
+        true = [
+            np.exp(step * one[j]) if ratio and not is_power else step * one[j]
+            for one, is_power in zip((b, b_without), values[::2], strict=True)
+        ]
+        near = np.allclose(list(map(float, values[1::2])), true, 0.01, 1e-6 * np.ptp(true))
         if not (changed[j] and near):
             yield "a stated change does not happen in a refit"
 
 
-def advice_faults(X: Any, y: Any, d: Any, method: str) -> Iterator[str]:
-    advice = sections(d)["Try next"]
+def advice_faults(X: Any, y: Any, d: Any, said: dict[str, str], method: str) -> Iterator[str]:
+    advice = said["Try next"]
     if "method='mm'" in advice and not InfluenceRegressor("mm").fit(X, y).scale_:
         yield "MM is advised, and collapses"
     if method == "ols" and (dropped := re.search(r"Drop (.*?), which", advice)):
         without = X.drop(columns=re.findall(r"v\d+_", dropped[1]))
         if _ols(X, y).rsquared - _ols(without, y).rsquared > 0.0101:
             yield "dropping the advised columns costs R-squared"
-    if square := re.search(r"the square of (v\d+_) would explain (\d+)%", advice):
-        kept = ~d.flag("gross_error")
-        if not re.search("does not fit|another group", sections(d)["Verdict"]):
-            kept &= ~d.flag("outlier_test")
-        wider = X.assign(square=(X[square[1]] - X[square[1]].mean()) ** 2)
+    pattern = r"urvature in (v\d+_)[^(]*\([^)]*square[^)]* would explain (\d+)%"
+    if square := re.search(pattern, said.get("Assumptions", "")):
+        kept = ~wrong_records(d, said)
+        wider = X.assign(square=(X[square[1]] - X[square[1]][kept].mean()) ** 2)
         share = 1 - _ols(wider[kept], y[kept]).ssr / _ols(X[kept], y[kept]).ssr
-        if abs(100 * share - int(square[2])) > 1 and "one plane" not in sections(d)["Verdict"]:
-            yield "the advised square does not explain what is said"
+        if abs(100 * share - int(square[2])) > 1 and "one plane" not in said["Verdict"]:
+            yield "the square does not explain what is said"
 
 
 def deletion_faults(X: Any, y: Any, d: Any, method: str) -> Iterator[str]:
@@ -143,7 +159,8 @@ def faults_of(table: Table, method: str) -> list[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         d = InfluenceRegressor(method).fit(X, y).diagnostics_
-        plain = method == "ols" or "least squares" in sections(d).get("Conclusions", "")
+        said = sections(d)
+        plain = method == "ols" or "least squares" in said.get("Conclusions", "")
 
         def fit(X: Any, rows: Any) -> tuple[Any, Any]:
             if plain:
@@ -154,9 +171,9 @@ def faults_of(table: Table, method: str) -> list[str]:
 
         judge = InfluenceRegressor().fit(X, y).diagnostics_ if plain else d
         return [
-            *wording_faults(d),
-            *conclusion_faults(X, judge, fit),
-            *advice_faults(X, y, d, method),
+            *wording_faults(d, said),
+            *conclusion_faults(X, judge, said, fit),
+            *advice_faults(X, y, d, said, method),
             *deletion_faults(X, y, d, method),
         ]
 

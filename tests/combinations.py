@@ -1,6 +1,7 @@
 """Seeded combinations of features, and identities that must hold for each without an oracle."""
 
 import pickle
+import re
 import warnings
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -320,6 +321,19 @@ def a_table_with_text_and_gaps_equals_its_numbers(case):
         )
 
 
+def a_summary_states_the_interval_of_its_focus(case):
+    d = case.diagnostics()
+    table, said = (
+        d.coefficients(),
+        d.summary(np.arange(len(case.y)) % 7, focus=0, covariance="model"),
+    )
+    said, term = " ".join(said.split()), int(d.term_names[0] == "intercept")
+    assert "Focus:" in said
+    assert np.isnan(table.p_value[term]) or re.search(
+        rf"; p (< 1e-16|{table.p_value[term]:.3g})\)", said
+    )
+
+
 def a_pickle_gives_the_same(case):
     d = case.diagnostics()
     assert_same_fit(pickle.loads(pickle.dumps(d)), d, in_use(case))
@@ -422,6 +436,7 @@ IDENTITIES = [
     an_offset_equals_rates_with_weights,
     every_container_gives_the_same,
     a_table_with_text_and_gaps_equals_its_numbers,
+    a_summary_states_the_interval_of_its_focus,
     a_pickle_gives_the_same,
     a_placeholder_is_named_by_its_row_and_column,
     a_filter_that_removes_nothing_equals_the_bare_model,

@@ -34,7 +34,8 @@ def test_every_released_name_and_signature_still_works(path):
             continue
         current = {parameter: (kind, default) for parameter, kind, default in now[name]}
         for parameter, kind, default in before:
-            assert current.pop(parameter) == (kind, default or ANY), name
+            kinds = (kind, "POSITIONAL_OR_KEYWORD") if kind == "KEYWORD_ONLY" else (kind,)
+            assert current.pop(parameter) in [(one, default or ANY) for one in kinds], name
         assert all(default is not None for _, default in current.values()), name
         positional = [p[0] for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert [p[0] for p in now[name]][: len(positional)] == positional, name

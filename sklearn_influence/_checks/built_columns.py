@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -15,10 +15,10 @@ from .collinearity import scaled_root
 _PARTNERS = 4
 
 
-def dummy_sets(sample: Rows, features: Ints, known: Sequence[int]) -> list[Ints]:
+def dummy_sets(sample: Rows, known: Collection[int]) -> list[Ints]:
     """The runs of neighbouring two-valued columns that never hold together, as one category's do.
 
-    Only those that include one of `features`, and none whose category is `known`.
+    None of them has a column whose category is `known`.
     """
     runs: list[list[int]] = []
     taken = np.ones(len(sample), dtype=bool)
@@ -32,7 +32,7 @@ def dummy_sets(sample: Rows, features: Ints, known: Sequence[int]) -> list[Ints]
             taken = np.zeros(len(sample), dtype=bool)
         runs[-1].append(j)
         taken |= holds
-    return [np.array(run) for run in runs if len(run) > 1 and np.isin(run, features).any()]
+    return [np.array(run) for run in runs if len(run) > 1]
 
 
 def factors_of(sample: Rows, factor: Factor, j: int) -> tuple[int, int] | None:
@@ -47,7 +47,7 @@ def factors_of(sample: Rows, factor: Factor, j: int) -> tuple[int, int] | None:
             np.linalg.norm(columns[j] - D @ np.linalg.lstsq(D, columns[j], rcond=1e-10)[0])
             for D in (plain, np.column_stack([plain, columns[a] * columns[b]]))
         )
-        if with_product < 1e-3 * without:
+        if with_product < 1e-3 * without and without > 1e-6:
             return a, b
     return None
 

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Mask, quiet
+from .._linalg.arrays import Floats, Ints, Mask, quiet
 from .._linalg.factor import new_directions, powers_of
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
@@ -22,11 +22,13 @@ from .._models.capabilities import Departure
 from .._models.least_squares.model import LeastSquaresMethod
 from .._models.least_squares.solver import solve
 from .._models.row_measures import ScaledMeasures
-from .._text.phrases import listing, number, quoted, short_label
+from .._text.phrases import listing, number, quoted
 from .assumptions import TESTS, check_assumptions, fitted_levels
+from .curvature import NOTABLE_SHARE, Curves, square_gains
+from .durbin_watson import durbin_watson
 
-_CURVE, _SPREAD, _SERIAL, _SKEW, _KURTOSIS = 0.05, 1.5, 0.2, 1.0, 3.0
-_MOST_SQUARES = 50
+_SPREAD, _SERIAL, _SKEW, _KURTOSIS = 1.5, 0.2, 1.0, 3.0
+_MOST_LOGGED = 50
 
 
 class _Sizes(NamedTuple):
@@ -38,58 +40,54 @@ class _Sizes(NamedTuple):
     @property
     def weights(self) -> Floats:
         shape = max(abs(self.skew) / _SKEW, self.kurtosis / _KURTOSIS)
-        return np.nan_to_num([self.curve / _CURVE, np.log(self.spread) / np.log(_SPREAD), shape])
+        return np.nan_to_num(
+            [self.curve / NOTABLE_SHARE, np.log(self.spread) / np.log(_SPREAD), shape]
+        )
 
 
 def find_departures(
-    measures: ScaledMeasures, names: Sequence[str], level: float
+    measures: ScaledMeasures, names: Sequence[str], level: float, curves: Curves
 ) -> list[Departure]:
-    """One entry for each kind of fault. `names` are the features'."""
-    results = dict(zip(TESTS, check_assumptions(measures), strict=True))
-    p = {test: result[1] for test, result in results.items()}
+    """Curvature, uneven variance and the residuals' shape. `names` are the features'."""
+    p = dict(zip(TESTS, check_assumptions(measures)[:, 1], strict=True))
     by_feature = bool(p["breusch_pagan"] < level)
-    sizes, rho = _sizes(measures, by_feature), 1 - results["durbin_watson"][0] / 2
+    sizes = _sizes(measures, by_feature)
     p_values = np.array(
         [p["reset"], np.fmin(p["score_variance"], p["breusch_pagan"]), p["normality"]]
     )
     serious = (p_values < level) & (sizes.weights >= 1)
+    serious[0] |= curves.serious.any()
     sample = draw_sample(Whole(measures.rows), len(measures.rows))
-    transform, mended = _transformation(sample, names, serious, by_feature)
-    advice = [
-        _square_advice(sample, names) if serious[0] and not mended[0] else None,
-        "weight the rows by their precision, as p-values assume even noise",
-        None,
-    ]
+    transform, mended = _transformation(sample, names, serious, by_feature, curves.features)
+    advice = [transform if helps else None for helps in mended]
     shape = f"skewness {number(sizes.skew, 2)}", f"excess kurtosis {number(sizes.kurtosis, 3)}"
     skewed = abs(sizes.skew) / _SKEW >= min(sizes.kurtosis / _KURTOSIS, 1)
-    described = [
-        ("curvature", f"a curve would explain {sizes.curve:.0%} of the residual variance"),
-        ("uneven variance", f"some rows are {number(sizes.spread, 2)} times as noisy as others"),
-        ("skew", shape[0]) if skewed else ("heavy tails", shape[1]),
-    ]
+    name, detail = ("skew", shape[0]) if skewed else ("heavy tails", shape[1])
     if abs(sizes.skew) < 0.2 and sizes.kurtosis < 0.5:
-        described[2] = ("non-normal errors", shape[1])
-    found = [
-        Departure(
-            name, p_values[k], sizes.weights[k], detail, transform if mended[k] else advice[k]
-        )
-        for k, (name, detail) in enumerate(described)
+        name, detail = "non-normal errors", shape[1]
+    bent = f"a curve would explain {sizes.curve:.0%} of the residual variance"
+    uneven = f"some rows are {number(sizes.spread, 2)} times as noisy as others"
+    return [
+        Departure("curvature", "curve", p_values[0], sizes.weights[0], bent, advice[0]),
+        Departure("uneven variance", "variance", p_values[1], sizes.weights[1], uneven, advice[1]),
+        Departure(name, "shape", p_values[2], sizes.weights[2], detail, advice[2]),
     ]
-    if not _follows_y(measures.rows.y):
-        detail = f"{number(rho, 2)} between neighbours"
-        mend = "look for a time or group variable that the order of the rows follows"
-        found.append(
-            Departure(
-                "correlation in row order", p["durbin_watson"], abs(rho) / _SERIAL, detail, mend
-            )
-        )
-    return found
 
 
-def _follows_y(y: Floats) -> bool:
-    """Rows that were sorted by y have correlated residuals, and that means nothing."""
-    steps = np.diff(y)
-    return bool(min(np.mean(steps > 0), np.mean(steps < 0)) < 0.02)
+@quiet
+def serial_correlation(measures: ScaledMeasures) -> list[Departure]:
+    """None for rows that were sorted by y: their residuals are correlated for that alone."""
+    steps, fit = np.diff(measures.rows.y), measures.fit
+    turns = np.count_nonzero(np.diff(measures.rows.y == 0))  # or by whether it is 0
+    is_sorted = min(np.mean(steps > 0), np.mean(steps < 0)) < 0.02 or (
+        turns == 1 and not steps.all()
+    )
+    if is_sorted or measures.rows.is_copy.any():
+        return []
+    statistic, p_value = durbin_watson(measures.working, fit.factor, measures.weighted_residuals)
+    rho = 1 - statistic / 2
+    detail = f"{number(rho, 2)} between neighbours"
+    return [Departure("correlation in row order", "order", p_value, abs(rho) / _SERIAL, detail)]
 
 
 @quiet
@@ -118,7 +116,7 @@ def _spread(u: Floats, order: Floats) -> float:
 
 
 def _transformation(
-    rows: Rows, names: Sequence[str], serious: Mask, by_feature: bool
+    rows: Rows, names: Sequence[str], serious: Mask, by_feature: bool, features: Ints
 ) -> tuple[str | None, Mask]:
     """The advice to transform y, if that at least halves the faults, and which of them it does."""
     least, none = rows.y.min(), np.zeros_like(serious)
@@ -128,16 +126,20 @@ def _transformation(
     def weights(form: Rows) -> Floats:
         fit, vectors = LeastSquaresMethod().fit(Whole(form))
         # A feature that is this very transformation of y would make it look perfect.
-        leaks = fit.scale < 1e-5 * form.y.std()
-        return (
-            np.full(3, np.inf) if leaks else _sizes(fit.measures(form, vectors), by_feature).weights
-        )
+        if fit.scale < 1e-5 * form.y.std():
+            return np.full(3, np.inf)
+        measures = fit.measures(form, vectors)
+        found = _sizes(measures, by_feature)
+        if serious[0]:
+            gains = square_gains(measures, features) / fit.deviance
+            found = found._replace(curve=np.fmax.reduce(gains, initial=found.curve))
+        return found.weights
 
     relative = rows.y / rows.y.max()
     ys = {"log y": np.log(relative)} if least > 0 else {"log(1 + y)": np.log1p(rows.y)}
     ys |= {"the square root of y": np.sqrt(relative), "the square of y": relative**2}
     forms = {name: replace(rows, y=y) for name, y in ys.items()}
-    if least > 0 and len(names) <= _MOST_SQUARES and (wide := _spanning_magnitudes(rows)):
+    if least > 0 and len(names) <= _MOST_LOGGED and (wide := _spanning_magnitudes(rows)):
         X = rows.features(np.arange(len(names)))
         X[:, wide] = np.log(X[:, wide])
         logged = listing([quoted(names[j]) for j in wide], most=3)
@@ -154,23 +156,3 @@ def _transformation(
 def _spanning_magnitudes(rows: Rows) -> list[int]:
     """The positive features whose mean is far above their median."""
     return [j for j, x in enumerate(rows.columns()) if x.min() > 0 and x.mean() > 2 * np.median(x)]
-
-
-def _square_advice(rows: Rows, names: Sequence[str]) -> str:
-    solution = solve(Whole(rows))
-    factor, residuals = solution.factor, solution.residuals(rows)
-    varied = (
-        (name, x) for name, x in zip(names, rows.columns(), strict=True) if len(np.unique(x)) > 2
-    )
-    shares = {}
-    for name, x in islice(varied, _MOST_SQUARES):
-        square = (x - x.mean() * rows.intercept)[:, None] ** 2
-        effects = residuals @ new_directions(rows, factor, square / square.max())
-        shares[name] = float(effects @ effects) / (solution.sse or np.inf)
-    best = max(shares, key=shares.__getitem__, default=None)
-    if best is None or shares[best] < _CURVE / 2:
-        return "add a variable or an interaction, as no feature's square explains the curvature"
-    return (
-        f"add a variable or a curved term: the square of {quoted(short_label(best))} would explain "
-        f"{shares[best]:.0%} of the residual variance"
-    )

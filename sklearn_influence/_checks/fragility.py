@@ -15,11 +15,11 @@ from .._text.phrases import number
 from .._text.progress import reporting, say
 from .analysis import Analysis
 from .sandwich import Covariance
+from .single_deletions import changes_to, errors_without, pulls_on
 
 CHANGES = ("significance", "sign")
 # Up to this many rows go one at a time. After that a step takes half of those still needed.
 _ONE_BY_ONE = 25
-_MAX_SHARE = 0.5
 
 
 class Overturn(NamedTuple):
@@ -81,11 +81,13 @@ class _Goal(NamedTuple):
         return not np.isnan(trial.p_value) and (trial.p_value < self.alpha) != self.significant
 
 
-def overturn(first: Trial, term: int, change: str, alpha: float) -> Overturn | None:
-    """None if the search fails within half of the rows."""
+def overturn(
+    first: Trial, term: int, change: str, alpha: float, share: float = 0.5
+) -> Overturn | None:
+    """None if the search fails within that share of the rows."""
     goal = _Goal(term, change, alpha, np.sign(first.estimate) or 1.0, first.p_value < alpha)
     n, trial = first.analysis.fit.factor.n, first
-    limit = min(int(_MAX_SHARE * n), int(first.analysis.fit.df) - 1)
+    limit = min(int(share * n), int(first.analysis.fit.df) - 1)
     left, removed = np.arange(n), np.empty(0, dtype=np.intp)
     while len(removed) < limit:
         batch = _next_batch(trial, goal, len(removed), limit - len(removed))
@@ -111,19 +113,12 @@ def overturn(first: Trial, term: int, change: str, alpha: float) -> Overturn | N
 def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
     analysis, fit = trial.analysis, trial.analysis.fit
-    factor, few = fit.information, fit.factor.n <= 200
+    few, terms = fit.factor.n <= 200, np.array([goal.term])
     measures = analysis.scaled("fragility()", solved=few).gather("fragility()")
-    rows = measures.working
-    pull = rows.times(factor.shift, factor.whitener @ factor.term_root[goal.term])  # (C x)_j
-    change = pull * measures.push / measures.room
-    errors: Floats | float = trial.error
-    if goal.change != "sign" and trial.covariance.kind == "model":
-        variance = fit.unit_errors[goal.term] ** 2 + measures.share * pull**2 / measures.room
-        errors = measures.deleted_error_scale * np.sqrt(variance)
-    elif goal.change != "sign":
-        errors = trial.error * _sandwich_ratios(np.nan_to_num(change), trial.covariance.codes)
-    if few and analysis.solves_deletions:
-        change = measures.dfbeta[:, goal.term]
+    pulls, errors = pulls_on(measures, terms), np.array([trial.error])
+    change = changes_to(measures, terms, pulls)[:, 0]
+    if goal.change != "sign":
+        errors = errors_without(measures, terms, pulls, trial.covariance, errors)[:, 0]
     now = goal.margin(trial.estimate, trial.error, trial.df)
     df = trial.df - (trial.covariance.codes is None)
     gains = now - goal.margin(trial.estimate - change, errors, df)
@@ -133,14 +128,7 @@ def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     needed = 1 + int(np.searchsorted(np.maximum(gains[ranked], 0).cumsum(), now))
     if gone + needed <= _ONE_BY_ONE or (few and not has(fit, HasRobustWeights)):
         return ranked[:1]
-    return ranked[: max(1, min(needed // 2, len(rows) // 20))]
-
-
-def _sandwich_ratios(changes: Floats, codes: Ints | None) -> Floats:
-    """The variance is about the sum of each group's squared change; a row takes its part along."""
-    totals = changes if codes is None else np.bincount(codes, changes)
-    own = changes if codes is None else totals[codes]
-    return np.sqrt(np.maximum(1 - (own**2 - (own - changes) ** 2) / (totals @ totals), 0.0))
+    return ranked[: max(1, min(needed // 2, fit.factor.n // 20))]
 
 
 def _shorten(found: Overturn, short: int, first: Trial, goal: _Goal) -> Overturn:

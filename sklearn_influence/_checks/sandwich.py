@@ -17,7 +17,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import signal, sparse
 
 from .._linalg.arrays import Floats, Ints, Mask, quiet, spans, sum_by
 from .._linalg.factor import gram
@@ -70,6 +70,30 @@ class Covariance:
         crossed = self.crossed and self.crossed.without(ids)
         return replace(self, codes=np.delete(self.codes, ids), crossed=crossed)
 
+    def shared(self, values: Floats) -> Floats:
+        """Each row's sum over the rows whose noise it may share. The variance of an estimate is
+        about the rows' changes to it, times their `shared`.
+        """
+        if self.kind == "hac":
+            width = min(_lags(self.lags, len(values)) + 1, len(values))
+            weights = 1 - np.abs(np.arange(1 - width, width)) / width
+            return signal.oaconvolve(values, weights[:, None], "same", axes=0)
+        if self.codes is None:
+            return values
+        members = sparse.csr_array((np.ones(len(values)), self.codes, np.arange(len(values) + 1)))
+        own = members @ (members.T @ values)
+        if self.crossed is None:
+            return own
+        return own + self.crossed.shared(values) - self._cells.shared(values)
+
+    @property
+    def _cells(self) -> Covariance:
+        """By both groupings at once."""
+        assert self.crossed is not None
+        pairs = self.codes * self.crossed.count + self.crossed.codes
+        cells, codes = np.unique(pairs, return_inverse=True)
+        return Covariance(self.kind, codes, len(cells), self.attach)
+
     def errors(self, analysis: Analysis, names: Sequence[str] = ()) -> StandardErrors:
         fit = analysis.fit
         if self.kind == "model":
@@ -107,11 +131,7 @@ class Covariance:
         first = _by_groups(fit, self.attach(parts, self.codes), self.count, self.kind)
         if self.crossed is None:
             return first
-        second = self.crossed._meat(fit, parts)
-        cells, codes = np.unique(
-            self.codes * self.crossed.count + self.crossed.codes, return_inverse=True
-        )
-        both = _by_groups(fit, self.attach(parts, codes), len(cells), self.kind)
+        second, both = self.crossed._meat(fit, parts), self._cells._meat(fit, parts)
         return _Meat(
             first.matrix + second.matrix - both.matrix,
             first.unknown | second.unknown,
@@ -137,9 +157,13 @@ def _by_rows(fit: HasSandwich, parts: Parts[ScaledMeasures], kind: int) -> _Meat
     return _Meat(meat, unknown > 0, fit.test_df, [])
 
 
+def _lags(given: int | None, n: int) -> int:
+    return int(4 * (n / 100) ** (2 / 9)) if given is None else given
+
+
 def _by_lags(fit: HasSandwich, measures: ScaledMeasures, lags: int | None) -> _Meat:
     factor, n = fit.information, len(measures.rows)
-    lags = int(4 * (n / 100) ** (2 / 9)) if lags is None else lags
+    lags = _lags(lags, n)
     scores = measures.working.times(factor.shift, factor.whitener)
     unknown = unknown_terms(factor, scores[measures.pinned].T)
     totals = np.cumsum(scores * measures.weighted_residuals[:, None], axis=0, out=scores)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Mask
+from .._linalg.arrays import Floats, Mask, row_squares
 from .._linalg.factor import Factor
-from .collinearity import Elimination, log_gvif, subset
+from .collinearity import Elimination, log_gvif, scaled_root, subset
 
 Terms = Sequence[Sequence[int]]  # each one's features
 
@@ -22,6 +22,26 @@ def term_inflation(factor: Factor, terms: Terms) -> Floats:
         at = np.array(members, dtype=np.intp) + first
         if len(at := at[factor.kept[at]]):
             found[k] = max(np.exp(min(log_gvif(factor, at) / len(at), 700)), 1.0)
+    return found
+
+
+def partners_of(factor: Factor, terms: Terms, k: int, threshold: float, most: int = 3) -> list[int]:
+    """The few other terms without which term k is no longer inflated, or else least so.
+
+    Dropping a term projects its rows out of the root of the inverse correlation matrix.
+    """
+    root, found = scaled_root(factor), list[int]()
+
+    def basis(j: int) -> Floats:
+        _, values, vectors = np.linalg.svd(root[list(terms[j])], full_matrices=False)
+        return vectors[values > 1e-6]
+
+    while len(found) < most and row_squares(own := root[list(terms[k])]).max() > threshold:
+        relief = [np.square(own @ basis(j).T).sum() * (j != k) for j in range(len(terms))]
+        if not max(relief) > 0:
+            break
+        found.append(int(np.argmax(relief)))
+        root = root - root @ (gone := basis(found[-1])).T @ gone
     return found
 
 

@@ -24,6 +24,10 @@ class Check(NamedTuple):
     def mask(self) -> Parts[Mask]:
         return self.scores.map(lambda values: values > self.limit)
 
+    def among(self, rows: Parts[Mask]) -> Check:
+        scores = self.scores.zip(rows).map(lambda pair: np.where(pair[1], pair[0], np.nan))
+        return self._replace(scores=scores)
+
 
 class _Top(NamedTuple):
     beyond: int

@@ -108,7 +108,12 @@ def split_product(vector: Floats, matrix: Floats) -> Floats:
 
 def largest(values: Floats, count: int) -> Ints:
     """Positions of the `count` largest values, largest first. NaN is never chosen."""
-    known = np.flatnonzero(~np.isnan(values))
+    if 0 < 1000 * count < len(values):  # the largest of a part are a floor for those of the whole
+        part = values[::100]
+        floor = part[largest(part, count)]
+        known = np.flatnonzero(values >= (floor[-1] if len(floor) == count else -np.inf))
+    else:
+        known = np.flatnonzero(~np.isnan(values))
     if count <= 0:
         return known[:0]
     if count < known.size:

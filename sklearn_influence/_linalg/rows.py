@@ -89,6 +89,11 @@ class Rows:
             prepared=None,
         )
 
+    def run(self, span: slice) -> Rows:
+        """Neighbouring rows, which keep their ids; where X is whole, on a view of it."""
+        rows = replace(self.take(np.arange(span.start, span.stop)), origin=self.origin + span.start)
+        return replace(rows, X=self.X[span], index=None) if self.index is None else rows
+
     def drop(self, which: Ints | Mask | int) -> Rows:
         keep = np.ones(len(self), dtype=bool)
         keep[which] = False
@@ -106,12 +111,14 @@ class Rows:
         rows = replace(self, root_weight=root, prepared=None)
         return rows if root.all() else rows.take(root > 0)
 
-    def with_offset_as_feature(self) -> Rows:
-        if self.offset is None:
-            return self
-        X, column = self.stored(slice(None)), self.offset[:, None]
+    def with_feature(self, values: Floats) -> Rows:
+        """With a further, last column, in a copy of X."""
+        X, column = self.stored(slice(None)), values[:, None]
         X = sparse.hstack([X, column], "csr") if sparse.issparse(X) else np.hstack([X, column])
-        return replace(self, X=X, index=None, prepared=None, offset=None)
+        return replace(self, X=X, index=None, prepared=None)
+
+    def with_offset_as_feature(self) -> Rows:
+        return self if self.offset is None else replace(self.with_feature(self.offset), offset=None)
 
     def muted(self, row: int) -> Rows:
         """The same rows with one's Z set to zero, which keeps the other prepared blocks."""

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, Mask
 from .factor import Factor, factorise
 from .parts import Parts, Whole
 from .rows import Rows
@@ -21,6 +21,11 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
     """All of the n rows if there are no more than `size`, else about that many. One pass."""
     return stack(data.map(partial(_share, rate=size / n)).collect())
+
+
+def drawn(ids: Ints, rate: float) -> Mask:
+    """Whether each is in a sample of that share, which must be under 1."""
+    return ids.astype(np.uint64) * _GOLDEN < np.uint64(rate * 2.0**64)
 
 
 def draw_by_residual(data: Parts[Rows], factor: Factor) -> Rows:
@@ -62,7 +67,7 @@ def stack(parts: Sequence[Rows]) -> Rows:
 
 def _share(rows: Rows, rate: float) -> Rows:
     if rate < 1:
-        rows = rows.take(rows.ids.astype(np.uint64) * _GOLDEN < np.uint64(rate * 2.0**64))
+        rows = rows.take(drawn(rows.ids, rate))
     return rows.copied()
 
 

@@ -19,19 +19,21 @@ T = TypeVar("T")
 _LEAST_ROWS = 100_000
 
 
+def allowed_threads() -> int:
+    """Only the main thread shares its work. Any other is one of several workers already, and would
+    race with them over BLAS's thread count, which is global.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    return int(min((lib.num_threads for lib in _blas().lib_controllers), default=1))
+
+
 def in_threads(
     work: Callable[[slice], T], n: int, most: int = 8, least: int | None = None
 ) -> list[T]:
-    """The results for consecutive shares of n rows, each of `least` rows or more.
-
-    Only the main thread shares its work. Any other is one of several workers already, and would
-    race with them over BLAS's thread count, which is global.
-    """
+    """The results for consecutive shares of n rows, each of `least` rows or more."""
     count = min(n // (least or _LEAST_ROWS), most)
-    if count > 1 and threading.current_thread() is threading.main_thread():
-        count = min(count, min((lib.num_threads for lib in _blas().lib_controllers), default=1))
-    else:
-        count = 1
+    count = min(count, allowed_threads()) if count > 1 else 1
     if count == 1:
         return [work(slice(0, n))]
     errors: Any = np.geterr()

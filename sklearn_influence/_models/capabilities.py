@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
+from typing import ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -159,10 +159,11 @@ class Departure(NamedTuple):
     """A way in which the rows may depart from the model."""
 
     name: str
+    kind: Literal["curve", "zeros", "order", "dispersion", "variance", "shape"]
     p_value: float
     weight: float  # the size of the effect, over the least that is worth acting on
     detail: str
-    advice: str | None
+    advice: str | None = None  # a change of the model's form; the kind tells other remedies
     test: str = ""
     statistic: float = np.nan
 

@@ -26,12 +26,18 @@ T = TypeVar("T")
 
 
 class Condition(NamedTuple):
-    """Something about a fit that its user must be told."""
+    """Something about a fit that its user must be told. The texts are whole sentences."""
 
-    text: str
+    finding: str  # just one
+    effect: str = ""
+    mend: str = ""
     category: type[Warning] = InfluenceWarning
     matters_to_filters: bool = True
     about_refit: str | None = None  # a clause, if it voids a comparison with this fit
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, [self.finding, self.effect, self.mend]))
 
 
 class Limits(NamedTuple):
@@ -47,9 +53,12 @@ class Vectors(NamedTuple):
 
 
 def not_converged(name: str, max_iter: int) -> Condition:
-    text = f"The {name} fit did not converge in max_iter={max_iter} steps."
-    rough = "Until it does, deletion measures are rough one-step values."
-    return Condition(f"{text} Raise max_iter, or loosen tol. {rough}", ConvergenceWarning)
+    return Condition(
+        f"The {name} fit did not converge in max_iter={max_iter} steps.",
+        "Until it does, deletion measures are rough one-step values.",
+        "Raise max_iter, or loosen tol.",
+        ConvergenceWarning,
+    )
 
 
 def measure(formula: Callable[[M], T]) -> lazy[T]:

@@ -120,6 +120,10 @@ class ScaledMeasures(RowMeasures):
         """The variance of each Pearson residual."""
         return np.broadcast_to(self.fit.scale**2, len(self.rows))
 
+    def weight_slopes(self) -> Floats | None:
+        """The slope of each working weight's logarithm in the predictor; None if they are fixed."""
+        return None
+
     def plotted_residuals(self) -> Floats | None:
         """Residuals that are normal if the model is right, where the studentized ones are not."""
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from .._linalg.arrays import Ints
 from .._results.wrong_cells import TRANSFORMED
 from .._text.phrases import counted, quoted, short_label
-from .draft import Draft
+from .draft import Draft, Stage, Topic
 
 _SECTION = "Records"
 _NAMED, _LETTERS = 4, 240
@@ -46,8 +46,8 @@ class CellFindings:
             draft.add(_SECTION, clause, *details)
             if not len(self.flagged):
                 row, cells = described[0]
-                advice = "check the values that suspect_cells() lists"
-                draft.find(f"{clause}: in row {row}, {cells}", advice)
+                draft.find(Stage.RECORDS, f"{clause}: in row {row}, {cells}", clause)
+                draft.advise(Topic.RECORDS, "check the values that suspect_cells() lists")
         if self.cells.table.is_transformed and len(self.found.ids):
             draft.add(_SECTION, TRANSFORMED)
 

@@ -8,20 +8,23 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._inputs.accepted import Vector
+import numpy as np
+
+from .._linalg.arrays import largest
 from .._models.capabilities import HasCollinearity, has
-from .._results.diagnostics import Diagnostics
 from .._text.alerts import import_optional
+from .._text.phrases import number
 from ..plot import CollinearityDisplay
 from ..plot._display import MEND, PANEL_SIZE, Display
 from ..plot._groups import GroupInfluenceDisplay
 from ..plot._index import index_panels
 from ..plot._influence import influence_panel
-from ..plot._partial import added_variable_panel
+from ..plot._partial import added_variable_panel, partial_residual_panel
 from ..plot._residuals import classic_panels
 from ..plot._subject import Subject
+from .question import Question
 
-_DPI = 130
+_DPI, _PARTIAL_PLOTS = 130, 3
 _HINTS = {
     "Residuals against fitted": "Look for a flat band. A bend means a missing term, and a funnel "
     "means uneven variance.",
@@ -44,6 +47,7 @@ _INDEX_HINT = (
 )
 _WEIGHT_HINT = "The fit gives a row with a low weight little say, and one with weight 0 none."
 _ADDED_HINT = "The line's slope is the coefficient. Far-out rows can create it, or hide it."
+_CURVE_HINT = "Where the trend leaves the line, the feature's effect is not straight."
 _GROUP_HINT = "A group with a long bar moves the coefficients, even if none of its rows does alone."
 _VIF_HINT = "A VIF over 10 means that other features blur this one's coefficient."
 
@@ -54,27 +58,43 @@ class Picture(NamedTuple):
     uri: str
 
 
-def pictures(d: Diagnostics, groups: Vector) -> Iterator[Picture]:
+def pictures(question: Question, curved: list[int]) -> Iterator[Picture]:
+    """`curved` are the terms that were found to bend."""
     import_optional("matplotlib", "The HTML report", MEND)
+    d, first = question.view.diagnostics, question.first
     subject = Subject(d, n_labels=4)
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
     panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
     panels += [(panel, _HINTS[panel.title]) for panel in classic_panels(subject)]
     if subject.own.is_robust:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
-    partial_views = subject.own.analysis.has_design and has(subject.fit, HasCollinearity)
-    for feature in subject.strongest_features(3) if partial_views else ():
-        panels += [(added_variable_panel(subject, feature), _ADDED_HINT)]
+    shown = question.shown or sorted(largest(question.strengths, _PARTIAL_PLOTS))
+    shown = [j for j in shown if question.view.fit.estimable[j]][: 2 * _PARTIAL_PLOTS]
+    if subject.own.analysis.has_design and has(subject.fit, HasCollinearity):
+        for j in shown:
+            panels += [(added_variable_panel(subject, j - first), _added_hint(question, j))]
+        for j in [j for j in curved if question.focus[j]][:_PARTIAL_PLOTS]:
+            panels += [(partial_residual_panel(subject, j - first), _CURVE_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))
-    if groups is not None and subject.own.analysis.has_design:
+    for groups in question.groups * subject.own.analysis.has_design:
+        feature = shown[0] - first if question.named and shown else None
         draw: Callable[..., Any] = partial(
-            GroupInfluenceDisplay.from_estimator, d, groups, n_groups=12
+            GroupInfluenceDisplay.from_estimator, d, groups, feature=feature, n_groups=12
         )
-        yield Picture("Influence of whole groups", _GROUP_HINT, _render(draw))
+        hint = _GROUP_HINT + " DFBETAS is in the model's own errors." * (feature is not None)
+        yield Picture("Influence of whole groups", hint, _render(draw))
     if has(subject.fit, HasCollinearity) and len(subject.own.terms) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
         yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
+
+
+def _added_hint(question: Question, term: int) -> str:
+    table = question.tested.table
+    if np.isnan(table.std_error[term]):
+        return _ADDED_HINT
+    ends = f"{number(table.lower[term], 3)} to {number(table.upper[term], 3)}"
+    return f"{_ADDED_HINT} Its 95% interval is {ends}, with {question.errors}."
 
 
 def _render(draw: Callable[..., Any]) -> str:

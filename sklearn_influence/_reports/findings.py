@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._checks.analysis import Analysis
 from .._linalg.parts import Whole
 from .._linalg.sampling import draw_sample
 from .._models.capabilities import HasLeastSquares, HasPenalty, HasRobustWeights, HasScale, has
+from .._models.interface import Condition
 from .._models.robust.methods import MMMethod
-from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
-from .._text.phrases import join, number
+from .._text.phrases import number
 from .collinear_findings import add_collinearity
-from .conclusions import add_conclusions, add_effects, is_computed
-from .draft import Draft, sentence
+from .comparisons import is_computed
+from .conclusions import add_conclusions
+from .draft import Draft, Finding, Stage, Topic
+from .effects import add_effects
+from .focus_findings import add_focus, answer
 from .group_findings import add_groups
-from .model_findings import add_assumptions
+from .model_findings import add_assumptions, add_near_separation
 from .pocket_findings import add_pockets
+from .question import Question
 from .row_findings import RowFindings
+from .verdict import next_steps, verdict
 
 _ORDER = (
     "Table",
+    "Fit",
+    "Focus",
     "Effects",
     "Records",
     "Pockets",
@@ -34,59 +39,86 @@ _ORDER = (
     "Groups",
     "Collinearity",
     "Assumptions",
+    "Penalty",
 )
-_TRIED_RANK = 60
-_COMPUTED = (
-    "y seems to be computed from X: the residuals are so small that they may be its rounding, so "
-    "no row is judged by them. Check that no feature gives y away."
+_TRIED_RANK, _TRIED_ROWS = 60, 500
+_COMPUTED = Condition(
+    "The response y seems to be computed from X.",
+    "The residuals are so small that they may be its rounding, so no row is judged by them.",
+    "Check that no feature gives y away.",
 )
-_NEARLY_COLLAPSED = (
-    "Most rows lie on one plane to within rounding, so y may be computed from X there. Rows are "
-    "judged by least squares."
+_NEARLY_COLLAPSED = Condition(
+    "Most rows lie on one plane to within rounding, so y may be computed from X there.",
+    "Rows are judged by least squares.",
 )
 
 
 class Findings:
-    def __init__(self, d: Diagnostics, groups: Any = None) -> None:
-        own = Inspection(d)
-        self.heading, fit = _heading(own), own.fit
-        verdict = [condition.text for condition in fit.conditions(list(d.term_names))]
-        view, penalised = own.judge, has(fit, HasPenalty)
+    def __init__(self, question: Question) -> None:
+        own = question.view
+        self.heading, fit, penalised = _heading(own), own.fit, has(own.fit, HasPenalty)
+        view, conditions = own.judge, fit.conditions(_names_in_conditions(own))
         has_noise = not fit.has_zero_residuals and (
             penalised or (fit.df > 1 and not np.isnan(fit.unit_errors).all())
         )
         if has_noise and is_computed(view.analysis) and view.is_robust:
             view = own.of(own.analysis.least_squares)
-            verdict += [] if is_computed(view.analysis) else [_NEARLY_COLLAPSED]
+            conditions += [] if is_computed(view.analysis) else [_NEARLY_COLLAPSED]
         if has_noise and is_computed(view.analysis):
-            verdict, has_noise = [*verdict, _COMPUTED], False
-        draft = Draft(view, verdict)
+            conditions, has_noise = [*conditions, _COMPUTED], False
+        draft = Draft(question if view is own else question.of(view))
         for note in own.notes:
             draft.add("Table", note)
+        for condition in conditions:
+            draft.find(Stage.FIT, condition.finding)
+            draft.advise(Topic.FIT, condition.mend)
+            draft.add(
+                "Fit", *filter(None, [condition.finding * (len(conditions) > 1), condition.effect])
+            )
         rows = RowFindings(draft, has_noise)
-        if has_noise:
-            add_pockets(draft, rows)
-            add_effects(draft)
-            add_conclusions(draft, rows)
-            if view is not own and "Conclusions" in draft.sections:
-                draft.add("Conclusions", "this is by least squares")
-            add_assumptions(draft, rows)
-        if groups is not None and has_noise:
-            add_groups(draft, groups)
+        answered = _judge_model(draft, rows) if has_noise else None
+        if view is not own and "Conclusions" in draft.sections:
+            draft.add("Conclusions", "this is by least squares")
         if penalised:
             _add_penalty(draft)
         else:  # a penalty is the mend for it
             add_collinearity(draft)
         if not has_noise:  # a fit without residuals seems to need no feature
-            draft.advice.clear()
-        if has_noise and view is own:
+            draft.advice.pop(Topic.DESIGN, None)
+        elif view is own:
             _advise_on_fitting(draft, rows)
-        self.clean = not draft.verdict
-        self.verdict = draft.verdict or [_all_clear(draft.reservations, "outlier" in rows.ranked)]
-        draft.add("Try next", *(draft.advice or ["look at the plots"]))
-        titles = [title for title in _ORDER if title in draft.sections]
-        self.sections = {title: draft.sections[title] for title in [*titles, *draft.sections]}
-        self.sections["Try next"] = self.sections.pop("Try next")
+        self.clean, self.curved = not draft.findings, draft.curved
+        self.verdict = verdict(draft, answered)
+        self.sections = {
+            title: draft.sections[title] for title in _ORDER if any(draft.sections.get(title, ()))
+        }
+        self.steps = next_steps(draft)
+
+
+def _judge_model(draft: Draft, rows: RowFindings) -> Finding | None:
+    """Each step needs the findings of those before it. Returns the answer to a focus."""
+    add_near_separation(draft)
+    add_assumptions(draft, rows)
+    add_pockets(draft, rows)
+    rows.conclude()
+    add_conclusions(draft, rows)
+    group_changes = add_groups(draft)
+    if draft.question.named:
+        return add_focus(draft, group_changes)
+    if draft.view.has_tests:
+        add_effects(draft)
+    return None if draft.question.covariance.kind == "model" else answer(draft, {})
+
+
+def _names_in_conditions(view: Inspection) -> list[str]:
+    """A category that has no estimate at all, as when its first level separates, goes as one."""
+    names = np.array(view.diagnostics.term_names, dtype=object)
+    if view.has_tests:
+        estimated = view.owners[~np.isnan(view.fit.unit_errors)]
+        several = [name for name, at in view.terms.items() if len(at) > 1]
+        whole = np.isin(view.owners, list(set(several) - set(estimated)))
+        names[whole] = view.owners[whole]
+    return list(names)
 
 
 def _heading(view: Inspection) -> str:
@@ -121,13 +153,8 @@ def _add_penalty(draft: Draft) -> None:
         draft.add(
             "Penalty", f"the leave-one-out {loss} is {left_out}, and that in training {training}"
         )
-    draft.advise("see which rows hurt the loss on validation rows, with loss_influence")
-
-
-def _all_clear(reservations: list[str], tested: bool) -> str:
-    rows = "no row is an outlier or dominates the fit" if tested else "no row dominates the fit"
-    return sentence(
-        f"{rows}; {join(reservations)}" if reservations else f"nothing stands out: {rows}"
+    draft.advise(
+        Topic.REPORTING, "see which rows hurt the loss on validation rows, with loss_influence"
     )
 
 
@@ -135,7 +162,9 @@ def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     analysis = draft.view.analysis
     fit = analysis.fit
     if rows.misfit and "wrong" in rows.ranked and draft.view.is_linear:
-        draft.advise("if you filter, use criterion='gross_error', which spares sound rows")
+        draft.advise(
+            Topic.DESIGN, "if you filter, use criterion='gross_error', which spares sound rows"
+        )
     # MM rejects the bends of a curve.
     linear = has(fit, HasLeastSquares) and not (
         has(fit, HasRobustWeights) and fit.resistant_coef is not None
@@ -144,17 +173,18 @@ def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     if (
         linear
         and pulled
-        and not (rows.misfit or "curvature" in draft.faults)
+        and not (rows.misfit or "curve" in draft.faults or Topic.METHOD in draft.advice)
+        and draft.question.covariance.kind == "model"
         and _suits_mm(analysis)
     ):
         what = "robustly" if draft.view.layout.is_local else "a sample"
-        draft.advise(f"fit {what} with method='mm', which wrong records cannot pull")
+        draft.advise(Topic.METHOD, f"fit {what} with method='mm', which wrong records cannot pull")
 
 
 def _suits_mm(analysis: Analysis) -> bool:
     """Its scale collapses when half of the rows lie on a plane. A narrow fit is cheap to try."""
     if analysis.fit.factor.rank > _TRIED_RANK or not analysis.has_design:
         return bool(np.mean(analysis.usual_response == 0) < 0.4)
-    sample = Whole(draw_sample(analysis.data, analysis.fit.factor.n, 2000))
+    sample = Whole(draw_sample(analysis.data, analysis.fit.factor.n, _TRIED_ROWS))
     trial = Analysis.of(sample, MMMethod(1.345, None, "one_step", 100, 1e-4, 0))
     return has(trial.fit, HasScale) and trial.fit.scale > 0 and not is_computed(trial)

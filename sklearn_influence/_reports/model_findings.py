@@ -1,65 +1,167 @@
-"""The findings about the model's assumptions, the largest effect first."""
+"""The findings about the model's assumptions, the largest effect first, each with its remedy."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._checks.departures import find_departures
-from .._checks.sandwich import Covariance
+from .._checks.analysis import Analysis
+from .._checks.curvature import Curves, find_curves, gain_from
+from .._checks.departures import find_departures, serial_correlation
+from .._checks.near_separation import find_near_separation
 from .._checks.worst_rows import count_rows
-from .._models.capabilities import HasOwnChecks, HasRecords, HasSandwich, has
-from .._text.phrases import counted, join
-from .conclusions import compare_errors
-from .draft import Draft
+from .._linalg.sampling import drawn
+from .._models.capabilities import Departure, HasOwnChecks, has
+from .._models.interface import Fit
+from .._models.row_measures import ScaledMeasures
+from .._text.phrases import counted, join, number
+from .draft import Draft, Stage, Topic
+from .remedies import add_remedies, is_allowed_for
 from .row_findings import RowFindings
 
 # Five tests at this level raise a false alarm on at most 1% of clean data.
 _LEVEL = 0.002
 _SECTION = "Assumptions"
+# Any fault worth acting on shows in so many rows. They are drawn in runs, to keep neighbours.
+_ENOUGH_ROWS, _RUN = 50_000, 100
+_TESTED = {"order": "row order", "shape": "normality", "zeros": "zeros", "curve": "curvature"}
+
+
+def add_near_separation(draft: Draft) -> None:
+    view, sample = draft.view, draft.question.sample
+    if sample is None or not view.has_tests or _is_separated(view.fit):
+        return
+    if found := find_near_separation(view.analysis, view.fit, sample):
+        name = draft.columns(np.array([found.feature + draft.question.first]))
+        brief = f"{name} nearly decides y"
+        edges = " or ".join(map(str, found.edges))
+        clause = f"{found.n_rows:,} probabilities are within {found.within:g} of {edges}"
+        draft.add(
+            "Fit",
+            f"the data are nearly separated by {name}: {clause}",
+            "its estimate and p-value mean little",
+        )
+        draft.find(Stage.MODEL, f"the column {brief}: {clause}", f"the column {brief}")
+        draft.faults.append("separation")
+        step = f"check that {name} does not give y away; if it must stay, fit a penalised model"
+        draft.advise(Topic.FIT, step)
+
+
+def _is_separated(fit: Fit) -> bool:
+    return any(c.about_refit for c in fit.conditions([""] * len(fit.estimates)))
 
 
 def add_assumptions(draft: Draft, rows: RowFindings) -> None:
-    view, distributed = draft.view, "the tests cannot run distributed"
-    if not view.has_tests:
+    view = draft.view
+    reasons = [
+        draft.lacks_design,
+        "the tests need a fit without a penalty" * (not view.has_tests),
+        "the tests cannot run distributed" * (not view.layout.is_local),
+    ]
+    if draft.skip(_SECTION, next(filter(None, reasons), None)):
         return
-    if draft.skip(_SECTION, draft.lacks_design or (None if view.layout.is_local else distributed)):
-        return
-    # A few bad rows fail every test. Many are themselves what the tests should describe.
-    mask = rows.mask("wrong") if rows.misfit else rows.mask("wrong", "outlier")
-    count, analysis = count_rows(view.analysis.data, mask), view.analysis
-    if count >= view.fit.df - 1:
-        draft.skip(_SECTION, "too few rows")
-        return
-    if not has(view.fit, HasRecords):  # yes/no rows cannot be extreme enough to fail a test
-        count = 0
-    if count or view.is_robust:
-        try:
-            analysis = analysis.least_squares.without(mask)
-        except ValueError:  # y is left without variation
-            count = 0
+    analysis, scope = _rows_to_test(draft, rows)
     fit, measures = analysis.fit, analysis.scaled("summary()").gather("summary()")
+    if draft.skip(
+        _SECTION,
+        f"{scope}no residuals are left to test"
+        * bool(fit.df < 2 or measures.fit.has_zero_residuals),
+    ):
+        return
+    single = np.array([at[0] for at in view.terms.values() if len(at) == 1], dtype=np.intp)
+    curves = find_curves(measures, single)
     tested = (
         fit.departures(measures)
         if has(fit, HasOwnChecks)
-        else find_departures(measures, view.features, _LEVEL)
+        else find_departures(measures, view.features, _LEVEL, curves)
     )
+    tested = _with_curves(draft, measures, tested + serial_correlation(measures), curves)
     tested = [departure for departure in tested if not np.isnan(departure.p_value)]
     failed = sorted((d for d in tested if d.p_value < _LEVEL), key=lambda d: -d.weight)
-    serious, slight = [d for d in failed if d.weight >= 1], [d for d in failed if d.weight < 1]
-    scope = f"without the {counted(count, 'worst row').removeprefix('1 ')}, " * bool(count)
-    if not tested:
-        draft.skip(_SECTION, f"{scope}no test applies")
-    elif not failed:
-        draft.add(_SECTION, f"{scope}no test rejects at level {_LEVEL}")
+    if draft.skip(_SECTION, f"{scope}no test applies" * (not tested)):
+        return
+    allowed = [d for d in failed if d.weight >= 1 and is_allowed_for(draft, d)]
+    serious = [d for d in failed if d.weight >= 1 and d not in allowed]
+    slight = [d for d in failed if d.weight < 1]
+    by = "the robust fit" if view.is_robust else f"the {draft.question.errors}"
+    kinds = join([_TESTED.get(kind, kind) for kind in dict.fromkeys(d.kind for d in tested)])
+    clauses = [_detailed(serious)] * bool(serious)
+    clauses += [f"allowed for by {by}: {_detailed(allowed)}"] * bool(allowed)
+    names = ", ".join(d.name for d in slight) if clauses else _detailed(slight)
+    clauses += [f"real but slight: {names}"] * bool(slight)
+    first, *others = clauses or [f"no test rejects at level {_LEVEL} ({kinds})"]
+    draft.add(_SECTION, scope + first, *others)
+    draft.reservations += ["the faults of the model are slight"] * bool(slight)
+    draft.passed += ["no test finds a fault"] * (not failed)
     if serious:
-        draft.add(_SECTION, scope + ", ".join(f"{d.name} ({d.detail})" for d in serious))
-        draft.faults = [d.name for d in serious]
-        draft.find(f"the residuals show {join(draft.faults)}")
-    if slight:
-        names = ", ".join(f"{d.name} ({d.detail})" if not serious else d.name for d in slight)
-        draft.add(_SECTION, f"{'' if serious else scope}real but slight: {names}")
-        draft.reservations.append("the faults of the model are slight")
-    if any(d.name == "uneven variance" for d in failed) and has(view.fit, HasSandwich):
-        compare_errors(draft, _SECTION, "hc3", Covariance("hc3").errors(view.analysis))
-    for departure in serious:
-        draft.advise(departure.advice)
+        _find(draft, rows, serious)
+    add_remedies(draft, _SECTION, serious, slight)
+
+
+def _detailed(departures: list[Departure]) -> str:
+    return ", ".join(f"{d.name} ({d.detail})" for d in departures)
+
+
+def _find(draft: Draft, rows: RowFindings, serious: list[Departure]) -> None:
+    draft.faults += [d.kind for d in serious]
+    first, *others = (d.name for d in serious)
+    start = "the model does not fit: " * rows.misfit + "the residuals show "
+    clause = start + join([f"{first} ({serious[0].detail})", *others])
+    clause += f", and so {rows.count('outlier'):,} rows fail the outlier test" * rows.misfit
+    # The shape of the residuals may be no more than the few outliers, which then come first.
+    if rows.misfit or not rows.count("sound") or {d.kind for d in serious} != {"shape"}:
+        draft.find(Stage.MODEL, clause, start + join([first, *others]))
+
+
+def _rows_to_test(draft: Draft, rows: RowFindings) -> tuple[Analysis, str]:
+    """A fit without the records that look wrong, and words for its rows."""
+    analysis, n = draft.view.analysis, draft.view.fit.factor.n
+    mask = rows.mask(*["wrong"] * (not rows.another_group))
+    count = count_rows(analysis.data, mask)
+    scope = f"without the {counted(count, 'wrong record').removeprefix('1 ')}, " * bool(count)
+    # A y that is mostly one value needs more rows.
+    varying = np.clip(2 * np.mean(analysis.usual_response != 0), 1e-6, 1.0)
+    if (rate := _ENOUGH_ROWS / varying / n) < 0.5:
+        mask = mask.map(lambda gone: gone | ~drawn(np.arange(len(gone)) // _RUN, rate))
+        scope += f"in a sample of {rate:.1%} of the rows, "
+    if not (scope or draft.view.is_robust):
+        return analysis, ""
+    try:
+        return analysis.least_squares.without(mask), scope
+    except ValueError:  # y is left without variation
+        return analysis.least_squares, ""
+
+
+def _with_curves(
+    draft: Draft, measures: ScaledMeasures, tested: list[Departure], curves: Curves
+) -> list[Departure]:
+    """A feature that bends says more than the test of the fitted values, and takes its place."""
+    general = next((d for d in tested if d.kind == "curve"), None)
+    others = [d for d in tested if d is not general]
+    real = curves.p_values * len(curves.features) < _LEVEL
+    chosen = curves.serious if curves.serious.any() else real
+    overall = general is not None and general.p_value < _LEVEL and general.weight >= 1
+    if not chosen.any() or (overall and not curves.serious.any()):
+        if general is None or general.advice:
+            return tested
+        step = "add a variable or an interaction: no square mends the curvature"
+        return [general._replace(advice=step), *others]
+    terms, k = curves.features[chosen] + draft.question.first, int(chosen.argmax())
+    name, gain, deviance = draft.names(terms[:1]), curves.gains[k], measures.fit.deviance
+    square = "its square" if len(terms) == 1 else f"the square of {name}"
+    if draft.view.is_linear:
+        detail = f"{square} would explain {gain / deviance:.0%} of the residual variance"
+    else:
+        before, after = (
+            f"{v:,.0f}" if v >= 100 else number(v, 3) for v in (deviance, deviance - gain)
+        )
+        detail = f"{square} takes the deviance from {before} to {after}"
+    advice = general.advice if general and draft.view.is_linear else None
+    if curves.serious.any():
+        draft.curved, x = terms.tolist(), measures.rows.feature(curves.features[k])
+        curve = "log" if x.min() > 0 and gain_from(measures, np.log(x)) > 1.1 * gain else "square"
+        advice = advice or f"add a variable for the {curve} of {name}, or a spline"
+    name = f"curvature in {draft.names(terms, 2)}"
+    return [
+        Departure(name, "curve", curves.p_values[k], curves.weights[k], detail, advice),
+        *others,
+    ]

@@ -12,18 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.arrays import Ints, largest, leaders
-from .._models.capabilities import HasCollinearity, HasTests, has
-from .._models.inference import test_df
+from .._checks.single_deletions import changes_to_term
+from .._linalg.arrays import Floats, Ints, largest, leaders, quiet
+from .._linalg.parts import Whole
+from .._models.capabilities import HasCollinearity, has
 from .._results.diagnostics import Diagnostics
-from .._results.inspection import Inspection
-from .._text.phrases import number, row_names
+from .._text.phrases import number, row_names, short_label
+from .effects import step_of
 from .figures import pictures
 from .findings import Findings
+from .question import Question
 from .record_table import suspect_records
 
 _WORST_ROWS = 50
-_MOST_TERMS = 500
+_MOST_TERMS, _MOST_PULLS = 500, 4
 
 
 class Page(str):
@@ -33,17 +35,17 @@ class Page(str):
         return f"<HTML report: a str of {len(self):,} characters>"
 
 
-def to_html(d: Diagnostics, path: str | os.PathLike[str] | None, groups: Any = None) -> str:
-    Inspection(d).layout.local("to_html()")
+def to_html(question: Question, path: str | os.PathLike[str] | None) -> str:
+    question.view.layout.local("to_html()")
     if path is not None and not Path(path).parent.is_dir():
         raise FileNotFoundError(
             f"The folder {str(Path(path).parent)!r} does not exist. Create it first."
         )
-    findings = Findings(d, groups)
+    findings = Findings(question)
     figures = "".join(
         f'<figure><img src="{p.uri}" alt="{escape(p.title)}"><figcaption>{escape(p.hint)}'
         "</figcaption></figure>"
-        for p in pictures(d, groups)
+        for p in pictures(question, findings.curved)
     )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
@@ -52,9 +54,9 @@ def to_html(d: Diagnostics, path: str | os.PathLike[str] | None, groups: Any = N
         verdict="".join(f"<p>{escape(sentence)}</p>" for sentence in findings.verdict),
         sections=_sections(findings),
         figures=figures,
-        records=suspect_records(d),
-        rows=_worst_rows(d),
-        coefficients=_coefficients(d),
+        records=suspect_records(question.view.diagnostics),
+        rows=_worst_rows(question),
+        coefficients=_coefficients(question),
     )
     if path is not None:
         Path(path).write_text(page, encoding="utf-8")
@@ -62,7 +64,7 @@ def to_html(d: Diagnostics, path: str | os.PathLike[str] | None, groups: Any = N
 
 
 def compact(d: Diagnostics) -> str:
-    findings = Findings(d)
+    findings = Findings(Question(d))
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em">'
         f"<p><b>{escape(' '.join(findings.verdict))}</b></p>{_sections(findings)}"
@@ -71,22 +73,28 @@ def compact(d: Diagnostics) -> str:
 
 
 def _sections(findings: Findings) -> str:
-    items = (f"<dt>{escape(k)}</dt><dd>{escape(v)}</dd>" for k, v in findings.sections.items())
-    return f"<dl>{''.join(items)}</dl>"
+    texts = {title: "<br>".join(map(escape, lines)) for title, lines in findings.sections.items()}
+    texts["Try next"] = f"<ol>{''.join(f'<li>{escape(step)}</li>' for step in findings.steps)}</ol>"
+    return (
+        f"<dl>{''.join(f'<dt>{title}</dt><dd>{text}</dd>' for title, text in texts.items())}</dl>"
+    )
 
 
-def _worst_rows(d: Diagnostics) -> str:
-    view, wrong = Inspection(d), None
+def _worst_rows(question: Question) -> str:
+    view, d, wrong = question.view, question.view.diagnostics, None
     judge, is_robust = view.judge.diagnostics, view.is_robust
     t, cook = judge.studentized_residuals, judge.cooks_distance
-    rankings = [cook, np.abs(t), d.leverage]
+    moves = _moves(question)
+    rankings = [*map(np.abs, moves.values()), cook, np.abs(t), d.leverage]
     if view.analysis.can_judge_records:
         wrong = np.abs(view.layout.publish(view.analysis.gross_distances))
         rankings.append(np.where(d.flag("gross_error"), wrong, np.nan))
     rows = np.array(leaders(rankings, _WORST_ROWS))
-    rows = rows[np.argsort(-np.abs(t[rows]) if is_robust else -cook[rows], kind="stable")]
+    key = rankings[0] if moves or not is_robust else np.abs(t)
+    rows = rows[np.argsort(-key[rows], kind="stable")]
     columns = {
         "Row": d.row_labels,
+        **moves,
         "Cook's distance": cook,
         "Studentized residual": t,
         "Leverage": d.leverage,
@@ -98,37 +106,71 @@ def _worst_rows(d: Diagnostics) -> str:
     if wrong is not None:
         columns["Looks wrong"] = d.flag("gross_error")
     note = f"{len(rows)} of {len(t):,} rows: the leaders in influence, residual and leverage."
+    if moves:
+        unit = f", in {question.errors}" * view.has_tests
+        note += f" A pull is what the row adds to that coefficient{unit}."
     return _table("rows", columns, rows, note)
 
 
-def _coefficients(d: Diagnostics) -> str:
-    table, fit = d.coefficients(), Inspection(d).fit
-    columns, tested = {"Term": table.term, "Estimate": table.estimate}, has(fit, HasTests)
+@quiet
+def _moves(question: Question) -> dict[str, Floats]:
+    """DFBETA for the first few terms that were named, in their standard errors."""
+    view, errors = question.view, question.tested.table.std_error
+    errors = errors if view.has_tests else np.ones(len(errors))
+    terms = [j for j in question.shown if view.fit.estimable[j] and errors[j] > 0][:_MOST_PULLS]
+    return {
+        f"Pull on {short_label(view.diagnostics.term_names[j])}": view.layout.publish(
+            Whole(changes_to_term(view.analysis, j) / errors[j])
+        )
+        for j in terms * view.analysis.has_design
+    }
+
+
+def _coefficients(question: Question) -> str:
+    view, table = question.view, question.tested.table
+    d, fit, tested = view.diagnostics, view.fit, view.has_tests
+    columns = {"Term": d.term_names, "Estimate": table.estimate}
     if tested:
         columns |= {
             "Std. error": table.std_error,
-            "t" if test_df(fit) < np.inf else "z": table.t_value,
+            "t" if question.tested.claims.df < np.inf else "z": table.t_value,
             "p": table.p_value,
             "Lower 95%": table.lower,
             "Upper 95%": table.upper,
         }
     if has(fit, HasCollinearity):
         columns["VIF"] = np.r_[[np.nan] * fit.factor.intercept, d.vif]
+    strengths = np.nan_to_num(np.abs(table.t_value if tested else table.estimate))
+    leading = question.focus | (np.arange(len(strengths)) < question.first * (not question.named))
+    listed = [
+        np.sort(largest(np.where(part, strengths, np.nan), _MOST_TERMS))
+        for part in (leading, ~leading)
+    ]
     if fit.method.ratio:
-        slopes = np.arange(len(table)) >= fit.factor.intercept
+        steps = np.full(len(strengths), np.nan)
+        for j in np.setdiff1d(np.concatenate(listed), range(question.first)):
+            steps[j] = np.nan if tested and np.isnan(fit.unit_errors[j]) else step_of(question, j)
         with np.errstate(over="ignore"):
-            ratios = np.exp(table.estimate)
-        columns[fit.method.ratio.capitalize()] = np.where(
-            slopes & ~(np.isnan(table.std_error) & tested), ratios, np.nan
-        )
-    shown = np.sort(
-        largest(np.nan_to_num(np.abs(table.t_value if tested else table.estimate)), _MOST_TERMS)
+            columns |= {fit.method.ratio.capitalize(): np.exp(steps * table.estimate), "per": steps}
+
+    def part(name: str, shown: Ints, total: int, note: str) -> str:
+        if len(shown) < total:
+            size = "|t|" if tested else "size"
+            note += f" The {len(shown)} of {total:,} terms with the largest {size}."
+        return _table(name, columns, shown, note)
+
+    kind = f"Tests and intervals use {question.errors}. " * tested
+    kind += f"The event is {short_label(view.event)}. " * bool(view.event)
+    found = part(
+        "coefficients",
+        listed[0],
+        np.count_nonzero(leading),
+        f"{kind}A dash marks a value that does not exist.",
     )
-    note = "A dash marks a value that does not exist, as for an aliased term."
-    if len(shown) < len(table):
-        size = "|t|" if tested else "size"
-        note = f"The {len(shown)} of {len(table):,} terms with the largest {size}. {note}"
-    return _table("coefficients", columns, shown, note)
+    if leading.all():
+        return found
+    controls = part("controls", listed[1], int(np.sum(~leading)), kind.strip())
+    return f"{found}<details><summary>Controls</summary>{controls}</details>"
 
 
 def _table(name: str, columns: Mapping[str, Any], rows: Ints, note: str) -> str:

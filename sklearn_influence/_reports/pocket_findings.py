@@ -7,7 +7,7 @@ import numpy as np
 from .._checks.gross_errors.pockets import Pocket, Range, describe_pockets
 from .._checks.worst_rows import count_rows
 from .._text.phrases import counted, join, quoted, short_label
-from .draft import Draft
+from .draft import Draft, Stage, Topic
 from .row_findings import RowFindings
 
 _SECTION = "Pockets"
@@ -41,10 +41,9 @@ def add_pockets(draft: Draft, rows: RowFindings) -> None:
     most = "" if first.share > 0.9 else "most " if first.share > 0.5 else "many "
     names = join([_name(draft, one) for one in first.ranges])
     term = "an interaction of" if len(first.ranges) > 1 else "a term or a curve for"
-    draft.find(
-        f"the model misses {count:,} sound rows, {most}with {_shared(draft, first)}",
-        f"keep the rows that the model misses, and try {term} {names}",
-    )
+    clause = f"the model misses {count:,} sound rows"
+    draft.find(Stage.MODEL, f"{clause}, {most}with {_shared(draft, first)}", clause)
+    draft.advise(Topic.FORM, f"keep the rows that the model misses, and try {term} {names}")
 
 
 def _name(draft: Draft, one: Range) -> str:

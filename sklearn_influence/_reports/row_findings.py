@@ -8,7 +8,6 @@ a dominant Cook's distance.
 from __future__ import annotations
 
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,22 @@ from .._checks.worst_rows import Check, rank_rows
 from .._linalg.arrays import Mask
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, count_true, zip_all
+from .._models.capabilities import HasRecords, has
 from .._text.phrases import counted, join, name_rows, number, quoted
 from .cell_findings import CellFindings
-from .draft import Draft
+from .draft import Draft, Stage, Topic, size_text
 
 _NAMED = 3
 # Beyond this share of the rows, even records that look wrong are more likely a population.
 _POPULATION = 0.25
-_CHECK = "check the records of the rows named; a flag is no reason to delete"
+_CHECK = "check the records named; a flag is no reason to delete"
 _LOOK_UP = "look up the rows that look wrong, and keep the others"
+_TRAITS = {
+    "outlier": ("is an outlier", "are outliers"),
+    "extreme": ("is extreme in X", "are extreme in X"),
+    "dominant": ("dominates the fit", "dominate the fit"),
+}
+_USUAL_T = 2.0
 
 
 class RowFindings:
@@ -37,13 +43,58 @@ class RowFindings:
         ids = np.unique(np.concatenate([ranking.ids for ranking in self.ranked.values()]))
         self._names = dict(zip(ids, map(quoted, draft.view.layout.names_at(ids)), strict=True))
         n, wrong = self.analysis.fit.factor.n, self.count("wrong")
-        self.misfit = self.count("sound") >= max(4, 0.005 * n) or wrong > max(_POPULATION * n, 3)
+        self.another_group = wrong > max(_POPULATION * n, 3)
+        sound = self.count("sound" if "sound" in self.ranked else "outlier")
+        self.misfit = self.another_group or sound >= max(4, 0.005 * n)
         if has_noise:
             self._outliers()
-        self._leverage(has_noise)
+        self._leverage()
         if has_noise:
             self._influence()
             self._records()
+
+    def conclude(self) -> None:
+        """The findings about rows that stand out, once the faults that may cause them are known."""
+        draft, n = self.draft, self.analysis.fit.factor.n
+        if self._may_be_counts():
+            clause = "each row is read as one outcome in all of its trials, so rows stand out"
+            draft.add("Fit", f"sample_weight looks like counts of separate cases, but {clause}")
+            draft.find(Stage.FIT, f"sample_weight looks like counts of cases, but {clause}")
+            draft.advise(Topic.FIT, "if the weights count cases, set weight_type='frequency'")
+            return
+        if self.misfit and not draft.faults and self.count("outlier"):
+            share = f"{self.count('outlier'):,} of the {n:,} rows"
+            draft.find(Stage.MODEL, f"the model does not fit {share}, which fail the outlier test")
+        by_rows: dict[str, list[tuple[str, str]]] = {}
+        for name, verbs in _TRAITS.items():
+            if (count := self.count(name)) and not (name == "outlier" and self.misfit):
+                rows = self.name(self.ranked[name].ids, count)
+                by_rows.setdefault(rows, []).append((verbs[count > 1], self._rule(name)))
+        for rows, said in by_rows.items():
+            clause = join([f"{verb} ({rule})" for verb, rule in said])
+            draft.find(Stage.ROWS, f"{rows} {clause}", f"{rows} {join([verb for verb, _ in said])}")
+        cleared = "wrong" in self.ranked and not (self.count("dominant") or self.count("extreme"))
+        if by_rows and not (self.misfit or cleared or set(draft.faults) - {"shape"}):
+            draft.advise(Topic.RECORDS, _CHECK)
+
+    def suspects(self) -> tuple[Parts[Mask], list[int]]:
+        """The rows to try the conclusions without, and the worst of them.
+
+        Where the model does not fit, those that stand out are no more suspect than the others.
+        """
+        names = ["wrong"] * (not self.another_group)
+        names += ["outlier", "dominant"] * (not (self.misfit or self._may_be_counts()))
+        ids = (self.ranked[name].ids[: self.count(name)] for name in names if self.count(name))
+        return self.mask(*names), list(dict.fromkeys(i for some in ids for i in some))
+
+    def _may_be_counts(self) -> bool:
+        """Whether a yes/no response has whole weights, which make its rows stand out."""
+        rows = self.analysis.data.at_hand()
+        if rows is None or has(self.analysis.fit, HasRecords) or not self.count("outlier"):
+            return False
+        weights = rows.weights
+        whole = np.allclose(weights, weights.round()) and weights.max() > 1.5
+        return bool(whole and len(np.unique(weights.round())) > 2)
 
     def count(self, name: str) -> int:
         return self.ranked[name].count if name in self.ranked else 0
@@ -67,39 +118,41 @@ class RowFindings:
             return Check(cutoffs.scores(analysis, criterion, limit), limit, rule)
 
         extreme = check("leverage", max(0.5, cutoffs.cutoff(analysis, "leverage", "3p/n")))
-        checks = {"leverage": check("leverage"), "extreme": self._without_rare_levels(extreme)}
+        checks = {"leverage": check("leverage"), "extreme": self._far_in_x(extreme)}
         if not has_noise:
             return checks
         # With under ten rows per coefficient, clean data often reach a Cook's distance of 0.5.
         roomy = fit.factor.n >= 10 * fit.rank
         checks["cook"] = check("cooks_distance")
         checks["dominant"] = check("cooks_distance", 0.5 if roomy else "f_median")
+        checks["residual"] = Check(analysis.outlier_statistics.t.map(np.abs), np.inf)
+        missed = Check(checks["residual"].scores, _USUAL_T).mask
+        if not self.draft.view.is_linear:  # a large mean gives leverage to a row that fits well
+            checks["dominant"] = checks["dominant"].among(missed)
         if self.draft.view.has_tests:
             checks["outlier"] = check("outlier_test")
-        checks["residual"] = Check(analysis.outlier_statistics.t.map(np.abs), np.inf)
         if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
-            checks["spared"] = Check(
-                analysis.spared().map(lambda mask: np.where(mask, 1.0, 0.0)), 0.5
-            )
+            spared = Check(analysis.spared().map(lambda mask: np.where(mask, 1.0, 0.0)), 0.5)
+            # The rule's own line may miss a row that a GLM fits.
+            checks["spared"] = spared if self.draft.view.is_linear else spared.among(missed)
             if "outlier" in checks:
-                both = checks["outlier"].scores.zip(wrong.mask)
-                sound = both.map(lambda pair: np.where(pair[1], np.nan, pair[0]))
-                checks["sound"] = Check(sound, checks["outlier"].limit)
+                checks["sound"] = checks["outlier"].among(wrong.mask.map(np.logical_not))
         return checks
 
-    def _without_rare_levels(self, check: Check) -> Check:
-        """A row that is one of a category's only two has high leverage, but is not far out."""
+    def _far_in_x(self, check: Check) -> Check:
+        """Of high leverage, but not as one of a category's only two, or for a large mean."""
         analysis = self.analysis
-        rare = analysis.measures.map(attrgetter("pinned"))
-        if analysis.has_design and count_true(check.mask):
-            others = find_rare_rows(analysis.data, factorise(analysis.data))
-            if others is not None:
-                found = analysis.data.map(partial(are_rare, others=others))
-                rare = rare.zip(found).map(lambda pair: pair[0] | pair[1])
-        return check._replace(
-            scores=check.scores.zip(rare).map(lambda x: np.where(x[1], np.nan, x[0]))
-        )
+        check = check.among(analysis.scaled("summary()").map(lambda measures: ~measures.pinned))
+        if not (analysis.has_design and count_true(check.mask)):
+            return check
+        design = factorise(analysis.data)
+        if not self.draft.view.is_linear:
+            check = check.among(Check(analysis.data.map(design.leverage), check.limit).mask)
+        if (others := find_rare_rows(analysis.data, design)) is not None:
+            rare = analysis.data.map(partial(are_rare, others=others))
+            check = check.among(rare.map(np.logical_not))
+        return check
 
     def _outliers(self) -> None:
         draft = self.draft
@@ -113,32 +166,31 @@ class RowFindings:
         if not found.count:
             draft.add("Outliers", f"none ({rule})", f"worst: {self._worst('residual', 1)}")
             return
-        draft.add("Outliers", f"{found.count:,} ({rule})", f"worst: {self._worst('outlier')}")
-        if self.misfit:
-            share = f"{found.count:,} of the {self.analysis.fit.factor.n:,} rows"
-            draft.find(f"the model does not fit {share}, which fail the outlier test")
-        else:
-            self._find("outlier", "is an outlier", "are outliers", found.check.rule)
+        some = (
+            f"{self.name(found.ids, 1)} is an outlier" if found.count == 1 else f"{found.count:,}"
+        )
+        worst = f"worst: {self._worst('outlier')}"
+        draft.add(
+            "Outliers",
+            f"{some} ({rule})",
+            f"its |t| is {size_text(found.values[0])}" if found.count == 1 else worst,
+        )
 
-    def _leverage(self, notable: bool) -> None:
+    def _leverage(self) -> None:
         self.draft.add("Leverage", *self._rule_of_thumb("leverage", "leverage"))
         if pinned := len(self.draft.view.fit.pinned_ids):
             self.draft.add("Leverage", f"{pinned:,} with leverage 1 cannot be tested")
             self.draft.reservations.append(f"{counted(pinned, 'row')} cannot be tested")
-        if notable:
-            rule = f"leverage over {self._limit('extreme')}"
-            if self.draft.view.is_linear:
-                self._find("extreme", "is extreme in X", "are extreme in X", rule)
-            else:  # a large mean or exposure gives leverage too
-                self._find("extreme", "largely fits itself", "largely fit themselves", rule)
 
     def _influence(self) -> None:
-        rule = f"Cook's distance over {self._limit('dominant')}"
         if len(ids := self.analysis.separating_ids):
             rows = name_rows(self.draft.view.layout.labels_at(ids[:3]), len(ids), word="or")
-            self.draft.find(f"without {rows} the data are separated")
-        self._find("dominant", "dominates the fit", "dominate the fit", rule)
+            self.draft.find(Stage.MODEL, f"without {rows} the data are separated")
+            self.draft.add("Influence", f"without {rows} the data are separated")
         self.draft.add("Influence", *self._rule_of_thumb("cook", "Cook's distance"))
+        if count := self.count("dominant"):
+            verb = "dominates" if count == 1 else "dominate"
+            self.draft.add("Influence", f"{count:,} {verb} (over {self._limit('dominant')})")
 
     def _records(self) -> None:
         draft, wrong, sound = self.draft, self.count("wrong"), self.count("sound")
@@ -158,7 +210,7 @@ class RowFindings:
             cells.add_others()
         elif "wrong" in self.ranked:
             draft.add("Records", f"the cells are not checked, as {draft.lacks_design}")
-        if sound:
+        if sound and not self.misfit:
             subject = counted(sound, "outlier").removeprefix("1 ")
             other = "other " * (self.count("outlier") > sound)
             verb, them = ("does", "it") if sound == 1 else ("do", "them")
@@ -176,28 +228,32 @@ class RowFindings:
             f"worst: {self._worst('wrong')}"
         ]
         draft.add("Records", f"{wrong:,} {verb} wrong ({rule})", *worst)
-        if wrong > max(_POPULATION * self.analysis.fit.factor.n, 3):
-            draft.find(f"{wrong:,} records stand apart, so many that they may be another group")
+        if self.another_group:
+            clause = f"{wrong:,} records stand apart, so many that they may be another group"
+            draft.find(Stage.RECORDS, clause)
+            draft.advise(Topic.RECORDS, "look for what the rows of flag('gross_error') share")
             return
         ids = cells.flagged if cells else self.ranked["wrong"].ids[:wrong]
         names = list(map(quoted, draft.view.layout.names_at(ids[: _NAMED + 1])))
         plural = "s" * (wrong > 1)
-        clause = f"the record{plural} of row{plural} {join(names, wrong, _NAMED)} {verb} wrong"
+        clause = brief = (
+            f"the record{plural} of row{plural} {join(names, wrong, _NAMED)} {verb} wrong"
+        )
         if described:
             clause += f": {f'in row {described[0][0]}, ' * (wrong > 1)}{described[0][1]}"
-        draft.find(clause, _LOOK_UP if self.misfit else _CHECK)
+        draft.find(Stage.RECORDS, clause, brief)
+        draft.advise(Topic.RECORDS, _LOOK_UP if self.misfit else _CHECK)
 
-    def _find(self, name: str, singular: str, plural: str, rule: str) -> None:
-        if count := self.count(name):
-            rows = self.name(self.ranked[name].ids, count)
-            cleared = name == "outlier" and "wrong" in self.ranked
-            advice = None if self.misfit or cleared else _CHECK
-            self.draft.find(f"{rows} {singular if count == 1 else plural} ({rule})", advice)
+    def _rule(self, name: str) -> str:
+        if name == "outlier":
+            return self.ranked[name].check.rule
+        measure = "leverage" if name == "extreme" else "Cook's distance"
+        return f"{measure} over {self._limit(name)}"
 
     def _worst(self, name: str, count: int | None = None) -> str:
         found = self.ranked[name]
         shown = min(count or found.count or 1, _NAMED)
-        values = ("infinite" if np.isinf(v) else number(v, 3) for v in found.values)
+        values = map(size_text, found.values)
         pairs = zip(found.ids[:shown], values, strict=False)
         return ", ".join(f"row {self._names[i]} ({value})" for i, value in pairs) or "none"
 

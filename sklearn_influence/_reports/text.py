@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import textwrap
 
-from .._inputs.accepted import Vector
-from .._results.diagnostics import Diagnostics
 from .findings import Findings
+from .question import Question
 
 _WIDTH = 80
 _INDENT = 14
@@ -19,16 +18,18 @@ class Text(str):
         return str(self)
 
 
-def summary(d: Diagnostics, groups: Vector | None = None) -> str:
-    findings = Findings(d, groups)
-    lines = [*_wrap("Verdict", " ".join(findings.verdict)), ""]
-    for title, text in findings.sections.items():
-        lines += _wrap(title, text)
+def summary(question: Question) -> str:
+    findings = Findings(question)
+    lines = [*_wrap("Verdict", findings.verdict), ""]
+    for title, paragraphs in {**findings.sections, "Try next": findings.steps}.items():
+        lines += _wrap(title, paragraphs)
     return Text("\n".join([*lines, "", *textwrap.wrap(findings.heading, _WIDTH)]))
 
 
-def _wrap(title: str, text: str) -> list[str]:
-    first, rest = f"{title}:".ljust(_INDENT), " " * _INDENT
-    return textwrap.wrap(
-        text, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
-    )
+def _wrap(title: str, paragraphs: list[str]) -> list[str]:
+    lines = [
+        line
+        for text in paragraphs
+        for line in textwrap.wrap(text, _WIDTH - _INDENT, break_on_hyphens=False)
+    ]
+    return [(f"{title}:" * (not k)).ljust(_INDENT) + line for k, line in enumerate(lines)]

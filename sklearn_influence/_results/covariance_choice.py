@@ -11,6 +11,10 @@ from .._inputs.layout import Layout
 from .._text.arguments import check_choice, is_integer
 
 
+def is_two_way(groups: Native) -> bool:
+    return tuple(getattr(groups, "shape", ()))[1:] == (2,)
+
+
 def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | None) -> Covariance:
     check_choice("covariance", kind, COVARIANCES)
     if kind.startswith("cr") != (groups is not None):
@@ -30,7 +34,7 @@ def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | Non
         grouping = layout.grouping(labels)
         return Covariance(kind, grouping.codes, len(grouping.labels), layout.attach)
 
-    if getattr(groups, "shape", ())[1:] != (2,):
+    if not is_two_way(groups):
         return by(groups)
     if kind != "cr1":
         raise ValueError(f"Two columns of groups need covariance='cr1', not {kind!r}.")

@@ -420,18 +420,43 @@ class Diagnostics(Attributes):
         require(self._fit, HasTests, "check_assumptions")
         return table_contents.assumption_tests(self)
 
-    def summary(self, *, groups: Vector | None = None) -> str:
+    def summary(
+        self,
+        groups: Vector | None = None,
+        *,
+        focus: Feature | Iterable[Feature] | None = None,
+        covariance: str | None = None,
+    ) -> str:
         """One screen of text: the verdict, the findings behind it, and what to try next.
 
-        With `groups`, one label per row, it has a section on whole groups.
+        Parameters
+        ----------
+        groups : array-like of shape (n_samples,) or (n_samples, 2), optional
+            One label per row, or two. It adds a section on whole groups, and clusters the errors.
+        focus : str, int or a list of them, optional
+            The columns or terms that you care about. The others are controls, about which no
+            conclusion is drawn. By default only categories of eight levels or more are.
+        covariance : str, optional
+            The errors that all conclusions use, as in `coefficients`. By default `"model"`, or
+            with groups `"cr3"` (`"cr1"` for two columns) where the model has it.
         """
-        return _reports().summary(self, groups)
+        reports = _reports()
+        return reports.summary(reports.Question(self, groups, focus, covariance))
 
     def to_html(
-        self, path: str | os.PathLike[str] | None = None, *, groups: Vector | None = None
+        self,
+        path: str | os.PathLike[str] | None = None,
+        groups: Vector | None = None,
+        *,
+        focus: Feature | Iterable[Feature] | None = None,
+        covariance: str | None = None,
     ) -> str:
-        """A self-contained report with plots and tables, also written to `path` if given."""
-        return _reports().to_html(self, path, groups)
+        """A self-contained report with plots and tables, also written to `path` if given.
+
+        The other arguments are those of `summary`.
+        """
+        reports = _reports()
+        return reports.to_html(reports.Question(self, groups, focus, covariance), path)
 
     def _repr_html_(self) -> str | None:
         # Elsewhere that would start passes over the data which nobody asked for.

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._checks.analysis import Analysis
-from .._inputs.accepted import Feature
+from .._inputs.accepted import Feature, PerRow
+from .._linalg.arrays import lazy
 from .._models.capabilities import (
     HasCollinearity,
     HasRobustWeights,
@@ -44,6 +47,22 @@ class Inspection:
     @property
     def terms(self) -> dict[str, list[int]]:
         return {k: at for k, at in self.names.by_term(self.fit.factor.intercept).items() if at}
+
+    @lazy
+    def owners(self) -> PerRow:
+        """For each coefficient, the name of the column or formula term that it belongs to."""
+        names = np.array(self.diagnostics.term_names, dtype=object)
+        for name, at in self.terms.items():
+            names[np.add(at, self.fit.factor.intercept)] = name
+        return names
+
+    @property
+    def event(self) -> str | None:
+        """The class whose chance a classifier models, as `column=class`."""
+        classes, table = self.diagnostics._intake.classes, self.diagnostics._intake.cells
+        if classes is None:
+            return None
+        return f"{table.names[table.response[0]] if table and table.response else 'y'}={classes[1]}"
 
     def term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""

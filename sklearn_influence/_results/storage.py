@@ -113,7 +113,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
         correct_version_1(state)
     spare_nobody(state)
     if getattr(state["fit"], "outdated", False):
-        warn(OUTDATED)
+        warn(OUTDATED.text)
     vectors, layout = Vectors(state.pop("residuals"), state.pop("leverage")), state.pop("layout")
     analysis = Analysis(state.pop("fit"), state.pop("data"), vectors)
     intake = state.pop("intake", Intake())

@@ -13,6 +13,7 @@ from .._checks.cells.suspects import SUSPECT, CellJudge, Suspects
 from .._inputs.layout import Layout
 from .._linalg.arrays import Floats, lazy
 from .._linalg.parts import Parts
+from .._models.capabilities import HasSquares, has
 from .._text.phrases import counted
 from .table import PRINTED_ROWS, Table
 
@@ -40,7 +41,10 @@ class WrongCells:
                 "with keep_data=True."
             )
         self.analysis, self.layout, self.table = analysis, layout, table
-        self._judge = CellJudge.of(analysis.data, self._gross, analysis.fit.factor.n, table)
+        fit = analysis.fit
+        self._judge = CellJudge.of(
+            analysis.data, self._gross, fit.factor.n, table, has(fit, HasSquares)
+        )
 
     @lazy
     def usual(self) -> Suspects:

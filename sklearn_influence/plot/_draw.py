@@ -55,7 +55,9 @@ def draw(ax: Axes, panel: Panel) -> None:
     _draw_points(ax, panel, x, y, points, areas)
     for edge, marker in ((panel.y > 0, "^"), (panel.y < 0, "v")):
         if (chosen := infinite & edge).any():
-            ax.scatter(x[chosen], y[chosen], 45, MARKED, marker=marker, label="infinite", zorder=4)
+            style: dict[str, Any] = {"marker": marker, "label": panel.edge_label, "zorder": 4}
+            colours = np.where(panel.marked | (panel.edge_label == "infinite"), MARKED, BULK)
+            ax.scatter(x[chosen], y[chosen], 45, colours[chosen], **style)
     _draw_lines(ax, panel)
     _draw_legend(ax, panel, keys)
     rows = list(panel.labels)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._inputs.accepted import Feature
+from .._linalg.arrays import Floats
 from .._text.phrases import number
 from .._text.terms import one_or_several
 from ._display import Display
@@ -16,6 +17,7 @@ from ._subject import Subject
 from ._trend import trend
 
 _MOST_FEATURES = 6
+_CUT = 0.01  # of the weight, on each side
 
 
 class AddedVariableDisplay(Display):
@@ -37,7 +39,7 @@ class PartialResidualDisplay(Display):
         cls, estimator: Any, feature: Any = None, *, n_labels: int = 3, ax: Any = None
     ) -> Self:
         """Draw a feature, a category or a list; by default the six with the largest |t|."""
-        return cls(_panels(Subject(estimator, n_labels), feature, _partial_residual_panel)).plot(ax)
+        return cls(_panels(Subject(estimator, n_labels), feature, partial_residual_panel)).plot(ax)
 
 
 def added_variable_panel(subject: Subject, feature: Feature) -> Panel:
@@ -51,10 +53,10 @@ def added_variable_panel(subject: Subject, feature: Feature) -> Panel:
     )
     pull = np.abs(view.x * d.residuals)
     panel = make_panel(subject, words, view.x, view.y, pull, np.abs(view.x))
-    return _with_slope(panel, view.slope)
+    return _finished(panel, subject, view.slope)
 
 
-def _partial_residual_panel(subject: Subject, feature: Feature) -> Panel:
+def partial_residual_panel(subject: Subject, feature: Feature) -> Panel:
     d = subject.original
     view, name = d.partial_residuals(feature), subject.term_names[subject.own.term(feature)]
     words = (f"Partial residuals: {name}", name, "Term + residual")
@@ -64,14 +66,30 @@ def _partial_residual_panel(subject: Subject, feature: Feature) -> Panel:
     weights = None if subject.judge.is_linear else subject.working_weights[heard]
     curves = trend(view.x[heard], view.y[heard], weights)
     panel.lines += [line._replace(label="trend") for line in curves]
-    return _with_slope(panel, view.slope)
+    return _finished(panel, subject, view.slope)
 
 
-def _with_slope(panel: Panel, slope: float) -> Panel:
+def _finished(panel: Panel, subject: Subject, slope: float) -> Panel:
     x = np.array([np.nanmin(panel.x), np.nanmax(panel.x)])
     panel.lines.insert(0, Line(x, slope * x, "fit", f"slope {number(slope, 3)}"))
     panel.note *= panel.note.startswith("penalised")  # these plots need no scale
+    if not subject.judge.is_linear:
+        _cut_working_residuals(panel, subject.working_weights, slope)
     return panel
+
+
+def _cut_working_residuals(panel: Panel, weights: Floats, slope: float) -> None:
+    """A row of next to no weight has a huge one, which would flatten all the others."""
+    known = np.flatnonzero(np.isfinite(panel.y) & (weights > 0))
+    if not len(known):
+        return
+    residuals = panel.y - slope * panel.x
+    order = known[np.argsort(residuals[known])]
+    shares = np.cumsum(weights[order]) / weights[order].sum()
+    low, high = residuals[order[np.searchsorted(shares, [_CUT, 1 - _CUT])]]
+    far = (residuals < 2 * low - high) | (residuals > 2 * high - low)
+    panel.y = np.where(far & (low < high), np.copysign(np.inf, residuals), panel.y)
+    panel.edge_label = "off the scale"
 
 
 def _panels(subject: Subject, feature: Any, build: Callable[[Subject, Any], Panel]) -> list[Panel]:

@@ -32,20 +32,21 @@ SECTIONS = [
 ]
 
 
-def flat(d):
-    return " ".join(d.summary().split())
+def flat(d, **question):
+    return " ".join(d.summary(**question).split())
 
 
-def verdict(d):
-    return " ".join(d.summary().split("\n\n")[0].split())
+def verdict(d, **question):
+    return " ".join(d.summary(**question).split("\n\n")[0].split())
 
 
 def test_the_verdict_comes_first_and_names_rows_and_rules():
     d = diagnose(pd.DataFrame(X8, index=list("abcdefgh")), A)
-    assert verdict(d).startswith("Verdict: Row h is an outlier (Bonferroni 0.05). Row h dominates")
+    assert verdict(d).startswith("Verdict: The record of row h looks wrong: y is 30")
+    assert "Row h is an outlier (Bonferroni 0.05) and dominates" in verdict(d)
     places = [d.summary().index(f"\n{title}:") for title in SECTIONS]
     assert places == sorted(places)
-    assert "Worst: row h (16.6)" in flat(d)
+    assert "Its |t| is 16.6" in flat(d)
 
 
 @pytest.mark.slow
@@ -139,16 +140,17 @@ def test_s2_a_slope_that_becomes_inestimable_is_named():
 
 
 def test_s3_a_new_alias_is_no_change_of_sign():
-    text = flat(
-        quietly(*public_numbers("dplyr/starwars", "height", ["sex", "gender"]), method="huber")
-    )
+    X, y, _ = contaminated(0, n=100, p=2, share=0)
+    twin = X[:, 0] + (np.arange(100) < 2)
+    y[:2] += [30, -20]
+    text = flat(diagnose(np.c_[X, twin], y))
     assert "cannot be estimated" in text
-    assert "goes from" not in text
+    assert "rows 0 and 1, x" not in text
 
 
 def test_s4_a_refit_without_a_scale_gives_no_nan():
     d = quietly(*public_numbers("Ecdat/Mofa", "sales", ["capexp", "gdp", "nbaf"]), method="mm")
-    assert not list(sweep.wording_faults(d))
+    assert not list(sweep.wording_faults(d, sweep.sections(d)))
     x = np.arange(40.0)
     y = x + np.r_[np.zeros(18), np.sin(x[:14]), 50 + x[:8] ** 2]
     assert "most others lie on a plane" in verdict(diagnose(x[:, None], y, method="mm"))
@@ -159,7 +161,8 @@ def test_s5_an_exact_dependency_hides_no_collinearity():
     frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 0] + 0.02 * X[:, 1], "c": X[:, 2]})
     d = diagnose(frame.assign(total=frame["a"] + frame["b"]), y)
     assert re.search("Collinearity blurs (a and b|b and a)", verdict(d))
-    assert f"Largest VIF {1 / (1 - frame['a'].corr(frame['b']) ** 2):.5g}" in flat(d)
+    assert "a, b and total repeat each other exactly" in verdict(d)
+    assert f"Largest other VIF {d.vif[2]:.3g} (c)" in flat(d)
 
 
 def test_s6_dummies_and_squares_are_not_to_be_dropped():
@@ -217,7 +220,7 @@ def test_s10_mm_is_not_advised_after_a_collapse_and_a_flip_stands_out():
     peer = sm.OLS(noise, sm.add_constant(x)).fit()
     for t in (1.99, 2.01):
         d = diagnose(x[:, None], peer.resid + t * peer.bse[1] * x)
-        assert ("goes from" in flat(d)) != ("Nothing stands out" in flat(d))
+        assert "x0 is on the line" in verdict(d)
 
 
 def test_faults_are_ranked_by_size_and_slight_ones_stay_out_of_the_verdict():

@@ -17,15 +17,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Mask, quiet
+from ..._linalg.arrays import Floats, Mask, quiet, spans
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import draw_by_residual
+from ..._linalg.threads import in_threads
 from ..._models.interface import Limits
 from ..._models.robust.estimate import MAD_CONSTANT
 from ..._models.robust.huber_solver import fit_huber
@@ -46,6 +48,7 @@ _SCALE_RANGE = 1.2
 # When most rows lie exactly on the line, the scale is this share of y's usual range.
 _EXACT_SCALE = 1e-3
 _SAMPLE_LEVERAGE = 0.05
+_RUN = 64_000  # rows, whose vectors stay in the cache
 _SPARE_ROWS = 0.5  # for each coefficient
 _LIMITS = Limits(50, 1e-3)
 
@@ -164,7 +167,18 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
     standard = replace(standard, long_tail=long_tail)
     if by_sample:  # its leverages are too small for it to matter which rows were in the fit
         standard = replace(standard, line=replace(line, left_out=far))
-    return data.map(standard.misses)
+    return data.map(partial(_all_misses, standard))
+
+
+def _all_misses(standard: _Standard, rows: Rows) -> Misses:
+    def work(share: slice) -> list[Misses]:
+        runs = spans(share.stop, _RUN, share.start)
+        return [standard.misses(rows.run(span)) for span in runs]
+
+    if len(rows) <= 2 * _RUN:
+        return standard.misses(rows)
+    found = chain.from_iterable(in_threads(work, len(rows)))
+    return Misses(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _noise(

@@ -27,6 +27,7 @@ from ..._linalg.arrays import Floats, Ints, Mask, quiet, spans
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import evenly_by, stack
+from ..._linalg.threads import allowed_threads
 from ..._models.t_tests import discovered
 from .distances import GROSS, Misses
 from .echoes import ordinary_y, out_of_step
@@ -159,7 +160,9 @@ def _hear(sample: Sample, limit: float) -> _Acquitted | None:
         return None
     forest = ExtraTreesRegressor(
         _TREES, min_samples_leaf=_LEAF_ROWS, bootstrap=True, max_samples=_BAG, random_state=0
-    ).fit(features, target)
+    )
+    forest.set_params(n_jobs=allowed_threads() if len(d) > _SAMPLE_ROWS // 2 else None)
+    forest.fit(features, target).set_params(n_jobs=None)
     leaves, at = forest.apply(features), np.flatnonzero(heard)
     shared = _shared_leaves(forest, leaves, at)
     count = min(_NEIGHBOURS, len(d) - 1)

@@ -144,13 +144,14 @@ class DevianceFit(SolvedFit):
 
     def _boundary(self) -> list[Condition]:
         count = self.optimum.wall_rows
-        text = (
+        found = Condition(
             f"The optimum is on the boundary: the {self.family.link} link holds the mean of "
-            f"{counted(count, 'row')} at {self.family.edge:g}, the edge of its "
-            "range. Standard errors and p-values are only rough there, and new rows can be "
-            "predicted outside that range. Prefer the family's default link."
+            f"{counted(count, 'row')} at {self.family.edge:g}, the edge of its range.",
+            "Standard errors and p-values are only rough there, and new rows can be predicted "
+            "outside that range.",
+            "Prefer the family's default link.",
         )
-        return [Condition(text)] * bool(count)
+        return [found] * bool(count)
 
     def obstacle(self, capability: type[Fit]) -> str | None:
         if capability is HasRecords and self.is_binary:

@@ -40,11 +40,9 @@ def _overdispersion(fit: DevianceFit, found: float) -> Departure:
     ratio = found / fit.scale**2
     p_value = special.chdtrc(fit.df, ratio * fit.df)
     detail = f"the variance is {number(ratio, 3)} times the model's"
-    advice = (
-        "set dispersion='pearson': until then the p-values are too small, and outliers too many"
-    )
     weight = (ratio - 1) / (_DISPERSION - 1)
-    return Departure("overdispersion", p_value, weight, detail, advice, "overdispersion", ratio)
+    name = "overdispersion"
+    return Departure(name, "dispersion", p_value, weight, detail, None, name, ratio)
 
 
 def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
@@ -65,7 +63,9 @@ def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
     detail = f"{seen:,} where the model expects {expected:,.0f}"
     advice = "model whether y is zero apart from its size, as a hurdle model does"
     weight = np.log(seen / expected) / np.log(_ZEROS)
-    return Departure("excess zeros", special.ndtr(-z), weight, detail, advice, "excess_zeros", z)
+    return Departure(
+        "excess zeros", "zeros", special.ndtr(-z), weight, detail, advice, "excess_zeros", z
+    )
 
 
 def _link(measures: GLMMeasures, dispersion: float) -> Departure:
@@ -82,9 +82,9 @@ def _link(measures: GLMMeasures, dispersion: float) -> Departure:
             float(v @ new[:, 0] ** 2) for v in (measures.score_squares, measures.row_dispersion)
         )
     detail = f"a curve would add {gain / explained:.0%} to what the features explain"
-    advice = "add a curved term (see PartialResidualDisplay), or try another link"
+    advice = "add an interaction, or try another link"
     p_value = f_p_value(gain / dispersion, 1, test_df(fit))
     name = "curvature on the link's scale"
     return Departure(
-        name, p_value, gain / explained / _LINK, detail, advice, "link", gain / dispersion
+        name, "curve", p_value, gain / explained / _LINK, detail, advice, "link", gain / dispersion
     )

@@ -38,10 +38,15 @@ from .newton import constant_deviance, constant_start, minimise
 
 F = TypeVar("F", bound=DevianceFit)
 _LARGEST_OFFSET = 100.0
-_CLASS_WEIGHTS = (
-    "sample_weight depends on the class alone, but is read as a number of trials. If it only "
-    "balances the classes, the standard errors and the outlier test are wrong: use "
-    "covariance='hc0', or diagnose a LogisticRegression with class_weight."
+_CLASS_WEIGHTS = Condition(
+    "sample_weight depends on the class alone, but is read as a number of trials.",
+    "If it only balances the classes, the standard errors and the outlier test are wrong.",
+    "Then use covariance='hc0', or diagnose a LogisticRegression with class_weight.",
+)
+_EXACT = Condition(
+    "The fit is exact: every residual is zero.",
+    mend="Check that y is not computed from X.",
+    matters_to_filters=False,
 )
 
 
@@ -163,27 +168,27 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         found = super().conditions(names)
         if self.design is not None:
-            found.append(Condition(self._separation(names), about_refit="the data are separated"))
+            found.append(self._separation(names))
         if self.has_zero_residuals and self.df:
-            text = "The fit is exact: every residual is zero. Check that y is not computed from X."
-            found.append(Condition(text, matters_to_filters=False))
+            found.append(_EXACT)
         if not self.converged:
             found.append(not_converged(self.method.name, self.method.max_iter))
-        return found + self._boundary() + [Condition(_CLASS_WEIGHTS)] * self.weights_follow_classes
+        return found + self._boundary() + [_CLASS_WEIGHTS] * self.weights_follow_classes
 
-    def _separation(self, names: Sequence[str]) -> str:
+    def _separation(self, names: Sequence[str]) -> Condition:
         first, whole = int(self.factor.intercept), self.wholly_separated
         parts = self._contributions[first:]
         # When every row is separated any small turn of the direction separates them too.
         chosen = largest(parts, int(np.sum(parts > (0.15 * parts.max() if whole else 1e-3))))
-        columns = join([quoted(short_label(names[j + first])) for j in chosen[:6]], len(chosen), 5)
+        columns = list(dict.fromkeys(quoted(short_label(names[j + first])) for j in chosen))
         rows = "every row" if whole else f"{self.optimum.separated_rows:,} of the rows"
         lost = "No coefficient has" if whole else "Those coefficients do not have"
-        return (
+        return Condition(
             f"The data are {'wholly' if whole else 'partly'} separated by "
-            f"{columns or 'the intercept'}: y is predicted perfectly in {rows}. {lost} a finite "
-            "estimate or a standard error. Merge or drop the columns, or fit a penalised model and "
-            "call diagnose."
+            f"{join(columns, most=5) or 'the intercept'}: y is predicted perfectly in {rows}.",
+            f"{lost} a finite estimate or a standard error.",
+            "Merge or drop the columns, or fit a penalised model and call diagnose.",
+            about_refit="the data are separated",
         )
 
     def slope_test(self) -> tuple[float, int]:

@@ -166,6 +166,13 @@ class GLMMeasures(SolvedMeasures):
         deviation = np.sqrt(self.fit.family.variance(self.fitted_values)) * self.fit.scale
         return self.weighted_residuals / self.fit.scale, self.slope, self.rows.weigh(1 / deviation)
 
+    @quiet
+    def weight_slopes(self) -> Floats:
+        family = self.fit.family
+        step = 1e-5 * (np.abs(self.eta) if family.wall else 1.0)
+        up, down = (family.slopes(self.rows.y, self.eta + s).weight for s in (step, -step))
+        return np.where(self.on_wall, 0.0, np.nan_to_num(np.log(up / down) / (2 * step)))
+
     def plotted_residuals(self) -> Floats | None:
         family, (weights, eta), scale = self.fit.family, self.unweighted, self.fit.scale
         found = quantile_residuals(family, self.rows.y, family.mean(eta), weights, scale**2)

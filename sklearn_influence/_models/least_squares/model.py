@@ -81,16 +81,13 @@ class LeastSquaresFit(LinearFit, HasSandwich):
         return self.df - 1
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
-        text = (
-            "The fit is exact: every residual is zero to within rounding. No row is an outlier, "
-            "and measures that divide by the scale are NaN. Check that y is not computed from X."
+        exact = Condition(
+            "The fit is exact: every residual is zero to within rounding.",
+            "No row is an outlier, and measures that divide by the scale are NaN.",
+            "Check that y is not computed from X.",
+            matters_to_filters=False,
         )
-        own = (
-            [Condition(text, matters_to_filters=False)]
-            if self.has_zero_residuals and self.df
-            else []
-        )
-        return super().conditions(names) + own
+        return super().conditions(names) + [exact] * bool(self.has_zero_residuals and self.df)
 
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> LeastSquaresMeasures:
         return LeastSquaresMeasures(self, rows, vectors)

@@ -52,12 +52,12 @@ class SolvedFit(HasRecords, HasCollinearity):
         missing = (
             "measures that delete a row" if self.df else "the scale and all that depends on it"
         )
-        text = (
-            f"Too few rows: {self.factor.n} for {self.factor.rank} independent coefficients. "
+        finding = f"Too few rows: {self.factor.n} for {self.factor.rank} independent coefficients."
+        effect = (
             f"Predictions work, but {missing} cannot be estimated and are NaN, and filters remove "
-            "nothing. Add rows or drop features."
+            "nothing."
         )
-        return [Condition(text)]
+        return [Condition(finding, effect, "Add rows or drop features.")]
 
 
 class SolvedMeasures(ScaledMeasures):

@@ -170,8 +170,9 @@ class PenalisedFit(DevianceFit, HasPenalty):
         return X if self.method.space is None else self.method.space.embed(X)
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
-        text = "The penalised fit did not converge. Check that X and y are its training data."
-        return self._boundary() if self.converged else [Condition(text, ConvergenceWarning)]
+        mend = "Check that X and y are its training data."
+        unsettled = Condition("The penalised fit did not converge.", "", mend, ConvergenceWarning)
+        return self._boundary() if self.converged else [unsettled]
 
     def obstacle(self, capability: type[Fit]) -> str | None:
         wide = self.method.space is not None or len(self.coef) > self.factor.n

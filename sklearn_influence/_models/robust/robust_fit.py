@@ -46,7 +46,7 @@ class RobustFit(LossFit):
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         found = super().conditions(names)
-        found += [Condition(_COLLAPSED)] * self.collapsed + [Condition(OUTDATED)] * self.outdated
+        found += [_COLLAPSED] * self.collapsed + [OUTDATED] * self.outdated
         if not self.converged:
             found.append(not_converged(self.method.name, self.method.max_iter))
         return found
@@ -88,15 +88,17 @@ class RobustFit(LossFit):
         return linear_mean_shift(self, rows, which, refit)
 
 
-_COLLAPSED = (
+_COLLAPSED = Condition(
     "The robust scale collapsed to 0, because about half of the rows or more lie exactly on the "
-    "fit. Measures that divide by it are infinite or NaN, so the outlier test and the flags fall "
-    "back on least squares. To avoid this, set `scale` to a number."
+    "fit.",
+    "Measures that divide by it are infinite or NaN, so the outlier test and the flags fall back "
+    "on least squares.",
+    "To avoid this, set `scale` to a number.",
 )
-OUTDATED = (
+OUTDATED = Condition(
     "This MM fit was pickled without X by a release whose standard errors and influence measures "
-    "counted the rows that the fit rejected. Its predictions are right, but those numbers need a "
-    "refit."
+    "counted the rows that the fit rejected.",
+    "Its predictions are right, but those numbers need a refit.",
 )
 
 

@@ -82,7 +82,7 @@ def test_excess_zeros_and_a_bent_link_are_named():
     )
     x = np.random.default_rng(0).uniform(0, 4, 2000)
     bent = InfluenceGLM().fit(x[:, None], np.random.default_rng(1).poisson(10 * x)).diagnostics_
-    assert "curvature on the link's scale" in verdict(bent)
+    assert "curvature in x0" in verdict(bent)
     assert "Rate ratio" in flat(bent)
 
 

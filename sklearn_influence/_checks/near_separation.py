@@ -1,0 +1,47 @@
+"""Whether a feature so nearly decides a yes/no response that its estimate means little."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.arrays import Floats, quiet
+from .._linalg.rows import Rows
+from .._models.capabilities import HasScale
+from .._models.families import Binomial
+from .._models.row_measures import ScaledMeasures
+from .analysis import Analysis
+
+# A few such rows are merely far out in X.
+_NEAR, _NEARER, _SHARE, _LEAST_ROWS = 1e-6, 1e-10, 0.05, 3
+
+
+class NearSeparation(NamedTuple):
+    feature: int
+    n_rows: int
+    within: float  # of the edge
+    edges: list[int]  # 0, 1 or both
+
+
+@quiet
+def find_near_separation(analysis: Analysis, fit: HasScale, sample: Rows) -> NearSeparation | None:
+    if not isinstance(fit.family, Binomial) or fit.family.wall:
+        return None
+    near, nearer = analysis.scaled("summary()").map(_counts).reduce(np.add)
+    if near.sum() < max(_SHARE * fit.factor.n, _LEAST_ROWS):
+        return None
+    counts, within = (nearer, _NEARER) if 2 * nearer.sum() > near.sum() else (near, _NEAR)
+    counts = counts * (counts > _SHARE * counts.sum())
+    # The feature that carries those rows furthest from the doubtful ones.
+    chances = fit.family.mean(sample.predictor(fit.factor.shift, fit.coef))
+    doubt, sides = chances * (1 - chances) + 1e-300, np.sign(chances - 0.5)
+    sides *= doubt <= max(_NEAR, doubt.min())
+    reaches = [sides @ (x - np.average(x, weights=doubt)) for x in sample.columns()]
+    feature = int(np.argmax(reaches * fit.estimates[int(fit.factor.intercept) :]))
+    return NearSeparation(feature, int(counts.sum()), within, np.flatnonzero(counts).tolist())
+
+
+def _counts(measures: ScaledMeasures) -> Floats:
+    gaps = np.array([measures.fitted_values, 1 - measures.fitted_values])
+    return np.array([(gaps < within).sum(axis=1) for within in (_NEAR, _NEARER)])

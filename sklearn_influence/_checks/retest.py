@@ -1,0 +1,80 @@
+"""What a fit concludes of its coefficients under chosen errors, and the same for its refits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.arrays import Floats, Ints, Mask, quiet
+from .._linalg.parts import Parts
+from .._linalg.rows import Rows
+from .._models import inference
+from .._models.interface import Fit
+from .._models.t_tests import critical_t
+from .analysis import Analysis
+from .sandwich import Covariance
+
+LEVEL = 0.05
+_REFITS, _WORK = (2, 100), 4e9
+
+
+def affordable_refits(fit: Fit) -> int:
+    """As many as a fixed amount of arithmetic buys, so that no machine changes a report."""
+    n, p = fit.factor.n, fit.factor.rank
+    return int(np.clip(_WORK / (fit.n_iter * (4e6 + n * p * (p + 60))), *_REFITS))
+
+
+class Claims(NamedTuple):
+    """Small enough to be sent to where the rows live."""
+
+    table: inference.Coefficients
+    df: float
+    covariance: Covariance
+
+    @property
+    def significant(self) -> Mask:
+        return self.table.p_value < LEVEL
+
+    @property
+    def df_without_row(self) -> float:
+        return self.df - (self.covariance.codes is None)
+
+    @quiet
+    def margins(self, terms: Ints, t: Floats, df: float) -> Floats:
+        """How far these t values are from overturning the terms; negative if they do."""
+        critical, signs = critical_t(LEVEL, df), np.sign(self.table.t_value[terms])
+        return np.where(self.significant[terms], signs * t - critical, critical - np.abs(t))
+
+
+class Tested:
+    def __init__(
+        self, analysis: Analysis, covariance: Covariance, names: Sequence[str] = ()
+    ) -> None:
+        self.analysis, self.fit, self.covariance = analysis, analysis.fit, covariance
+        errors, df, self.cautions = covariance.errors(analysis, names)
+        self.table = inference.coefficients(self.fit, LEVEL, errors, df)
+        self.claims = Claims(self.table, df, covariance)
+
+    def without(self, mask: Parts[Mask]) -> Tested:
+        """Raises ValueError if too little is left to fit, such as one class or one group."""
+        covariance = self.covariance
+        if covariance.codes is not None:
+            covariance = covariance.without(np.flatnonzero(mask.gather("Clustered errors")))
+        return Tested(self.analysis.without(mask), covariance)
+
+    def without_row(self, row: int) -> Tested:
+        return self.without(self.analysis.data.map(partial(_is_row, row=row)))
+
+    def overturned_in(self, refit: Tested) -> Mask:
+        """The terms that cross the level, or change sign. A sign must be significant to count."""
+        _, flipped, crossed = inference.compare_fits(
+            self.fit, refit.fit, self.table, refit.table, LEVEL
+        )
+        return crossed | (flipped & self.claims.significant & refit.claims.significant)
+
+
+def _is_row(rows: Rows, row: int) -> Mask:
+    return rows.ids == row
