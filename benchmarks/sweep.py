@@ -37,7 +37,7 @@ def sentences(text: str) -> list[str]:
 def plainly_named(table: Table) -> tuple[Any, Any]:
     """With names that cannot be taken for numbers or for words of the summary."""
     X = table.X.set_axis([f"v{j}_" for j in range(table.X.shape[1])], axis=1)
-    return X.reset_index(drop=True), table.y.reset_index(drop=True)
+    return X.reset_index(drop=True), table.y.reset_index(drop=True).rename("y_")
 
 
 def wording_faults(d: Any, said: dict[str, str]) -> Iterator[str]:

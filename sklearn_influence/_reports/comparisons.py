@@ -61,7 +61,8 @@ def _describe(draft: Draft, section: str, without: str, refit: Tested, changed: 
     before = draft.question.tested
     moves = np.abs(before.table.t_value - refit.table.t_value)
     terms = np.flatnonzero(changed)[np.argsort(-moves[changed], kind="stable")]
-    old, new = (one.table.estimate * np.abs(inference.signs(one.fit)) for one in (before, refit))
+    # An estimate that should be 0 is rounding noise.
+    old, new = (one.table.estimate * (np.abs(one.table.t_value) > 1e-8) for one in (before, refit))
     details = [Effect(draft, j).change(old[j], new[j], refit.table.p_value[j]) for j in terms[:2]]
     details = leading(details, _LETTERS)
     more = len(terms) - len(details)

@@ -164,7 +164,7 @@ def _coefficients(question: Question) -> str:
     found = part(
         "coefficients",
         listed[0],
-        np.count_nonzero(leading),
+        int(np.sum(leading)),
         f"{kind}A dash marks a value that does not exist.",
     )
     if leading.all():
