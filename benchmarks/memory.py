@@ -10,6 +10,7 @@ from sklearn.linear_model import LinearRegression
 
 from sklearn_influence import InfluenceClassifier, InfluenceRegressor, OutlierFilter
 
+from .cox_speed import make_survival, with_dfbeta
 from .harness import (
     as_classes,
     make_data,
@@ -37,6 +38,8 @@ def memory() -> None:
     ]:
         share = peak_bytes(work) / X.nbytes
         print_row(name, f"{share:.2f}", _verdict(share, target))
+    share = peak_bytes(partial(with_dfbeta, *make_survival(1_000_000, 20, False))) / X.nbytes
+    print_row("Cox with DFBETA, untied", f"{share:.2f}", "")
     X, y = make_one_hot(200_000)
     peak = peak_bytes(lambda: three_measures(InfluenceRegressor(), X, y))
     unit = 8 * X.shape[1] ** 2 + X.data.nbytes + X.indices.nbytes
@@ -62,6 +65,10 @@ def scaling() -> None:
         partial(three_measures, InfluenceRegressor(), *make_one_hot(n))
         for n in (1_000_000, 100_000)
     ]
+    for tied in (True, False):
+        pairs[f"Cox with DFBETA, {'un' * (not tied)}tied"] = [
+            partial(with_dfbeta, *make_survival(n, 20, tied)) for n in (1_000_000, 100_000)
+        ]
     print_header("from 100,000 to 1,000,000 rows", "time grows by", "memory grows by", "target")
     for name, (large, small) in pairs.items():
         seconds, _ = race([large, small], 3)

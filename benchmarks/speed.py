@@ -16,6 +16,7 @@ from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierSampler,
 from sklearn_influence.plot import DiagnosticsDisplay
 
 from . import model_speed, sparse_speed
+from .cox_speed import cox
 from .harness import check_agreement, make_data, print_header, race, row_measures, three_measures
 from .r_peer import run_r
 from .races import PLAIN, estimates, plain_fit, race_r, report
@@ -195,6 +196,7 @@ CASES = [
     huber_deletion,
     mm,
     *model_speed.CASES,
+    cox,
     *sparse_speed.CASES,
     filters,
     gross_errors,

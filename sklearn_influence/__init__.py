@@ -1,6 +1,7 @@
 """Which rows drive a regression, and how to keep bad rows from spoiling it."""
 
 from ._estimators.classifier import InfluenceClassifier
+from ._estimators.cox import InfluenceCox
 from ._estimators.diagnosing.diagnose import diagnose
 from ._estimators.filtered_regressor import FilteredRegressor
 from ._estimators.glm import InfluenceGLM
@@ -17,6 +18,7 @@ __all__ = [
     "Diagnostics",
     "FilteredRegressor",
     "InfluenceClassifier",
+    "InfluenceCox",
     "InfluenceGLM",
     "InfluenceRegressor",
     "InfluenceWarning",

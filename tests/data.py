@@ -190,3 +190,18 @@ def glm_problem(family, seed=0, n=200, p=3):
         ),
     }[family]()
     return X, y
+
+
+def survival_problem(seed, n=200, p=3, effect=0.5, tied=True):
+    """X, y, and weights, strata, entry times and offsets."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p))
+    death, end = rng.exponential([np.exp(-X @ np.full(p, effect)), np.full(n, 2.0)])
+    time = np.ceil(10 * np.minimum(death, end)) if tied else np.minimum(death, end)
+    given = {
+        "sample_weight": rng.uniform(0.5, 2, n),
+        "strata": rng.integers(3, size=n),
+        "entry": time * rng.uniform(-1, 0.9, n).clip(0),
+        "offset": rng.normal(size=n) / 10,
+    }
+    return X, np.rec.fromarrays([death < end, time], names="event,time").view(np.ndarray), given

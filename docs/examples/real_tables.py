@@ -12,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
+    InfluenceCox,
     InfluenceGLM,
     InfluenceRegressor,
     diagnose,
@@ -83,7 +84,17 @@ def gun_laws():
     print(model.fit(guns).diagnostics_.summary(guns["state"], focus="law"))
 
 
-EXAMPLES = swapped_columns, pocket, low_birth_weight, claim_counts, rows_that_hurt, firms, gun_laws
-for example in EXAMPLES:
+def liver_disease():
+    patients = table("survival", "pbc")
+    formula = "Surv(time, status == 2) ~ age + edema + log(bili) + protime + albumin"
+    model = InfluenceCox(formula=formula, missing="drop").fit(patients)
+    print(model.diagnostics_.summary(focus="protime"))
+    for deletion in ("one_step", "auto"):
+        d = model.set_params(deletion=deletion).fit(patients).diagnostics_
+        print(f"{deletion:<9}", d.to_frame()["cooks_distance"].nlargest(3).round(2).to_dict())
+
+
+EXAMPLES = [swapped_columns, pocket, low_birth_weight, claim_counts, rows_that_hurt, firms]
+for example in [*EXAMPLES, gun_laws, liver_disease]:
     example()
     print()

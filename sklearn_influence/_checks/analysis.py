@@ -15,25 +15,29 @@ from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
 from .._models.capabilities import (
+    SEPARATED,
     HasCollinearity,
+    HasHazards,
     HasLeastSquares,
     HasPenalty,
     HasRecords,
     HasRobustWeights,
     HasScale,
+    HasScores,
     HasSquares,
     OutlierStatistics,
     SolvesDeletions,
     has,
     require,
 )
-from .._models.interface import Fit, Method, RowMeasures, Vectors
+from .._models.interface import Fit, Method, RowMeasures, TestedMeasures, Vectors
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.progress import reporting, verbosity
 from .gross_errors.distances import GROSS, Misses, find_misses, has_rows_to_spare
 from .gross_errors.witnesses import spared_rows
 
 _OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
+_OF_HAZARDS = ("score_residuals", "likelihood_displacement")
 
 
 class Analysis:
@@ -56,7 +60,10 @@ class Analysis:
         return Analysis.of(drop_rows(self.data, mask), self.fit.method)
 
     def measure(self, name: str) -> Parts[Any]:
-        if name not in _OF_EVERY_FIT:
+        own = self.fit.VECTORS + self.fit.MATRICES if has(self.fit, HasScores) else ()
+        if name in _OF_HAZARDS:
+            require(self.fit, HasHazards, name)
+        elif name not in _OF_EVERY_FIT and name not in own:
             require(self.fit, HasScale, name)
         return (self.measures if name in FREE_OF_DELETION else self.solved).map(attrgetter(name))
 
@@ -64,6 +71,12 @@ class Analysis:
         """The measures, for `what`, which needs a fit with a scale."""
         require(self.fit, HasScale, what)
         return cast(Parts[ScaledMeasures], self.solved if solved else self.measures)
+
+    def tested(self, what: str, *, solved: bool = False) -> Parts[TestedMeasures]:
+        """Likewise, where a score vector for each row serves too."""
+        if has(self.fit, HasScores):
+            return cast(Parts[TestedMeasures], self.measures)
+        return self.scaled(what, solved=solved)
 
     @property
     def solves_deletions(self) -> bool:
@@ -181,9 +194,15 @@ class Analysis:
     @lazy
     def separating_ids(self) -> Ints:
         """The rows without which the data are separated. Found only where rows are at hand."""
-        if self.data.at_hand() is None or not self.solves_deletions or has(self.fit, HasSquares):
+        solves = self.solves_deletions or has(self.fit, HasScores)
+        if self.data.at_hand() is None or not solves or has(self.fit, HasSquares):
             return np.empty(0, dtype=np.intp)
         return np.flatnonzero(np.isinf(self.solved.gather("separation").cooks_distance))
+
+    @property
+    def unbounded(self) -> str:
+        """What holds without one of the `separating_ids`."""
+        return self.fit.UNBOUNDED if has(self.fit, HasScores) else SEPARATED
 
     def computed(self) -> dict[str, Any]:
         """What has been computed and could not be again without X."""

@@ -15,7 +15,7 @@ from .._text.phrases import number
 from .._text.progress import reporting, say
 from .analysis import Analysis
 from .sandwich import Covariance
-from .single_deletions import changes_to, errors_without, pulls_on
+from .single_deletions import without_each
 
 CHANGES = ("significance", "sign")
 # Up to this many rows go one at a time. After that a step takes half of those still needed.
@@ -114,11 +114,11 @@ def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
     analysis, fit = trial.analysis, trial.analysis.fit
     few, terms = fit.factor.n <= 200, np.array([goal.term])
-    measures = analysis.scaled("fragility()", solved=few).gather("fragility()")
-    pulls, errors = pulls_on(measures, terms), np.array([trial.error])
-    change = changes_to(measures, terms, pulls)[:, 0]
-    if goal.change != "sign":
-        errors = errors_without(measures, terms, pulls, trial.covariance, errors)[:, 0]
+    measures = analysis.tested("fragility()", solved=few).gather("fragility()")
+    change, errors = np.squeeze(
+        without_each(measures, terms, trial.covariance, np.array([trial.error]), refits=False), 2
+    )
+    errors = trial.error if goal.change == "sign" else errors
     now = goal.margin(trial.estimate, trial.error, trial.df)
     df = trial.df - (trial.covariance.codes is None)
     gains = now - goal.margin(trial.estimate - change, errors, df)

@@ -13,15 +13,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest, lengths, quiet, row_squares, spans, sum_by
 from .._linalg.factor import Factor, gradient_of, gram
 from .._linalg.parts import Whole
-from .._models.capabilities import GIVE_UP_AFTER, HasPenalty, SolvesDeletions, has
+from .._models.capabilities import GIVE_UP_AFTER, HasPenalty, HasScores, SolvesDeletions, has
+from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
+from .._models.score_measures import ScoreMeasures
+from .score_groups import solved_group_steps
 
 _BATCH_ENTRIES = 200_000
 # What is left of a direction: under the first it is lost, and under the second the step cancels.
@@ -103,6 +106,23 @@ def _solve_batch(Q: Floats, push: Floats) -> tuple[Floats, Floats]:
     return moves[..., 0], (moves * pull).sum(axis=(1, 2))
 
 
+def design_of(fit: Fit) -> Factor:
+    """The factor by which a fit's `working` rows are whitened."""
+    return fit.design if has(fit, HasScores) else fit.information
+
+
+def held_terms(fit: Fit, lost: Floats) -> Mask:
+    """The terms that have a part in these whitened directions of the design."""
+    columns = unknown_terms(design_of(fit), lost)
+    return fit.of_design(columns) if has(fit, HasScores) else columns
+
+
+def pinned_terms(measures: TestedMeasures) -> Mask:
+    """The terms that a single row determines."""
+    design, rows = design_of(measures.fit), measures.working.take(measures.pinned)
+    return held_terms(measures.fit, rows.times(design.shift, design.whitener).T)
+
+
 def unknown_terms(information: Factor, lost: Floats) -> Mask:
     """Those that have a part in these whitened directions."""
     return lengths(information.term_root @ lost, axis=1) > 1e-6 * lengths(
@@ -110,8 +130,24 @@ def unknown_terms(information: Factor, lost: Floats) -> Mask:
     )
 
 
+def group_influence(measures: TestedMeasures, codes: Ints, count: int) -> GroupInfluence:
+    if has(measures.fit, HasScores):
+        return _by_scores(cast(ScoreMeasures, measures), codes, count)
+    return _by_residuals(cast(ScaledMeasures, measures), codes, count)
+
+
 @quiet
-def group_influence(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInfluence:
+def _by_scores(measures: ScoreMeasures, codes: Ints, count: int) -> GroupInfluence:
+    fit, (steps, is_exact, lost) = measures.fit, solved_group_steps(measures, codes, count)
+    dfbeta = np.where(np.isinf(steps), np.nan, steps) @ fit.factor.term_root.T
+    dfbeta[lost | np.isnan(fit.unit_errors)] = np.nan
+    size, leverage = np.bincount(codes, minlength=count), sum_by(codes, measures.leverage, count)
+    distances = row_squares(steps) / fit.rank
+    return GroupInfluence(size, leverage, distances, dfbeta, dfbeta / fit.unit_errors, is_exact)
+
+
+@quiet
+def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInfluence:
     fit, information, steps = (
         measures.fit,
         measures.fit.information,

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import signal, sparse
@@ -23,12 +23,14 @@ from .._linalg.arrays import Floats, Ints, Mask, quiet, spans, sum_by
 from .._linalg.factor import gram
 from .._linalg.parts import Parts, Whole, add
 from .._models import inference
-from .._models.capabilities import HasSandwich, require
-from .._models.interface import Fit
+from .._models.capabilities import HasSandwich, HasScores, has, require
+from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
+from .._models.score_measures import ScoreMeasures
 from .._text.phrases import join, listing
 from .analysis import Analysis
-from .group_deletion import one_step, unknown_terms
+from .group_deletion import design_of, held_terms, one_step, pinned_terms, unknown_terms
+from .score_groups import group_scores, group_steps
 
 COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
 _FEW_GROUPS = 20
@@ -54,7 +56,7 @@ class Covariance:
     kind: str = "model"
     codes: Any = None  # each row's group, from 0
     count: int = 0
-    attach: Callable[..., Parts[tuple[ScaledMeasures, Ints]]] = lambda parts, codes: parts.zip(
+    attach: Callable[..., Parts[tuple[TestedMeasures, Ints]]] = lambda parts, codes: parts.zip(
         Whole(codes)
     )
     crossed: Covariance | None = None  # a second grouping
@@ -100,7 +102,7 @@ class Covariance:
             return StandardErrors(inference.standard_errors(fit), inference.test_df(fit), [])
         what = f"covariance={self.kind!r}"
         fit = require(fit, HasSandwich, what)
-        meat, unknown, df, cautions = self._meat(fit, analysis.scaled(what))
+        meat, unknown, df, cautions = self._meat(fit, analysis.tested(what))
         root = fit.information.term_root
         variances = np.einsum("ij,ij->i", root @ meat, root)
         values, known = np.sqrt(np.maximum(variances, 0.0)), ~np.isnan(fit.unit_errors)
@@ -122,7 +124,7 @@ class Covariance:
             values[unknown & undefined] = np.nan
         return StandardErrors(np.where(known, values, np.nan), df, cautions)
 
-    def _meat(self, fit: HasSandwich, parts: Parts[ScaledMeasures]) -> _Meat:
+    def _meat(self, fit: HasSandwich, parts: Parts[TestedMeasures]) -> _Meat:
         if self.kind == "hac":
             measures = parts.gather("covariance='hac'", "Use 'cr1', with spells of time as groups.")
             return _by_lags(fit, measures, self.lags)
@@ -141,19 +143,12 @@ class Covariance:
 
 
 @quiet
-def _by_rows(fit: HasSandwich, parts: Parts[ScaledMeasures], kind: int) -> _Meat:
-    factor = fit.information
-
-    def sums(measures: ScaledMeasures) -> tuple[Floats, Floats]:
-        squares = measures.weighted_residuals**2 / (
-            measures.complement ** (kind - 1) if kind > 1 else 1
-        )
-        pinned = measures.working.take(measures.pinned).times(factor.shift, factor.whitener)
-        meat = gram(measures.working, factor, np.where(measures.pinned, 0.0, squares))
-        return meat, unknown_terms(factor, pinned.T).astype(np.float64)
+def _by_rows(fit: HasSandwich, parts: Parts[TestedMeasures], kind: int) -> _Meat:
+    def sums(measures: TestedMeasures) -> tuple[Floats, Floats]:
+        return measures.score_products(max(kind - 1, 0)), pinned_terms(measures).astype(np.float64)
 
     meat, unknown = parts.map(sums).reduce(add)
-    meat = meat * (np.float64(factor.n) / fit.df if kind == 1 else 1)
+    meat = meat * (np.float64(fit.factor.n) / fit.df if kind == 1 else 1)
     return _Meat(meat, unknown > 0, fit.test_df, [])
 
 
@@ -161,12 +156,13 @@ def _lags(given: int | None, n: int) -> int:
     return int(4 * (n / 100) ** (2 / 9)) if given is None else given
 
 
-def _by_lags(fit: HasSandwich, measures: ScaledMeasures, lags: int | None) -> _Meat:
+def _by_lags(fit: HasSandwich, measures: TestedMeasures, lags: int | None) -> _Meat:
     factor, n = fit.information, len(measures.rows)
     lags = _lags(lags, n)
-    scores = measures.working.times(factor.shift, factor.whitener)
-    unknown = unknown_terms(factor, scores[measures.pinned].T)
-    totals = np.cumsum(scores * measures.weighted_residuals[:, None], axis=0, out=scores)
+    totals, unknown = (
+        np.cumsum(measures.whitened_scores(slice(0, n)), axis=0),
+        pinned_terms(measures),
+    )
     # The sums of all runs of lags + 1 rows, with those that the ends cut short.
     # Any that are longer than the data hold every score, and those sum to 0.
     reach, meat = min(lags + 1, n), np.zeros((factor.rank,) * 2)
@@ -180,7 +176,7 @@ def _by_lags(fit: HasSandwich, measures: ScaledMeasures, lags: int | None) -> _M
 
 @quiet
 def _by_groups(
-    fit: Fit, pairs: Parts[tuple[ScaledMeasures, Ints]], labels: int, kind: str
+    fit: Fit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int, kind: str
 ) -> _Meat:
     factor, unknown = fit.information, np.zeros(len(fit.coef), dtype=bool)
     sums = pairs.map(partial(_group_sums, count=labels, with_scores=kind == "cr1"))
@@ -188,28 +184,34 @@ def _by_groups(
     count = int(np.count_nonzero(size))
     if count < 2:
         raise ValueError("Clustered errors need two groups or more, among the rows in use.")
+    by_scores = has(fit, HasScores)
+    if by_scores or (kind == "cr1" and leverage.max() > 0.99):
+        unknown = held_terms(fit, _held_by_one_group(fit, pairs, labels))
     if kind == "cr1":
         meat = scores.T @ scores * (count / (count - 1) * np.float64(factor.n - 1) / fit.df)
-        if leverage.max() > 0.99:
-            unknown = unknown_terms(factor, _held_by_one_group(fit, pairs, labels))
     else:
-        steps = one_step(*pairs.gather("covariance='cr3'", "Use 'cr1'."), labels)
-        meat = steps.moves.T @ steps.moves
-        for lost in steps.lost.values():
-            unknown |= unknown_terms(factor, lost)
+        measures, codes = pairs.gather("covariance='cr3'", "Use 'cr1'.")
+        if by_scores:
+            moves = group_steps(cast(ScoreMeasures, measures), codes, labels)
+        else:
+            steps = one_step(cast(ScaledMeasures, measures), codes, labels)
+            moves = steps.moves
+            for lost in steps.lost.values():
+                unknown |= unknown_terms(factor, lost)
+        meat = moves.T @ moves
     return _Meat(meat, unknown, count - 1, group_cautions(leverage[size > 0]))
 
 
-def _held_by_one_group(fit: Fit, pairs: Parts[tuple[ScaledMeasures, Ints]], labels: int) -> Floats:
+def _held_by_one_group(fit: Fit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int) -> Floats:
     """The span of the whitened directions d in which only the rows of a single group reach.
 
     Give each group a random number, in the diagonal D. For such a d, and for no other, D Q d stays
     in the span of Q, so that d is in the null space of Q'D^2 Q - (Q'DQ)^2. Each draw can rule out n
     - p directions at most.
     """
-    factor, rng = fit.information, np.random.default_rng(0)
+    factor, rng = design_of(fit), np.random.default_rng(0)
 
-    def moments(pair: tuple[ScaledMeasures, Ints], numbers: Floats) -> tuple[Floats, ...]:
+    def moments(pair: tuple[TestedMeasures, Ints], numbers: Floats) -> tuple[Floats, ...]:
         return tuple(gram(pair[0].working, factor, numbers[pair[1]] ** k) for k in (1, 2))
 
     leak = np.zeros((factor.rank,) * 2)
@@ -232,14 +234,8 @@ def group_cautions(leverage: Floats) -> list[str]:
 
 
 def _group_sums(
-    pair: tuple[ScaledMeasures, Ints], count: int, with_scores: bool
+    pair: tuple[TestedMeasures, Ints], count: int, with_scores: bool
 ) -> tuple[Ints, Floats, Floats]:
     measures, codes = pair
-    factor, scores = measures.fit.factor, np.zeros((count * with_scores, measures.fit.factor.rank))
-    for span in spans(len(codes) * with_scores, max(4_000_000 // len(factor.shift), 1)):
-        rows, own = measures.working.take(np.arange(span.start, span.stop)), codes[span]
-        entries = (measures.weighted_residuals[span], own, np.arange(len(own) + 1))
-        scores += sparse.csc_array(entries, shape=(count, len(own))) @ rows.times(
-            factor.shift, factor.whitener
-        )
+    scores = group_scores(measures, codes, count) if with_scores else np.zeros(0)
     return np.bincount(codes, minlength=count), sum_by(codes, measures.leverage, count), scores

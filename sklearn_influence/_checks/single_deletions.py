@@ -1,26 +1,28 @@
 """Which conclusions the deletion of a single row overturns, for every row.
 
-With C the inverse information and u = x'C e_j, a row moves b_j by u push / room, and adds
-share u^2 / room to C_jj. For least squares that gives each t without each row exactly. In a GLM
-the other rows' weights follow the fit, which moves C_jj too, and a sandwich loses the row's own
-products; both are taken to first order. Rows that this leaves in doubt are refitted, the most
-doubtful first, as far as is affordable.
+With C the inverse information, each row moves b_j and makes C_jj grow. For least squares that gives
+each t without each row exactly. In a GLM the other rows' weights follow the fit, which moves C_jj
+too, and a sandwich loses the row's own products; both are taken to first order. Rows that this
+leaves in doubt are refitted, the most doubtful first, as far as is affordable.
 """
 
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest, quiet, spans
 from .._linalg.factor import gradient_of
-from .._models.capabilities import HasPenalty, HasRobustWeights, SolvesDeletions, has
+from .._linalg.parts import Parts
+from .._models.capabilities import HasPenalty, HasRobustWeights, HasScores, SolvesDeletions, has
 from .._models.inference import test_df
+from .._models.interface import TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._models.t_tests import two_sided_p
 from .analysis import Analysis
+from .group_deletion import pinned_terms
 from .retest import Claims, Tested, affordable_refits
 from .sandwich import Covariance
 
@@ -54,49 +56,30 @@ class _Entries(NamedTuple):
     doubts: Floats
 
 
-def pulls_on(measures: ScaledMeasures, terms: Ints) -> Floats:
-    """u, as (rows, terms)."""
-    factor = measures.fit.information
-    return _times(measures, factor.term_root[terms].T)
-
-
-def _times(measures: ScaledMeasures, whitened: Floats) -> Floats:
-    factor, rows = measures.fit.information, measures.working
-    if whitened.shape[1] == 1:  # products with a vector have faster ways
-        return rows.times(factor.shift, factor.whitener @ whitened[:, 0])[:, None]
-    return rows.times(factor.shift, factor.whitener @ whitened)
-
-
-@quiet
-def changes_to(measures: ScaledMeasures, terms: Ints, pulls: Floats) -> Floats:
-    """b - b(i), by one step but for the deletions that are solved."""
-    changes = pulls * measures.gain[:, None]
-    if measures.deletion is not None and len((solved := measures.deletion.solved).ids):
-        changes[solved.ids] = measures.fit.factor.unshift(solved.steps.T)[terms].T
-    return changes
-
-
 def changes_to_term(analysis: Analysis, term: int) -> Floats:
     """One column of DFBETA, without the others where that is simple."""
-    measures = analysis.scaled("dfbeta", solved=True).gather("dfbeta")
+    measures = analysis.tested("dfbeta", solved=True).gather("dfbeta")
     if has(analysis.fit, HasPenalty):
         return measures.dfbeta[:, term]
-    terms = np.array([term])
-    return changes_to(measures, terms, pulls_on(measures, terms))[:, 0]
+    return measures.effects_on(np.array([term]))[0][:, 0]
 
 
 @quiet
-def errors_without(
-    measures: ScaledMeasures, terms: Ints, pulls: Floats, covariance: Covariance, errors: Floats
-) -> Floats:
-    """Each term's standard error without each row. `errors` are those with all rows."""
-    units = measures.fit.unit_errors[terms]
-    growth = 1 + (pulls / units) ** 2 * (measures.share / measures.room)[:, None]  # of C_jj
+def without_each(
+    measures: TestedMeasures,
+    terms: Ints,
+    covariance: Covariance,
+    errors: Floats,
+    refits: bool = True,
+) -> tuple[Floats, Floats]:
+    """b - b(i), and the standard errors without each row. `errors` are those with all rows."""
+    changes, growth = measures.effects_on(terms, refits)
     if covariance.kind == "model":
-        return measures.deleted_error_scale[:, None] * units * np.sqrt(growth)
-    changes = np.nan_to_num(pulls * measures.gain[:, None], posinf=0.0, neginf=0.0) / errors
-    own = changes * (2 * covariance.shared(changes) - changes)
-    return errors * growth * np.sqrt(np.maximum(1 - own, 0.0))
+        scales = measures.deleted_error_scale[:, None] * measures.fit.unit_errors[terms]
+        return changes, scales * np.sqrt(growth)
+    parts = np.nan_to_num(changes, posinf=0.0, neginf=0.0) / errors
+    own = parts * (2 * covariance.shared(parts) - parts)
+    return changes, errors * growth * np.sqrt(np.maximum(1 - own, 0.0))
 
 
 def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
@@ -105,11 +88,13 @@ def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
     counts, held = np.zeros(len(chosen), dtype=np.intp), np.zeros(len(chosen), dtype=bool)
     if not len(terms):
         return SingleDeletions([], held, True)
-    parts, lists = tested.analysis.scaled("summary()", solved=True), []
+    parts, lists = tested.analysis.tested("summary()", solved=True), []
     for span in spans(len(terms), max(_ENTRIES // fit.factor.n, _LEAST_TERMS)):
         some, drift = terms[span], None
         if tested.covariance.kind == "model" and has(fit, SolvesDeletions):
-            drift = parts.map(partial(_drift, terms=some)).reduce(np.add)
+            drift = (
+                cast(Parts[ScaledMeasures], parts).map(partial(_drift, terms=some)).reduce(np.add)
+            )
         for crossing, pinned, entries in parts.map(
             partial(_scan, tested.claims, some, drift)
         ).collect():
@@ -139,20 +124,20 @@ def _within_reach(tested: Tested, terms: Ints) -> Ints:
     """Without those that are too far from the level for any row, where all rows are slight."""
 
     @quiet
-    def sizes(measures: ScaledMeasures) -> Floats:
+    def sizes(measures: TestedMeasures) -> Floats:
         rescaled = np.abs(measures.deleted_error_scale / measures.fit.error_scale - 1)
         found = (_steps(measures), 1 - measures.room, rescaled)
         return np.array([values.max(initial=0.0) for values in found])
 
     fit, table = tested.fit, tested.table
-    step, *others = tested.analysis.scaled("summary()", solved=True).map(sizes).reduce(np.maximum)
+    step, *others = tested.analysis.tested("summary()", solved=True).map(sizes).reduce(np.maximum)
     moves = step * np.maximum(fit.error_scale * fit.unit_errors / table.std_error, 1.0)[terms]
     most, t = moves + sum(others), table.t_value[terms]
     margins = tested.claims.margins(terms, t, tested.claims.df)
     return terms[~((most < 0.1) & (margins > 2 * most * (1 + np.abs(t))))]
 
 
-def _steps(measures: ScaledMeasures) -> Floats:
+def _steps(measures: TestedMeasures) -> Floats:
     """No row moves any estimate by more of the model's standard errors than this."""
     return np.sqrt(measures.fit.rank * measures.cooks_distance)
 
@@ -163,22 +148,25 @@ def _drift(measures: ScaledMeasures, terms: Ints) -> Floats:
     rows, factor = measures.working, measures.fit.information
     if (slopes := measures.weight_slopes()) is None:
         return np.zeros((len(terms), factor.rank))
-    return gradient_of(rows, factor, rows.unweigh(pulls_on(measures, terms).T ** 2 * slopes))
+    return gradient_of(
+        rows, factor, rows.unweigh(measures.along(factor.term_root[terms].T).T ** 2 * slopes)
+    )
 
 
 @quiet
 def _scan(
-    claims: Claims, terms: Ints, drift: Floats | None, measures: ScaledMeasures
+    claims: Claims, terms: Ints, drift: Floats | None, measures: TestedMeasures
 ) -> tuple[Ints, Mask, _Entries]:
     """For each term the count of rows that overturn it, whether one holds it, and the rows that
     go furthest or are in doubt.
     """
-    fit, table, pulls = measures.fit, claims.table, pulls_on(measures, terms)
-    errors = errors_without(measures, terms, pulls, claims.covariance, table.std_error[terms])
+    fit, table = measures.fit, claims.table
+    changes, errors = without_each(measures, terms, claims.covariance, table.std_error[terms])
     if drift is not None and drift.any():
-        growth = _times(measures, drift.T) * measures.gain[:, None]
+        scaled = cast(ScaledMeasures, measures)
+        growth = scaled.along(drift.T) * scaled.gain[:, None]
         errors *= np.exp(growth / fit.unit_errors[terms] ** 2 / 2)
-    estimates = table.estimate[terms] - changes_to(measures, terms, pulls)
+    estimates = table.estimate[terms] - changes
     t = estimates / errors
     margins = claims.margins(terms, t, claims.df_without_row)
     doubts = _doubts(measures, claims.covariance, table.t_value[terms], t)
@@ -194,20 +182,24 @@ def _scan(
     entries = _Entries(
         measures.rows.ids_at(at[0]), terms[at[1]], estimates[at], t[at], margins[at], doubts[at]
     )
-    held = np.abs(pulls[measures.pinned]) > 1e-6 * fit.unit_errors[terms]
-    return (margins < 0).sum(axis=0), held.sum(axis=0) > 0, entries
+    return (margins < 0).sum(axis=0), pinned_terms(measures)[terms], entries
 
 
-def _doubts(measures: ScaledMeasures, covariance: Covariance, now: Floats, t: Floats) -> Floats:
+def _doubts(measures: TestedMeasures, covariance: Covariance, now: Floats, t: Floats) -> Floats:
     """How far each t may be off. The factors leave room over the errors seen on real tables."""
     fit, steps = measures.fit, _steps(measures)
-    if covariance.kind == "model" and not has(fit, SolvesDeletions):
+    if covariance.kind == "model" and not (has(fit, SolvesDeletions) or has(fit, HasScores)):
         return np.zeros_like(t)
     shares = steps**2 * np.minimum(0.02 + steps, 1.0)
     if covariance.kind != "model" or np.isfinite(test_df(fit)):  # the other residuals move too
         shares += (2 * steps + 1 - measures.room) / np.sqrt(covariance.count or fit.factor.n)
     if covariance.kind != "model":
         shares += (1 - measures.room) / 2
+    if has(fit, HasScores):  # the other rows' information moves too
+        shares += (steps + 1 - measures.room) / np.sqrt(fit.effective_rows) + (
+            1 - measures.room
+        ) / 2
+        shares += 1 / fit.effective_rows
     if has(fit, HasRobustWeights):  # the scale is a median, which jumps
         shares += 3 / fit.df
     return 0.2 * np.abs(t - now) + np.outer(shares, np.maximum(np.abs(now), 2.0))

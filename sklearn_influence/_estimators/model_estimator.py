@@ -71,14 +71,19 @@ class ModelEstimator(Estimator):
     ) -> Problem:
         """Fit, and set the attributes that every model has."""
         problem, analysis = self._analyse(self, X, y, sample_weight, offset)
+        self._adopt(problem, analysis, offset)
+        estimates = analysis.fit.estimates
+        self.coef_: Floats = estimates[int(problem.intercept) :].copy()
+        self.intercept_: Any = float(estimates[0]) if problem.intercept else 0.0
+        return problem
+
+    def _adopt(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> None:
+        """All but the coefficients."""
         fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset)
         fit_warnings.warn_of(fit, problem.layout, problem.features.names)
         record_features(self, problem.template)
-        self.coef_: Floats = fit.estimates[int(problem.intercept) :].copy()
-        self.intercept_: Any = float(fit.estimates[0]) if problem.intercept else 0.0
         self.rank_, self.n_iter_, self.diagnostics_ = fit.factor.rank, fit.n_iter, diagnostics
         self._coding = problem.coding
-        return problem
 
     def _reader(self, caller: Estimator) -> Reader:
         return Reader(

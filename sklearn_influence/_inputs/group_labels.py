@@ -45,7 +45,7 @@ def code_groups(groups: Any, n_rows: int, row_labels: Any, active: Ints | None) 
         and not groups.index.equals(row_labels)
     ):
         warn_of_indexes("X", "groups")
-    found = _factorise(groups)
+    found = factorise_labels(groups)
     missing = np.flatnonzero(found.codes < 0)
     if len(missing := missing if active is None else missing[np.isin(missing, active)]):
         raise ValueError(
@@ -64,7 +64,7 @@ def in_use_only(grouping: Grouping, active: Ints | None) -> Grouping:
     return Grouping((np.cumsum(present) - 1)[codes], grouping.labels[present])
 
 
-def _factorise(groups: Vector) -> Grouping:
+def factorise_labels(groups: Vector) -> Grouping:
     if hasattr(groups, "factorize"):
         with suppress(TypeError):  # labels that cannot be sorted
             codes, labels = groups.factorize(sort=True)

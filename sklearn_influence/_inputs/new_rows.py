@@ -81,7 +81,7 @@ def linear_predictor(
         return dask_problem.predict(estimator, X, offset)
     matrix, gaps = read_new_rows(estimator, reader, X)
     with np.errstate(invalid="ignore"):
-        eta = matrix @ np.ravel(estimator.coef_) + estimator.intercept_
+        eta = matrix @ np.ravel(estimator.coef_) + getattr(estimator, "intercept_", 0.0)
     eta[gaps] = np.nan
     if (shifts := read_vector(offset, "offset", ~gaps)) is not None:
         check_column(shifts, offset, ~(gaps | (shifts.gaps & reader.drops)), CORRECT)

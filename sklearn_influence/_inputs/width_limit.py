@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 # How many p x p float64 matrices a fit may hold at once.
-_FACTOR_COPIES = 10
+_FACTOR_COPIES, _DENSE_COPIES = 10, 6
 _ALWAYS_FITS = 500
 _ASSUMED_MEMORY = 16 * 2**30
 
@@ -29,6 +29,16 @@ def check_width(width: int, terms: Sequence[tuple[str, int]] = (), what: str = "
             f"X is too wide: it has {width:,} {what}, and the limit with {memory / 2**30:.3g} GiB "
             f"of memory is {limit:,}, as a fit holds up to {_FACTOR_COPIES} dense p x p matrices. "
             f"{mend}"
+        )
+
+
+def check_dense(n_rows: int, width: int, owner: str) -> None:
+    """For a model that holds a few dense copies of X, even if that is sparse."""
+    if (size := 8 * _DENSE_COPIES * n_rows * width) > 2**27 and size > usable_memory():
+        raise ValueError(
+            f"{owner} holds about {_DENSE_COPIES} dense copies of X, which at {n_rows:,} x "
+            f"{width:,} "
+            f"take {size / 2**30:.3g} GiB, more than there is. Merge rare levels, or fit a sample."
         )
 
 

@@ -304,3 +304,20 @@ def new_directions(rows: Rows, factor: Factor, columns: Floats) -> Floats:
         columns -= rows.times(factor.shift, factor.whitener @ (factor.whitener.T @ effects))
     new, values, _ = np.linalg.svd(columns, full_matrices=False)
     return new[:, values > 1e-9]
+
+
+def factor_of(information: Floats, basis: Floats, kept: Mask, n: int, least: float) -> Factor:
+    """That of basis' information basis, where the basis is R of a factor with these kept terms.
+
+    A term is aliased too if the information leaves it a pivot under `least`.
+    """
+    lower = try_cholesky(information)
+    if lower is None or (lower.diagonal() ** 2 <= least).any():
+        lower, rest = np.zeros_like(information), information.copy()
+        for j in range(len(rest)):
+            if rest[j, j] > least:
+                lower[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
+                rest[j:, j:] -= np.outer(lower[j:, j], lower[j:, j])
+    matrix = np.zeros((len(kept) + 1,) * 2)
+    matrix[:-1, :-1][kept] = lower.T @ basis
+    return reveal_rank(Triangle(matrix, np.zeros(len(matrix)), False, n))

@@ -18,6 +18,7 @@ from .._linalg.rows import Rows
 from .families import SQUARED_ERROR, Family
 from .interface import Fit, RowMeasures
 
+SEPARATED = "the data are separated"
 C = TypeVar("C", bound=Fit)
 
 
@@ -131,7 +132,7 @@ class HasTests(Fit):
         """Wald's chi-squared for all slopes being zero, and their number."""
 
 
-class HasSandwich(HasTests, HasScale):
+class HasSandwich(HasTests):
     instead = (
         "has only covariance='model'. For 'hc' or 'cr' errors, fit least squares without the rows "
         "that it flags."
@@ -159,7 +160,7 @@ class Departure(NamedTuple):
     """A way in which the rows may depart from the model."""
 
     name: str
-    kind: Literal["curve", "zeros", "order", "dispersion", "variance", "shape"]
+    kind: Literal["curve", "zeros", "order", "dispersion", "variance", "shape", "time"]
     p_value: float
     weight: float  # the size of the effect, over the least that is worth acting on
     detail: str
@@ -236,3 +237,37 @@ class HasPenalty(HasScale):
     @abstractmethod
     def to_terms(self, coefs: Floats) -> Floats:
         """Coefficients of those columns, along the last axis, as ones of the caller's features."""
+
+
+class HasScores(Fit):
+    """Each row has a score vector, and no one residual stands for it. See `ScoreMeasures`.
+
+    Its `factor` is that of the information, with no intercept and no shift.
+    """
+
+    VECTORS: ClassVar[tuple[str, ...]]  # its measures that have one number per row
+    MATRICES: ClassVar[tuple[str, ...]] = ()  # its others, besides those of every fit
+    # What a report says of rows without which no estimate is finite.
+    UNBOUNDED: ClassVar[str] = SEPARATED
+    design: Factor  # of X with a constant, which tells what single rows or groups determine
+    effective_rows: float  # the number of rows that bear information, such as events
+
+    @abstractmethod
+    def of_design(self, columns: Mask) -> Mask:
+        """The terms that belong to these columns of `design`."""
+
+    @abstractmethod
+    def facts(self, measures: RowMeasures) -> list[str]:
+        """For a report's heading."""
+
+
+class HasHazards(HasScores):
+    instead = "has no times and events. Use residuals, or check_assumptions."
+
+
+class HasLikelihood(Fit):
+    instead: ClassVar[str] = "maximises no likelihood. Compare models by cross-validation."
+
+    @abstractmethod
+    def aic(self, data: Parts[Rows]) -> float:
+        """Akaike's criterion, as R counts it."""

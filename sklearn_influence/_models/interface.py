@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._linalg.arrays import Floats, Mask, lazy, lengths, quiet
+from .._linalg.arrays import Floats, Ints, Mask, lazy, lengths, quiet
 from .._linalg.factor import Factor
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
@@ -210,3 +210,31 @@ class RowMeasures(ABC):
     def largest_dfbetas(self) -> Floats:
         """Each row's largest |DFBETAS| over the terms."""
         return np.fmax.reduce(np.abs(self.dfbetas), axis=1)
+
+
+class TestedMeasures(RowMeasures):
+    """What robust errors, `fragility` and the reports ask of a fit's rows."""
+
+    pinned: lazy[Mask]  # the rows that alone determine a coefficient
+    room: lazy[Floats]  # the determinant of A without the row, over that with it
+    deleted_error_scale: lazy[Floats]
+
+    @property
+    def working(self) -> Rows:
+        """The rows as the formulas see them, with the weights W."""
+        return self.rows
+
+    @abstractmethod
+    def whitened_scores(self, span: slice) -> Floats:
+        """Of some neighbouring rows, in the coordinates in which A is the identity."""
+
+    @abstractmethod
+    def score_products(self, power: int) -> Floats:
+        """The sum of the whitened scores' outer products, each over (1 - h) to this power."""
+
+    @abstractmethod
+    def effects_on(self, terms: Ints, refits: bool = True) -> tuple[Floats, Floats]:
+        """As (rows, terms): b - b(i), and the factor by which each entry of diag(A^-1) grows.
+
+        Without `refits`, none is started for this.
+        """

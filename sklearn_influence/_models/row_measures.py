@@ -13,12 +13,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Mask, lazy, quiet
-from .._linalg.factor import Factor
-from .._linalg.rows import Rows
+from .._linalg.arrays import Floats, Ints, Mask, lazy, quiet
+from .._linalg.factor import Factor, gram
 from .capabilities import HasScale, SolvesDeletions
 from .deletions import Deletion
-from .interface import Fit, RowMeasures, measure
+from .interface import Fit, TestedMeasures, measure
 
 # The other measures need the deletions, where a model has to solve for them.
 FREE_OF_DELETION = frozenset(
@@ -41,7 +40,7 @@ def preconditioner_of(fit: Fit) -> Factor:
     return fit.preconditioner if isinstance(fit, SolvesDeletions) else fit.factor
 
 
-class ScaledMeasures(RowMeasures):
+class ScaledMeasures(TestedMeasures):
     NEEDS_DESIGN: ClassVar[tuple[str, ...]] = ("weighted_residuals",)
     fit: HasScale
     # What a model supplies, besides any of the defaults that follow.
@@ -53,11 +52,6 @@ class ScaledMeasures(RowMeasures):
         twin = copy(self)
         twin.deletion = deletion
         return twin
-
-    @property
-    def working(self) -> Rows:
-        """The rows as the formulas see them, with the weights W."""
-        return self.rows
 
     @measure
     def push(self) -> Floats:
@@ -222,6 +216,33 @@ class ScaledMeasures(RowMeasures):
         changes /= self.deleted_scale[:, None]
         changes /= self.fit.unit_errors
         return changes
+
+    def whitened_scores(self, span: slice) -> Floats:
+        factor = self.fit.information
+        scores = self.working.run(span).times(factor.shift, factor.whitener)
+        return scores * self.weighted_residuals[span, None]
+
+    @quiet
+    def score_products(self, power: int) -> Floats:
+        squares = self.weighted_residuals**2 / self.complement**power
+        return gram(self.working, self.fit.information, np.where(self.pinned, 0.0, squares))
+
+    def along(self, whitened: Floats) -> Floats:
+        """Each whitened row times these columns."""
+        factor = self.fit.information
+        if whitened.shape[1] == 1:  # products with a vector have faster ways
+            return self.working.times(factor.shift, factor.whitener @ whitened[:, 0])[:, None]
+        return self.working.times(factor.shift, factor.whitener @ whitened)
+
+    @quiet
+    def effects_on(self, terms: Ints, refits: bool = True) -> tuple[Floats, Floats]:
+        """With u = x'A^-1 e_j, b moves by u push / room, and the entry gains share u^2 / room."""
+        pulls = self.along(self.fit.information.term_root[terms].T)
+        changes = pulls * self.gain[:, None]
+        if self.deletion is not None and len((solved := self.deletion.solved).ids):
+            changes[solved.ids] = self.fit.factor.unshift(solved.steps.T)[terms].T
+        shares = (self.share / self.room)[:, None]
+        return changes, 1 + (pulls / self.fit.unit_errors[terms]) ** 2 * shares
 
     def _term_changes(self) -> Floats:
         return self.coefficient_changes()

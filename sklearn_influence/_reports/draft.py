@@ -56,6 +56,7 @@ class Draft:
     advice: dict[Topic, str] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)  # the kinds of the model's that need a mend
     curved: list[int] = field(default_factory=list)  # the terms that need a curve
+    changing: list[int] = field(default_factory=list)  # those whose effect changes with time
     reservations: list[str] = field(default_factory=list)  # too slight for the verdict
     passed: list[str] = field(default_factory=list)  # what an all-clear rests on
     unchecked: list[str] = field(default_factory=list)

@@ -11,7 +11,7 @@ from .draft import Draft, leading, p_text
 from .question import Question
 
 _SECTION = "Effects"
-_NAMED, _LETTERS = 3, 120
+_NAMED, _LETTERS = 3, 130
 _LARGEST_STEP = 5.0  # on the link's scale
 
 
@@ -79,7 +79,7 @@ def add_effects(draft: Draft) -> None:
     effects = [
         Effect(draft, j) for j in largest(np.where(clear, question.strengths, np.nan), _NAMED)
     ]
-    listed = [f"{effect.name} {effect.estimate} ({effect.interval})" for effect in effects]
+    listed = [f"{effect.estimate} ({effect.interval}) for {effect.name}" for effect in effects]
     listed = leading(listed, _LETTERS)
     listed += [f"and {more:,} more significant"] if (more := clear.sum() - len(listed)) else []
     if listed:

@@ -11,21 +11,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._linalg.arrays import largest
-from .._models.capabilities import HasCollinearity, has
+from .._models.capabilities import HasCollinearity, HasHazards, has
 from .._text.alerts import import_optional
 from .._text.phrases import number
 from ..plot import CollinearityDisplay
 from ..plot._display import MEND, PANEL_SIZE, Display
 from ..plot._groups import GroupInfluenceDisplay
+from ..plot._hazards import martingale_panel, schoenfeld_panels, takes_many_values
 from ..plot._index import index_panels
 from ..plot._influence import influence_panel
 from ..plot._partial import added_variable_panel, partial_residual_panel
 from ..plot._residuals import classic_panels
 from ..plot._subject import Subject
+from .findings import Findings
 from .question import Question
 
 _DPI, _PARTIAL_PLOTS = 130, 3
 _HINTS = {
+    "Residuals against risk": "High rows had their event early for their risk, and low ones "
+    "outlived it.",
     "Residuals against fitted": "Look for a flat band. A bend means a missing term, and a funnel "
     "means uneven variance.",
     "Binned residuals": "About 95% of the bins should lie in the band. A run of bins on one side "
@@ -48,6 +52,8 @@ _INDEX_HINT = (
 _WEIGHT_HINT = "The fit gives a row with a low weight little say, and one with weight 0 none."
 _ADDED_HINT = "The line's slope is the coefficient. Far-out rows can create it, or hide it."
 _CURVE_HINT = "Where the trend leaves the line, the feature's effect is not straight."
+_TIME_HINT = "If the hazards are proportional, the trend stays level, on the coefficient."
+_MARTINGALE_HINT = "More events than expected lie above 0. A bent trend asks for a curved term."
 _GROUP_HINT = "A group with a long bar moves the coefficients, even if none of its rows does alone."
 _VIF_HINT = "A VIF over 10 means that other features blur this one's coefficient."
 
@@ -58,19 +64,33 @@ class Picture(NamedTuple):
     uri: str
 
 
-def pictures(question: Question, curved: list[int]) -> Iterator[Picture]:
-    """`curved` are the terms that were found to bend."""
+def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
     import_optional("matplotlib", "The HTML report", MEND)
-    d, first = question.view.diagnostics, question.first
+    d, first, curved = question.view.diagnostics, question.first, findings.curved
     subject = Subject(d, n_labels=4)
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
     panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
-    panels += [(panel, _HINTS[panel.title]) for panel in classic_panels(subject)]
+    panels += [
+        (panel, _HINTS[panel.title])
+        for panel in classic_panels(subject)
+        if panel.title != "Influence"
+    ]
     if subject.own.is_robust:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
     shown = question.shown or sorted(largest(question.strengths, _PARTIAL_PLOTS))
     shown = [j for j in shown if question.view.fit.estimable[j]][: 2 * _PARTIAL_PLOTS]
-    if subject.own.analysis.has_design and has(subject.fit, HasCollinearity):
+    if subject.own.analysis.has_design and has(subject.fit, HasHazards):
+        known = dict.fromkeys([*shown, *findings.changing[:_PARTIAL_PLOTS]])
+        panels += [(panel, _TIME_HINT) for panel in schoenfeld_panels(subject, list(known))]
+        varied = [
+            j
+            for j in dict.fromkeys([*curved, *shown])
+            if question.focus[j] and takes_many_values(subject, j)
+        ]
+        panels += [
+            (martingale_panel(subject, j), _MARTINGALE_HINT) for j in varied[:_PARTIAL_PLOTS]
+        ]
+    elif subject.own.analysis.has_design and has(subject.fit, HasCollinearity):
         for j in shown:
             panels += [(added_variable_panel(subject, j - first), _added_hint(question, j))]
         for j in [j for j in curved if question.focus[j]][:_PARTIAL_PLOTS]:

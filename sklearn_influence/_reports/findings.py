@@ -7,7 +7,14 @@ import numpy as np
 from .._checks.analysis import Analysis
 from .._linalg.parts import Whole
 from .._linalg.sampling import draw_sample
-from .._models.capabilities import HasLeastSquares, HasPenalty, HasRobustWeights, HasScale, has
+from .._models.capabilities import (
+    HasLeastSquares,
+    HasPenalty,
+    HasRobustWeights,
+    HasScale,
+    HasScores,
+    has,
+)
 from .._models.interface import Condition
 from .._models.robust.methods import MMMethod
 from .._results.inspection import Inspection
@@ -58,7 +65,7 @@ class Findings:
         own = question.view
         self.heading, fit, penalised = _heading(own), own.fit, has(own.fit, HasPenalty)
         view, conditions = own.judge, fit.conditions(_names_in_conditions(own))
-        has_noise = not fit.has_zero_residuals and (
+        has_noise = not (has(fit, HasScale) and fit.has_zero_residuals) and (
             penalised or (fit.df > 1 and not np.isnan(fit.unit_errors).all())
         )
         if has_noise and is_computed(view.analysis) and view.is_robust:
@@ -87,7 +94,7 @@ class Findings:
             draft.advice.pop(Topic.DESIGN, None)
         elif view is own:
             _advise_on_fitting(draft, rows)
-        self.clean, self.curved = not draft.findings, draft.curved
+        self.clean, self.curved, self.changing = not draft.findings, draft.curved, draft.changing
         self.verdict = verdict(draft, answered)
         self.sections = {
             title: draft.sections[title] for title in _ORDER if any(draft.sections.get(title, ()))
@@ -129,6 +136,8 @@ def _heading(view: Inspection) -> str:
         if fit.rank == fit.factor.rank
         else f"{number(fit.rank, 3)} effective coefficients",
     ]
+    if has(fit, HasScores):
+        return f"{fit.method.title} fit: {', '.join([*parts, *fit.facts(view.measures)])}"
     sizes = (
         {"scale": d.scale}
         if view.is_linear

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from .._checks.analysis import Analysis
@@ -10,11 +12,12 @@ from .._checks.departures import find_departures, serial_correlation
 from .._checks.near_separation import find_near_separation
 from .._checks.worst_rows import count_rows
 from .._linalg.sampling import drawn
-from .._models.capabilities import Departure, HasOwnChecks, has
-from .._models.interface import Fit
+from .._models.capabilities import Departure, HasHazards, HasOwnChecks, HasScale, HasScores, has
+from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._text.phrases import counted, join, number
 from .draft import Draft, Stage, Topic
+from .hazard_findings import add_sampling_weights, changing_effects
 from .remedies import add_remedies, is_allowed_for
 from .row_findings import RowFindings
 
@@ -28,7 +31,11 @@ _TESTED = {"order": "row order", "shape": "normality", "zeros": "zeros", "curve"
 
 def add_near_separation(draft: Draft) -> None:
     view, sample = draft.view, draft.question.sample
-    if sample is None or not view.has_tests or _is_separated(view.fit):
+    if (
+        sample is None
+        or not (has(view.fit, HasScale) and view.has_tests)
+        or _is_separated(view.fit)
+    ):
         return
     if found := find_near_separation(view.analysis, view.fit, sample):
         name = draft.columns(np.array([found.feature + draft.question.first]))
@@ -60,21 +67,13 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
     if draft.skip(_SECTION, next(filter(None, reasons), None)):
         return
     analysis, scope = _rows_to_test(draft, rows)
-    fit, measures = analysis.fit, analysis.scaled("summary()").gather("summary()")
-    if draft.skip(
-        _SECTION,
-        f"{scope}no residuals are left to test"
-        * bool(fit.df < 2 or measures.fit.has_zero_residuals),
-    ):
+    fit, measures = analysis.fit, analysis.tested("summary()").gather("summary()")
+    is_exact = fit.df < 2 or (has(fit, HasScale) and fit.has_zero_residuals)
+    if draft.skip(_SECTION, f"{scope}no residuals are left to test" * bool(is_exact)):
         return
     single = np.array([at[0] for at in view.terms.values() if len(at) == 1], dtype=np.intp)
     curves = find_curves(measures, single)
-    tested = (
-        fit.departures(measures)
-        if has(fit, HasOwnChecks)
-        else find_departures(measures, view.features, _LEVEL, curves)
-    )
-    tested = _with_curves(draft, measures, tested + serial_correlation(measures), curves)
+    tested = _with_curves(draft, measures, _departures(draft, measures, curves), curves)
     tested = [departure for departure in tested if not np.isnan(departure.p_value)]
     failed = sorted((d for d in tested if d.p_value < _LEVEL), key=lambda d: -d.weight)
     if draft.skip(_SECTION, f"{scope}no test applies" * (not tested)):
@@ -83,18 +82,31 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
     serious = [d for d in failed if d.weight >= 1 and d not in allowed]
     slight = [d for d in failed if d.weight < 1]
     by = "the robust fit" if view.is_robust else f"the {draft.question.errors}"
-    kinds = join([_TESTED.get(kind, kind) for kind in dict.fromkeys(d.kind for d in tested)])
+    kinds = join([d.name if d.kind == "time" else _TESTED.get(d.kind, d.kind) for d in tested])
+    level = f" at level {_LEVEL}" * view.has_scale
     clauses = [_detailed(serious)] * bool(serious)
     clauses += [f"allowed for by {by}: {_detailed(allowed)}"] * bool(allowed)
     names = ", ".join(d.name for d in slight) if clauses else _detailed(slight)
     clauses += [f"real but slight: {names}"] * bool(slight)
-    first, *others = clauses or [f"no test rejects at level {_LEVEL} ({kinds})"]
+    first, *others = clauses or [f"no test rejects{level} ({kinds})"]
     draft.add(_SECTION, scope + first, *others)
     draft.reservations += ["the faults of the model are slight"] * bool(slight)
     draft.passed += ["no test finds a fault"] * (not failed)
     if serious:
         _find(draft, rows, serious)
     add_remedies(draft, _SECTION, serious, slight)
+    if has(view.fit, HasHazards):
+        add_sampling_weights(draft, _SECTION)
+
+
+def _departures(draft: Draft, measures: TestedMeasures, curves: Curves) -> list[Departure]:
+    fit = measures.fit
+    if not has(fit, HasScale):
+        return changing_effects(draft) if has(fit, HasHazards) else []
+    scaled = cast(ScaledMeasures, measures)
+    if has(fit, HasOwnChecks):
+        return fit.departures(scaled) + serial_correlation(scaled)
+    return find_departures(scaled, draft.view.features, _LEVEL, curves) + serial_correlation(scaled)
 
 
 def _detailed(departures: list[Departure]) -> str:
@@ -119,8 +131,11 @@ def _rows_to_test(draft: Draft, rows: RowFindings) -> tuple[Analysis, str]:
     count = count_rows(analysis.data, mask)
     scope = f"without the {counted(count, 'wrong record').removeprefix('1 ')}, " * bool(count)
     # A y that is mostly one value needs more rows.
-    varying = np.clip(2 * np.mean(analysis.usual_response != 0), 1e-6, 1.0)
-    if (rate := _ENOUGH_ROWS / varying / n) < 0.5:
+    fit = analysis.fit
+    varying = (
+        fit.effective_rows / n if has(fit, HasScores) else np.mean(analysis.usual_response != 0)
+    )
+    if (rate := _ENOUGH_ROWS / np.clip(2 * varying, 1e-6, 1.0) / n) < 0.5:
         mask = mask.map(lambda gone: gone | ~drawn(np.arange(len(gone)) // _RUN, rate))
         scope += f"in a sample of {rate:.1%} of the rows, "
     if not (scope or draft.view.is_robust):
@@ -132,7 +147,7 @@ def _rows_to_test(draft: Draft, rows: RowFindings) -> tuple[Analysis, str]:
 
 
 def _with_curves(
-    draft: Draft, measures: ScaledMeasures, tested: list[Departure], curves: Curves
+    draft: Draft, measures: TestedMeasures, tested: list[Departure], curves: Curves
 ) -> list[Departure]:
     """A feature that bends says more than the test of the fitted values, and takes its place."""
     general = next((d for d in tested if d.kind == "curve"), None)
@@ -140,6 +155,8 @@ def _with_curves(
     real = curves.p_values * len(curves.features) < _LEVEL
     chosen = curves.serious if curves.serious.any() else real
     overall = general is not None and general.p_value < _LEVEL and general.weight >= 1
+    if general is None and len(real) and not chosen.any():  # to say that they were tested
+        return [Departure("curvature", "curve", 1.0, 0.0, ""), *tested]
     if not chosen.any() or (overall and not curves.serious.any()):
         if general is None or general.advice:
             return tested

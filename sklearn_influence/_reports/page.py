@@ -15,7 +15,7 @@ import numpy as np
 from .._checks.single_deletions import changes_to_term
 from .._linalg.arrays import Floats, Ints, largest, leaders, quiet
 from .._linalg.parts import Whole
-from .._models.capabilities import HasCollinearity, has
+from .._models.capabilities import HasCollinearity, HasHazards, has
 from .._results.diagnostics import Diagnostics
 from .._text.phrases import number, row_names, short_label
 from .effects import step_of
@@ -45,7 +45,7 @@ def to_html(question: Question, path: str | os.PathLike[str] | None) -> str:
     figures = "".join(
         f'<figure><img src="{p.uri}" alt="{escape(p.title)}"><figcaption>{escape(p.hint)}'
         "</figcaption></figure>"
-        for p in pictures(question, findings.curved)
+        for p in pictures(question, findings)
     )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
@@ -83,7 +83,7 @@ def _sections(findings: Findings) -> str:
 def _worst_rows(question: Question) -> str:
     view, d, wrong = question.view, question.view.diagnostics, None
     judge, is_robust = view.judge.diagnostics, view.is_robust
-    t, cook = judge.studentized_residuals, judge.cooks_distance
+    t, cook = getattr(judge, view.residuals[0]), judge.cooks_distance
     moves = _moves(question)
     rankings = [*map(np.abs, moves.values()), cook, np.abs(t), d.leverage]
     if view.analysis.can_judge_records:
@@ -96,12 +96,16 @@ def _worst_rows(question: Question) -> str:
         "Row": d.row_labels,
         **moves,
         "Cook's distance": cook,
-        "Studentized residual": t,
+        view.residuals[1].capitalize(): t,
         "Leverage": d.leverage,
-        "Residual": judge.residuals,
+        **({"Residual": judge.residuals} if view.has_scale else {}),
         **({"Robust weight": d.robust_weights} if is_robust else {}),
     }
-    if view.has_tests:
+    if has(view.fit, HasHazards):
+        rows_in_use = view.hazards("to_html()").rows
+        columns["Time"] = view.layout.publish(Whole(rows_in_use.y))
+        columns["Event"] = view.layout.publish(Whole(rows_in_use.event), fill=False)
+    if view.has_outlier_test:
         columns["Outlier"] = d.flag("outlier_test")
     if wrong is not None:
         columns["Looks wrong"] = d.flag("gross_error")

@@ -18,7 +18,7 @@ from .._checks.worst_rows import Check, rank_rows
 from .._linalg.arrays import Mask
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, count_true, zip_all
-from .._models.capabilities import HasRecords, has
+from .._models.capabilities import HasRecords, HasScale, has
 from .._text.phrases import counted, join, name_rows, number, quoted
 from .cell_findings import CellFindings
 from .draft import Draft, Stage, Topic, size_text
@@ -125,17 +125,23 @@ class RowFindings:
         roomy = fit.factor.n >= 10 * fit.rank
         checks["cook"] = check("cooks_distance")
         checks["dominant"] = check("cooks_distance", 0.5 if roomy else "f_median")
-        checks["residual"] = Check(analysis.outlier_statistics.t.map(np.abs), np.inf)
+        view = self.draft.view
+        sizes = (
+            analysis.outlier_statistics.t if view.has_scale else analysis.measure(view.residuals[0])
+        )
+        checks["residual"] = Check(sizes.map(np.abs), np.inf)
         missed = Check(checks["residual"].scores, _USUAL_T).mask
-        if not self.draft.view.is_linear:  # a large mean gives leverage to a row that fits well
+        if (
+            view.has_scale and not view.is_linear
+        ):  # a large mean gives leverage to a row that fits well
             checks["dominant"] = checks["dominant"].among(missed)
-        if self.draft.view.has_tests:
+        if view.has_outlier_test:
             checks["outlier"] = check("outlier_test")
         if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
             spared = Check(analysis.spared().map(lambda mask: np.where(mask, 1.0, 0.0)), 0.5)
             # The rule's own line may miss a row that a GLM fits.
-            checks["spared"] = spared if self.draft.view.is_linear else spared.among(missed)
+            checks["spared"] = spared if view.is_linear else spared.among(missed)
             if "outlier" in checks:
                 checks["sound"] = checks["outlier"].among(wrong.mask.map(np.logical_not))
         return checks
@@ -143,7 +149,7 @@ class RowFindings:
     def _far_in_x(self, check: Check) -> Check:
         """Of high leverage, but not as one of a category's only two, or for a large mean."""
         analysis = self.analysis
-        check = check.among(analysis.scaled("summary()").map(lambda measures: ~measures.pinned))
+        check = check.among(analysis.tested("summary()").map(lambda measures: ~measures.pinned))
         if not (analysis.has_design and count_true(check.mask)):
             return check
         design = factorise(analysis.data)
@@ -157,9 +163,8 @@ class RowFindings:
     def _outliers(self) -> None:
         draft = self.draft
         if "outlier" not in self.ranked:
-            draft.add(
-                "Outliers", f"largest studentized residuals: {self._worst('residual', _NAMED)}"
-            )
+            worst = self._worst("residual", _NAMED)
+            draft.add("Outliers", f"largest {draft.view.residuals[1]}s: {worst}")
             return
         found = self.ranked["outlier"]
         rule = f"{found.check.rule}: |t| > {number(found.check.limit, 3)}"
@@ -178,15 +183,20 @@ class RowFindings:
 
     def _leverage(self) -> None:
         self.draft.add("Leverage", *self._rule_of_thumb("leverage", "leverage"))
-        if pinned := len(self.draft.view.fit.pinned_ids):
+        fit = self.analysis.fit
+        if (
+            pinned := len(fit.pinned_ids)
+            if has(fit, HasScale)
+            else int(self.draft.view.measures.pinned.sum())
+        ):
             self.draft.add("Leverage", f"{pinned:,} with leverage 1 cannot be tested")
             self.draft.reservations.append(f"{counted(pinned, 'row')} cannot be tested")
 
     def _influence(self) -> None:
         if len(ids := self.analysis.separating_ids):
             rows = name_rows(self.draft.view.layout.labels_at(ids[:3]), len(ids), word="or")
-            self.draft.find(Stage.MODEL, f"without {rows} the data are separated")
-            self.draft.add("Influence", f"without {rows} the data are separated")
+            self.draft.find(Stage.MODEL, f"without {rows} {self.analysis.unbounded}")
+            self.draft.add("Influence", f"without {rows} {self.analysis.unbounded}")
         self.draft.add("Influence", *self._rule_of_thumb("cook", "Cook's distance"))
         if count := self.count("dominant"):
             verb = "dominates" if count == 1 else "dominate"

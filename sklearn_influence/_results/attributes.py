@@ -14,8 +14,16 @@ from .._inputs.layout import InMemory, Layout
 from .._linalg.arrays import Floats, frozen, lazy
 from .._linalg.factor import Factor
 from .._models import inference
-from .._models.capabilities import HasCollinearity, HasScale, HasSquares, HasTests, has, require
-from .._models.interface import Fit
+from .._models.capabilities import (
+    HasCollinearity,
+    HasLikelihood,
+    HasScale,
+    HasSquares,
+    HasTests,
+    has,
+    require,
+)
+from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.alerts import warn
 from .._text.phrases import name_rows
@@ -42,7 +50,7 @@ MORE_VECTORS = ("pearson_residuals", "deviance_residuals", "deleted_predictions"
 
 def _per_row(name: str, doc: str, *, per_term: bool = False, fill: float = np.nan) -> lazy[PerRow]:
     def member(self: Attributes) -> PerRow:
-        if name not in FREE_OF_DELETION and name != "studentized_residuals":
+        if name not in {*FREE_OF_DELETION, "studentized_residuals", "score_residuals"}:
             self._warn_of_separating_rows()
         if name in VECTORS + MORE_VECTORS and has(self._fit, HasScale):
             others = [v for v in VECTORS + MORE_VECTORS if v not in vars(self)]
@@ -95,7 +103,7 @@ class Attributes:
         self._analysis, self._layout, self._intake = storage.restore(state, version)
 
     fitted_values = _per_row("fitted_values", "The fit's value for each row.")
-    residuals = _per_row("residuals", "y minus the fit, unweighted.")
+    residuals = _per_row("residuals", "y minus the fit, unweighted; in Cox's model, martingale.")
     leverage = _per_row("leverage", "h, the hat diagonal of the design, for every method.")
     semistudentized_residuals = _per_row("semistudentized_residuals", "sqrt(w) e / s.")
     standardized_residuals = _per_row("standardized_residuals", "sqrt(w) e / (s sqrt(1 - h)).")
@@ -112,6 +120,12 @@ class Attributes:
     covratio = _per_row("covratio", "The covariance's determinant without the row, over with it.")
     dfbeta = _per_row("dfbeta", "b - b(i), one column per term.", per_term=True)
     dfbetas = _per_row("dfbetas", "`dfbeta` in standard errors.", per_term=True)
+    score_residuals = _per_row(
+        "score_residuals", "In Cox's model, each row's unweighted score.", per_term=True
+    )
+    likelihood_displacement = _per_row(
+        "likelihood_displacement", "In Cox's model, twice the fall in the log likelihood at b(i)."
+    )
     robust_weights = _per_row("robust_weights", "psi(u) / u; ones under least squares.")
     deletion_is_exact = _per_row(
         "deletion_is_exact", "Whether the row's deletion measures equal a refit's.", fill=False
@@ -154,6 +168,11 @@ class Attributes:
     def deviance(self) -> float:
         """Of the whole fit; for a linear one, the weighted sum of squared residuals."""
         return float(self._fit.deviance)
+
+    @lazy
+    def aic(self) -> float:
+        """Akaike's criterion, as R counts it, for a fit that maximises a likelihood."""
+        return float(require(self._fit, HasLikelihood, "aic").aic(self._analysis.data))
 
     @property
     def dispersion(self) -> float:
@@ -237,12 +256,15 @@ class Attributes:
             if len(ids := self._analysis.separating_ids):
                 warn(
                     f"Without {name_rows(self._layout.labels_at(ids[:5]), len(ids), word='or')} "
-                    "the data are separated, and have no finite fit. Cook's distance is infinite "
-                    "there, and the other deletion measures are NaN."
+                    f"{self._analysis.unbounded}, and there is no finite fit. Cook's distance is "
+                    "infinite there, and the other deletion measures are NaN."
                 )
 
     def _all_rows(self, what: str) -> tuple[ScaledMeasures, InMemory]:
         return self._analysis.scaled(what).gather(what), self._layout.local(what)
+
+    def _tested_rows(self, what: str) -> tuple[TestedMeasures, InMemory]:
+        return self._analysis.tested(what).gather(what), self._layout.local(what)
 
     def _term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""

@@ -25,6 +25,7 @@ from .._models.capabilities import (
     HasMeanShift,
     HasPenalty,
     HasScale,
+    HasScores,
     HasSquares,
     HasTests,
     has,
@@ -33,7 +34,7 @@ from .._models.capabilities import (
 from .._models.t_tests import CORRECTIONS
 from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import name_rows
-from . import fit_warnings, table_contents
+from . import fit_warnings, hazard_tables, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
 from .covariance_choice import choose_covariance
 from .records import Fragility, LocalInfluence, PartialView
@@ -69,9 +70,12 @@ class Diagnostics(Attributes):
     def to_frame(self, *, dfbetas: bool = False) -> Native:
         """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
         self._warn_of_separating_rows()
-        names = VECTORS if has(self._fit, HasSquares) else VECTORS + MORE_VECTORS
+        names: tuple[str, ...] = VECTORS if has(self._fit, HasSquares) else VECTORS + MORE_VECTORS
+        if has(self._fit, HasScores):
+            names = self._fit.VECTORS
         columns = {name: self._analysis.measure(name) for name in names}
-        columns["weighted_leverage"] = self._analysis.weighted_leverage
+        if has(self._fit, HasScale):
+            columns["weighted_leverage"] = self._analysis.weighted_leverage
         for j, term in enumerate(self.term_names if dfbetas else ()):
             columns[f"dfbetas_{term}"] = self._analysis.measure("dfbetas").map(
                 itemgetter((slice(None), j))
@@ -410,7 +414,8 @@ class Diagnostics(Attributes):
     def check_assumptions(self) -> Table:
         """Test for serial correlation, uneven variance, non-normality and curvature.
 
-        For a robust fit the tests are of least squares without the outliers.
+        For Cox's model they are those of `proportional_hazards`, and for a robust fit of least
+        squares without the outliers.
 
         Returns
         -------
@@ -419,6 +424,39 @@ class Diagnostics(Attributes):
         """
         require(self._fit, HasTests, "check_assumptions")
         return table_contents.assumption_tests(self)
+
+    def schoenfeld_residuals(self, scaled: bool = False) -> Table:
+        """In Cox's model, each event's features less their mean among the rows at risk.
+
+        Scaled, they scatter about each coefficient's value at that time.
+
+        Returns
+        -------
+        Table
+            `label, time, residuals`, by stratum and time. `residuals` has one column per term.
+        """
+        return hazard_tables.schoenfeld_residuals(self, bool(scaled))
+
+    def proportional_hazards(
+        self, transform: str = "km", *, covariance: str = "model", groups: Vector | None = None
+    ) -> Table:
+        """In Cox's model, test whether each term's effect changes with time.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "identity", "log"}
+            The scale of time on which a change would be straight.
+        covariance : {"model", "hc0", "cr1"}
+            Use `"hc0"` under sampling weights, and `"cr1"` for a patient's repeated events.
+        groups : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        Table
+            `term, statistic, df, p_value`, for each of `terms` and then `"global"`.
+        """
+        errors = choose_covariance(self._layout, covariance, groups, None)
+        return hazard_tables.proportional_hazards(self, transform, errors)
 
     def summary(
         self,

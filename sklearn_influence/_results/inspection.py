@@ -11,13 +11,17 @@ from .._models.capabilities import (
     HasCollinearity,
     HasRobustWeights,
     HasScale,
+    HasScores,
     HasSquares,
     HasTests,
     has,
     require,
 )
+from .._models.cox.cox_measures import CoxMeasures
+from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .diagnostics import Diagnostics
+from .hazard_tables import cox_measures
 from .wrong_cells import WrongCells
 
 
@@ -25,15 +29,32 @@ class Inspection:
     def __init__(self, diagnostics: Diagnostics) -> None:
         self.diagnostics = diagnostics
         self.analysis, self.layout = diagnostics._analysis, diagnostics._layout
-        self.fit = require(self.analysis.fit, HasScale, "This report or plot")
+        fit = self.analysis.fit
+        self.fit: Fit = (
+            fit if has(fit, HasScores) else require(fit, HasScale, "This report or plot")
+        )
         self.features, self.names = diagnostics._features, diagnostics._names
         self.notes = diagnostics._intake.notes
         self.is_robust, self.is_linear = has(self.fit, HasRobustWeights), has(self.fit, HasSquares)
-        self.has_tests = has(self.fit, HasTests)
+        self.has_tests, self.has_scale = has(self.fit, HasTests), has(self.fit, HasScale)
+        self.has_outlier_test = self.has_tests and self.has_scale
 
     @property
-    def measures(self) -> ScaledMeasures:
-        return self.diagnostics._all_rows("A report or plot")[0]
+    def measures(self) -> TestedMeasures:
+        return self.diagnostics._tested_rows("A report or plot")[0]
+
+    @property
+    def scaled(self) -> ScaledMeasures:
+        return self.diagnostics._all_rows("This report or plot")[0]
+
+    def hazards(self, what: str) -> CoxMeasures:
+        return cox_measures(self.diagnostics, what)
+
+    @property
+    def residuals(self) -> tuple[str, str]:
+        """The measure that best tells how far each row is from the fit, and its name."""
+        kind = "studentized" if self.has_scale else "deviance"
+        return f"{kind}_residuals", f"{kind} residual"
 
     @property
     def cells(self) -> WrongCells:

@@ -22,6 +22,8 @@ from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.triangle import Triangle
 from .._models.capabilities import OutlierStatistics
+from .._models.cox.cox_fit import CoxFit, CoxMethod
+from .._models.cox.risk_sets import TimedRows
 from .._models.deletions import Deletion, SolvedDeletions
 from .._models.families import Binomial, Power
 from .._models.glm.glm_fit import GLMFit, GLMMethod
@@ -47,6 +49,8 @@ VERSION_KEY = "_format_version"
 _RECORDS: dict[str, type] = {
     "binomial": Binomial,
     "cell_table": CellTable,
+    "cox_fit": CoxFit,
+    "cox_method": CoxMethod,
     "deletion": Deletion,
     "detached": Detached,
     "detached_layout": DetachedLayout,
@@ -76,6 +80,7 @@ _RECORDS: dict[str, type] = {
     "shortest_fit": ShortestFit,
     "shortest_method": ShortestMethod,
     "solved_deletions": SolvedDeletions,
+    "timed_rows": TimedRows,
     "triangle": Triangle,
     "whole": Whole,
 }

@@ -17,11 +17,19 @@ from .._inputs.group_labels import Grouping
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
-from .._models.capabilities import HasMeanShift, HasOwnChecks, HasPenalty, HasRobustWeights, has
+from .._models.capabilities import (
+    HasHazards,
+    HasMeanShift,
+    HasOwnChecks,
+    HasPenalty,
+    HasRobustWeights,
+    has,
+)
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
 from .._text.phrases import counted, listing, number
 from .._text.terms import one_or_several
+from . import hazard_tables
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
 from .table import Table
@@ -51,15 +59,14 @@ def tested(
 
 
 def groups(source: Attributes, grouping: Grouping) -> Table:
-    measures, layout = source._all_rows("group_influence()")
+    measures, layout = source._tested_rows("group_influence()")
     columns = group_influence(measures, grouping.codes, len(grouping.labels))._asdict()
     values = {"deletion_is_exact": frozen(columns.pop("is_exact"))}
     footer = "dfbeta and dfbetas have one column per term."
     if np.isinf(distance := columns["cooks_distance"]).any():
         names = listing(grouping.labels[np.isinf(distance)])
-        warn(
-            f"The data are separated without the group {names}, so its Cook's distance is infinite."
-        )
+        start = source._analysis.unbounded.capitalize()
+        warn(f"{start} without the group {names}, so its Cook's distance is infinite.")
     if np.isnan(columns["dfbeta"][:, source._fit.estimable]).any():
         footer += (
             " They are NaN for a term that cannot be estimated without the group, such as its own "
@@ -196,6 +203,11 @@ def generalized_vif(source: Attributes, groups: Mapping[Any, Any] | None) -> Tab
 
 
 def assumption_tests(source: Attributes) -> Table:
+    if has(source._fit, HasHazards):
+        found = hazard_tables.proportional_hazards(source, "km", Covariance())
+        tests = [f"proportional_hazards: {term}" for term in found.term]
+        columns = {"test": tests, "statistic": found.statistic, "p_value": found.p_value}
+        return _assumptions(source, columns, np.nan, "")
     measures, _ = source._all_rows("check_assumptions()")
     if has(source._fit, HasOwnChecks):
         own = source._fit.departures(measures)

@@ -13,7 +13,7 @@ from .._checks.cells.suspects import SUSPECT, CellJudge, Suspects
 from .._inputs.layout import Layout
 from .._linalg.arrays import Floats, lazy
 from .._linalg.parts import Parts
-from .._models.capabilities import HasSquares, has
+from .._models.capabilities import HasScores, HasSquares, has
 from .._text.phrases import counted
 from .table import PRINTED_ROWS, Table
 
@@ -43,7 +43,11 @@ class WrongCells:
         self.analysis, self.layout, self.table = analysis, layout, table
         fit = analysis.fit
         self._judge = CellJudge.of(
-            analysis.data, self._gross, fit.factor.n, table, has(fit, HasSquares)
+            analysis.data,
+            self._gross,
+            fit.factor.n,
+            table,
+            has(fit, HasSquares) or has(fit, HasScores),
         )
 
     @lazy

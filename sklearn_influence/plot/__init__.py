@@ -7,6 +7,7 @@ draws them again. `figure_` is the figure, and `ax_` the axes or an array of the
 
 from ._cell_map import CellMapDisplay
 from ._groups import GroupInfluenceDisplay
+from ._hazards import MartingaleDisplay, SchoenfeldDisplay
 from ._index import IndexDisplay
 from ._influence import InfluenceDisplay
 from ._loss import LossInfluenceDisplay
@@ -23,7 +24,9 @@ __all__ = [
     "IndexDisplay",
     "InfluenceDisplay",
     "LossInfluenceDisplay",
+    "MartingaleDisplay",
     "PartialResidualDisplay",
     "QQDisplay",
+    "SchoenfeldDisplay",
     "SpreadLevelDisplay",
 ]

@@ -13,14 +13,14 @@ from ._subject import Subject
 
 def binned_panel(subject: Subject) -> Panel:
     """The mean residual of rows with like fitted values, and where 95% of such means should lie."""
-    measures = subject.judge.measures
+    measures = subject.judge.scaled
     fitted, weights = measures.fitted_values, measures.rows.weights
     count = int(np.clip(np.sqrt(len(fitted)), 2, 40))
     # By rank, so that equal fitted values share a bin.
     bins = np.unique(((stats.rankdata(fitted) - 0.5) * count // len(fitted)), return_inverse=True)[
         1
     ]
-    variance = subject.fit.family.variance(fitted) * measures.row_dispersion
+    variance = measures.fit.family.variance(fitted) * measures.row_dispersion
     sums: Any = [np.bincount(bins, weights * v) for v in (fitted, measures.residuals, variance)]
     total = np.bincount(bins, weights)
     x, y, margin = sums[0] / total, sums[1] / total, 1.96 * np.sqrt(sums[2]) / total

@@ -36,7 +36,7 @@ def draw(ax: Axes, panel: Panel) -> None:
         ax.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
-    if not known.all():
+    if panel.counts_undefined and not known.all():
         keys[f"{np.count_nonzero(~known):,} undefined"] = _blank()
     x_range, y_range = _set_ranges(ax, panel, known)
     x, y = np.clip(panel.x, *x_range), np.clip(panel.y, *y_range)

@@ -20,7 +20,15 @@ from ._panel import Panel, make_panel
 from ._subject import Subject
 
 _PER_TERM = ("dfbeta", "dfbetas")
-_MEASURES = (*VECTORS, *MORE_VECTORS, "weighted_leverage", *_PER_TERM, "curvature", *cutoffs.RULES)
+_MEASURES = (
+    *VECTORS,
+    *MORE_VECTORS,
+    "weighted_leverage",
+    "likelihood_displacement",
+    *_PER_TERM,
+    "curvature",
+    *cutoffs.RULES,
+)
 _CRITERIA = {"studentized_residuals": "studentized_residual"} | {c: c for c in cutoffs.RULES}
 _UNSIGNED = ("leverage", "cooks_distance")
 _MOST_TERMS = 6

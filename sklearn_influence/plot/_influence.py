@@ -26,10 +26,12 @@ class InfluenceDisplay(Display):
 
 def influence_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
-    t, words = d.studentized_residuals, ("Influence", "Leverage", "Studentized residual")
+    measure, name = subject.judge.residuals
+    t, words = getattr(d, measure), ("Influence", "Leverage", name.capitalize())
     panel = make_panel(subject, words, d.leverage, t, d.cooks_distance, np.abs(t), d.leverage)
     panel.sizes = d.cooks_distance
     panel.add_level(0.0)
-    panel.add_limits(subject.residual_cutoff())
+    if subject.judge.has_scale:
+        panel.add_limits(subject.residual_cutoff())
     panel.add_vertical(subject.cutoff("leverage"))
     return panel

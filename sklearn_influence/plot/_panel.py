@@ -36,6 +36,7 @@ class Panel:
     sizes: Floats | None = None
     stems_from: float | None = None
     log: bool = False
+    counts_undefined: bool = True
     edge_label: str = "infinite"  # for such a y, which is drawn at the edge
 
     def add_level(self, value: float, kind: str = "reference", label: str = "") -> None:

@@ -10,13 +10,11 @@ import numpy as np
 from .._inputs.accepted import Feature
 from .._linalg.arrays import Floats
 from .._text.phrases import number
-from .._text.terms import one_or_several
 from ._display import Display
 from ._panel import Line, Panel, make_panel
 from ._subject import Subject
 from ._trend import trend
 
-_MOST_FEATURES = 6
 _CUT = 0.01  # of the weight, on each side
 
 
@@ -93,9 +91,4 @@ def _cut_working_residuals(panel: Panel, weights: Floats, slope: float) -> None:
 
 
 def _panels(subject: Subject, feature: Any, build: Callable[[Subject, Any], Panel]) -> list[Panel]:
-    if feature is None:
-        feature = subject.strongest_features(_MOST_FEATURES)
-    features = [j for one in one_or_several(feature) for j in subject.own.names.positions(one)]
-    if not features:
-        raise ValueError("There is no feature to draw: none was given, or all are aliased.")
-    return [build(subject, one) for one in features]
+    return [build(subject, one) for one in subject.chosen_features(feature)]

@@ -11,11 +11,13 @@ from sklearn.base import BaseEstimator
 from .._checks import cutoffs
 from .._checks.assumptions import spread_level
 from .._linalg.arrays import Floats, quiet
+from .._models.capabilities import HasHazards, has
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_level
 from .._text.phrases import number
 from ._binned import binned_panel
 from ._display import Display, Where
+from ._influence import influence_panel
 from ._panel import Line, Panel, make_panel
 from ._subject import Subject
 from ._trend import trend
@@ -65,6 +67,13 @@ class SpreadLevelDisplay(Display):
 
 def classic_panels(subject: Subject) -> list[Panel]:
     d = subject.diagnostics
+    if has(subject.fit, HasHazards):
+        words = ("Residuals against risk", "Risk score", "Deviance residual")
+        risks = make_panel(
+            subject, words, d.fitted_values, d.deviance_residuals, np.abs(d.deviance_residuals)
+        )
+        risks.add_level(0.0)
+        return [risks, influence_panel(subject)]
     if subject.quantile_residuals is not None:
         return [*_quantile_panels(subject, subject.quantile_residuals), _leverage_panel(subject)]
     fitted, standardized = d.fitted_values, d.standardized_residuals
@@ -86,7 +95,7 @@ def classic_panels(subject: Subject) -> list[Panel]:
 
 def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
     d, size, name = subject.diagnostics, np.abs(residuals), "Quantile residual"
-    if subject.fit.family.is_discrete:
+    if subject.judge.scaled.fit.family.is_discrete:
         first = binned_panel(subject)
     else:
         words = ("Residuals against fitted", "Fitted value", "Pearson residual")
@@ -117,9 +126,9 @@ def _leverage_panel(subject: Subject) -> Panel:
     rankings = [d.cooks_distance, *([np.abs(d.standardized_residuals)] * subject.judge.is_robust)]
     panel = make_panel(subject, words, d.leverage, d.standardized_residuals, *rankings)
     panel.add_level(0.0)
-    panel.lines += trend(panel.x, panel.y) * (not subject.fit.family.is_discrete) + _cooks_contours(
-        subject, panel
-    )
+    panel.lines += trend(panel.x, panel.y) * (
+        not subject.judge.scaled.fit.family.is_discrete
+    ) + _cooks_contours(subject, panel)
     if subject.uses("leverage"):
         panel.add_vertical(subject.cutoff("leverage"))
     return panel
@@ -128,7 +137,7 @@ def _leverage_panel(subject: Subject) -> Panel:
 @quiet
 def envelope_panel(subject: Subject, confidence: float) -> Panel:
     d = subject.diagnostics
-    t, df = d.studentized_residuals, subject.fit.studentized_df
+    t, df = d.studentized_residuals, subject.judge.scaled.fit.studentized_df
     name = "Studentized residual"
     if subject.quantile_residuals is not None:
         t, df, name = subject.quantile_residuals, np.inf, "Quantile residual"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 from .._checks import cutoffs
+from .._inputs.accepted import Feature
 from .._linalg.arrays import Floats, Mask, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import HasCollinearity, HasPenalty, has, require
@@ -18,6 +20,9 @@ from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
 from .._text.arguments import is_integer
 from .._text.phrases import number, short_names
+from .._text.terms import one_or_several
+
+_MOST_FEATURES = 6
 
 
 @runtime_checkable
@@ -60,6 +65,8 @@ class Subject:
         """The rows that a filter removed, or else the outliers."""
         if self.filter is not None:
             return self.filter.outlier_mask_
+        if not self.own.has_scale:
+            return np.zeros(self.own.layout.n_rows, dtype=bool)
         return self.original.flag("outlier_test" if self.own.has_tests else "studentized_residual")
 
     @lazy
@@ -69,7 +76,7 @@ class Subject:
     @lazy
     def quantile_residuals(self) -> Floats | None:
         """For a model whose other residuals are not normal even when it is right."""
-        values = self.judge.measures.plotted_residuals()
+        values = self.judge.scaled.plotted_residuals()
         return None if values is None else self.judge.layout.publish(Whole(values))
 
     @property
@@ -101,7 +108,15 @@ class Subject:
         )
         return self.cutoff("outlier_test" if tested else "studentized_residual", threshold)
 
-    def strongest_features(self, count: int) -> list[int]:
+    def chosen_features(self, feature: Feature | Iterable[Feature] | None) -> list[int]:
+        """Those that were named, or else the strongest."""
+        named = self._strongest_features(_MOST_FEATURES) if feature is None else feature
+        features = [j for one in one_or_several(named) for j in self.own.names.positions(one)]
+        if not features:
+            raise ValueError("There is no feature to draw: none was given, or all are aliased.")
+        return features
+
+    def _strongest_features(self, count: int) -> list[int]:
         """Up to `count` features that are not aliased, by |t|, in the order of X."""
         d = self.original
         first = int(self.own.fit.factor.intercept)

@@ -225,7 +225,7 @@ def test_columns_that_repeat_each_other_are_named_and_none_is_to_be_dropped():
 def test_odds_name_their_class_and_a_step_of_some_size(credit):
     estimate = credit.coefficients().estimate[list(credit.term_names).index("Amount")]
     assert "Odds ratios for Status=good" in flat(credit)
-    assert f"Amount per 1,000 {np.exp(1000 * estimate):.3g} (" in flat(credit)
+    assert re.search(rf"{np.exp(1000 * estimate):.3g} \([^)]*\) for Amount per 1,000", flat(credit))
 
 
 @pytest.mark.parametrize("display", [plot.AddedVariableDisplay, plot.PartialResidualDisplay])

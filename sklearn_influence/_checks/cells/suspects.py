@@ -4,7 +4,7 @@
    others, from dummies for the categories, and from y (`expectation`).
 2. A row's worst cell is hidden, and the others are judged again without it (`band`).
 3. Whether y is wrong is for the gross-error rule to say, unless the value is isolated in its
-   column and the model is linear. A flagged row names the cell that best explains it.
+   column and the model has no link. A flagged row names the cell that best explains it.
 
 What is learned comes from a bounded sample. A wide table is judged in bands of columns.
 """
@@ -61,11 +61,11 @@ def _join(parts: list[Suspects]) -> Suspects:
 class CellJudge:
     table: CellTable
     bands: list[Band]
-    is_linear: bool  # else a link or an exposure can explain an isolated y
+    judges_y: bool  # not where a link or an exposure can explain an isolated one
 
     @classmethod
     def of(
-        cls, data: Parts[Rows], gross: Parts[Floats], n: int, table: CellTable, is_linear: bool
+        cls, data: Parts[Rows], gross: Parts[Floats], n: int, table: CellTable, judges_y: bool
     ) -> CellJudge:
         """`gross` is the distance of each flagged row, and 0 for the others."""
         sound = data.zip(gross).map(lambda x: table.of(x[0]).drop(x[0].is_copy | (x[1] > 0)))
@@ -97,7 +97,7 @@ class CellJudge:
                 bands.append(
                     Band.of(sample, columns, codes, np.isin(columns, table.response), judged)
                 )
-        return cls(table, bands, is_linear)
+        return cls(table, bands, judges_y)
 
     def suspects(self, data: Parts[Rows], gross: Parts[Floats], limit: float) -> Suspects:
         """The worst first."""
@@ -140,7 +140,7 @@ class CellJudge:
         flagged = gross > 0
         found = band.assess(band.read(rows.take(at)), flagged)
         listed = np.abs(found.distances) > limit
-        isolated = band.scores.isolated(found.values) & self.is_linear
+        isolated = band.scores.isolated(found.values) & self.judges_y
         listed &= ~band.is_response | flagged[:, None] | isolated
         listed |= flagged[:, None] & (found.blame > 0)
         partners = find_swaps(band, found, *listed.nonzero())

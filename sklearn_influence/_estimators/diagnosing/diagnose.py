@@ -37,6 +37,7 @@ from ..._results.diagnostics import Diagnostics
 from ..._text.alerts import warn
 from ..._text.arguments import check_choice
 from ..._text.phrases import listing
+from ..cox import InfluenceCox
 from ..model_estimator import ModelEstimator, analyse
 from .from_statsmodels import is_from_statsmodels, read_results
 from .lineage import by_source
@@ -92,6 +93,10 @@ def diagnose(
         raise ValueError("diagnose needs X, the rows that the estimator was fitted on.")
     found = unwrap(estimator, X, y, sample_weight)
     model = found.model
+    if isinstance(model, InfluenceCox):
+        raise ValueError(
+            "diagnose takes no strata or entry times. Read InfluenceCox's diagnostics_."
+        )
     objective = None if isinstance(model, ModelEstimator) else objective_of(model)
     check_is_fitted(model)
     if getattr(model, "formula", None) is None:

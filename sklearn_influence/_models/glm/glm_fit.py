@@ -19,6 +19,7 @@ from ..._linalg.sampling import pilot_sample
 from ..._text.alerts import warn
 from ..._text.phrases import join, number, quoted, short_label
 from ..capabilities import (
+    SEPARATED,
     Departure,
     HasMeanShift,
     HasOwnChecks,
@@ -188,7 +189,7 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
             f"{join(columns, most=5) or 'the intercept'}: y is predicted perfectly in {rows}.",
             f"{lost} a finite estimate or a standard error.",
             "Merge or drop the columns, or fit a penalised model and call diagnose.",
-            about_refit="the data are separated",
+            about_refit=SEPARATED,
         )
 
     def slope_test(self) -> tuple[float, int]:

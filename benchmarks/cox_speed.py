@@ -1,0 +1,63 @@
+"""Cox regression: our fit with one-step DFBETA, against the fit alone of each peer."""
+
+from __future__ import annotations
+
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_influence import InfluenceCox
+
+from .harness import check_agreement, print_row, race
+from .races import race_r, report
+
+
+def make_survival(n: int, p: int, tied: bool) -> tuple[Any, Any]:
+    """Centred features, and a third of the rows censored. Tied times are whole days."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, p))
+    death, end = rng.exponential([np.exp(-X @ rng.normal(0, 0.2, p)), np.full(n, 2.0)])
+    time = 365 * np.minimum(death, end)
+    y = np.empty(n, dtype=[("event", bool), ("time", float)])
+    y["event"], y["time"] = death < end, np.ceil(time) if tied else np.argsort(np.argsort(time)) + 1
+    return X, y
+
+
+def with_dfbeta(X: Any, y: Any, deletion: str = "one_step") -> Any:
+    model = InfluenceCox(deletion=deletion).fit(X, y)
+    return model.coef_, model.diagnostics_.dfbeta
+
+
+def by_lifelines(X: Any, y: Any) -> Any:
+    from lifelines import CoxPHFitter
+
+    frame = pd.DataFrame(X).rename(columns=str).assign(time=y["time"], event=y["event"])
+    return CoxPHFitter().fit(frame, "time", "event").params_
+
+
+def by_scikit_survival(X: Any, y: Any) -> Any:
+    from sksurv.linear_model import CoxPHSurvivalAnalysis
+
+    return CoxPHSurvivalAnalysis(ties="efron").fit(X, y).coef_
+
+
+def cox() -> None:
+    peers = {"lifelines": by_lifelines, "sksurv": by_scikit_survival}
+    for tied in (True, False):
+        X, y = make_survival(200_000, 20, tied)
+        ours, work = partial(with_dfbeta, X, y), f"Cox with DFBETA, {'un' * (not tied)}tied"
+        if raced := race_r(ours, "coxph", X, np.where(y["event"], y["time"], -y["time"])):
+            check_agreement("Cox", raced[1][0], raced[2], 1e-6)
+            report(work, X, "R: `coxph`", raced[0], 1 / 3)
+        for name, peer in peers.items():
+            if not find_spec(name):
+                print_row(work, "", f"{name} is not installed", "", "", "", "")
+                continue
+            seconds, (found, theirs) = race([ours, partial(peer, X, y)], 1)
+            check_agreement(name, found[0], np.asarray(theirs), 1e-4)
+            report(work, X, f"`fit` of {name}", seconds, 1 / 3)
+    seconds, _ = race([partial(with_dfbeta, X, y, "auto"), ours], 3)
+    report('the same under `deletion="auto"`', X, '`"one_step"`', seconds)

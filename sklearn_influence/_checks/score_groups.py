@@ -1,0 +1,76 @@
+"""What a fit whose rows have score vectors becomes without each whole group.
+
+With s the sum of the group's whitened scores, and M that of its parts of the information, one step
+is (I - M)^-1 s. Refits take its place as the `deletion` setting asks.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.arrays import Floats, Ints, Mask, largest, row_squares, spans, sum_by
+from .._linalg.factor import factorise
+from .._linalg.parts import Whole
+from .._models.capabilities import GIVE_UP_AFTER
+from .._models.interface import TestedMeasures
+from .._models.score_measures import ScoreMeasures
+
+_ENTRIES = 400_000
+_LEAST_LEFT = 0.05  # of the information in any direction
+_ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 50, 20, 10
+
+
+def group_scores(measures: TestedMeasures, codes: Ints, count: int) -> Floats:
+    """Whitened."""
+    factor = measures.fit.factor
+    scores = np.zeros((count, factor.rank))
+    for span in spans(len(codes), max(10 * _ENTRIES // len(factor.shift), 1)):
+        own = codes[span]
+        members = sparse.csc_array(
+            (np.ones(len(own)), own, np.arange(len(own) + 1)), (count, len(own))
+        )
+        scores += members @ measures.whitened_scores(span)
+    return scores
+
+
+def group_steps(measures: ScoreMeasures, codes: Ints, count: int) -> Floats:
+    steps = group_scores(measures, codes, count)
+    size, order, p = (
+        np.bincount(codes, minlength=count),
+        np.argsort(codes, kind="stable"),
+        steps.shape[1],
+    )
+    starts, light = np.cumsum(size) - size, sum_by(codes, measures.hat, count) < 1 - _LEAST_LEFT
+    for m in np.unique(size[size > 0]):
+        groups = np.flatnonzero(size == m)
+        for span in spans(len(groups), _ENTRIES // (p * max(m, p)) + 1):
+            some = groups[span]
+            members = order[starts[some, None] + np.arange(m)]
+            roots = measures.roots(members.ravel()).reshape(len(some), -1, p)
+            left = np.eye(p) - roots.swapaxes(1, 2) @ roots
+            if not light[some].all():
+                values, vectors = np.linalg.eigh(left)
+                left = vectors * np.maximum(values, _LEAST_LEFT)[:, None] @ vectors.swapaxes(1, 2)
+            steps[some] = np.linalg.solve(left, steps[some, :, None])[..., 0]
+    return steps
+
+
+def solved_group_steps(
+    measures: ScoreMeasures, codes: Ints, count: int
+) -> tuple[Floats, Mask, Mask]:
+    """The steps, which of them are exact, and as (groups, terms) what cannot be estimated."""
+    fit, steps = measures.fit, group_steps(measures, codes, count)
+    is_exact, lost = np.zeros(count, dtype=bool), np.zeros((count, len(fit.coef)), dtype=bool)
+    chosen, failures = np.arange(count * (fit.deletion != "one_step")), 0
+    if fit.deletion == "auto" and count > _ALL_UP_TO:
+        ranked = [largest(sum_by(codes, v, count), _BY_SUSPICION) for v in measures.suspicions()]
+        chosen = np.unique(np.concatenate([largest(row_squares(steps), _BY_DISTANCE), *ranked]))
+    for g in chosen:
+        if failures < GIVE_UP_AFTER:
+            steps[g], is_exact[g] = measures.step_without(np.flatnonzero(codes == g))
+            failures += not is_exact[g]
+    for g in np.flatnonzero(sum_by(codes, fit.design.leverage(measures.rows), count) > 1 - 1e-9):
+        others = factorise(Whole(measures.rows.drop(codes == g)), fit.design.shift)
+        lost[g] = fit.of_design(others.redefined_since(fit.design))
+    return steps, is_exact, lost

@@ -1,0 +1,137 @@
+"""The per-row measures of Cox's model.
+
+A row's score residual is L = event s - E z, where s is its Schoenfeld residual, and z is x less the
+mean of those at risk with it. R's step is w I^-1 L. The row's part of the information is about
+w E z z', and taking that out gives a better one. Neither sees a row that outweighs the others of
+its last risk sets, so that share is a suspicion too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Ints, lazy, quiet, row_squares
+from ..interface import measure
+from ..score_measures import ScoreMeasures
+from .cox_estimate import CoxEstimate
+from .partial_likelihood import Hazards, PartialLikelihood
+from .risk_sets import TimedRows
+from .time_trends import TimeTrends
+
+
+class CoxMeasures(ScoreMeasures):
+    NEEDS_DESIGN = (
+        *ScoreMeasures.NEEDS_DESIGN,
+        "fitted_values",
+        "expected",
+        "likelihood_displacement",
+    )
+    fit: CoxEstimate
+    rows: TimedRows
+
+    @lazy
+    def _model(self) -> PartialLikelihood:
+        return self.fit.method.likelihood(self.rows, self.fit.design, self.fit.factor.term_root)
+
+    @lazy
+    def _hazards(self) -> Hazards:
+        return self._model.at(self.fit.factor.R @ self.fit.coef)
+
+    @measure
+    def fitted_values(self) -> Floats:
+        rows = self.rows
+        eta = np.concatenate([X @ self.fit.coef for _, X in rows.chunks()])
+        return eta if rows.offset is None else eta + rows.offset
+
+    @measure
+    def expected(self) -> Floats:
+        return self._hazards.expected
+
+    @measure
+    def residuals(self) -> Floats:
+        return self.rows.event - self.expected
+
+    @measure
+    def deviance_residuals(self) -> Floats:
+        squares = -2 * (self.residuals + np.where(self.rows.event, np.log(self.expected), 0.0))
+        return np.sign(self.residuals) * np.sqrt(np.maximum(squares, 0.0))
+
+    @measure
+    def _exposures(self) -> Floats:
+        return self._hazards.exposures()
+
+    def _scores(self, span: slice) -> Floats:
+        """L, whitened."""
+        scores, deaths = -self._exposures[span], np.flatnonzero(self.rows.event[span])
+        scores[deaths] += self._hazards.schoenfeld(span.start + deaths)
+        return scores
+
+    @measure
+    def _to_roots(self) -> Floats:
+        return np.where(self.expected > 0, np.sqrt(self._model.weights / self.expected), 0.0)
+
+    @measure
+    def score_residuals(self) -> Floats:
+        return self._scores(slice(0, None)) @ self.fit.factor.R
+
+    @measure
+    def hat(self) -> Floats:
+        return row_squares(self._exposures) * self._to_roots**2
+
+    def schoenfeld_residuals(self, scaled: bool) -> tuple[Ints, Floats]:
+        """The rows with an event, by stratum and time, and their residuals."""
+        fit, order = self.fit, np.argsort(self._model.died_at, kind="stable")
+        residuals = self._hazards.schoenfeld(self._model.dead[order])
+        if scaled:
+            residuals = fit.coef + self._model.m.sum() * residuals @ fit.factor.term_root.T
+            residuals[:, np.isnan(fit.unit_errors)] = np.nan
+        return self._model.dead[order], residuals if scaled else residuals @ fit.factor.R
+
+    def time_trends(self, transform: str) -> TimeTrends:
+        return TimeTrends(
+            self._hazards, self.fit.factor, lambda: self._scores(slice(0, None)), transform
+        )
+
+    def whitened_scores(self, span: slice) -> Floats:
+        scores = self._scores(span)
+        return scores if self.rows.root_weight is None else scores * self._model.weights[span, None]
+
+    def roots(self, places: Ints) -> Floats:
+        return (self._exposures[places] * self._to_roots[places, None])[:, None, :]
+
+    def first_steps(self, span: slice) -> Floats:
+        return (
+            self.whitened_scores(span)
+            if self.fit.deletion == "one_step"
+            else self.newton_steps(span)
+        )
+
+    @quiet
+    def newton_steps(self, span: slice) -> Floats:
+        scores, roots = (
+            self.whitened_scores(span),
+            self._exposures[span] * self._to_roots[span, None],
+        )
+        return scores + roots * (np.einsum("ij,ij->i", roots, scores) / self.room[span])[:, None]
+
+    def suspicions(self) -> list[Floats]:
+        hazards, risk = self._hazards, self._model.risk
+        return [self.hat, np.where(risk.at_risk, hazards.weighted / hazards.total[risk.last], 0.0)]
+
+    def likelihood_without(self, places: Ints) -> Callable[[Floats], Hazards] | None:
+        model = self._model.without(places)
+        return model.at if len(model.dead) else None
+
+    @measure
+    def likelihood_displacement(self) -> Floats:
+        """For a row that is not refitted, by the likelihood's quadratic approximation."""
+        found, start = self.distances.copy(), self.fit.factor.R @ self.fit.coef
+        for i, step in zip(*self.refits[:2], strict=True):
+            if np.isfinite(step).all() and found[i] > 1e-8:  # less is lost in the difference
+                found[i] = 2 * (self._hazards.value - self._model.at(start - step).value)
+        return found
+
+    def residual_views(self) -> list[tuple[Floats, Floats]]:
+        return [(self._model.weights * self.expected, self._model.weights * self.residuals)]

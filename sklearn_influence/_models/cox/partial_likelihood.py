@@ -1,0 +1,170 @@
+"""Cox's partial likelihood, and the sums that its residuals are made of.
+
+Let r = exp(x'b). At an event time S0 and S1 sum w r and w r x over the rows at risk, and E0 and E1
+over its d deaths, whose mean weight is m. Efron lets the deaths leave by degrees: for l from 0 to
+d - 1, f = l / d, D = S0 - f E0 and a = (S1 - f E1) / D. Breslow takes f = 0. Then
+
+    log likelihood   sum(w event x'b) - sum(m log D)
+    expected events  E = r sum(c m / D) over the row's times at risk, with c = 1 - f at its death
+    information      X' diag(w E) X - sum(m a a')
+
+With A = S1 / S0, B = E1 / S0 and rho = S0 / D, a is rho (A - f B). So every sum over l is a few
+numbers for each time, and no array has a row for each l.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..._linalg.arrays import Floats, Ints, lazy, quiet, spans, sum_by
+from ..._linalg.parts import median
+from .risk_sets import RiskSets, TimedRows
+
+# A risk score this far out stands alone in its sets, or counts for nothing.
+_FURTHEST = 300.0
+
+
+class PartialLikelihood:
+    def __init__(self, rows: TimedRows, shift: Floats, basis: Floats, efron: bool) -> None:
+        """Its features are X less the design's `shift`, times `basis`."""
+        self.rows, self.efron, self.risk = rows, efron, RiskSets(rows)
+        plain = replace(rows, root_weight=None, prepared=None)
+        self.X = plain.times(shift, np.pad(basis, ((1, 1), (0, 0))))
+        self.offset = 0.0 if rows.offset is None else rows.offset - median(rows.offset)
+        if rows.strata is not None:  # a column that is constant in each becomes exactly 0
+            members = np.empty(rows.strata.max() + 1, dtype=np.intp)
+            members[rows.strata] = np.arange(len(rows))
+            self.X -= self.X[members][rows.strata]
+        self._weigh(rows.weights)
+
+    def _weigh(self, weights: Floats) -> None:
+        self.weights, count = weights, self.risk.n_times
+        self.dead = np.flatnonzero(self.rows.event & (weights > 0))
+        self.died_at = self.risk.last[self.dead]
+        self.deaths = np.bincount(self.died_at, minlength=count)
+        steps = self.deaths if self.efron else np.minimum(self.deaths, 1)
+        self.steps, self.is_tied = np.repeat(np.arange(count), steps), bool(steps.max() > 1)
+        self.f = (np.arange(len(self.steps)) - (np.cumsum(steps) - steps)[self.steps]) / steps[
+            self.steps
+        ]
+        self.m = sum_by(self.died_at, weights[self.dead], count)[self.steps] / steps[self.steps]
+
+    def without(self, places: Ints) -> PartialLikelihood:
+        """It shares the features and the risk sets."""
+        twin, weights = copy(self), self.weights.copy()
+        weights[places] = 0.0
+        twin._weigh(weights)
+        return twin
+
+    def at(self, coef: Floats) -> Hazards:
+        return Hazards(self, coef)
+
+
+class Hazards:
+    """The likelihood at some coefficients. An argument g weighs each event time."""
+
+    @quiet
+    def __init__(self, model: PartialLikelihood, coef: Floats) -> None:
+        self.model, risk, dead = model, model.risk, model.dead
+        self.eta = np.clip(model.X @ coef + model.offset, -_FURTHEST, _FURTHEST)
+        self.r = np.exp(self.eta)
+        self.weighted = model.weights * self.r
+        self.total = np.where(model.deaths > 0, risk.over_rows(self.weighted), 1.0)
+        self.rho: Floats | float = 1.0
+        if model.is_tied:
+            dying = sum_by(model.died_at, self.weighted[dead], risk.n_times) / self.total
+            self.rho = 1 / (1 - model.f * dying[model.steps])
+        logs = np.log(self.total[model.steps] / self.rho)
+        self.value = float(model.weights[dead] @ self.eta[dead] - model.m @ logs)
+
+    def _by_time(self, of_rho: int, of_f: int) -> Floats:
+        """The sum over l of m, times these powers of rho and f."""
+        model = self.model
+        return sum_by(model.steps, model.m * self.rho**of_rho * model.f**of_f, model.risk.n_times)
+
+    @lazy
+    def increments(self) -> Floats:
+        """Of the cumulative hazard of a row with r = 1."""
+        return self._by_time(1, 0) / self.total
+
+    def expected_by(self, g: Floats | float) -> Floats:
+        model = self.model
+        sums = model.risk.over_times(g * self.increments)
+        if model.is_tied:
+            sums[model.dead] -= (g * self._by_time(1, 1) / self.total)[model.died_at]
+        return sums * self.r
+
+    @lazy
+    def expected(self) -> Floats:
+        return self.expected_by(1.0)
+
+    @lazy
+    def gradient(self) -> Floats:
+        return (self.model.weights * (self.model.rows.event - self.expected)) @ self.model.X
+
+    @property
+    def is_spent(self) -> bool:
+        return bool(np.sum(np.abs(self.eta[self.model.dead]) == _FURTHEST) > 1)
+
+    def reach(self, step: Floats) -> float:
+        return float(
+            np.ptp((self.model.X @ step)[self.model.risk.at_risk & (self.model.weights > 0)])
+        )
+
+    @lazy
+    def _means(self) -> tuple[Floats, Floats | None]:
+        """A, and B if any time is tied."""
+        model, dead = self.model, self.model.dead
+        A = model.risk.over_rows(self.weighted, model.X)
+        A /= self.total[:, None]
+        if not model.is_tied:
+            return A, None
+        shares = self.weighted[dead] / self.total[model.died_at]
+        return A, sparse.coo_array((shares, (model.died_at, dead)), (len(A), len(self.r))) @ model.X
+
+    def information(self, g: Floats | None = None) -> Floats:
+        weights, (A, B) = self.model.weights, self._means
+        expected, by = (self.expected, 1.0) if g is None else (self.expected_by(g), g)
+        total = _products(self.model.X, weights * expected) - _products(A, by * self._by_time(2, 0))
+        if B is not None:
+            mixed = A.T * (by * self._by_time(2, 1)) @ B
+            total += mixed + mixed.T - _products(B, by * self._by_time(2, 2))
+        return total
+
+    @lazy
+    def _centres(self) -> Floats:
+        """The mean of a at each time."""
+        A, B = self._means
+        if B is None:
+            return A
+        weights = np.maximum(self._by_time(0, 0), 1e-300)[:, None]
+        return (A * self._by_time(1, 0)[:, None] - B * self._by_time(1, 1)[:, None]) / weights
+
+    def schoenfeld(self, deaths: Ints) -> Floats:
+        residuals = self.model.X.take(deaths, axis=0)
+        residuals -= self._centres.take(self.model.risk.last[deaths], axis=0)
+        return residuals
+
+    def exposures(self, g: Floats | None = None) -> Floats:
+        """E z = r sum(c m (x - a) / D). A row's score is its Schoenfeld residual less this."""
+        model, (A, B) = self.model, self._means
+        expected, by = (self.expected, 1.0) if g is None else (self.expected_by(g), g)
+        c0, c1, c2 = ((by * self._by_time(2, k) / self.total)[:, None] for k in range(3))
+        sums = model.risk.over_times(A * c0 if B is None else A * c0 - B * c1)
+        if B is not None:
+            sums[model.dead] -= (A * c1 - B * c2).take(model.died_at, axis=0)
+        for span in spans(len(sums), 4096):
+            sums[span] = model.X[span] * expected[span, None] - sums[span] * self.r[span, None]
+        return sums
+
+
+def _products(X: Floats, weights: Floats) -> Floats:
+    """X' diag(weights) X, a block at a time."""
+    total = np.zeros((X.shape[1],) * 2)
+    for span in spans(len(X), 2048):
+        total += X[span].T @ (X[span] * weights[span, None])
+    return total

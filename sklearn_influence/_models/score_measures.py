@@ -1,0 +1,176 @@
+"""The per-row measures of a fit whose rows each have a score vector.
+
+In coordinates in which the information is the identity, let s be a row's score, and B'B its part
+of the information. Deleting it moves the coefficients by about (I - B'B)^-1 s. Refits take the
+place of that step for the rows that matter, or for which it is no guide.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._linalg.arrays import Floats, Ints, Mask, largest, lazy, quiet, row_squares, spans
+from .._text.progress import reporting, track
+from .ascent import Point, maximise
+from .capabilities import GIVE_UP_AFTER
+from .interface import TestedMeasures, measure
+from .score_fit import ScoreFit
+
+_ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 200, 20, 10
+# Above this many rows, one is refitted only if a suspicion is large enough to spoil its step.
+_ALWAYS_UP_TO, _HARMLESS = 20_000, 0.003
+_ENTRIES = 100_000
+
+
+class Refits(NamedTuple):
+    ids: Ints
+    steps: Floats  # whitened; infinite where the other rows have no finite fit
+    converged: Mask
+
+
+class ScoreMeasures(TestedMeasures):
+    NEEDS_DESIGN: ClassVar[tuple[str, ...]] = ("hat", "distances", "deletion_is_exact", "pinned")
+    fit: ScoreFit
+    # What a model supplies, besides the abstract methods.
+    hat: lazy[Floats]  # the trace of B'B
+    deviance_residuals: lazy[Floats]
+    fitted_values: lazy[Floats]
+
+    @abstractmethod
+    def roots(self, places: Ints) -> Floats:
+        """B, as (rows, k, p)."""
+
+    @abstractmethod
+    def first_steps(self, span: slice) -> Floats:
+        """Whitened, before any refit."""
+
+    @abstractmethod
+    def likelihood_without(self, places: Ints) -> Callable[[Floats], Point] | None:
+        """Of whitened coefficients; None if the other rows leave nothing to fit."""
+
+    @abstractmethod
+    def residual_views(self) -> list[tuple[Floats, Floats]]:
+        """Weights and weighted residuals, whose least squares is near the model's score test."""
+
+    def suspicions(self) -> list[Floats]:
+        """Shares that are large for a row whose first step may be far off."""
+        return [self.hat]
+
+    @property
+    def spans(self) -> list[slice]:
+        return list(spans(len(self.rows), _ENTRIES // max(self.fit.factor.rank, 1) + 1))
+
+    @measure
+    def first_distances(self) -> Floats:
+        return np.concatenate([row_squares(self.first_steps(span)) for span in self.spans])
+
+    @measure
+    def refits(self) -> Refits:
+        ids, steps, converged = self._to_refit(), list[Floats](), list[bool]()
+        for i in track("deletion", "rows refitted", ids):
+            step, settled = self.step_without(np.array([i]))
+            steps, converged = [*steps, step], [*converged, settled]
+            if converged.count(False) == GIVE_UP_AFTER:
+                break
+        shape = (len(steps), self.fit.factor.rank)
+        return Refits(ids[: len(steps)], np.reshape(steps, shape), np.array(converged, dtype=bool))
+
+    def step_without(self, places: Ints) -> tuple[Floats, bool]:
+        """The whitened step of a refit without these rows, and whether it converged."""
+        fit, start = self.fit, self.fit.factor.R @ self.fit.coef
+        endless = np.full(len(start), np.inf), True
+        if (likelihood := self.likelihood_without(places)) is None:
+            return endless
+        size = fit.effective_rows * float(np.mean(self.rows.weights))
+        with reporting(0):
+            found = maximise(likelihood, start, fit.method.limits, size, np.eye(len(start)))
+        if found.direction is not None and fit.runs_off_anew(
+            fit.factor.term_root @ found.direction
+        ):
+            return endless
+        return start - found.coef, found.converged
+
+    def _to_refit(self) -> Ints:
+        n, rows = len(self.rows), np.flatnonzero(~self.pinned)
+        if self.fit.deletion != "auto" or n <= _ALL_UP_TO:
+            return rows[: n * (self.fit.deletion != "one_step")]
+        suspicions = self.suspicions()
+        chosen = [largest(values, _BY_SUSPICION) for values in suspicions]
+        ids = np.unique(np.concatenate([largest(self.first_distances, _BY_DISTANCE), *chosen]))
+        doubtful = np.max([values[ids] for values in suspicions], axis=0) > _HARMLESS
+        return ids[~self.pinned[ids] & (doubtful | (n <= _ALWAYS_UP_TO))]
+
+    def steps(self, span: slice) -> Floats:
+        """Whitened; NaN where there is no finite fit, or the row's term goes with it."""
+        steps, refits = np.array(self.first_steps(span)), self.refits
+        inside = (refits.ids >= span.start) & (refits.ids < span.stop)
+        steps[refits.ids[inside] - span.start] = refits.steps[inside]
+        steps[self.pinned[span] | np.isinf(steps).any(axis=1)] = np.nan
+        return steps
+
+    @measure
+    def pinned(self) -> Mask:
+        return self.fit.design.leverage(self.rows) > 1 - 1e-9
+
+    @measure
+    def leverage(self) -> Floats:
+        return self.hat
+
+    @measure
+    def room(self) -> Floats:
+        return np.where(self.pinned, np.nan, np.maximum(1 - self.hat, 0.01))
+
+    @measure
+    def deleted_error_scale(self) -> Floats:
+        return np.ones(len(self.rows))
+
+    @measure
+    def distances(self) -> Floats:
+        """(b - b(i))' A (b - b(i))."""
+        distances = np.where(self.pinned, np.nan, self.first_distances)
+        distances[self.refits.ids] = row_squares(self.refits.steps)
+        return distances
+
+    @measure
+    def cooks_distance(self) -> Floats:
+        return self.distances / self.fit.rank
+
+    @measure
+    def deletion_is_exact(self) -> Mask:
+        return np.isin(np.arange(len(self.rows)), self.refits.ids[self.refits.converged])
+
+    def coefficient_changes(self) -> Floats:
+        changes = np.empty((len(self.rows), len(self.fit.coef)))
+        for span in self.spans:
+            np.matmul(self.steps(span), self.fit.factor.term_root.T, out=changes[span])
+        changes[:, np.isnan(self.fit.unit_errors)] = np.nan
+        return changes
+
+    @quiet
+    def score_products(self, power: int) -> Floats:
+        """For the power 2 they are those of the first steps, as in the jackknife."""
+        total = np.zeros((self.fit.factor.rank,) * 2)
+        for span in self.spans:
+            scores = self.whitened_scores(span) / self.room[span, None] ** (power / 2)
+            scores = self.newton_steps(span) if power == 2 else scores
+            scores = np.where(self.pinned[span, None], 0.0, scores)
+            total += scores.T @ scores
+        return total
+
+    def newton_steps(self, span: slice) -> Floats:
+        """(I - B'B)^-1 s, where the first steps are rougher."""
+        return self.first_steps(span)
+
+    @quiet
+    def effects_on(self, terms: Ints, refits: bool = True) -> tuple[Floats, Floats]:
+        to_terms = self.fit.factor.term_root[terms].T
+        changes, growth = np.empty((2, len(self.rows), len(terms)))
+        for span in self.spans:
+            pulls = self.roots(np.arange(span.start, span.stop)) @ to_terms
+            steps = self.steps(span) if refits else self.newton_steps(span)
+            changes[span], growth[span] = steps @ to_terms, np.square(pulls).sum(axis=1)
+        return changes, 1 + growth / row_squares(to_terms.T) / self.room[:, None]
