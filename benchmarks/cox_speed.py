@@ -56,7 +56,7 @@ def cox() -> None:
             if not find_spec(name):
                 print_row(work, "", f"{name} is not installed", "", "", "", "")
                 continue
-            seconds, (found, theirs) = race([ours, partial(peer, X, y)], 1)
+            seconds, (found, theirs) = race([ours, partial(peer, X, y)], 3 if tied else 1)
             check_agreement(name, found[0], np.asarray(theirs), 1e-4)
             report(work, X, f"`fit` of {name}", seconds, 1 / 3)
     seconds, _ = race([partial(with_dfbeta, X, y, "auto"), ours], 3)

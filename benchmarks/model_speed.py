@@ -15,11 +15,21 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import cross_val_predict
 from sklearn.preprocessing import OneHotEncoder
+from threadpoolctl import threadpool_limits
 
-from sklearn_influence import InfluenceClassifier, InfluenceRegressor, InfluenceWarning, diagnose
+from sklearn_influence import (
+    InfluenceClassifier,
+    InfluenceGLM,
+    InfluenceRegressor,
+    InfluenceWarning,
+    diagnose,
+)
 
 from .harness import as_classes, check_agreement, make_data, race, three_measures
 from .races import PLAIN, estimates, plain_fit, race_r, report
+
+# scikit-learn's lbfgs can be faster on one thread, as its BLAS and OpenMP fight for the cores.
+THREADS = {None: "", 1: ", one thread"}
 
 
 def mm_measures() -> None:
@@ -84,6 +94,40 @@ def diagnosed() -> None:
         report(work, X, "5-fold `cross_val_predict`", seconds, 1)
 
 
+def several_classes() -> None:
+    """On standardised features, on which the peer is fastest."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100_000, 20))
+    y = (X @ rng.normal(0, 0.3, (20, 5)) + rng.gumbel(size=(len(X), 5))).argmax(axis=1)
+    model = LogisticRegression().fit(X, y)
+
+    def ours() -> Any:
+        d = diagnose(model, X, y)
+        return d.leverage, d.cooks_distance, d.fitted_values
+
+    for threads, name in THREADS.items():
+        with threadpool_limits(threads):
+            seconds, (found, peer) = race([ours, partial(LogisticRegression().fit, X, y)], 7)
+        check_agreement("chances", found[2], peer.predict_proba(X), 0.01)
+        report(
+            f"`diagnose` of 5 classes, leverage and Cook's{name}",
+            X,
+            "`LogisticRegression.fit`",
+            seconds,
+            2.5,
+        )
+
+
+def negative_binomial() -> None:
+    X, level = make_data(100_000, 20)
+    mean = np.exp(1 + 0.7 * (level - level.mean()) / level.std())
+    y = np.random.default_rng(1).negative_binomial(2, 2 / (2 + mean))
+    ours = partial(three_measures, InfluenceGLM("negative_binomial"), X, y)
+    if raced := race_r(ours, "glm.nb", X, y):
+        check_agreement("glm.nb", np.r_[estimates(raced[1]), raced[1].theta_], raced[2], 1e-5)
+        report("negative binomial row measures", X, "R: `glm.nb`", raced[0], 1 / 5)
+
+
 def groups() -> None:
     X, y = make_data(1_000_000, 20)
     d, design = InfluenceRegressor().fit(X, y).diagnostics_, sm.add_constant(X)
@@ -104,4 +148,12 @@ def groups() -> None:
     report("fit and `cr1` errors, 100,000 groups", X, "statsmodels", seconds)
 
 
-CASES = [mm_measures, ames_deletion, logistic, diagnosed, groups]
+CASES = [
+    mm_measures,
+    ames_deletion,
+    logistic,
+    diagnosed,
+    several_classes,
+    negative_binomial,
+    groups,
+]

@@ -83,10 +83,11 @@ work <- switch(arguments[1],
   },
   influence = function() influence.measures(lm(y ~ X))$infmat[, 2],
   coxph = function() coef(survival::coxph(survival::Surv(abs(y), y > 0) ~ X)),
+  glm.nb = function() with(MASS::glm.nb(y ~ X), c(coefficients, theta)),
   rlm = function() coef(MASS::rlm(cbind(1, X), y)),
   lmrob = function() coef(robustbase::lmrob(y ~ X))
 )
-package <- c(rlm = "MASS", lmrob = "robustbase", audit = "car", coxph = "survival")[sub(" .*", "", arguments[1])]
+package <- c(rlm = "MASS", glm.nb = "MASS", lmrob = "robustbase", audit = "car", coxph = "survival")[sub(" .*", "", arguments[1])]
 if (!is.na(package) && !requireNamespace(package, quietly = TRUE)) quit(status = 3)
 set.seed(1)
 seconds <- system.time(answer <- work())[["elapsed"]]

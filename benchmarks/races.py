@@ -20,7 +20,7 @@ def report(work: str, X: Any, peer: str, seconds: Any, target: float | None = No
     if target is not None:
         if target <= 0.25:
             shown = f"{1 / ratio:,.{int(ratio > 0.01)}f}x faster"
-        verdict = f"{1 / target:g}x faster" if target <= 0.25 else f"at most {target:g}"
+        verdict = f"{1 / target:g}x faster" if target <= 0.25 else f"at most {target:.2g}"
         verdict += " (MISSED)" * (ratio > target)
     ours, theirs = map(duration, np.median(seconds, axis=0))
     print_row(work, f"{X.shape[0]:,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)

@@ -60,7 +60,7 @@ class Analysis:
         return Analysis.of(drop_rows(self.data, mask), self.fit.method)
 
     def measure(self, name: str) -> Parts[Any]:
-        own = self.fit.VECTORS + self.fit.MATRICES if has(self.fit, HasScores) else ()
+        own = (*self.fit.VECTORS, *self.fit.OTHERS) if has(self.fit, HasScores) else ()
         if name in _OF_HAZARDS:
             require(self.fit, HasHazards, name)
         elif name not in _OF_EVERY_FIT and name not in own:
@@ -194,7 +194,9 @@ class Analysis:
     @lazy
     def separating_ids(self) -> Ints:
         """The rows without which the data are separated. Found only where rows are at hand."""
-        solves = self.solves_deletions or has(self.fit, HasScores)
+        solves = self.solves_deletions or (
+            has(self.fit, HasScores) and self.fit.deletion != "one_step"
+        )
         if self.data.at_hand() is None or not solves or has(self.fit, HasSquares):
             return np.empty(0, dtype=np.intp)
         return np.flatnonzero(np.isinf(self.solved.gather("separation").cooks_distance))

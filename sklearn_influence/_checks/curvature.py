@@ -78,7 +78,7 @@ def _mean_weight(rows: Rows) -> float:
 
 def gain_from(measures: TestedMeasures, column: Floats) -> float:
     """The fall in the deviance when the model is fitted with this column too."""
-    wider = measures.fit.method.fit(Whole(measures.rows.with_feature(column)))[0]
+    wider = measures.fit.method.holding().fit(Whole(measures.rows.with_feature(column)))[0]
     return measures.fit.deviance - wider.deviance
 
 

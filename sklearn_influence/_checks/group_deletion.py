@@ -142,8 +142,9 @@ def _by_scores(measures: ScoreMeasures, codes: Ints, count: int) -> GroupInfluen
     dfbeta = np.where(np.isinf(steps), np.nan, steps) @ fit.factor.term_root.T
     dfbeta[lost | np.isnan(fit.unit_errors)] = np.nan
     size, leverage = np.bincount(codes, minlength=count), sum_by(codes, measures.leverage, count)
-    distances = row_squares(steps) / fit.rank
-    return GroupInfluence(size, leverage, distances, dfbeta, dfbeta / fit.unit_errors, is_exact)
+    distances = row_squares(steps) / (fit.rank * fit.error_scale**2)
+    dfbetas = dfbeta / (fit.error_scale * fit.unit_errors)
+    return GroupInfluence(size, leverage, distances, dfbeta, dfbetas, is_exact)
 
 
 @quiet

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import Floats, quiet
+from .._linalg.arrays import Floats, Ints, quiet
 from .._linalg.rows import Rows
 from .._models.capabilities import HasScale
 from .._models.families import Binomial
@@ -40,6 +40,13 @@ def find_near_separation(analysis: Analysis, fit: HasScale, sample: Rows) -> Nea
     reaches = [sides @ (x - np.average(x, weights=doubt)) for x in sample.columns()]
     feature = int(np.argmax(reaches * fit.estimates[int(fit.factor.intercept) :]))
     return NearSeparation(feature, int(counts.sum()), within, np.flatnonzero(counts).tolist())
+
+
+def certain_classes(chances: Floats) -> tuple[int, Ints]:
+    """Of several classes: how many rows are all but sure of theirs, if many are, and of which."""
+    counts = (chances > 1 - _NEAR).sum(axis=0)
+    many = counts.sum() >= max(_SHARE * len(chances), _LEAST_ROWS)
+    return int(counts.sum() * many), np.flatnonzero(counts > _SHARE * counts.sum())
 
 
 def _counts(measures: ScaledMeasures) -> Floats:

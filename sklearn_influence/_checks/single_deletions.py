@@ -195,6 +195,8 @@ def _doubts(measures: TestedMeasures, covariance: Covariance, now: Floats, t: Fl
         shares += (2 * steps + 1 - measures.room) / np.sqrt(covariance.count or fit.factor.n)
     if covariance.kind != "model":
         shares += (1 - measures.room) / 2
+    if fit.method.holding() is not fit.method:  # a refit estimates its shape again
+        shares += (1 + cast(ScaledMeasures, measures).weighted_residuals ** 2) / fit.df
     if has(fit, HasScores):  # the other rows' information moves too
         shares += (steps + 1 - measures.room) / np.sqrt(fit.effective_rows) + (
             1 - measures.room
@@ -202,7 +204,8 @@ def _doubts(measures: TestedMeasures, covariance: Covariance, now: Floats, t: Fl
         shares += 1 / fit.effective_rows
     if has(fit, HasRobustWeights):  # the scale is a median, which jumps
         shares += 3 / fit.df
-    return 0.2 * np.abs(t - now) + np.outer(shares, np.maximum(np.abs(now), 2.0))
+    sizes, moves = np.maximum(np.abs(now), 2.0), np.abs(t - now)
+    return moves * np.clip(moves / sizes, 0.2, 1.5) + np.outer(shares, sizes)
 
 
 @quiet

@@ -6,27 +6,35 @@ from functools import partial
 from typing import Self, cast
 
 import numpy as np
+from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
+from .._inputs.conversion import refuse_dask
 from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor, scored_rows
+from .._inputs.problem import Problem
 from .._linalg.arrays import quiet
 from .._models.families import Family, family_named
 from .._models.interface import Method
+from .._models.multinomial.class_fit import ClassMethod
+from .._text.phrases import listing
 from .base import fitting
 from .glm import GLMEstimator
+from .model_estimator import class_names
 
 
 class InfluenceClassifier(ClassifierMixin, GLMEstimator):
-    """Logistic regression of two classes, without a penalty, that reports which rows drive it.
+    """Logistic regression, without a penalty, that reports which rows drive it.
 
-    The diagnostics code `classes_[1]` as 1.
+    Of two classes, the diagnostics code `classes_[1]` as 1. Of more, their terms are contrasts
+    against `classes_[0]`, named `class:term`.
 
     Parameters
     ----------
     link : {"logit", "probit", "cloglog", "log"}, default="logit"
+        Three classes or more need `"logit"`.
     fit_intercept, deletion, max_iter, tol, keep_data, weight_type
         As in `InfluenceGLM`.
     verbose : int, default=0
@@ -36,9 +44,10 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-    coef_ : ndarray of shape (1, n_terms)
-    intercept_ : ndarray of shape (1,)
+    classes_ : ndarray of shape (n_classes,)
+    coef_ : ndarray of shape (1, n_terms), or (n_classes, n_terms) for three or more
+        Those of several classes sum to zero, as scikit-learn's do.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
     rank_ : int
     n_iter_ : int
     diagnostics_ : Diagnostics
@@ -83,20 +92,27 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     def fit(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Self:
-        """Fit the model. y holds two labels of any kind, and a weight multiplies a row's loss."""
+        """Fit the model. y holds labels of any kind, and a weight multiplies a row's loss."""
         self.classes_ = cast(PerRow, self._fit(X, y, sample_weight).classes)
         self._link = self.link
-        self.coef_, self.intercept_ = self.coef_[None, :], np.array([self.intercept_])
+        self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
         return self
 
     def decision_function(self, X: Features) -> PerRow:
-        """The linear predictor, less its value at even odds: positive for `classes_[1]`."""
-        return linear_predictor(self, self._new_rows(), X) - self._family.predictor(0.5)
+        """Positive for `classes_[1]` of two; of more, a column for each, the likeliest largest."""
+        reader = self._new_rows()
+        if len(self.classes_) == 2:
+            return linear_predictor(self, reader, X) - self._family.predictor(0.5)
+        refuse_dask(X, "X")
+        return linear_predictor(self, reader, X)
 
     def predict_proba(self, X: Features) -> PerRow:
-        """The probability of each class, as an array of shape (n_samples, 2)."""
+        """The probability of each class, as an array of shape (n_samples, n_classes)."""
+        reader = self._new_rows()
+        if len(self.classes_) > 2:
+            return special.softmax(self.decision_function(X), axis=1)
         chance = as_array_of_rows(
-            apply_to_rows(self._family.mean, linear_predictor(self, self._new_rows(), X))
+            apply_to_rows(self._family.mean, linear_predictor(self, reader, X))
         )
         return np.clip(chance[:, None] * np.array([-1.0, 1.0]) + np.array([1.0, 0.0]), 0.0, 1.0)
 
@@ -106,13 +122,20 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         return np.log(self.predict_proba(X))
 
     def predict(self, X: Features) -> PerRow:
-        """The more probable class; NaN for a row that `missing="drop"` leaves out."""
-        margin = as_array_of_rows(self.decision_function(X))
-        found = apply_to_rows(partial(np.take, self.classes_), (margin > 0).astype(np.intp))
+        """The most probable class; NaN for a row that `missing="drop"` leaves out."""
+        margin, numbers = self._likeliest(X)
+        found = apply_to_rows(partial(np.take, self.classes_), numbers)
         if self.missing == "drop" and np.isnan(margin).any():
             found = found.astype(float if found.dtype.kind in "iuf" else object)
             found[np.isnan(margin)] = np.nan
         return found
+
+    def _likeliest(self, X: Features) -> tuple[PerRow, PerRow]:
+        """A margin, which is NaN at a gap, and the number of the class."""
+        margin = as_array_of_rows(self.decision_function(X))
+        if margin.ndim == 1:
+            return margin, (margin > 0).astype(np.intp)
+        return margin[:, 0], margin.argmax(axis=1)
 
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
@@ -120,12 +143,16 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         """The accuracy, over the rows that have no gap."""
         if y is not None and self.missing != "drop":
             return float(super().score(X, y, sample_weight))
-        rows = scored_rows(self._new_rows(), self.decision_function(X), X, y, sample_weight)
-        return float(np.average((rows.feature(0) > 0) == rows.y, weights=rows.weights))
+        margin, numbers = self._likeliest(X)
+        rows = scored_rows(self._new_rows(), numbers + 0 * margin, X, y, sample_weight)
+        return float(np.average(rows.feature(0) == rows.y, weights=rows.weights))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = isinstance(self.link, str) and self.link in (
+            "logit",
+            "auto",
+        )
         return tags
 
     @property
@@ -135,3 +162,13 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
 
     def _method(self, has_offset: bool = False) -> Method:
         return self._glm_method("binomial", 0.0, 1.0)
+
+    def _suited(self, method: Method, problem: Problem) -> Method:
+        if len(classes := cast(PerRow, problem.classes)) == 2:
+            return method
+        if self.link not in ("logit", "auto"):
+            raise ValueError(
+                f"Only binary classification is supported with link={self.link!r}, and y has "
+                f"{len(classes):,} classes: {listing(classes)}. Use link='logit', or merge classes."
+            )
+        return ClassMethod(self.deletion, int(self.max_iter), float(self.tol), class_names(problem))

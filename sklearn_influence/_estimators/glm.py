@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -12,8 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import apply_to_rows, linear_predictor, scored_rows
-from .._models.families import LINKS, SQUARED_ERROR, family_named
+from .._models.families import LINKS, SQUARED_ERROR, NegativeBinomial, family_named
 from .._models.glm.glm_fit import GLMMethod
+from .._models.glm.negative_binomial import NegativeBinomialMethod
 from .._models.glm.newton import constant_deviance
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
@@ -31,7 +33,12 @@ def _call_for(family: str) -> str | None:
     calls = {known: f"InfluenceGLM({known!r})" for known in LINKS}
     calls |= {f"quasi{known}": f"InfluenceGLM({known!r}, dispersion='pearson')" for known in LINKS}
     calls |= {"normal": calls["gaussian"], "inversegaussian": "InfluenceGLM('tweedie', power=3)"}
-    calls |= dict.fromkeys(("logistic", "logit", "bernoulli"), "InfluenceClassifier()")
+    calls |= dict.fromkeys(
+        ("negativebinomial", "negbin", "nb", "nbinom"), calls["negative_binomial"]
+    )
+    calls |= dict.fromkeys(
+        ("multinomial", "logistic", "logit", "bernoulli"), "InfluenceClassifier()"
+    )
     return None if family in LINKS else calls.get(name)
 
 
@@ -47,7 +54,7 @@ class GLMEstimator(ModelEstimator):
             "link", valid, f"one that the {name} family takes: {', '.join(map(repr, LINKS[name]))}"
         )
         family = family_named(name, self.link, power)
-        title = _TITLES.get(family.link, name.capitalize())
+        title = _TITLES.get(family.link, name.capitalize().replace("_", " "))
         return GLMMethod(
             title, family, dispersion, self.deletion, int(self.max_iter), float(self.tol)
         )
@@ -58,14 +65,16 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
 
     Parameters
     ----------
-    family : {"gaussian", "binomial", "poisson", "gamma", "tweedie"}, default="poisson"
+    family : {"gaussian", "binomial", "poisson", "gamma", "tweedie", "negative_binomial"}
         For `"binomial"`, y is a share and `sample_weight` the number of trials.
     link : {"auto", "identity", "log", "logit", "probit", "cloglog"}, default="auto"
         `"auto"` is identity for Gaussian, logit for binomial, and log for the others.
     power : float, default=1.5
         Tweedie's variance is the mean to this power: 0, or 1 or more.
+    theta : "auto" or float, default="auto"
+        The negative binomial's variance is mu + mu^2 / theta. `"auto"` estimates it.
     dispersion : {"auto", "pearson"} or float, default="auto"
-        `"auto"` is 1 for binomial and Poisson, and otherwise `"pearson"`, which estimates it.
+        `"auto"` is 1 for counts and the binomial, and otherwise `"pearson"`, which estimates it.
     fit_intercept : bool, default=True
     deletion : {"auto", "exact", "one_step"}, default="auto"
         How the fit without each row is found. `"one_step"` is R's formula, which understates the
@@ -87,6 +96,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         On the link's scale; 0 for an aliased column.
     intercept_ : float
     dispersion_ : float
+    theta_ : float
+        Only for the negative binomial; infinite where the counts vary no more than Poisson's.
     rank_ : int
     n_iter_ : int
     diagnostics_ : Diagnostics
@@ -101,6 +112,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
     >>> model.diagnostics_.flag("outlier_test").nonzero()[0]
     array([4])
     """
+
+    theta: str | float = "auto"  # it is newer than some pickles and subclasses
 
     def __init__(
         self,
@@ -118,6 +131,7 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         verbose: int = 0,
         formula: str | None = None,
         missing: str = "raise",
+        theta: str | float = "auto",
     ) -> None:
         self.family = family
         self.link = link
@@ -132,6 +146,7 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self.verbose = verbose
         self.formula = formula
         self.missing = missing
+        self.theta = theta
 
     @fitting
     def fit(
@@ -157,7 +172,10 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
             )
         self._fit(X, y, sample_weight, offset)
         self.dispersion_ = self.diagnostics_.dispersion
-        self._family = (self.family, self.link, self.power)
+        self.__dict__.pop("theta_", None)
+        if isinstance(family := self.diagnostics_._fit.method.response_family, NegativeBinomial):
+            self.theta_ = family.theta
+        self._family = (self.family, self.link, getattr(self, "theta_", self.power))
         self._had_offset = offset is not None
         return self
 
@@ -208,8 +226,18 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self._expect(
             "dispersion", named or (fixed or 0) > 0, "'auto', 'pearson' or a positive number"
         )
-        if self.dispersion == "auto" and self.family in ("binomial", "poisson"):
+        if self.dispersion == "auto" and self.family in (
+            "binomial",
+            "poisson",
+            "negative_binomial",
+        ):
             fixed = 1.0
+        is_auto = isinstance(self.theta, str) and self.theta == "auto"
+        valid = is_auto or (isinstance(self.theta, Real) and self.theta > 0)
+        self._expect("theta", valid, "'auto' or a positive number")
+        if self.family == "negative_binomial":
+            method = self._glm_method(self.family, np.inf if is_auto else float(self.theta), fixed)
+            return NegativeBinomialMethod(**vars(method)) if is_auto else method
         method = self._glm_method(self.family, float(self.power), fixed)
         is_least_squares = method.family == SQUARED_ERROR and fixed is None and not has_offset
         return LeastSquaresMethod() if is_least_squares else method

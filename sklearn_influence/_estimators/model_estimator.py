@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks.analysis import Analysis
-from .._inputs.accepted import Features, Vector
+from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.counts import WEIGHT_TYPES
 from .._inputs.design import Coding
 from .._inputs.given_table import Reader
@@ -19,6 +19,7 @@ from .._inputs.intake import Intake
 from .._inputs.new_rows import record_features
 from .._inputs.problem import Problem, check_response, factorise_problem
 from .._inputs.reading import MISSING, read_problem
+from .._inputs.width_limit import check_dense, check_width
 from .._linalg.arrays import Floats
 from .._models.interface import Method
 from .._results import fit_warnings
@@ -72,9 +73,16 @@ class ModelEstimator(Estimator):
         """Fit, and set the attributes that every model has."""
         problem, analysis = self._analyse(self, X, y, sample_weight, offset)
         self._adopt(problem, analysis, offset)
-        estimates = analysis.fit.estimates
-        self.coef_: Floats = estimates[int(problem.intercept) :].copy()
-        self.intercept_: Any = float(estimates[0]) if problem.intercept else 0.0
+        estimates = analysis.fit.estimates.reshape(-1, len(problem.features) + problem.intercept)
+        if len(estimates) > 1:  # contrasts of classes, which scikit-learn's way centres
+            estimates = np.r_[0 * estimates[:1], estimates]
+            estimates -= estimates.mean(axis=0)
+        slopes, intercepts = (
+            estimates[:, int(problem.intercept) :],
+            estimates[:, 0] * problem.intercept,
+        )
+        self.coef_: Floats = slopes[0].copy() if len(slopes) == 1 else slopes
+        self.intercept_: Any = float(intercepts[0]) + 0.0 if len(slopes) == 1 else intercepts + 0.0
         return problem
 
     def _adopt(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> None:
@@ -121,7 +129,11 @@ class ModelEstimator(Estimator):
         """Fit with these parameters, and change nothing. The filters call this too."""
         method = self._method(offset is not None)
         problem = read_problem(self._reader(caller), X, y, sample_weight, offset)
-        return problem, analyse(problem, method)
+        return problem, analyse(problem, self._suited(method, problem))
+
+    def _suited(self, method: Method, problem: Problem) -> Method:
+        """The method, once y has been seen."""
+        return method
 
     def _diagnose(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> Diagnostics:
         analysis = analysis if self.keep_data else analysis.without_design()
@@ -136,3 +148,11 @@ def analyse(problem: Problem, method: Method) -> Analysis:
     if method.response_family is not None:
         check_response(problem, method.response_family)
     return Analysis.of(problem.data, method, factor)
+
+
+def class_names(problem: Problem) -> tuple[str, ...]:
+    """Of three classes or more, after a check that their fit can be held."""
+    count, width = len(cast(PerRow, problem.classes)), len(problem.features) + problem.intercept
+    check_width((count - 1) * width, what=f"coefficients for its {count:,} classes")
+    check_dense(problem.layout.n_rows, width + count**2 // 2, "A fit of several classes")
+    return tuple(map(str, cast(PerRow, problem.classes)))

@@ -1,9 +1,8 @@
-"""A response of two classes, as 0 and 1."""
+"""A response of classes, as their numbers from 0."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from narwhals.stable.v2 import dependencies
@@ -11,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from .._linalg.arrays import Floats, Mask
-from .._text.phrases import listing, short_label
+from .._text.phrases import listing
 from .accepted import Native, PerRow
 from .column_kinds import is_missing
 from .containers import as_list
@@ -45,7 +44,7 @@ def missing_labels(labels: PerRow) -> Mask:
 def code_classes(
     labels: PerRow, given: object, used: Mask, classes: PerRow | None = None
 ) -> tuple[PerRow, Floats]:
-    """The classes in order, and 1 where a row has the second. `given` has the rows' names."""
+    """The classes in order, and each row's number among them. `given` has the rows' names."""
     missing = missing_labels(labels) | (np.isinf(labels) if labels.dtype.kind == "f" else False)
     if (missing & used).any():
         place = place_of_rows(given, 0, np.flatnonzero(missing & used))
@@ -58,18 +57,27 @@ def code_classes(
         labels = np.array(labels.tolist())  # only the gaps made them objects
     if classes is None:
         check_classification_targets(labels)
-        classes = _two_classes(np.unique(labels), labels, given)
+        classes = _two_or_more(np.unique(labels))
     elif (unknown := ~np.isin(labels, classes)).any():
         place = place_of_rows(given, 0, np.flatnonzero(unknown))
-        raise ValueError(f"y is neither of the classes {listing(classes)} at {place}.")
-    return classes, (labels == classes[1]).astype(np.float64)
+        raise ValueError(
+            f"y is {'neither' if len(classes) == 2 else 'none'} of the classes {listing(classes)} "
+            f"at {place}."
+        )
+    codes = labels == classes[1] if len(classes) == 2 else np.searchsorted(classes, labels)
+    return classes, codes.astype(np.float64)
 
 
 def code_lazy_classes(y: Native) -> tuple[PerRow, Native]:
     """A missing label stays a gap, which is an error unless its row has the weight 0."""
     distinct: Native = y.unique() if hasattr(y, "unique") else np.unique(y)
     found = np.asarray(distinct.compute())
-    classes = _two_classes(np.unique(np.array(found[~missing_labels(found)].tolist())), None, None)
+    classes = _two_or_more(np.unique(np.array(found[~missing_labels(found)].tolist())))
+    if len(classes) > 2:
+        raise NotImplementedError(
+            f"On Dask a classifier takes two classes, and y has {len(classes):,}: "
+            f"{listing(classes)}. Merge classes, or call .compute() first, on a sample if need be."
+        )
     return classes, apply_lazily(partial(_code_part, second=classes[1]), y)
 
 
@@ -80,20 +88,10 @@ def _code_part(part: Native, second: object) -> Native:
     return type(part)(coded, index=part.index) if is_pandas(part) else coded
 
 
-def _two_classes(found: Any, labels: Any, y: Any) -> Any:
+def _two_or_more(found: PerRow) -> PerRow:
     if len(found) < 2:
         raise ValueError(
             f"y has only one class ({listing(found) or 'none'}) among the rows of positive weight. "
             "A classifier needs rows of two."
-        )
-    if len(found) > 2:
-        where = ""
-        if labels is not None:
-            rarest = found[np.unique(labels, return_counts=True)[1].argmin()]
-            rows = place_of_rows(y, 0, np.flatnonzero(labels == rarest))
-            where = f" The rarest, {short_label(rarest)}, is at {rows}."
-        raise ValueError(
-            f"Only binary classification is supported, and y has {len(found):,} classes: "
-            f"{listing(found)}.{where} Merge classes, or use OneVsRestClassifier."
         )
     return found

@@ -66,7 +66,7 @@ def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[
     if reader.drops:
         used = ~np.any([~used, *table.gaps().values()], axis=0)
     if not used.any() and table.matrix is None:
-        return sparse.csr_array((len(used), np.size(estimator.coef_))), ~used
+        return sparse.csr_array((len(used), np.shape(estimator.coef_)[-1])), ~used
     return table.design(used).matrix, ~used
 
 
@@ -79,9 +79,11 @@ def linear_predictor(
 
         dask_problem.refuse_table_options(reader)
         return dask_problem.predict(estimator, X, offset)
-    matrix, gaps = read_new_rows(estimator, reader, X)
+    (matrix, gaps), coef = read_new_rows(estimator, reader, X), estimator.coef_
     with np.errstate(invalid="ignore"):
-        eta = matrix @ np.ravel(estimator.coef_) + getattr(estimator, "intercept_", 0.0)
+        eta = matrix @ (np.ravel(coef) if len(np.atleast_2d(coef)) == 1 else coef.T) + getattr(
+            estimator, "intercept_", 0.0
+        )
     eta[gaps] = np.nan
     if (shifts := read_vector(offset, "offset", ~gaps)) is not None:
         check_column(shifts, offset, ~(gaps | (shifts.gaps & reader.drops)), CORRECT)

@@ -151,3 +151,7 @@ def try_cholesky(matrix: Any) -> Floats | None:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return None
+
+
+def on_diagonal(block: Floats, copies: int) -> Floats:
+    return np.asarray(np.kron(np.eye(copies), block), dtype=np.float64)

@@ -78,19 +78,19 @@ class DirectProducts(BlockProducts):
     """Multiply by X as it is stored, and allow for the shift afterwards."""
 
     def times(self, matrix: Floats) -> Floats:
-        if matrix.ndim > 1:
+        if matrix.ndim > 1 and matrix[-1].any():
             return super().times(matrix)
-        rows, product = self.rows, np.empty(len(self.rows))
+        rows, product = self.rows, np.empty((len(self.rows), *matrix.shape[1:]))
         slopes, constant = self._split(matrix)
 
         def work(share: slice) -> None:
             for span, X in self._chunks(share):
                 part = np.matmul(X, slopes, out=product[span])
-                if matrix[-1]:
+                if matrix[-1].any():
                     part += matrix[-1] * rows.y[span]
                 part += constant
                 if rows.root_weight is not None:
-                    part *= rows.root_weight[span]
+                    np.multiply(part.T, rows.root_weight[span], out=part.T)
 
         in_threads(work, len(rows))
         return product
@@ -125,7 +125,7 @@ class DirectProducts(BlockProducts):
                 weighted = pair if weights is None else pair * weights[span]
                 total[ends, ends] += weighted @ pair.T
                 total[ends, 1:-1] += weighted @ X
-                total[1:-1, 1:-1] += _gram(X, None if weights is None else weights[span])
+                total[1:-1, 1:-1] += weighted_gram(X, None if weights is None else weights[span])
             total[1:-1, ends] = total[ends, 1:-1].T
             return total
 
@@ -165,7 +165,7 @@ class DirectProducts(BlockProducts):
             yield span, self.rows.stored(span)
 
 
-def _gram(X: Floats, weights: Floats | None) -> Floats:
+def weighted_gram(X: Floats, weights: Floats | None) -> Floats:
     """X' diag(weights) X from products of a matrix with itself, which are twice as fast."""
     if weights is None:
         return np.dot(X.T, X)

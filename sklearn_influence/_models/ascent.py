@@ -7,13 +7,11 @@ likelihood has no maximum, it rises by a steady factor while the steps stay long
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Mask, quiet
-from .._linalg.factor import Factor
 from .._text.phrases import number
 from .._text.progress import say
 from .interface import Limits
@@ -84,13 +82,9 @@ def running_terms(direction: Floats | None, spreads: Floats) -> Mask:
     return parts > 1e-3 * parts.max()
 
 
-def factor_at(
-    summit: Summit, information: Floats, at_start: Floats, basis: Floats, start: Factor
-) -> Factor:
-    """That of the information at the end, with the rank of `start`. See `factor_of`."""
+def root_at(summit: Summit, information: Floats, at_start: Floats) -> Floats:
+    """The upper triangular root of the information at the end."""
     if summit.direction is not None or not summit.converged:  # what is left may be rounding
         values, vectors = np.linalg.eigh(information)
         information = vectors * np.maximum(values, 1e-14 * at_start.max()) @ vectors.T
-    matrix = np.zeros_like(start.triangle.matrix)
-    matrix[:-1, :-1][start.kept] = np.linalg.cholesky(information).T @ basis
-    return replace(start, triangle=replace(start.triangle, matrix=matrix))
+    return np.asarray(np.linalg.cholesky(information).T, dtype=np.float64)

@@ -6,6 +6,7 @@ Ask with `has`. `require` gives the user's error, from the capability's `instead
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
 
@@ -164,7 +165,7 @@ class Departure(NamedTuple):
     p_value: float
     weight: float  # the size of the effect, over the least that is worth acting on
     detail: str
-    advice: str | None = None  # a change of the model's form; the kind tells other remedies
+    advice: str | None = None  # a change of the model; the kind tells other remedies
     test: str = ""
     statistic: float = np.nan
 
@@ -246,11 +247,16 @@ class HasScores(Fit):
     """
 
     VECTORS: ClassVar[tuple[str, ...]]  # its measures that have one number per row
-    MATRICES: ClassVar[tuple[str, ...]] = ()  # its others, besides those of every fit
+    OTHERS: ClassVar[tuple[str, ...]] = ()  # besides those, and those of every fit
     # What a report says of rows without which no estimate is finite.
     UNBOUNDED: ClassVar[str] = SEPARATED
     design: Factor  # of X with a constant, which tells what single rows or groups determine
     effective_rows: float  # the number of rows that bear information, such as events
+
+    @property
+    @abstractmethod
+    def deletion(self) -> str:
+        """The setting of that name, or "one_step" where nothing can be solved."""
 
     @abstractmethod
     def of_design(self, columns: Mask) -> Mask:
@@ -269,5 +275,15 @@ class HasLikelihood(Fit):
     instead: ClassVar[str] = "maximises no likelihood. Compare models by cross-validation."
 
     @abstractmethod
-    def aic(self, data: Parts[Rows]) -> float:
+    def aic(self, parts: Parts[RowMeasures]) -> float:
         """Akaike's criterion, as R counts it."""
+
+
+class HasClasses(HasScores):
+    """Its terms are the design's, for each class but the first, against which they stand."""
+
+    instead = "has no classes."
+
+    @property
+    @abstractmethod
+    def classes(self) -> Sequence[str]: ...

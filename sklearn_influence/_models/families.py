@@ -9,10 +9,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._linalg.arrays import Floats, Mask, quiet
 from .._linalg.rows import Rows
@@ -23,6 +23,7 @@ LINKS = {
     "poisson": ("log", "identity"),
     "gamma": ("log", "identity"),
     "tweedie": ("log", "identity"),
+    "negative_binomial": ("log",),
 }
 POWERS = {"gaussian": 0.0, "poisson": 1.0, "gamma": 2.0}
 # A weight of 0 would drop the row.
@@ -80,6 +81,20 @@ class Family(ABC):
     @abstractmethod
     def with_even_noise(self, rows: Rows) -> Rows:
         """The rows without an offset, and with y on the scale that evens out its noise."""
+
+    @abstractmethod
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
+        """Of these rows, as R counts it. `mean_deviance` is by row and by weight."""
+
+    @property
+    def dispersion_is_free(self) -> bool | None:
+        """Whether the likelihood has a dispersion to estimate; None without a closed form."""
+        return False
+
+    @property
+    def shape(self) -> str:
+        """Any further parameter, in words."""
+        return ""
 
     def score(self, y: Floats, eta: Floats) -> Floats:
         return self.slopes(y, eta).score
@@ -141,6 +156,9 @@ class Binomial(Family):
 
     def with_even_noise(self, rows: Rows) -> Rows:
         return replace(rows.with_offset_as_feature(), y=np.arcsin(np.sqrt(rows.y)))
+
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
+        return float(stats.binom.logpmf(np.round(w * y), np.round(w), mu).sum())
 
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
@@ -223,6 +241,21 @@ class Power(Family):
             return rows
         return replace(rows.with_offset_as_feature(), y=rows.y ** max(1 - self.power / 2, 1 / 3))
 
+    @property
+    def dispersion_is_free(self) -> bool | None:
+        return self.power != 1 if self.power in (0, 1, 2, 3) else None
+
+    @quiet
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
+        by_row, by_weight = mean_deviance
+        if self.power == 0:
+            return float(np.sum(np.log(w / (2 * np.pi * by_row)) - 1) / 2)
+        if self.power == 1:
+            return float(w @ stats.poisson.logpmf(y, mu))
+        if self.power == 2:
+            return float(w @ stats.gamma.logpdf(y, 1 / by_weight, scale=mu * by_weight))
+        return float(-w @ (1 + np.log(2 * np.pi * by_weight * y**3)) / 2)
+
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
         p, mu = self.power, self._valid_mean(eta)
@@ -254,9 +287,61 @@ class Power(Family):
         return np.where(eta > 0, eta, np.nan) if self.power else eta
 
 
-def family_named(name: str, link: str, power: float) -> Family:
+@dataclass(frozen=True)
+class NegativeBinomial(Family):
+    """V = mu + mu^2 / theta, under the log link. An infinite theta gives Poisson's."""
+
+    theta: float
+    range, ratio, is_discrete, wall = "0 or more", "rate ratio", True, 0
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.theta == np.inf
+
+    @property
+    def shape(self) -> str:
+        return "theta infinite, as in Poisson's" if self.is_canonical else f"theta {self.theta:.4g}"
+
+    def admits(self, y: Floats) -> Mask:
+        return y >= 0
+
+    def variance(self, mu: Floats) -> Floats:
+        return mu + mu**2 / self.theta
+
+    def with_even_noise(self, rows: Rows) -> Rows:
+        return Power(self.link, 1.0 if self.is_canonical else 1.5).with_even_noise(rows)
+
+    def law(self, mu: Floats) -> Any:
+        """SciPy's distribution."""
+        theta = self.theta
+        return stats.poisson(mu) if theta > 1e10 else stats.nbinom(theta, theta / (theta + mu))
+
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
+        if self.is_canonical:
+            return float(w @ (special.xlogy(y, mu) - mu - special.gammaln(y + 1)))
+        theta, ratio = self.theta, np.log1p(mu / self.theta)
+        ways = -special.betaln(theta, y + 1) - np.log(theta + y)
+        return float(w @ (ways + special.xlogy(y, mu / theta) - (theta + y) * ratio))
+
+    @quiet
+    def slopes(self, y: Floats, eta: Floats) -> Slopes:
+        mu = np.exp(np.clip(eta, -575, 575))
+        spread = 1 + mu / self.theta
+        return Slopes((y - mu) / spread, mu / spread, mu / spread * (1 + y / self.theta) / spread)
+
+    @quiet
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        mu, theta = np.exp(np.maximum(eta, -575)), self.theta
+        gap = y - mu if self.is_canonical else (y + theta) * np.log1p((y - mu) / (mu + theta))
+        return 2 * np.maximum(special.xlogy(y, y / mu) - np.where(gap > -np.inf, gap, np.nan), 0.0)
+
+
+def family_named(name: str, link: str, shape: float) -> Family:
+    """`shape` is Tweedie's power, or the negative binomial's theta."""
     link = LINKS[name][0] if link == "auto" else link
-    return Binomial(link) if name == "binomial" else Power(link, POWERS.get(name, power))
+    if name == "negative_binomial":
+        return NegativeBinomial(link, shape)
+    return Binomial(link) if name == "binomial" else Power(link, POWERS.get(name, shape))
 
 
 SQUARED_ERROR = Power("identity", 0.0)

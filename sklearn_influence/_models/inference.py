@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.arrays import Floats, Mask, lengths, quiet
-from .capabilities import HasSquares, HasTests, has
+from .._text.terms import FeatureNames
+from .capabilities import HasClasses, HasSquares, HasTests, has
 from .interface import Fit
 from .t_tests import critical_t, f_p_value, two_sided_p
 
@@ -107,3 +108,10 @@ def group_cooks_distance(fit: Fit, other: Fit) -> float:
 def aliased_phrase(fit: Fit) -> str:
     shared = fit.estimates[~fit.factor.kept].any()
     return f"aliased, so {'sharing an effect with earlier columns' if shared else 'not estimated'}"
+
+
+def coefficient_names(fit: Fit, names: FeatureNames) -> FeatureNames:
+    """Those of the design's columns, unless each class has its own."""
+    if not has(fit, HasClasses):
+        return names
+    return names.by_class(fit.classes[1:], fit.design.intercept)

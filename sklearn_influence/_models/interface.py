@@ -92,6 +92,10 @@ class Method(ABC):
         """The family whose range y must lie in."""
         return None
 
+    def holding(self) -> Method:
+        """The same with any estimated shape held, so that deviances can be compared."""
+        return self
+
     def check(self, data: Parts[Rows]) -> None:  # noqa: B027
         """Refuse, before any work, rows that this method cannot reach."""
 

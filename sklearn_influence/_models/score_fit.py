@@ -67,8 +67,13 @@ class ScoreFit(HasScores):
         return -2 * self.log_likelihood
 
     @property
+    def whitened(self) -> Floats:
+        """The coefficients, where the information is the identity."""
+        return self.factor.R @ self.coef
+
+    @property
     def deletion(self) -> str:
-        solvable = self.converged and not self.diverging[self.estimable].all()
+        solvable = self.converged and self.deviance > 1e-6
         return self.method.deletion if solvable else "one_step"
 
     @lazy
@@ -77,8 +82,9 @@ class ScoreFit(HasScores):
         return running_terms(self.direction, self.spreads)
 
     def runs_off_anew(self, direction: Floats | None) -> bool:
-        """Whether a refit's direction takes a term that is finite here."""
-        return bool((running_terms(direction, self.spreads) & ~self.diverging).any())
+        """Whether a refit's direction is one in which this fit has information."""
+        length = 0.0 if direction is None else np.square(self.factor.R @ direction).sum()
+        return bool(length > 1e-5 * self.deviance / self.effective_rows)
 
     @lazy
     def unit_errors(self) -> Floats:

@@ -21,8 +21,8 @@ from .interface import TestedMeasures, measure
 from .score_fit import ScoreFit
 
 _ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 200, 20, 10
-# Above this many rows, one is refitted only if a suspicion is large enough to spoil its step.
-_ALWAYS_UP_TO, _HARMLESS = 20_000, 0.003
+# Above this many rows, one is refitted only if its step is long, or a suspicion may spoil it.
+_ALWAYS_UP_TO, _SHORT = 20_000, 0.5
 _ENTRIES = 100_000
 
 
@@ -34,6 +34,7 @@ class Refits(NamedTuple):
 
 class ScoreMeasures(TestedMeasures):
     NEEDS_DESIGN: ClassVar[tuple[str, ...]] = ("hat", "distances", "deletion_is_exact", "pinned")
+    HARMLESS: ClassVar[float]  # a suspicion under which the first step is within 0.5%
     fit: ScoreFit
     # What a model supplies, besides the abstract methods.
     hat: lazy[Floats]  # the trace of B'B
@@ -46,7 +47,7 @@ class ScoreMeasures(TestedMeasures):
 
     @abstractmethod
     def first_steps(self, span: slice) -> Floats:
-        """Whitened, before any refit."""
+        """Whitened, before any refit, in an array of their own."""
 
     @abstractmethod
     def likelihood_without(self, places: Ints) -> Callable[[Floats], Point] | None:
@@ -81,7 +82,7 @@ class ScoreMeasures(TestedMeasures):
 
     def step_without(self, places: Ints) -> tuple[Floats, bool]:
         """The whitened step of a refit without these rows, and whether it converged."""
-        fit, start = self.fit, self.fit.factor.R @ self.fit.coef
+        fit, start = self.fit, self.fit.whitened
         endless = np.full(len(start), np.inf), True
         if (likelihood := self.likelihood_without(places)) is None:
             return endless
@@ -101,15 +102,16 @@ class ScoreMeasures(TestedMeasures):
         suspicions = self.suspicions()
         chosen = [largest(values, _BY_SUSPICION) for values in suspicions]
         ids = np.unique(np.concatenate([largest(self.first_distances, _BY_DISTANCE), *chosen]))
-        doubtful = np.max([values[ids] for values in suspicions], axis=0) > _HARMLESS
+        doubtful = np.max([values[ids] for values in suspicions], axis=0) > self.HARMLESS
+        doubtful |= self.first_distances[ids] > _SHORT
         return ids[~self.pinned[ids] & (doubtful | (n <= _ALWAYS_UP_TO))]
 
     def steps(self, span: slice) -> Floats:
         """Whitened; NaN where there is no finite fit, or the row's term goes with it."""
-        steps, refits = np.array(self.first_steps(span)), self.refits
-        inside = (refits.ids >= span.start) & (refits.ids < span.stop)
-        steps[refits.ids[inside] - span.start] = refits.steps[inside]
-        steps[self.pinned[span] | np.isinf(steps).any(axis=1)] = np.nan
+        steps, (ids, solved, _) = self.first_steps(span), self.refits
+        inside = (ids >= span.start) & (ids < span.stop)
+        steps[ids[inside] - span.start] = np.where(np.isinf(solved[inside]), np.nan, solved[inside])
+        steps[self.pinned[span]] = np.nan
         return steps
 
     @measure
@@ -126,7 +128,7 @@ class ScoreMeasures(TestedMeasures):
 
     @measure
     def deleted_error_scale(self) -> Floats:
-        return np.ones(len(self.rows))
+        return np.full(len(self.rows), self.fit.error_scale)
 
     @measure
     def distances(self) -> Floats:
@@ -137,7 +139,7 @@ class ScoreMeasures(TestedMeasures):
 
     @measure
     def cooks_distance(self) -> Floats:
-        return self.distances / self.fit.rank
+        return self.distances / (self.fit.rank * self.fit.error_scale**2)
 
     @measure
     def deletion_is_exact(self) -> Mask:

@@ -32,6 +32,11 @@ def add_collinearity(draft: Draft) -> None:
     """Positions here are of the features, which the draft's terms precede by any intercept."""
     view, first = draft.view, draft.question.first
     if not has(view.fit, HasCollinearity):
+        aliased = ~view.fit.estimable
+        draft.add(
+            _SECTION,
+            *[f"{aliased_phrase(view.fit)}: {draft.columns(aliased)}"] * bool(aliased.any()),
+        )
         return
     factor = view.fit.collinearity_factor
     # Among the columns that have a coefficient: an exact dependency would hide all its members.
@@ -99,7 +104,9 @@ def _add_repeats(draft: Draft, factor: Factor) -> Mask:
     for tied in members.T:
         terms = np.flatnonzero(tied) + question.first
         # Every level of one category, or a constant, takes nothing from another column.
-        coding = len(terms) < 2 or any(np.isin(terms, at).all() for at in question.categories)
+        coding = len(terms) < 2 or any(
+            np.isin(terms - question.first, at).all() for at in question.categories
+        )
         if not coding and question.focus[terms].any():
             linked = members[:, members[tied].any(axis=0)].any(axis=1)
             names = draft.columns(np.flatnonzero(linked) + question.first, 4)
@@ -129,9 +136,9 @@ def _less_interactions(draft: Draft, high: Ints) -> Ints:
 
 def _less_dummies(draft: Draft, factor: Factor, high: Ints) -> Ints:
     first, coded = draft.question.first, np.zeros(len(high), dtype=bool)
-    for terms in draft.question.categories:
-        inside = np.isin(high, terms - first)
-        if inside.any() and generalized_vif(factor, terms - first)[1] ** 2 <= cutoffs.HIGH_VIF:
+    for columns in draft.question.categories:
+        inside = np.isin(high, columns)
+        if inside.any() and generalized_vif(factor, columns)[1] ** 2 <= cutoffs.HIGH_VIF:
             coded |= inside
     if coded.any():
         draft.add(

@@ -55,7 +55,7 @@ class Draft:
     sections: dict[str, list[str]] = field(default_factory=dict)
     advice: dict[Topic, str] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)  # the kinds of the model's that need a mend
-    curved: list[int] = field(default_factory=list)  # the terms that need a curve
+    curved: list[int] = field(default_factory=list)  # the features that need a curve
     changing: list[int] = field(default_factory=list)  # those whose effect changes with time
     reservations: list[str] = field(default_factory=list)  # too slight for the verdict
     passed: list[str] = field(default_factory=list)  # what an all-clear rests on

@@ -11,7 +11,7 @@ from .draft import Draft, leading, p_text
 from .question import Question
 
 _SECTION = "Effects"
-_NAMED, _LETTERS = 3, 130
+_NAMED, _LETTERS = 3, 120
 _LARGEST_STEP = 5.0  # on the link's scale
 
 
@@ -47,7 +47,10 @@ def step_of(question: Question, term: int) -> float:
     """For a ratio, the power of ten nearest to the feature's spread, unless that is unwieldy."""
     if not question.view.fit.method.ratio or question.sample is None:
         return 1.0
-    x, slope = question.sample.feature(term - question.first), question.view.fit.estimates[term]
+    x, slope = (
+        question.sample.feature(question.view.columns[term]),
+        question.view.fit.estimates[term],
+    )
     if not x.std() > 0:
         return 1.0
     most = np.floor(np.log10(_LARGEST_STEP / (abs(slope) or 1e-300)))
@@ -67,7 +70,8 @@ def what_is_counted(draft: Draft) -> str:
     """Such as 'odds ratios for Status=good'; empty for a linear fit of a number."""
     ratio, event = draft.view.fit.method.ratio, draft.view.event
     kind = f"{ratio}s" if ratio else "effects" * bool(event)
-    return f"{kind} for {quoted(short_label(event))}" if event else kind
+    each = "each class against " * bool(draft.view.classes)
+    return f"{kind} for {each}{quoted(short_label(event))}" if event else kind
 
 
 def add_effects(draft: Draft) -> None:
@@ -88,5 +92,5 @@ def add_effects(draft: Draft) -> None:
     if (unclear := known & ~clear).any():
         under = f" under {question.errors}" * (not listed)
         draft.add(_SECTION, f"not significant{under}: {draft.names(unclear)}")
-    if len(controls := np.flatnonzero(~question.focus)[question.first :]):
+    if (controls := ~question.focus & (draft.view.columns >= 0)).any():
         draft.add(_SECTION, f"taken for controls: {draft.columns(controls)}")

@@ -71,7 +71,7 @@ def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
     panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
     panels += [
-        (panel, _HINTS[panel.title])
+        (panel, _HINTS[panel.title.partition(":")[0]])
         for panel in classic_panels(subject)
         if panel.title != "Influence"
     ]
@@ -93,8 +93,8 @@ def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
     elif subject.own.analysis.has_design and has(subject.fit, HasCollinearity):
         for j in shown:
             panels += [(added_variable_panel(subject, j - first), _added_hint(question, j))]
-        for j in [j for j in curved if question.focus[j]][:_PARTIAL_PLOTS]:
-            panels += [(partial_residual_panel(subject, j - first), _CURVE_HINT)]
+        for j in [j for j in curved if question.focus[j + first]][:_PARTIAL_PLOTS]:
+            panels += [(partial_residual_panel(subject, j), _CURVE_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))
     for groups in question.groups * subject.own.analysis.has_design:

@@ -9,7 +9,6 @@ from .._linalg.parts import Whole
 from .._linalg.sampling import draw_sample
 from .._models.capabilities import (
     HasLeastSquares,
-    HasPenalty,
     HasRobustWeights,
     HasScale,
     HasScores,
@@ -19,6 +18,7 @@ from .._models.interface import Condition
 from .._models.robust.methods import MMMethod
 from .._results.inspection import Inspection
 from .._text.phrases import number
+from .class_findings import add_classes
 from .collinear_findings import add_collinearity
 from .comparisons import is_computed
 from .conclusions import add_conclusions
@@ -35,6 +35,7 @@ from .verdict import next_steps, verdict
 _ORDER = (
     "Table",
     "Fit",
+    "Classes",
     "Focus",
     "Effects",
     "Records",
@@ -63,7 +64,7 @@ _NEARLY_COLLAPSED = Condition(
 class Findings:
     def __init__(self, question: Question) -> None:
         own = question.view
-        self.heading, fit, penalised = _heading(own), own.fit, has(own.fit, HasPenalty)
+        self.heading, fit, penalised = _heading(own), own.fit, not own.has_tests
         view, conditions = own.judge, fit.conditions(_names_in_conditions(own))
         has_noise = not (has(fit, HasScale) and fit.has_zero_residuals) and (
             penalised or (fit.df > 1 and not np.isnan(fit.unit_errors).all())
@@ -105,6 +106,7 @@ class Findings:
 def _judge_model(draft: Draft, rows: RowFindings) -> Finding | None:
     """Each step needs the findings of those before it. Returns the answer to a focus."""
     add_near_separation(draft)
+    add_classes(draft)
     add_assumptions(draft, rows)
     add_pockets(draft, rows)
     rows.conclude()
@@ -144,6 +146,7 @@ def _heading(view: Inspection) -> str:
         else {"deviance": d.deviance, "dispersion": d.dispersion}
     )
     parts += [f"{name} {number(value)}" for name, value in sizes.items() if np.isfinite(value)]
+    parts += [fit.family.shape] if has(fit, HasScale) and fit.family.shape else []
     if view.is_linear and np.isfinite(d.r2):
         kind = "R-squared" if view.has_constant else "uncentred R-squared"
         parts.append(f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' * view.is_robust}")
@@ -152,9 +155,9 @@ def _heading(view: Inspection) -> str:
 
 def _add_penalty(draft: Draft) -> None:
     view, fit = draft.view, draft.view.fit
-    measures = view.analysis.scaled("summary()", solved=True).gather("summary()")
-    weight = measures.rows.weights.sum()
-    sizes = np.array([measures.deleted_deviance.sum(), fit.deviance]) / weight
+    measures = view.analysis.tested("summary()", solved=True).gather("summary()")
+    weight, losses = measures.rows.weights.sum(), view.analysis.measure("deleted_deviance")
+    sizes = np.array([losses.gather("summary()").sum(), fit.deviance]) / weight
     left_out, training = (number(size, 3) for size in (np.sqrt(sizes) if view.is_linear else sizes))
     loss = "RMSE" if view.is_linear else "mean deviance"
     draft.add("Penalty", "the fit is penalised, so it has no p-values")

@@ -16,7 +16,7 @@ from .._models.capabilities import Departure, HasHazards, HasOwnChecks, HasScale
 from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._text.phrases import counted, join, number
-from .draft import Draft, Stage, Topic
+from .draft import Draft, Stage, Topic, few_names
 from .hazard_findings import add_sampling_weights, changing_effects
 from .remedies import add_remedies, is_allowed_for
 from .row_findings import RowFindings
@@ -162,9 +162,10 @@ def _with_curves(
             return tested
         step = "add a variable or an interaction: no square mends the curvature"
         return [general._replace(advice=step), *others]
-    terms, k = curves.features[chosen] + draft.question.first, int(chosen.argmax())
-    name, gain, deviance = draft.names(terms[:1]), curves.gains[k], measures.fit.deviance
-    square = "its square" if len(terms) == 1 else f"the square of {name}"
+    features, k = curves.features[chosen], int(chosen.argmax())
+    names = np.array(draft.view.features, dtype=object)[features]
+    name, gain, deviance = few_names(names[:1]), curves.gains[k], measures.fit.deviance
+    square = "its square" if len(names) == 1 else f"the square of {name}"
     if draft.view.is_linear:
         detail = f"{square} would explain {gain / deviance:.0%} of the residual variance"
     else:
@@ -174,10 +175,10 @@ def _with_curves(
         detail = f"{square} takes the deviance from {before} to {after}"
     advice = general.advice if general and draft.view.is_linear else None
     if curves.serious.any():
-        draft.curved, x = terms.tolist(), measures.rows.feature(curves.features[k])
+        draft.curved, x = features.tolist(), measures.rows.feature(curves.features[k])
         curve = "log" if x.min() > 0 and gain_from(measures, np.log(x)) > 1.1 * gain else "square"
         advice = advice or f"add a variable for the {curve} of {name}, or a spline"
-    name = f"curvature in {draft.names(terms, 2)}"
+    name = f"curvature in {few_names(names, 2)}"
     return [
         Departure(name, "curve", curves.p_values[k], curves.weights[k], detail, advice),
         *others,

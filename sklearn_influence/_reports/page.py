@@ -105,6 +105,11 @@ def _worst_rows(question: Question) -> str:
         rows_in_use = view.hazards("to_html()").rows
         columns["Time"] = view.layout.publish(Whole(rows_in_use.y))
         columns["Event"] = view.layout.publish(Whole(rows_in_use.event), fill=False)
+    if view.classes:
+        labels = view.measures.rows.y.astype(int)
+        columns["Class"] = view.layout.publish(
+            Whole(np.array(view.classes, dtype=object)[labels]), fill=np.nan
+        )
     if view.has_outlier_test:
         columns["Outlier"] = d.flag("outlier_test")
     if wrong is not None:
@@ -145,14 +150,14 @@ def _coefficients(question: Question) -> str:
     if has(fit, HasCollinearity):
         columns["VIF"] = np.r_[[np.nan] * fit.factor.intercept, d.vif]
     strengths = np.nan_to_num(np.abs(table.t_value if tested else table.estimate))
-    leading = question.focus | (np.arange(len(strengths)) < question.first * (not question.named))
+    leading = question.focus | ((view.columns < 0) & (not question.named))
     listed = [
         np.sort(largest(np.where(part, strengths, np.nan), _MOST_TERMS))
         for part in (leading, ~leading)
     ]
     if fit.method.ratio:
         steps = np.full(len(strengths), np.nan)
-        for j in np.setdiff1d(np.concatenate(listed), range(question.first)):
+        for j in np.setdiff1d(np.concatenate(listed), view.terms_of([-1])):
             steps[j] = np.nan if tested and np.isnan(fit.unit_errors[j]) else step_of(question, j)
         with np.errstate(over="ignore"):
             columns |= {fit.method.ratio.capitalize(): np.exp(steps * table.estimate), "per": steps}
@@ -164,7 +169,8 @@ def _coefficients(question: Question) -> str:
         return _table(name, columns, shown, note)
 
     kind = f"Tests and intervals use {question.errors}. " * tested
-    kind += f"The event is {short_label(view.event)}. " * bool(view.event)
+    start = "Each class stands against" if view.classes else "The event is"
+    kind += f"{start} {short_label(view.event)}. " * bool(view.event)
     found = part(
         "coefficients",
         listed[0],
@@ -191,6 +197,8 @@ def _table(name: str, columns: Mapping[str, Any], rows: Ints, note: str) -> str:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return f"<td>{escape(short_label(value))}</td>"
     if isinstance(value, np.bool_):
         return f'<td data-value="{int(value)}">{"yes" if value else "no"}</td>'
     key = str(float(value)).replace("inf", "Infinity")

@@ -65,15 +65,16 @@ class Question:
 
     def _read(self, focus: Feature | Iterable[Feature]) -> list[Ints]:
         """A column's name stands for every term that is made from it."""
-        names, given = self.view.names, one_or_several(focus)
+        view, given, found = self.view, one_or_several(focus), []
         if not given:
             raise ValueError("focus is empty. Name a column or a term, or leave focus out.")
-        found = [set(names.positions(one, "focus")) for one in given]
-        found = [
-            at.union(dict(names.columns).get(str(one), ()))
-            for at, one in zip(found, given, strict=True)
-        ]
-        return [np.array(sorted(at), dtype=np.intp) + self.first for at in found]
+        for one in given:
+            if view.classes and one in view.names.names:  # a single class's coefficient
+                found.append(np.array(view.names.positions(one)))
+            else:
+                made = dict(view.column_names.columns).get(str(one), ())
+                found.append(view.terms_of([*view.column_names.positions(one, "focus"), *made]))
+        return found
 
     @lazy
     def sample(self) -> Rows | None:
@@ -86,11 +87,11 @@ class Question:
 
     @lazy
     def categories(self) -> list[Ints]:
-        """The terms of several columns, and the sets of dummies that the user coded."""
+        """The design's columns for each term of several, or set of dummies that the user coded."""
         found = [np.array(at) for at in self.view.terms.values() if len(at) > 1]
         if self.sample is not None:
             found += dummy_sets(self.sample, {j for at in found for j in at})
-        return [at + self.first for at in found]
+        return found
 
     @lazy
     def focus(self) -> Mask:
@@ -98,7 +99,7 @@ class Question:
         if self.named:
             return np.isin(terms, np.concatenate(self.named))
         controls = [j for at in self.categories if len(at) >= _MANY_LEVELS - 1 for j in at]
-        return (terms >= self.first) & ~np.isin(terms, controls)
+        return ~np.isin(self.view.columns, [-1, *controls])
 
     @lazy
     def tested(self) -> Tested:

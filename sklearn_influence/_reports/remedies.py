@@ -31,7 +31,7 @@ def add_remedies(
     draft: Draft, section: str, serious: list[Departure], slight: list[Departure]
 ) -> None:
     for departure in sorted(serious, key=lambda d: d.kind != "curve"):
-        draft.advise(Topic.FORM, departure.advice)
+        draft.advise(Topic.FORM, None if departure.kind == "dispersion" else departure.advice)
     form = draft.advice.get(Topic.FORM)
     # Another fit would lose the chosen errors, and a new form gives the residuals a new shape.
     kinds = _KINDS[:3] if form or draft.question.covariance.kind != "model" else _KINDS
@@ -63,7 +63,8 @@ def _remedy(draft: Draft, section: str, departure: Departure) -> tuple[str, bool
         changes = compare_errors(
             draft, section, "dispersion='pearson'", two_sided_p(t, view.fit.df)
         )
-        return "set dispersion='pearson': until then the p-values are too small", changes
+        step = departure.advice or "set dispersion='pearson'"
+        return f"{step}: until then the p-values are too small", changes
     if not has(view.fit, HasSandwich):
         serial = "fit by least squares, whose errors can allow for correlated rows"
         return serial if departure.kind == "order" else _WEIGHTS, False

@@ -74,15 +74,15 @@ class Attributes:
         intake: Intake | None = None,
     ) -> None:
         self._intake = intake or Intake()
-        self._analysis, self._layout, self._names = analysis, layout, names
+        self._analysis, self._layout, self._columns = analysis, layout, names
 
     def __getstate__(self) -> dict[str, Any]:
         state = storage.store(self._analysis, self._layout, self._intake)
         return {
             storage.VERSION_KEY: storage.FORMAT_VERSION,
             "features": self._features,
-            "terms": self._names.terms,
-            "columns": self._names.columns,
+            "terms": self._columns.terms,
+            "columns": self._columns.columns,
             **state,
         }
 
@@ -97,7 +97,7 @@ class Attributes:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version, state = state[storage.VERSION_KEY], storage.upgrade(state)
-        self._names = FeatureNames(
+        self._columns = FeatureNames(
             state.pop("features"), state.pop("terms", None), state.pop("columns", ())
         )
         self._analysis, self._layout, self._intake = storage.restore(state, version)
@@ -143,8 +143,8 @@ class Attributes:
 
     @lazy
     def term_names(self) -> PerRow:
-        """`"intercept"` if there is one, then the features."""
-        names = term_names(self._features, self._fit.factor.intercept)
+        """`"intercept"` if there is one, then the features. For K classes, `class:term`."""
+        names = term_names(self._names.names, self._fit.factor.intercept)
         return frozen(np.array(names, dtype=object))
 
     @property
@@ -172,7 +172,7 @@ class Attributes:
     @lazy
     def aic(self) -> float:
         """Akaike's criterion, as R counts it, for a fit that maximises a likelihood."""
-        return float(require(self._fit, HasLikelihood, "aic").aic(self._analysis.data))
+        return float(require(self._fit, HasLikelihood, "aic").aic(self._analysis.measures))
 
     @property
     def dispersion(self) -> float:
@@ -240,7 +240,11 @@ class Attributes:
 
     @property
     def _features(self) -> tuple[str, ...]:
-        return tuple(self._names.names)
+        return tuple(self._columns.names)
+
+    @lazy
+    def _names(self) -> FeatureNames:
+        return inference.coefficient_names(self._fit, self._columns)
 
     @property
     def _fit(self) -> Fit:

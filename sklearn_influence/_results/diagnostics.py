@@ -6,9 +6,10 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from operator import itemgetter
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .._inputs.row_selection import select_rows
 from .._linalg.arrays import Floats, Ints, frozen, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import (
+    HasClasses,
     HasMeanShift,
     HasPenalty,
     HasScale,
@@ -31,6 +33,7 @@ from .._models.capabilities import (
     has,
     require,
 )
+from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
 from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import name_rows
@@ -76,6 +79,10 @@ class Diagnostics(Attributes):
         columns = {name: self._analysis.measure(name) for name in names}
         if has(self._fit, HasScale):
             columns["weighted_leverage"] = self._analysis.weighted_leverage
+        classes = self._fit.classes if has(self._fit, HasClasses) else ()
+        for name, k in product(("fitted_values", "deleted_predictions"), range(len(classes))):
+            chances = self._analysis.measure(name)
+            columns[f"{name}_{classes[k]}"] = chances.map(itemgetter((slice(None), k)))
         for j, term in enumerate(self.term_names if dfbetas else ()):
             columns[f"dfbetas_{term}"] = self._analysis.measure("dfbetas").map(
                 itemgetter((slice(None), j))
@@ -197,7 +204,7 @@ class Diagnostics(Attributes):
         layout = self._layout.local("without()")
         positions = self._select("without()", rows, labels, groups, group)
         refit = Diagnostics(
-            self._refit(positions), layout.without(positions), self._names, self._intake
+            self._refit(positions), layout.without(positions), self._columns, self._intake
         )
         fit_warnings.warn_of(refit._fit, refit._layout, self._features, filtering=True)
         return refit
@@ -357,6 +364,14 @@ class Diagnostics(Attributes):
         ndarray of shape (n_training_rows,)
             Their mean deviance (squared error for a linear fit) with the row, less that without it.
         """
+        if has(self._fit, HasClasses):
+            others = self._intake.read(
+                X, y, sample_weight, offset, self._features, self._fit.design.intercept
+            )
+            self._warn_of_separating_rows()
+            return self._spread(
+                cast(ClassMeasures, self._tested_rows("loss_influence")[0]).loss_changes(others)
+            )
         fit = require(self._fit, HasScale, "loss_influence")
         others = self._intake.read(
             X, y, sample_weight, offset, self._features, fit.factor.intercept

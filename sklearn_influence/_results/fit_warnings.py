@@ -8,15 +8,21 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._inputs.layout import Layout
 from .._models.capabilities import HasScale, has
-from .._models.interface import Fit
+from .._models.inference import coefficient_names
+from .._models.interface import Condition, Fit
 from .._text.alerts import warn
 from .._text.phrases import name_rows
-from .._text.terms import term_names
+from .._text.terms import FeatureNames, term_names
+
+
+def _conditions(fit: Fit, features: Sequence[str]) -> list[Condition]:
+    names = coefficient_names(fit, FeatureNames(features)).names
+    return fit.conditions(term_names(names, fit.factor.intercept))
 
 
 def warn_of(fit: Fit, layout: Layout, features: Sequence[str], *, filtering: bool = False) -> None:
     """A filter stays quiet about conditions that do not change what it does."""
-    for condition in fit.conditions(term_names(features, fit.factor.intercept)):
+    for condition in _conditions(fit, features):
         if condition.matters_to_filters or not filtering:
             warn(condition.text, condition.category)
     if has(fit, HasScale) and len(ids := fit.pinned_ids) and fit.df and not filtering:
@@ -30,7 +36,7 @@ def warn_of(fit: Fit, layout: Layout, features: Sequence[str], *, filtering: boo
 
 def warn_of_refit(fit: Fit, features: Sequence[str]) -> None:
     """Only what would make its numbers misleading."""
-    for condition in fit.conditions(term_names(features, fit.factor.intercept)):
+    for condition in _conditions(fit, features):
         if condition.category is ConvergenceWarning:
             warn(condition.text, condition.category)
         elif condition.about_refit:

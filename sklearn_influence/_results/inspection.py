@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Feature, PerRow
-from .._linalg.arrays import lazy
+from .._linalg.arrays import Ints, lazy
 from .._models.capabilities import (
+    HasClasses,
     HasCollinearity,
     HasRobustWeights,
     HasScale,
@@ -34,6 +37,8 @@ class Inspection:
             fit if has(fit, HasScores) else require(fit, HasScale, "This report or plot")
         )
         self.features, self.names = diagnostics._features, diagnostics._names
+        self.column_names = diagnostics._columns  # which differ only for several classes
+        self.classes = fit.classes if has(fit, HasClasses) else ()
         self.notes = diagnostics._intake.notes
         self.is_robust, self.is_linear = has(self.fit, HasRobustWeights), has(self.fit, HasSquares)
         self.has_tests, self.has_scale = has(self.fit, HasTests), has(self.fit, HasScale)
@@ -67,23 +72,39 @@ class Inspection:
 
     @property
     def terms(self) -> dict[str, list[int]]:
-        return {k: at for k, at in self.names.by_term(self.fit.factor.intercept).items() if at}
+        """The design's columns for each column of the table, or term of the formula."""
+        return {k: at for k, at in self.column_names.by_term(self._has_intercept).items() if at}
+
+    @property
+    def _has_intercept(self) -> bool:
+        return (self.fit.design if has(self.fit, HasClasses) else self.fit.factor).intercept
+
+    @lazy
+    def columns(self) -> Ints:
+        """For each coefficient, its column of the design; -1 for an intercept."""
+        return np.resize(
+            np.arange(-self._has_intercept, len(self.features)), len(self.fit.estimates)
+        )
 
     @lazy
     def owners(self) -> PerRow:
         """For each coefficient, the name of the column or formula term that it belongs to."""
-        names = np.array(self.diagnostics.term_names, dtype=object)
+        names = np.array([*self.features, "intercept"], dtype=object)
         for name, at in self.terms.items():
-            names[np.add(at, self.fit.factor.intercept)] = name
-        return names
+            names[at] = name
+        return names[self.columns]
+
+    def terms_of(self, columns: Iterable[int]) -> Ints:
+        return np.flatnonzero(np.isin(self.columns, list(columns)))
 
     @property
     def event(self) -> str | None:
-        """The class whose chance a classifier models, as `column=class`."""
+        """The class whose chance a classifier models, or of several the one that is their base."""
         classes, table = self.diagnostics._intake.classes, self.diagnostics._intake.cells
         if classes is None:
             return None
-        return f"{table.names[table.response[0]] if table and table.response else 'y'}={classes[1]}"
+        name = table.names[table.response[0]] if table and table.response else "y"
+        return f"{name}={classes[0 if self.classes else 1]}"
 
     def term(self, feature: Feature) -> int:
         """The term of a feature that has a coefficient of its own."""
@@ -93,7 +114,9 @@ class Inspection:
         """Another fit to the same rows."""
         if analysis is self.analysis:
             return self
-        return Inspection(Diagnostics(analysis, self.layout, self.names, self.diagnostics._intake))
+        return Inspection(
+            Diagnostics(analysis, self.layout, self.column_names, self.diagnostics._intake)
+        )
 
     @property
     def judge(self) -> Inspection:

@@ -25,14 +25,16 @@ from .._models.capabilities import OutlierStatistics
 from .._models.cox.cox_fit import CoxFit, CoxMethod
 from .._models.cox.risk_sets import TimedRows
 from .._models.deletions import Deletion, SolvedDeletions
-from .._models.families import Binomial, Power
+from .._models.families import Binomial, NegativeBinomial, Power
 from .._models.glm.glm_fit import GLMFit, GLMMethod
+from .._models.glm.negative_binomial import NegativeBinomialMethod
 from .._models.glm.newton import Optimum
 from .._models.interface import Vectors
 from .._models.least_squares.cancellation import RecomputedRows
 from .._models.least_squares.model import LeastSquaresFit, LeastSquaresMethod
 from .._models.least_squares.shortest import ShortestFit, ShortestMethod
 from .._models.least_squares.solver import LeastSquares
+from .._models.multinomial.class_fit import ClassMethod, PenalisedClassFit, TestedClassFit
 from .._models.penalised.penalised_fit import ElasticNetFit, IteratedFit, PenalisedMethod, RidgeFit
 from .._models.penalised.row_space import RowSpace
 from .._models.robust.estimate import Estimate
@@ -49,6 +51,7 @@ VERSION_KEY = "_format_version"
 _RECORDS: dict[str, type] = {
     "binomial": Binomial,
     "cell_table": CellTable,
+    "class_method": ClassMethod,
     "cox_fit": CoxFit,
     "cox_method": CoxMethod,
     "deletion": Deletion,
@@ -66,11 +69,14 @@ _RECORDS: dict[str, type] = {
     "least_squares_fit": LeastSquaresFit,
     "least_squares_method": LeastSquaresMethod,
     "mm_method": MMMethod,
+    "negative_binomial": NegativeBinomial,
+    "negative_binomial_method": NegativeBinomialMethod,
     "optimum": Optimum,
     "outlier_statistics": OutlierStatistics,
     "elastic_net_fit": ElasticNetFit,
     "iterated_fit": IteratedFit,
     "ridge_fit": RidgeFit,
+    "penalised_class_fit": PenalisedClassFit,
     "penalised_method": PenalisedMethod,
     "power": Power,
     "recomputed_rows": RecomputedRows,
@@ -80,6 +86,7 @@ _RECORDS: dict[str, type] = {
     "shortest_fit": ShortestFit,
     "shortest_method": ShortestMethod,
     "solved_deletions": SolvedDeletions,
+    "tested_class_fit": TestedClassFit,
     "timed_rows": TimedRows,
     "triangle": Triangle,
     "whole": Whole,

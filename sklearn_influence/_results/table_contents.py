@@ -21,8 +21,8 @@ from .._models.capabilities import (
     HasHazards,
     HasMeanShift,
     HasOwnChecks,
-    HasPenalty,
     HasRobustWeights,
+    HasTests,
     has,
 )
 from .._models.inference import aliased_phrase
@@ -43,7 +43,7 @@ def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Ta
     title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
     title += f" from {covariance.name} standard errors" * (covariance.kind != "model")
     footer = _aliased_note(source)
-    if has(source._fit, HasPenalty):
+    if not has(source._fit, HasTests):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
     return Table(title, columns, source._layout.library, footer=footer)
 

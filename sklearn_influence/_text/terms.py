@@ -51,6 +51,19 @@ class FeatureNames:
         keys = term_names([name for name, _ in self.terms], False)
         return {key: list(members) for key, (_, members) in zip(keys, self.terms, strict=True)}
 
+    def by_class(self, classes: Sequence[str], intercept: bool) -> FeatureNames:
+        """With each of these columns, and any intercept, once for each class."""
+        own = term_names(self.names, intercept)
+
+        def spread(members: Membership) -> Membership:
+            starts = range(int(intercept), len(classes) * len(own), len(own))
+            return [(name, [k + j for k in starts for j in at]) for name, at in members]
+
+        singles = [(name, [j]) for j, name in enumerate(own[int(intercept) :])]
+        names = [f"{label}:{name}" for label in classes for name in own]
+        terms = list(self.by_term(intercept).items())
+        return FeatureNames(names, spread(terms), spread([*singles, *self.columns]))
+
     def positions(self, feature: object, argument: str = "feature") -> list[int]:
         """The columns of the design that a name or a position stands for."""
         names = list(self.names)

@@ -130,6 +130,8 @@ def _panel(
     values: Floats,
     threshold: Threshold,
 ) -> Panel:
+    if values.ndim > 1:
+        raise ValueError(f"{measure!r} has a column for each class. Draw 'deviance_residuals'.")
     centre = 1.0 if measure in ("covratio", "robust_weights") else 0.0
     if (
         measure in ("deleted_scale", "fitted_values", "deleted_predictions")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.arrays import Floats, Mask, leaders
-from .._text.phrases import row_names
+from .._linalg.parts import Whole
+from .._text.phrases import row_names, short_label
 from ._subject import Cutoff, Subject
 
 
@@ -61,4 +62,9 @@ def make_panel(
     drawn = ~(np.isnan(x) | np.isnan(y))
     rows = leaders((np.where(drawn & (r > 0), r, np.nan) for r in rankings), subject.n_labels)
     labels = dict(zip(rows, row_names(subject.original.row_labels, rows, 24), strict=True))
+    if classes := subject.own.classes:
+        codes = subject.own.layout.publish(Whole(subject.own.measures.rows.y))
+        labels = {
+            i: f"{name} ({short_label(classes[int(codes[i])], 16)})" for i, name in labels.items()
+        }
     return Panel(*words, x, y, subject.marked, subject.mark_label, labels, subject.note)

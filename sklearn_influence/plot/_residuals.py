@@ -15,7 +15,7 @@ from .._models.capabilities import HasHazards, has
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_level
 from .._text.phrases import number
-from ._binned import binned_panel
+from ._binned import binned_panel, class_panels
 from ._display import Display, Where
 from ._influence import influence_panel
 from ._panel import Line, Panel, make_panel
@@ -67,6 +67,8 @@ class SpreadLevelDisplay(Display):
 
 def classic_panels(subject: Subject) -> list[Panel]:
     d = subject.diagnostics
+    if subject.own.classes:
+        return [*class_panels(subject), influence_panel(subject)]
     if has(subject.fit, HasHazards):
         words = ("Residuals against risk", "Risk score", "Deviance residual")
         risks = make_panel(

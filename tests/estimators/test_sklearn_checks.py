@@ -20,6 +20,8 @@ KINDS = [InfluenceRegressor, OutlierFilter, OutlierSampler, FilteredRegressor]
 ESTIMATORS = [VIFSelector(), *(kind(method=m) for kind in KINDS for m in METHODS)]
 ESTIMATORS += [
     InfluenceClassifier(),
+    InfluenceClassifier("probit"),
+    InfluenceGLM("negative_binomial"),
     InfluenceGLM(),
     InfluenceGLM("gaussian"),
     InfluenceGLM("gamma"),

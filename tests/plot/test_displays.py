@@ -24,7 +24,8 @@ from ..oracles import refit_each
 X, Y, W = problem(0)
 EXPECTED = refit_each(X, Y, W)
 MODEL = InfluenceRegressor().fit(pd.DataFrame(X, index=[f"r{i}" for i in range(40)]), Y, W)
-DISPLAYS = [getattr(plot, name) for name in plot.__all__ if not name.startswith(("Loss", "Group"))]
+SPECIAL = ("Loss", "Group", "Martingale", "Schoenfeld")
+DISPLAYS = [getattr(plot, name) for name in plot.__all__ if not name.startswith(SPECIAL)]
 
 
 def scatters(ax):

@@ -25,11 +25,14 @@ from ..._inputs.reading import read_problem
 from ..._inputs.width_limit import check_width
 from ..._linalg.arrays import Floats, quiet
 from ..._linalg.parts import Whole
+from ..._models.capabilities import HasScores, has
 from ..._models.families import SQUARED_ERROR
 from ..._models.glm.glm_fit import GLMMethod
+from ..._models.inference import coefficient_names
 from ..._models.interface import Method
 from ..._models.least_squares.model import LeastSquaresMethod
 from ..._models.least_squares.shortest import ShortestMethod
+from ..._models.multinomial.class_fit import ClassMethod
 from ..._models.penalised.penalised_fit import PenalisedMethod
 from ..._models.penalised.row_space import RowSpace
 from ..._results import fit_warnings
@@ -38,7 +41,7 @@ from ..._text.alerts import warn
 from ..._text.arguments import check_choice
 from ..._text.phrases import listing
 from ..cox import InfluenceCox
-from ..model_estimator import ModelEstimator, analyse
+from ..model_estimator import ModelEstimator, analyse, class_names
 from .from_statsmodels import is_from_statsmodels, read_results
 from .lineage import by_source
 from .objectives import Objective, class_weights, objective_of
@@ -65,7 +68,7 @@ def diagnose(
     Parameters
     ----------
     estimator : fitted estimator, Pipeline or search
-        `LinearRegression`, `Ridge`, `Lasso`, `ElasticNet`, two-class `LogisticRegression`, their CV
+        `LinearRegression`, `Ridge`, `Lasso`, `ElasticNet`, `LogisticRegression`, their CV
         forms, `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor`, or one of this package's.
         Or statsmodels' results of OLS, WLS, GLM, Logit, Probit or Poisson, which bring their data.
     X, y, sample_weight
@@ -112,7 +115,7 @@ def diagnose(
     problem = replace(problem, layout=layout)
     if found.names and problem.coding is None and len(found.names) == len(problem.features):
         problem = replace(problem, features=by_source(found.names, found.sources))
-    coef = np.r_[np.ravel(model.intercept_)[: int(problem.intercept)], _slopes(model)]
+    coef = _estimates(model, problem.intercept)
     intake = replace(
         Intake.of(problem), steps=tuple(found.steps), cells=_cells(X, y, found, problem, analysis)
     )
@@ -139,7 +142,9 @@ def _checked(
     """With a warning of whatever parts them from the model, whose coefficients are given."""
     _warn_if_far(name, coef, problem, analysis)
     fit_warnings.warn_of(analysis.fit, problem.layout, problem.features.names)
-    _warn_if_not_unique(name, coef, analysis, problem.features.names)
+    _warn_if_not_unique(
+        name, coef, analysis, coefficient_names(analysis.fit, problem.features).names
+    )
     return Diagnostics(analysis, problem.layout, problem.features, intake)
 
 
@@ -150,7 +155,7 @@ def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
     twin.keep_data, twin.deletion = True, twin.deletion if deletion == "auto" else deletion
     reader = replace(found.model._new_rows(), copy=True)
     problem = read_problem(reader, found.X, found.y, found.weights)
-    return problem, analyse(problem, twin._method())
+    return problem, analyse(problem, twin._suited(twin._method(), problem))
 
 
 def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Problem, Analysis]:
@@ -162,7 +167,8 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
     )
     title, family, dispersion, ridge, lasso, per_weight, scaling, shortest = objective
     n_rows, width = found.X.shape
-    if wide := ridge > 0 and not lasso and width > n_rows:
+    several = classes is not None and len(classes) > 2
+    if wide := ridge > 0 and not (lasso or several) and width > n_rows:
         check_width(n_rows, what="rows and more features still")
     reader = Reader(
         intercept=intercept,
@@ -172,15 +178,21 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
         classes=classes,
     )
     problem = read_problem(reader, found.X, found.y, found.weights)
-    check_response(problem, family)
+    if not several:
+        check_response(problem, family)
     rows, space = problem.data.gather("diagnose"), None
-    if by_class := class_weights(model, rows, found.y):
-        rows = rows.reweight(np.where(rows.y, by_class[1], by_class[0]))
+    if (weights := class_weights(model, rows, found.y)) is not None:
+        rows = rows.reweight(weights[rows.y.astype(np.intp)])
         problem = replace(
             problem,
             data=Whole(rows),
             layout=replace(problem.layout.local("diagnose"), active=rows.index),
         )
+    if several:
+        given = _estimates(model, intercept).reshape(len(model.classes_) - 1, -1)
+        settings = (deletion, _LIMITS[0], 1e-12, class_names(problem), ridge, weights, given)
+        return problem, analyse(problem, ClassMethod(*settings))
+    by_class = None if weights is None else (float(weights[0]), float(weights[1]))
     method: Method = GLMMethod(title, family, dispersion, deletion, *_LIMITS, class_weight=by_class)
     if not (ridge or lasso):
         if family == SQUARED_ERROR:
@@ -190,7 +202,7 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
         rows = rows.copied()
         space = RowSpace.of(rows.X, intercept and scaling is None)
         rows = replace(rows, X=space.embed(rows.X))
-    start = np.r_[np.ravel(model.intercept_)[: int(intercept)], _slopes(model)] if lasso else None
+    start = _estimates(model, intercept) if lasso else None
     title = f"Penalised {title.lower() if title == 'Logistic' else title}"
     title = title if family != SQUARED_ERROR else f"{objective.title} (penalised)"
     method = PenalisedMethod(
@@ -210,10 +222,13 @@ def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Prob
     return problem, Analysis.of(Whole(rows), method)
 
 
-def _slopes(model: BaseEstimator) -> Floats:
-    return np.ravel(model.coef_.toarray() if sparse.issparse(model.coef_) else model.coef_).astype(
-        float
+def _estimates(model: BaseEstimator, intercept: bool) -> Floats:
+    """By our terms: any intercept first, and of several classes the contrasts."""
+    coef = model.coef_.toarray() if sparse.issparse(model.coef_) else np.atleast_2d(model.coef_)
+    coef = np.column_stack(
+        [np.broadcast_to(np.ravel(model.intercept_), len(coef))] * intercept + [coef]
     )
+    return np.ravel(coef if len(coef) == 1 else coef[1:] - coef[0]).astype(float)
 
 
 def _warn_if_not_unique(
@@ -235,16 +250,17 @@ def _warn_if_not_unique(
 @quiet
 def _warn_if_far(name: str, coef: Floats, problem: Problem, analysis: Analysis) -> None:
     fit, rows = analysis.fit, problem.data.gather("diagnose")
-    measures, shift = analysis.scaled("diagnose").gather("diagnose"), fit.factor.shift
-    given = (rows.X @ coef[int(rows.intercept) :])[rows.positions] + coef[0] * rows.intercept
-    given += 0.0 if rows.offset is None else rows.offset
-    optimal = measures.rows.predictor(shift, fit.coef) + shift[-1]
-    gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
+    if has(fit, HasScores):
+        gap, size = fit.factor.R @ (coef - fit.coef), fit.factor.R @ fit.coef
+    else:
+        measures, shift = analysis.scaled("diagnose").gather("diagnose"), fit.factor.shift
+        given = (rows.X @ coef[int(rows.intercept) :])[rows.positions] + coef[0] * rows.intercept
+        given += 0.0 if rows.offset is None else rows.offset
+        optimal = measures.rows.predictor(shift, fit.coef) + shift[-1]
+        gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
+        size = measures.working.weigh(optimal)
     # float32 coefficients are no reason to warn of an exact fit.
-    allowed = (
-        _FAR * max(fit.rank, 1) * np.nan_to_num(fit.error_scale) ** 2
-        + 1e-10 * np.square(measures.working.weigh(optimal)).sum()
-    )
+    allowed = _FAR * max(fit.rank, 1) * np.nan_to_num(fit.error_scale) ** 2 + 1e-10 * size @ size
     if not gap @ gap <= allowed and not np.isnan(fit.error_scale):
         warn(
             f"The coefficients of {name} are far from the optimum for this X and "

@@ -28,7 +28,8 @@ from .lineage import by_source
 _SUPPORTED = (
     "Of statsmodels, diagnose supports the results of fit() for OLS, WLS, Logit, Probit, Poisson "
     "and GLM: Gaussian, Binomial, Poisson, Gamma, InverseGaussian or Tweedie, with the identity "
-    "or log link, or for the binomial the logit, probit, cloglog or log link."
+    "or log link, or for the binomial the logit, probit, cloglog or log link; and "
+    "NegativeBinomial with the log link."
 )
 _DISCRETE = {
     "Logit": ("binomial", "logit"),
@@ -108,11 +109,15 @@ def _method(results: Native, kind: str, deletion: str, has_offset: bool) -> Meth
     if kind in ("OLS", "WLS"):
         return LeastSquaresMethod()
     dispersion: str | float = "auto"
+    theta = 1.0
     if kind == "GLM":
         law = results.model.family
         family, link = type(law).__name__.lower(), type(law.link).__name__.lower()
         power = 3.0 if family == "inversegaussian" else getattr(law, "var_power", 1.5)
-        family = "tweedie" if family == "inversegaussian" else family
+        family = {"inversegaussian": "tweedie", "negativebinomial": "negative_binomial"}.get(
+            family, family
+        )
+        theta = 1 / getattr(law, "alpha", 1.0)
         link = {0: "log", 1: "identity"}.get(law.link.power, link) if link == "power" else link
         if link not in LINKS.get(family, ()):
             raise TypeError(
@@ -125,7 +130,7 @@ def _method(results: Native, kind: str, deletion: str, has_offset: bool) -> Meth
     else:
         (family, link), power = _DISCRETE[kind], 1.5
     return InfluenceGLM(
-        family, link=link, power=power, dispersion=dispersion, deletion=deletion
+        family, link=link, power=power, dispersion=dispersion, deletion=deletion, theta=theta
     )._method(has_offset)
 
 

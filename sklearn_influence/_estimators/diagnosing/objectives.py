@@ -12,14 +12,16 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs.accepted import Native
+from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
 from ..._models.families import POWERS, SQUARED_ERROR, Binomial, Family, Power
 from ..wrappers import names
 
 SUPPORTED = (
-    "diagnose supports LinearRegression, Ridge, Lasso, ElasticNet, two-class LogisticRegression, "
-    "their CV forms, PoissonRegressor, GammaRegressor, TweedieRegressor and this package's "
-    "estimators, with one response and unconstrained coefficients; alone, last in a Pipeline, or "
+    "diagnose supports LinearRegression, Ridge, Lasso, ElasticNet, LogisticRegression (of three "
+    "classes or more: multinomial, with an L2 penalty or none), their CV forms, PoissonRegressor, "
+    "GammaRegressor, TweedieRegressor and this package's estimators, with one response and "
+    "unconstrained coefficients; alone, last in a Pipeline, or "
     "in a search. It also takes statsmodels' fitted results."
 )
 
@@ -50,12 +52,12 @@ def objective_of(model: BaseEstimator) -> Objective:
         raise TypeError(f"{type(model).__name__} is not supported. {SUPPORTED}")
     check_is_fitted(model, msg=f"This %(name)s is not fitted yet. Call fit first. {SUPPORTED}")
     _refuse(getattr(model, "positive", False), "positive=True")
-    _refuse(len(getattr(model, "classes_", ())) > 2, "A model of over two classes")
-    _refuse(np.atleast_2d(model.coef_).shape[0] > 1, "A model of several responses")
+    several = np.atleast_2d(model.coef_).shape[0] > 1 and not hasattr(model, "classes_")
+    _refuse(several, "A model of several responses")
     return read(model)
 
 
-def class_weights(model: BaseEstimator, rows: Rows, y: Native) -> tuple[float, float] | None:
+def class_weights(model: BaseEstimator, rows: Rows, y: Native) -> Floats | None:
     if getattr(model, "class_weight", None) is None:
         return None
     # From scikit-learn 1.7 on, "balanced" counts weights and not rows.
@@ -63,10 +65,9 @@ def class_weights(model: BaseEstimator, rows: Rows, y: Native) -> tuple[float, f
     more = {"sample_weight": rows.weights}
     if not names(compute_class_weight, "sample_weight"):
         labels, more = np.ravel(y), {}
-    first, second = compute_class_weight(
-        model.class_weight, classes=model.classes_, y=labels, **more
+    return np.asarray(
+        compute_class_weight(model.class_weight, classes=model.classes_, y=labels, **more)
     )
-    return float(first), float(second)
 
 
 def _chosen(model: BaseEstimator, name: str, default: float = 0.0) -> float:
@@ -88,12 +89,15 @@ def _elastic_net(model: BaseEstimator) -> Objective:
 
 def _logistic(model: BaseEstimator) -> Objective:
     _refuse(not getattr(model, "refit", True), "refit=False, which averages several fits,")
-    _refuse(getattr(model, "multi_class", None) == "multinomial", "multi_class='multinomial'")
+    way, several = getattr(model, "multi_class", None), len(model.classes_) > 2
+    _refuse(way == "multinomial" and not several, "multi_class='multinomial' for two classes")
+    _refuse(several and (way == "ovr" or model.solver == "liblinear"), "One against the rest")
     # From scikit-learn 1.8 on l1_ratio alone decides, unless `penalty` is given.
     penalty = getattr(model, "penalty", "deprecated")
     ratio = {"l1": 1.0, "l2": 0.0}.get(penalty)
     ratio = _chosen(model, "l1_ratio") if ratio is None else ratio
     strength = 0.0 if penalty is None else 1 / _chosen(model, "C")
+    _refuse(several and strength * ratio > 0, "An L1 penalty with three classes or more")
     # The CV form scales the intercept in its folds, but not in its last refit.
     scaled = not isinstance(model, lm.LogisticRegressionCV)
     scaling = (

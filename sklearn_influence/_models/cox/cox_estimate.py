@@ -15,7 +15,7 @@ from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._text.phrases import join, quoted, short_label
 from ..capabilities import HasCollinearity, HasHazards, HasLikelihood, HasSandwich
-from ..interface import Condition
+from ..interface import Condition, RowMeasures
 from ..score_fit import ScoreFit, ScoreMethod
 from .partial_likelihood import PartialLikelihood
 from .risk_sets import TimedRows
@@ -54,7 +54,7 @@ class CoxEstimate(ScoreFit, HasSandwich, HasHazards, HasCollinearity, HasLikelih
     def test_df(self) -> float:
         return np.inf
 
-    def aic(self, data: Parts[Rows]) -> float:
+    def aic(self, parts: Parts[RowMeasures]) -> float:
         return self.deviance + 2 * self.rank
 
     def slope_test(self) -> tuple[float, int]:

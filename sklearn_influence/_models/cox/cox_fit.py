@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._linalg.factor import Factor, factor_of, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._text.phrases import counted
-from ..ascent import Summit, factor_at, maximise
+from ..ascent import Summit, maximise, root_at
 from ..interface import RowMeasures, Vectors
 from .concordance import concordance
 from .cox_estimate import CoxEstimate, CoxSettings
@@ -52,7 +53,9 @@ class CoxMethod(CoxSettings):
             model = self.likelihood(rows, design, to_coef)
         found = maximise(model.at, np.zeros(start.rank), self.limits, size, at_zero)
         end = model.at(found.coef)
-        own = factor_at(found, end.information(), at_zero, basis, start)
+        matrix = np.zeros_like(start.triangle.matrix)
+        matrix[:-1, :-1][start.kept] = root_at(found, end.information(), at_zero) @ basis
+        own = replace(start, triangle=replace(start.triangle, matrix=matrix))
         direction = None if found.direction is None else to_coef @ found.direction
         summit = Summit(to_coef @ found.coef, found.n_iter, found.converged, direction)
         spreads = lengths(design.R[1:, 1:], axis=0)

@@ -28,6 +28,7 @@ class CoxMeasures(ScoreMeasures):
         "expected",
         "likelihood_displacement",
     )
+    HARMLESS = 0.003
     fit: CoxEstimate
     rows: TimedRows
 
@@ -37,7 +38,7 @@ class CoxMeasures(ScoreMeasures):
 
     @lazy
     def _hazards(self) -> Hazards:
-        return self._model.at(self.fit.factor.R @ self.fit.coef)
+        return self._model.at(self.fit.whitened)
 
     @measure
     def fitted_values(self) -> Floats:
@@ -127,7 +128,7 @@ class CoxMeasures(ScoreMeasures):
     @measure
     def likelihood_displacement(self) -> Floats:
         """For a row that is not refitted, by the likelihood's quadratic approximation."""
-        found, start = self.distances.copy(), self.fit.factor.R @ self.fit.coef
+        found, start = self.distances.copy(), self.fit.whitened
         for i, step in zip(*self.refits[:2], strict=True):
             if np.isfinite(step).all() and found[i] > 1e-8:  # less is lost in the difference
                 found[i] = 2 * (self._hazards.value - self._model.at(start - step).value)

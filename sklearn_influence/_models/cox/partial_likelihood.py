@@ -16,13 +16,16 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from ..._linalg.arrays import Floats, Ints, lazy, quiet, spans, sum_by
 from ..._linalg.parts import median
-from .risk_sets import RiskSets, TimedRows
+from ..._linalg.products import weighted_gram
+from ..._linalg.threads import in_threads
+from .risk_sets import TimedRows
 
 # A risk score this far out stands alone in its sets, or counts for nothing.
 _FURTHEST = 300.0
@@ -31,7 +34,7 @@ _FURTHEST = 300.0
 class PartialLikelihood:
     def __init__(self, rows: TimedRows, shift: Floats, basis: Floats, efron: bool) -> None:
         """Its features are X less the design's `shift`, times `basis`."""
-        self.rows, self.efron, self.risk = rows, efron, RiskSets(rows)
+        self.rows, self.efron, self.risk = rows, efron, rows.risk_sets
         plain = replace(rows, root_weight=None, prepared=None)
         self.X = plain.times(shift, np.pad(basis, ((1, 1), (0, 0))))
         self.offset = 0.0 if rows.offset is None else rows.offset - median(rows.offset)
@@ -48,6 +51,7 @@ class PartialLikelihood:
         self.deaths = np.bincount(self.died_at, minlength=count)
         steps = self.deaths if self.efron else np.minimum(self.deaths, 1)
         self.steps, self.is_tied = np.repeat(np.arange(count), steps), bool(steps.max() > 1)
+        self.firsts = (np.cumsum(steps) - steps)[steps > 0]  # of each time's steps
         self.f = (np.arange(len(self.steps)) - (np.cumsum(steps) - steps)[self.steps]) / steps[
             self.steps
         ]
@@ -75,6 +79,7 @@ class Hazards:
         self.weighted = model.weights * self.r
         self.total = np.where(model.deaths > 0, risk.over_rows(self.weighted), 1.0)
         self.rho: Floats | float = 1.0
+        self._sums: dict[tuple[int, int], Floats] = {}
         if model.is_tied:
             dying = sum_by(model.died_at, self.weighted[dead], risk.n_times) / self.total
             self.rho = 1 / (1 - model.f * dying[model.steps])
@@ -83,8 +88,14 @@ class Hazards:
 
     def _by_time(self, of_rho: int, of_f: int) -> Floats:
         """The sum over l of m, times these powers of rho and f."""
-        model = self.model
-        return sum_by(model.steps, model.m * self.rho**of_rho * model.f**of_f, model.risk.n_times)
+        model, key = self.model, (of_rho, of_f)
+        if key not in self._sums:
+            terms = reduce(np.multiply, [self.rho] * of_rho + [model.f] * of_f, model.m)
+            self._sums[key] = sums = np.zeros(model.risk.n_times)
+            sums[model.deaths > 0] = (
+                np.add.reduceat(terms, model.firsts) if model.is_tied else terms
+            )
+        return self._sums[key]
 
     @lazy
     def increments(self) -> Floats:
@@ -155,16 +166,28 @@ class Hazards:
         expected, by = (self.expected, 1.0) if g is None else (self.expected_by(g), g)
         c0, c1, c2 = ((by * self._by_time(2, k) / self.total)[:, None] for k in range(3))
         sums = model.risk.over_times(A * c0 if B is None else A * c0 - B * c1)
-        if B is not None:
-            sums[model.dead] -= (A * c1 - B * c2).take(model.died_at, axis=0)
-        for span in spans(len(sums), 4096):
-            sums[span] = model.X[span] * expected[span, None] - sums[span] * self.r[span, None]
+        own = A if B is None else np.r_[A * c1 - B * c2, 0 * A[:1]]  # the last is for the living
+        places = np.full(len(sums), -1)
+        places[model.dead] = model.died_at
+        for span in spans(len(sums), 2048):
+            part = sums[span]
+            if B is not None:
+                part -= own.take(places[span], axis=0)
+            part *= -self.r[span, None]
+            part += model.X[span] * expected[span, None]
         return sums
 
 
 def _products(X: Floats, weights: Floats) -> Floats:
     """X' diag(weights) X, a block at a time."""
-    total = np.zeros((X.shape[1],) * 2)
-    for span in spans(len(X), 2048):
-        total += X[span].T @ (X[span] * weights[span, None])
-    return total
+
+    def work(share: slice) -> Floats:
+        return sum(
+            (
+                weighted_gram(X[span], weights[span])
+                for span in spans(share.stop, 4096, share.start)
+            ),
+            np.zeros((X.shape[1],) * 2),
+        )
+
+    return np.sum(in_threads(work, len(X)), axis=0)

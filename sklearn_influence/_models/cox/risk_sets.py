@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.arrays import Floats, Ints, Mask
+from ..._linalg.arrays import Floats, Ints, Mask, lazy
 from ..._linalg.rows import Rows
 
 
@@ -26,6 +26,10 @@ class TimedRows(Rows):
     event: Any = None
     entry: Floats | None = None
     strata: Ints | None = None
+
+    @lazy
+    def risk_sets(self) -> RiskSets:
+        return RiskSets(self)
 
     def take(self, which: Ints | Mask) -> TimedRows:
         own = {name: getattr(self, name) for name in ("event", "entry", "strata")}

@@ -9,7 +9,7 @@ from ..._linalg.arrays import quiet
 from ..._linalg.factor import gradient_of, new_directions, powers_of
 from ..._text.phrases import number
 from ..capabilities import Departure
-from ..families import Binomial, Power
+from ..families import Binomial, NegativeBinomial, Power
 from ..inference import test_df
 from ..t_tests import f_p_value
 from .deviance_fit import DevianceFit
@@ -28,7 +28,9 @@ def glm_departures(measures: GLMMeasures) -> list[Departure]:
         isinstance(fit.family, Power) and fit.family.power == 1
     )
     varies = counts and not fit.is_binary and is_whole(rows.weigh(rows.weigh(rows.y)))
-    tests = [_overdispersion(fit, found)] if fit.known_scale and not fit.is_binary else []
+    varies |= isinstance(fit.family, NegativeBinomial) and is_whole(rows.y)
+    is_given = fit.known_scale and fit.method.holding() is fit.method
+    tests = [_overdispersion(fit, found)] if is_given and not fit.is_binary else []
     # Overdispersion alone makes more zeros, and asks for another mend.
     spread = found if found > _DISPERSION * fit.scale**2 else fit.scale**2
     tests += [_excess_zeros(measures, spread)] if varies else []
@@ -41,8 +43,11 @@ def _overdispersion(fit: DevianceFit, found: float) -> Departure:
     p_value = special.chdtrc(fit.df, ratio * fit.df)
     detail = f"the variance is {number(ratio, 3)} times the model's"
     weight = (ratio - 1) / (_DISPERSION - 1)
-    name = "overdispersion"
-    return Departure(name, "dispersion", p_value, weight, detail, None, name, ratio)
+    name, is_poisson = "overdispersion", fit.family == Power("log", 1.0)
+    advice = (
+        "fit InfluenceGLM('negative_binomial'), or set dispersion='pearson'" if is_poisson else None
+    )
+    return Departure(name, "dispersion", p_value, weight, detail, advice, name, ratio)
 
 
 def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
@@ -51,6 +56,8 @@ def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
     w = rows.weights
     if isinstance(fit.family, Binomial):
         chance = np.exp(special.xlog1py(w, -mu))
+    elif isinstance(fit.family, NegativeBinomial):
+        chance, w, dispersion = fit.family.law(mu).pmf(0), np.ones(len(mu)), 1.0
     elif dispersion > 1.01:  # the negative binomial with this variance
         chance = dispersion ** (-w * mu / (dispersion - 1))
     else:
@@ -82,7 +89,7 @@ def _link(measures: GLMMeasures, dispersion: float) -> Departure:
             float(v @ new[:, 0] ** 2) for v in (measures.score_squares, measures.row_dispersion)
         )
     detail = f"a curve would add {gain / explained:.0%} to what the features explain"
-    advice = "add an interaction, or try another link"
+    advice = "add an interaction or a variable" + ", or try another link" * (not fit.family.shape)
     p_value = f_p_value(gain / dispersion, 1, test_df(fit))
     name = "curvature on the link's scale"
     return Departure(

@@ -21,6 +21,7 @@ from ..._text.phrases import join, number, quoted, short_label
 from ..capabilities import (
     SEPARATED,
     Departure,
+    HasLikelihood,
     HasMeanShift,
     HasOwnChecks,
     HasSandwich,
@@ -28,9 +29,10 @@ from ..capabilities import (
     SolvesDeletions,
 )
 from ..families import Binomial, Family
-from ..interface import Condition, Limits, RowMeasures, Vectors, not_converged
+from ..interface import Condition, Fit, Limits, RowMeasures, Vectors, not_converged
 from ..least_squares.solved import find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
+from ..likelihoods import family_aic
 from .deviance_fit import DevianceFit, DevianceMethod
 from .glm_checks import glm_departures
 from .glm_deletion import GLMDeletions
@@ -142,7 +144,7 @@ def with_weights_and_walls(fit: F, data: Parts[Rows]) -> F:
     return fit
 
 
-class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletions):
+class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletions, HasLikelihood):
     method: GLMMethod
 
     @property
@@ -192,6 +194,22 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
             about_refit=SEPARATED,
         )
 
+    def obstacle(self, capability: type[Fit]) -> str | None:
+        free, method = self.family.dispersion_is_free, self.method
+        if capability is HasLikelihood and not (free or (free is False and method.dispersion == 1)):
+            cause = (
+                "Tweedie's has no closed form"
+                if free is None
+                else "a set or estimated dispersion has none"
+            )
+            return f"aic needs a likelihood, and {cause}. Compare models by cross-validation."
+        if capability is HasLikelihood and method.class_weight is not None:
+            return "aic needs a likelihood, which class weights distort. Use cross-validation."
+        return super().obstacle(capability)
+
+    def aic(self, parts: Parts[RowMeasures]) -> float:
+        return family_aic(self, parts) + 2 * (self.method.holding() is not self.method)
+
     def slope_test(self) -> tuple[float, int]:
         factor = self.interior or self.factor
         effects = self.effects(factor, self.coef) / self.scale
@@ -233,7 +251,7 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
             raise ValueError(
                 "mean_shift tests the likelihood, which class weights distort. Use sensitivity."
             )
-        other = self.method.fit(Whole(rows.drop(which)))[0]
+        other = cast(GLMFit, self.method.holding().fit(Whole(rows.drop(which)))[0])
         group = other.measures(replace(rows.take(which), origin=len(rows)))
         known = np.where(other.factor.predicts(group.working), 1.0, np.nan)
         variance = self.family.variance(group.fitted_values) * (1 + group.leverage)

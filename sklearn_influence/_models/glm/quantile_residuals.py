@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from ..._linalg.arrays import Floats, quiet
-from ..families import Binomial, Family, Power
+from ..families import Binomial, Family, NegativeBinomial, Power
 
 _MOST_TERMS = 400
 
@@ -40,6 +40,8 @@ def _steps(
         if not is_whole(y * trials) or (dispersion > 1.5 and trials.max() > 1):
             return None
         law, y = stats.binom(trials, mu), np.round(y * trials)
+    elif isinstance(family, NegativeBinomial) and is_whole(y):
+        law, y = family.law(mu), np.round(y)
     elif power == 1 and is_whole(y * w):
         y, mean = np.round(y * w), mu * w
         # With more variance than Poisson's, the negative binomial that has it.

@@ -11,8 +11,9 @@ from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..capabilities import HasLeastSquares, HasMeanShift, HasSandwich, MeanShift
-from ..interface import Condition, Method, Vectors, measure
+from ..capabilities import HasLeastSquares, HasLikelihood, HasMeanShift, HasSandwich, MeanShift
+from ..interface import Condition, Method, RowMeasures, Vectors, measure
+from ..likelihoods import family_aic
 from .linear_shift import linear_mean_shift
 from .solved import SolvedFit, SolvedMeasures, find_constant
 from .solver import fit_least_squares, solve
@@ -51,7 +52,7 @@ class LinearFit(SolvedFit, HasLeastSquares, HasMeanShift):
 
 
 @dataclass(frozen=True, eq=False)
-class LeastSquaresFit(LinearFit, HasSandwich):
+class LeastSquaresFit(LinearFit, HasSandwich, HasLikelihood):
     """It also stands for a robust method when no residual is left, since they then agree."""
 
     fixed_scale: float | None = None
@@ -91,6 +92,9 @@ class LeastSquaresFit(LinearFit, HasSandwich):
 
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> LeastSquaresMeasures:
         return LeastSquaresMeasures(self, rows, vectors)
+
+    def aic(self, parts: Parts[RowMeasures]) -> float:
+        return family_aic(self, parts)
 
     def refit(self, others: Parts[Rows]) -> tuple[Floats, bool]:
         return solve(others, factorise(others, self.factor.shift)).coef, True

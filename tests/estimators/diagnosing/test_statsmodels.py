@@ -86,7 +86,6 @@ def test_labels_and_terms_survive_dropped_rows():
         lambda: smf.ols("price ~ area", TABLE).fit_regularized(alpha=1.0),
         lambda: smf.logit("dear ~ area", TABLE).fit_regularized(alpha=1.0, disp=0),
         lambda: smf.glm("price ~ area", TABLE, family=F.Gamma()).fit(),
-        lambda: smf.glm("visits ~ area", TABLE, family=F.NegativeBinomial(alpha=1.0)).fit(),
     ],
 )
 def test_other_models_are_told_what_is_supported(make):

@@ -149,7 +149,6 @@ def test_our_own_estimators_and_unpenalised_ones_have_their_usual_diagnostics():
         ),
         (Ridge(positive=True), (X, Y), "positive=True is not supported. diagnose supports"),
         (Ridge(), (X, np.c_[Y, Y]), "several responses"),
-        (LogisticRegression(), (X, np.arange(100) % 3), "over two classes"),
         (SVR(), (X, Y), "SVR is not supported. diagnose supports LinearRegression"),
         (GridSearchCV(Ridge(), {}, refit=False), (X, Y), "refit=True"),
     ],

@@ -1,3 +1,4 @@
+import io
 import pickle
 import re
 
@@ -72,9 +73,9 @@ def test_units_offsets_row_order_and_sparsity_change_nothing():
 
 def test_risk_scores_that_drift_over_time_lose_no_digits():
     X, y, _ = survival_problem(1, n=600, tied=False)
-    entry = np.arange(600) / 10
+    entry = 100.0 * (np.arange(600) // 60)
     y["time"] += entry
-    drifting = X + np.outer(entry, [6.0, 0, 0])
+    drifting = X + np.outer(entry, [0.2, 0, 0])
     model = InfluenceCox().fit(drifting, y, entry=entry)
     assert np.ptp(model.predict(drifting)) > 40
     assert_allclose(brute_score(drifting, y, entry, model.coef_), 0, atol=1e-7)
@@ -288,6 +289,14 @@ def test_the_page_has_the_plots_of_survival():
         "cr3 errors",
     ):
         assert words in page
+
+
+@pytest.mark.parametrize("kind", [plot.SchoenfeldDisplay, plot.MartingaleDisplay])
+def test_names_stay_text_in_the_plots(kind):
+    frame = pd.DataFrame(X, [f"$\\frac{{{i}$" for i in range(len(X))], ["$\\frac{$", "b", "c"])
+    figure = kind.from_estimator(InfluenceCox().fit(frame, Y), ax=Figure().add_subplot()).figure_
+    pickle.loads(pickle.dumps(figure)).savefig(io.BytesIO())
+    assert len(figure.axes) == 4
 
 
 def test_the_plots_show_the_residuals():

@@ -1,0 +1,1 @@
+"""Logistic regression of three classes or more."""
