@@ -20,6 +20,7 @@ from .cox_speed import cox
 from .harness import check_agreement, make_data, print_header, race, row_measures, three_measures
 from .r_peer import run_r
 from .races import PLAIN, estimates, plain_fit, race_r, report
+from .table_speed import whole_tables
 
 
 def against_plain_fit(n: int, p: int, target: float, calls: int = 1) -> None:
@@ -200,6 +201,7 @@ CASES = [
     *sparse_speed.CASES,
     filters,
     gross_errors,
+    whole_tables,
     suspect_cells,
     vif_selector,
     reports,

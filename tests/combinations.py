@@ -44,6 +44,7 @@ OURS = {
     "poisson identity": ("count", InfluenceGLM(link="identity")),
     "gamma": ("size", InfluenceGLM("gamma")),
     "tweedie": ("count", InfluenceGLM("tweedie")),
+    "negative binomial": ("count", InfluenceGLM("negative_binomial", theta=3.0)),
     "binomial": ("share", InfluenceGLM("binomial")),
     "binomial log": ("share", InfluenceGLM("binomial", link="log")),
     "logistic": ("class", InfluenceClassifier()),

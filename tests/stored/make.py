@@ -15,6 +15,7 @@ from sklearn.linear_model import Lasso
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
+    InfluenceCox,
     InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
@@ -71,6 +72,19 @@ def fit_tables():
     }
 
 
+SPELLS = TABLE.assign(time=1 + STEPS**2 % 11, event=STEPS % 3 != STEPS % 2, count=STEPS**2 % 13)
+
+
+def fit_score_models():
+    """Those that version 2 lacks too."""
+    cox = InfluenceCox(formula="Surv(time, event) ~ a + sum")
+    return {
+        "cox": cox.fit(SPELLS, strata=SPELLS["town"], entry=STEPS % 2 / 2),
+        "classes": InfluenceClassifier(formula="town ~ a + time").fit(SPELLS),
+        "negative_binomial": InfluenceGLM("negative_binomial", formula="count ~ a").fit(SPELLS),
+    }
+
+
 FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
 
 
@@ -92,3 +106,5 @@ if __name__ == "__main__":
         pickle.dump(fit_newer_models(), file, protocol=4)
     with (FOLDER / f"format{FORMAT_VERSION}_tables.pickle").open("xb") as file:
         pickle.dump(fit_tables(), file, protocol=4)
+    with (FOLDER / f"format{FORMAT_VERSION}_scores.pickle").open("xb") as file:
+        pickle.dump(fit_score_models(), file, protocol=4)

@@ -15,12 +15,14 @@ from ..data import VECTORS, WHOLE_FIT
 from .make import (
     FAR,
     FOLDER,
+    SPELLS,
     TABLE,
     X,
     Y,
     fit_all,
     fit_mm_with_a_far_row,
     fit_newer_models,
+    fit_score_models,
     fit_tables,
 )
 
@@ -154,3 +156,16 @@ def test_an_old_pickle_lacks_the_new_parameters_and_still_clones_and_refits(vers
     stored = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())[name]
     assert repr(clone(stored).get_params()) == repr(FRESH[name].get_params())
     assert stored.fit(X, Y).n_features_in_ == 3
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*_scores.pickle")), ids=lambda path: path.name)
+def test_stored_fits_of_times_classes_and_counts_open_whole(path):
+    stored, fresh = pickle.loads(path.read_bytes()), fit_score_models()
+    for name, model in fresh.items():
+        assert list(stored[name].predict(SPELLS)) == pytest.approx(list(model.predict(SPELLS)))
+        assert_allclose(stored[name].diagnostics_.dfbeta, model.diagnostics_.dfbeta, 1e-5, 1e-8)
+        assert stored[name].diagnostics_.summary() == model.diagnostics_.summary()
+    curves = (
+        one["cox"].predict_survival(SPELLS, [5], strata=SPELLS["town"]) for one in (stored, fresh)
+    )
+    assert_allclose(*curves)

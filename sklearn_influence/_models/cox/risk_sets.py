@@ -122,12 +122,15 @@ class RiskSets:
 
     def over_times(self, values: Floats) -> Floats:
         """For each row, the sum of the values over its times at risk."""
-        total = np.zeros((len(self.last), *values.shape[1:]))
-        for k, runs in enumerate(self._runs):
+        total = None
+        for runs in self._runs:
             sums = values.take(runs.times, axis=0)
-            np.cumsum(sums, axis=1, out=sums)
-            sums = sums.reshape(-1, *values.shape[1:]).take(runs.slots, axis=0)
-            if len(self._runs) == 1 and len(sums) == len(total):
-                return sums
-            total[runs.rows] = total[runs.rows] + sums if k else sums
-        return total
+            sums = np.cumsum(sums, axis=1, out=sums).reshape(-1, *values.shape[1:])
+            if total is None:  # as there is mostly no other, it is written straight to all rows
+                slots = np.full(len(self.last), -1)
+                slots[runs.rows] = runs.slots
+                total = sums.take(slots, axis=0)
+                total[slots < 0] = 0.0
+            else:
+                total[runs.rows] += sums.take(runs.slots, axis=0)
+        return cast(Floats, total)
