@@ -65,6 +65,19 @@ def logistic() -> None:
         seconds, fits = race([ours, partial(peer.fit, X, y)], 3)
         check_agreement(name, *(np.ravel(fit.coef_) for fit in fits), 0.02)
         report("logistic row measures", X, name, seconds, target)
+    # Uncentred columns slow the peer's solver, and not ours.
+    centred = X - X.mean(axis=0)
+    works = [
+        partial(three_measures, InfluenceClassifier(), centred, y),
+        partial(LogisticRegression().fit, centred, y),
+    ]
+    report(
+        "logistic row measures, standardised X",
+        X,
+        "`LogisticRegression.fit`",
+        race(works, 5)[0],
+        1.2,
+    )
     if raced := race_r(ours, "logistic", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-2)
         report("logistic row measures", X, "R: `glm`, `influence`", raced[0], 1 / 8)

@@ -49,4 +49,12 @@ def one_hot_models() -> None:
     report("one-hot logistic row measures", X, "`LogisticRegression.fit`", seconds)
 
 
-CASES = [one_hot, one_hot_models]
+def one_gap() -> None:
+    X, y = make_one_hot(ROWS)
+    holed = X.copy()
+    holed.data[5] = float("nan")
+    seconds, _ = race([partial(OutlierSampler().fit, data, y) for data in (holed, X)], 2)
+    report("one-hot outlier test filter, with one NaN", X, "the same without it", seconds, 2)
+
+
+CASES = [one_hot, one_hot_models, one_gap]

@@ -13,17 +13,19 @@ import numpy as np
 
 from .._checks.gross_errors.fences import Fences
 from .._linalg.arrays import Floats, Mask
-from .._linalg.factor import factorise
+from .._linalg.factor import Factor, factorise, gradient_of
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
 from .._models.interface import Limits
 from .._models.least_squares.solver import solve
+from .._models.robust.estimate import MAD_CONSTANT
 from .._models.robust.huber_solver import fit_huber
 from .._models.robust.losses import Huber
 
 # The estimate is rough, and too little variance would cost sound rows.
 _MARGIN = 2.0
+_LOSS, _STEPS, _SETTLED = Huber(1.345), 25, 1e-5
 
 
 class Gap(NamedTuple):
@@ -41,11 +43,24 @@ def allow_for_gaps(rows: Rows, gaps: Sequence[Gap]) -> Rows:
     plain = solve(data, factor)
     if not plain.scale > 0:
         return rows
-    fit = fit_huber(data, factor, plain.coef, Huber(1.345), Limits(50, 1e-3))
-    slopes, extra = fit.coef[int(rows.intercept) :], np.zeros(rows.X.shape[0])
+    coef, scale = _rough_fit(data.value.prepare(factor.shift), factor, plain.coef)
+    slopes, extra = coef[int(rows.intercept) :], np.zeros(rows.X.shape[0])
     for columns, unknown in gaps:
         parts: Floats = rows.X[:, columns] @ slopes[columns]
         known = np.clip(parts[~unknown], *np.quantile(parts[~unknown], [0.01, 0.99]))
         extra[unknown] += _MARGIN * np.mean((known - np.median(parts[unknown])) ** 2)
-    share = rows.weigh(np.sqrt(extra[rows.positions])) / (fit.scale or plain.scale)
+    share = rows.weigh(np.sqrt(extra[rows.positions])) / (scale or plain.scale)
     return rows.reweight(1 / (1 + share**2))
+
+
+def _rough_fit(rows: Rows, factor: Factor, coef: Floats) -> tuple[Floats, float]:
+    """Huber's. Least squares on clipped residuals needs no new factor, and mostly settles soon."""
+    for _ in range(_STEPS):
+        residuals = rows.residuals(factor.shift, coef)
+        scale = float(np.median(np.abs(residuals))) / MAD_CONSTANT
+        step = gradient_of(rows, factor, residuals.clip(-_LOSS.k * scale, _LOSS.k * scale))
+        coef = coef + factor.whitener[:-1] @ step
+        if step @ step < _SETTLED * len(rows) * scale**2:
+            return coef, scale
+    fit = fit_huber(Whole(rows), factor, coef, _LOSS, Limits(50, 1e-3))
+    return fit.coef, fit.scale

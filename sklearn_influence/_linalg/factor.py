@@ -177,14 +177,22 @@ class Factor:
 
     def predicts(self, rows: Rows) -> Mask:
         """Which other rows obey the dependencies, so that the fit determines their prediction."""
-        predicts = np.ones(len(rows), dtype=bool)
-        if not self.kept.all():
-            reach = 1 + np.sqrt(self.leverage(rows))
-            for span, Z in rows.products(self.shift).blocks():
-                noise = np.outer(reach[span], self.dependency_noise)
-                noise += _RANK_TOLERANCE * abs(Z[:, :-1]) @ np.abs(self.dependencies)
-                predicts[span] = (np.abs(Z[:, :-1] @ self.dependencies) <= noise).all(axis=1)
+        if self.kept.all():
+            return np.ones(len(rows), dtype=bool)
+        # The noise grows with a row's leverage, which is found only for the rows that need it.
+        predicts = self._obeys(rows, np.ones(len(rows)))
+        if not predicts.all():
+            doubtful = rows.take(~predicts)
+            predicts[~predicts] = self._obeys(doubtful, 1 + np.sqrt(self.leverage(doubtful)))
         return predicts
+
+    def _obeys(self, rows: Rows, reach: Floats) -> Mask:
+        obeys = np.empty(len(rows), dtype=bool)
+        for span, Z in rows.products(self.shift).blocks():
+            noise = np.outer(reach[span], self.dependency_noise)
+            noise += _RANK_TOLERANCE * (abs(Z[:, :-1]) @ np.abs(self.dependencies))
+            obeys[span] = (np.abs(Z[:, :-1] @ self.dependencies) <= noise).all(axis=1)
+        return obeys
 
     def redefined_since(self, fuller: Factor) -> Mask:
         """The terms in dependencies that `fuller`, of more rows, lacks: their meaning changed."""

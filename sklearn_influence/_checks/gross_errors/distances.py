@@ -120,6 +120,20 @@ class _Standard:
         return float(np.median(effects[effects > 0])) / MAD_CONSTANT if effects.any() else 0.0
 
 
+class _Remembered:
+    """A choice that is made only once for the sample. Each round's rests on all earlier ones."""
+
+    def __init__(self, choice: Choice, sample: Rows) -> None:
+        self._choice, self._known = choice, (sample, choice(sample))
+
+    def __call__(self, rows: Rows) -> Mask:
+        return self._known[1].copy() if rows is self._known[0] else self._choice(rows)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Other processes see other rows."""
+        return partial, (self._choice,)
+
+
 def has_rows_to_spare(n: int, rank: int) -> bool:
     """With fewer, the line passes so near most rows that their scale means nothing."""
     return n - rank > max(1, rank * _SPARE_ROWS)
@@ -136,11 +150,14 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
         far, inner = _none, factor
     others = find_rare_rows(_without(training, far), inner)
     aside = far if others is None else partial(_either, far, partial(are_rare, others=others))
+    aside = _Remembered(aside, sample)
     inner = inner if others is None else factorise(_without(training, aside), factor.shift)
     floor, low, _, high, ceiling = usual_range(sample.y)
 
     def refit(chosen: Choice, last: _Line | None = None) -> _Line:
-        left_out, kept = _set_aside(training, partial(_either, aside, chosen), inner, aside)
+        chosen = _Remembered(partial(_either, aside, chosen), sample)
+        left_out, kept = _set_aside(training, chosen, inner, aside)
+        left_out = _Remembered(left_out, sample)
         return (
             last if last and last.factor.n == kept.n == inner.n else _fit(training, left_out, kept)
         )
