@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -50,11 +49,9 @@ class Claims(NamedTuple):
 
 
 class Tested:
-    def __init__(
-        self, analysis: Analysis, covariance: Covariance, names: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, analysis: Analysis, covariance: Covariance) -> None:
         self.analysis, self.fit, self.covariance = analysis, analysis.fit, covariance
-        errors, df, self.cautions = covariance.errors(analysis, names)
+        errors, df, _, self.unseen = covariance.errors(analysis)
         self.table = inference.coefficients(self.fit, LEVEL, errors, df)
         self.claims = Claims(self.table, df, covariance)
 

@@ -40,6 +40,7 @@ class StandardErrors(NamedTuple):
     values: Floats
     df: float
     cautions: list[str]
+    unseen: Mask  # the terms that rest on one row or group, whose noise cannot be seen
 
 
 class _Meat(NamedTuple):
@@ -99,7 +100,8 @@ class Covariance:
     def errors(self, analysis: Analysis, names: Sequence[str] = ()) -> StandardErrors:
         fit = analysis.fit
         if self.kind == "model":
-            return StandardErrors(inference.standard_errors(fit), inference.test_df(fit), [])
+            values = inference.standard_errors(fit)
+            return StandardErrors(values, inference.test_df(fit), [], np.zeros(len(values), bool))
         what = f"covariance={self.kind!r}"
         fit = require(fit, HasSandwich, what)
         meat, unknown, df, cautions = self._meat(fit, analysis.tested(what))
@@ -122,7 +124,7 @@ class Covariance:
                 f"{self.kind} standard error is {'NaN' if undefined else 'too small'}."
             )
             values[unknown & undefined] = np.nan
-        return StandardErrors(np.where(known, values, np.nan), df, cautions)
+        return StandardErrors(np.where(known, values, np.nan), df, cautions, unknown)
 
     def _meat(self, fit: HasSandwich, parts: Parts[TestedMeasures]) -> _Meat:
         if self.kind == "hac":

@@ -76,8 +76,9 @@ def add_collinearity(draft: Draft) -> None:
         [terms[k][0] for k in partners_of(factor, terms, own, cutoffs.HIGH_VIF)], dtype=np.intp
     )
     if len(partners):
-        overlap = draft.columns(np.r_[high[0], partners] + first, 4)
-        draft.add(_SECTION, f"columns that nearly repeat each other: {overlap}")
+        is_named = len(finite) and finite[0] == high[0]
+        which = "that column" if is_named else f"the column {draft.columns(high[:1] + first)}"
+        draft.add(_SECTION, f"{which} nearly repeats {draft.columns(partners + first, 3)}")
     absorbed = not focus[partners].all()  # by controls, which are there on purpose
     cause = f" with {draft.columns(partners + first)}" * absorbed
     blurred = f"collinearity{cause} blurs {draft.columns(high + first)}"

@@ -25,6 +25,12 @@ def add_conclusions(draft: Draft, rows: RowFindings) -> None:
     nothing = None if draft.question.focus.any() else "every term is a control. Name one in focus="
     if draft.skip(_SECTION, draft.lacks_design or nothing):
         return
+    if (unseen := draft.question.tested.unseen & draft.question.focus).any():
+        one = "row" if draft.question.covariance.codes is None else "group"
+        names = draft.names(unseen)
+        clause = f"the estimate of {names} rests on a single {one}, so these errors miss its noise"
+        draft.add(_SECTION, clause)
+        draft.find(Stage.CONCLUSION, clause)
     changed = _without_suspects(draft, rows)
     if draft.view.has_tests:
         _without_each_row(draft, changed)

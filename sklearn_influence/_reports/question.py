@@ -24,7 +24,7 @@ from .._text.terms import one_or_several
 
 _MANY_LEVELS = 8
 _SAMPLE_ROWS = 2000
-_SHOWN_LEVELS = 4
+_SHOWN_LEVELS = 6
 
 
 class Question:
@@ -40,10 +40,9 @@ class Question:
         self.view = view = Inspection(diagnostics)
         self.first = int(view.fit.factor.intercept)
         self.named = [] if focus is None else self._read(focus)
-        self.groups = [] if groups is None else [groups]
-        self.groups = (
-            [column_at(groups, j) for j in range(2)] if is_two_way(groups) else self.groups
-        )
+        self.groups = [groups] * (groups is not None)
+        if is_two_way(groups):
+            self.groups = [column_at(groups, j) for j in range(2)]
         self.groupings: list[Grouping] = [
             view.layout.local("A summary of groups").grouping(labels) for labels in self.groups
         ]
@@ -56,11 +55,9 @@ class Question:
             require(view.fit, HasSandwich, f"covariance={covariance!r}")
 
     def of(self, view: Inspection) -> Question:
-        """The same, of another fit to the same rows."""
+        """The same, of another fit to the same rows. Nothing must have been computed yet."""
         other = copy(self)
         other.view = view
-        for name in ("tested", "strengths", "shown"):
-            vars(other).pop(name, None)
         return other
 
     def _read(self, focus: Feature | Iterable[Feature]) -> list[Ints]:
@@ -103,8 +100,7 @@ class Question:
 
     @lazy
     def tested(self) -> Tested:
-        view = self.view
-        return Tested(view.analysis, self.covariance, list(view.diagnostics.term_names))
+        return Tested(self.view.analysis, self.covariance)
 
     @lazy
     def strengths(self) -> Floats:

@@ -104,6 +104,16 @@ def test_two_columns_of_groups_give_two_way_errors():
     assert re.search("Of 40, .* Of 10, ", said["Groups"])
 
 
+@pytest.mark.parametrize("covariance", ["cr1", "cr3"])
+def test_a_focus_that_rests_on_one_group_is_not_called_firm(covariance):
+    X, y, _ = contaminated(0, n=200, p=2, share=0)
+    groups = np.arange(200) // 5
+    said = verdict(
+        diagnose(np.c_[X, groups == 3], y), groups=groups, focus=2, covariance=covariance
+    )
+    assert "x2 rests on a single group" in said
+
+
 def test_a_column_in_focus_stands_for_all_its_terms():
     d = by_formula(InfluenceRegressor, "prestige ~ income * women + education", "carData/Prestige")
     said = sections(d, focus="income")["Focus"]

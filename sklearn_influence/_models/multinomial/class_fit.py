@@ -18,6 +18,7 @@ from ..interface import Fit, RowMeasures, Vectors
 from ..least_squares.solver import NOTHING_TO_FIT
 from .class_estimate import ClassEstimate, ClassSettings
 from .class_measures import ClassMeasures
+from .softmax import Softmax
 
 
 class ClassMethod(ClassSettings):
@@ -35,24 +36,13 @@ class ClassMethod(ClassSettings):
         model, effective = self.likelihood(rows, design), float(len(rows) - sizes.max())
         # The design's triangle in the caller's coordinates turns contrasts into the model's own.
         R = design.triangle.shifted(np.zeros(len(design.shift)))[:-1, :-1][design.kept]
-        shares = np.bincount(model.labels, model.weights) / model.weights.sum()
-        if self.start is not None and self.start.shape[1] == R.shape[1]:
-            start = (self.start @ R.T).ravel()
-            known = model.at(start).information()
-        else:
-            start = np.outer(np.log(shares[1:] / shares[0]), R[:, 0] * design.intercept).ravel()
-            known = np.kron(
-                (np.diag(shares) - np.outer(shares, shares))[1:, 1:], np.eye(design.rank)
-            )
-            known = (
-                known
-                if model.penalty is None and design.intercept
-                else model.at(start).information()
-            )
+        start, known = self._start(model, R, design.intercept)
         found = maximise(model.at, start, self.limits, effective * model.weights.mean(), known)
         end = model.at(found.coef)
         root = root_at(found, end.information(), known)
         inverse, to_terms = invert_triangle(root), on_diagonal(design.term_root, count - 1)
+        spreads = lengths(design.R[int(design.intercept) :], axis=0)
+        spreads[0] += abs(R[0, 0]) * design.intercept
         rank: float = len(root)
         if model.penalty is not None:
             rank -= float(np.sum(model.penalty @ inverse * inverse))
@@ -64,14 +54,7 @@ class ClassMethod(ClassSettings):
             found.n_iter,
             found.converged,
             None if found.direction is None else to_terms @ found.direction,
-            np.tile(
-                np.where(
-                    np.arange(R.shape[1]) < design.intercept,
-                    R[0, 0],
-                    lengths(design.R[int(design.intercept) :], axis=0),
-                ),
-                count - 1,
-            ),
+            np.tile(spreads, count - 1),
             float(-model.weights @ end.losses),
             effective,
             found.coef,
@@ -80,6 +63,17 @@ class ClassMethod(ClassSettings):
             rank,
         )
         return fit if self.class_weight is None else _with_score_variance(fit, rows), Vectors()
+
+    def _start(self, model: Softmax, R: Floats, intercept: bool) -> tuple[Floats, Floats]:
+        """The given coefficients, or else the classes' shares; and the information there."""
+        shares = np.bincount(model.labels, model.weights) / model.weights.sum()
+        start = np.outer(np.log(shares[1:] / shares[0]), R[:, 0] * intercept).ravel()
+        if self.start is not None and self.start.shape[1] == R.shape[1]:
+            start = (self.start @ R.T).ravel()
+        elif intercept and model.penalty is None:
+            variance = (np.diag(shares) - np.outer(shares, shares))[1:, 1:]
+            return start, np.kron(variance, np.eye(len(R))).astype(np.float64)
+        return start, model.at(start).information()
 
     def _with_penalty(self, design: Factor) -> Factor:
         if not self.ridge:
