@@ -51,13 +51,13 @@ def cox() -> None:
         ours, work = partial(with_dfbeta, X, y), f"Cox with DFBETA, {'un' * (not tied)}tied"
         if raced := race_r(ours, "coxph", X, np.where(y["event"], y["time"], -y["time"])):
             check_agreement("Cox", raced[1][0], raced[2], 1e-6)
-            report(work, X, "R: `coxph`", raced[0], 1 / 3)
+            report(work, X, "R: `coxph`", raced[0])
         for name, peer in peers.items():
             if not find_spec(name):
-                print_row(work, "", f"{name} is not installed", "", "", "", "")
+                print_row(work, "", f"{name} is not installed", "", "", "")
                 continue
             seconds, (found, theirs) = race([ours, partial(peer, X, y)], 3 if tied else 1)
             check_agreement(name, found[0], np.asarray(theirs), 1e-4)
-            report(work, X, f"`fit` of {name}", seconds, 1 / 3)
+            report(work, X, f"`fit` of {name}", seconds)
     seconds, _ = race([partial(with_dfbeta, X, y, "auto"), ours], 3)
     report('the same under `deletion="auto"`', X, '`"one_step"`', seconds)

@@ -31,6 +31,11 @@ def make_data(n: int, p: int, errors: float = 0.0, seed: int = 0) -> tuple[Any, 
     return X, y
 
 
+def both_scalings(X: Any) -> list[tuple[str, Any]]:
+    """Offsets slow the peers that use L-BFGS, and not us."""
+    return [(", standardised X", (X - X.mean(axis=0)) / X.std(axis=0)), (", uncentred X", X)]
+
+
 def make_one_hot(
     n: int, drop: bool = False, dense: int = 0, errors: float = 0.0, skew: float = 1.0
 ) -> tuple[Any, Any]:
@@ -59,7 +64,7 @@ def three_measures(model: Any, X: Any, y: Any) -> Any:
 
 
 def row_measures(X: Any, y: Any, dfbetas: bool = False, **params: Any) -> Any:
-    """Fit, and read every measure that the targets name, so that laziness hides nothing."""
+    """Fit, and read every measure of one value per row, so that laziness hides nothing."""
     model = InfluenceRegressor(**params).fit(X, y)
     names = ["leverage", "studentized_residuals", "cooks_distance", "dffits", "covratio", "vif"]
     for name in names + ["dfbetas"] * dfbetas:

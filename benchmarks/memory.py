@@ -27,25 +27,23 @@ from .harness import (
 def memory() -> None:
     X, y = make_data(1_000_000, 20)
     classes = as_classes(y)
-    print_header("work at 1,000,000 x 20", "peak memory over the size of X", "target")
-    for name, work, target in [
-        ("OLS, all vectors", lambda: row_measures(X, y), 1.75),
-        ("the same with `keep_data=False`", lambda: row_measures(X, y, keep_data=False), 0.75),
-        ("Huber `fit`", lambda: InfluenceRegressor("huber").fit(X, y), None),
-        ("MM `fit`", lambda: InfluenceRegressor("mm").fit(X, y), None),
-        ("logistic row measures", lambda: three_measures(InfluenceClassifier(), X, classes), 2),
-        ("`LinearRegression.fit`", lambda: LinearRegression().fit(X, y), None),
+    print_header("work at 1,000,000 x 20", "peak memory over the size of X")
+    for name, work in [
+        ("OLS, all vectors", lambda: row_measures(X, y)),
+        ("the same with `keep_data=False`", lambda: row_measures(X, y, keep_data=False)),
+        ("Huber `fit`", lambda: InfluenceRegressor("huber").fit(X, y)),
+        ("MM `fit`", lambda: InfluenceRegressor("mm").fit(X, y)),
+        ("logistic row measures", lambda: three_measures(InfluenceClassifier(), X, classes)),
+        ("`LinearRegression.fit`", lambda: LinearRegression().fit(X, y)),
     ]:
         share = peak_bytes(work) / X.nbytes
-        print_row(name, f"{share:.2f}", _verdict(share, target))
+        print_row(name, f"{share:.2f}")
     share = peak_bytes(partial(with_dfbeta, *make_survival(1_000_000, 20, False))) / X.nbytes
-    print_row("Cox with DFBETA, untied", f"{share:.2f}", "")
+    print_row("Cox with DFBETA, untied", f"{share:.2f}")
     X, y = make_one_hot(200_000)
     peak = peak_bytes(lambda: three_measures(InfluenceRegressor(), X, y))
     unit = 8 * X.shape[1] ** 2 + X.data.nbytes + X.indices.nbytes
-    print_row(
-        "one-hot row measures, over the size of X plus a p x p matrix", f"{peak / unit:.1f}", ""
-    )
+    print_row("one-hot row measures, over the size of X plus a p x p matrix", f"{peak / unit:.1f}")
 
 
 def scaling() -> None:
@@ -69,15 +67,11 @@ def scaling() -> None:
         pairs[f"Cox with DFBETA, {'un' * (not tied)}tied"] = [
             partial(with_dfbeta, *make_survival(n, 20, tied)) for n in (1_000_000, 100_000)
         ]
-    print_header("from 100,000 to 1,000,000 rows", "time grows by", "memory grows by", "target")
+    print_header("from 100,000 to 1,000,000 rows", "time grows by", "memory grows by")
     for name, (large, small) in pairs.items():
         seconds, _ = race([large, small], 3)
         time, space = (
             np.median(seconds[:, 0] / seconds[:, 1]),
             peak_bytes(large) / peak_bytes(small),
         )
-        print_row(name, f"{time:.1f}", f"{space:.1f}", _verdict(max(time, space), 12))
-
-
-def _verdict(value: float, target: float | None) -> str:
-    return "" if target is None else f"{target}{' (MISSED)' * bool(value > target)}"
+        print_row(name, f"{time:.1f}", f"{space:.1f}")

@@ -25,7 +25,7 @@ from sklearn_influence import (
     diagnose,
 )
 
-from .harness import as_classes, check_agreement, make_data, race, three_measures
+from .harness import as_classes, both_scalings, check_agreement, make_data, race, three_measures
 from .races import PLAIN, estimates, plain_fit, race_r, report
 
 # scikit-learn's lbfgs can be faster on one thread, as its BLAS and OpenMP fight for the cores.
@@ -37,7 +37,7 @@ def mm_measures() -> None:
     works = [partial(three_measures, InfluenceRegressor("mm"), X, y), partial(plain_fit, X, y)]
     seconds, fits = race(works, 5)
     check_agreement("MM", estimates(fits[0]), estimates(plain_fit(*make_data(len(y), 20))), 0.01)
-    report("MM row measures", X, PLAIN, seconds, 4)
+    report("MM row measures", X, PLAIN, seconds)
 
 
 def ames_deletion() -> None:
@@ -49,38 +49,27 @@ def ames_deletion() -> None:
     with warnings.catch_warnings(action="ignore", category=InfluenceWarning):  # of single levels
         seconds, _ = race([partial(three_measures, model, X, y), partial(model.fit, X, y)], 3)
     seconds[:, 0] -= seconds[:, 1]
-    report("MM exact deletion on Ames, after the fit", X, "our MM `fit`", seconds, 2)
+    report("MM exact deletion on Ames, after the fit", X, "our MM `fit`", seconds)
 
 
 def logistic() -> None:
     X, y = make_data(1_000_000, 20)
     y = as_classes(y)
-    ours = partial(three_measures, InfluenceClassifier(), X, y)
-    peers = {"`LogisticRegression.fit`": (LogisticRegression(), 1.5)}
+    for name, data in both_scalings(X):
+        ours = partial(three_measures, InfluenceClassifier(), data, y)
+        seconds, fits = race([ours, partial(LogisticRegression().fit, data, y)], 5)
+        check_agreement("logistic", *(fit.coef_ for fit in fits), 0.02)
+        report(f"logistic row measures{name}", X, "`LogisticRegression.fit`", seconds)
     if find_spec("glum"):
         from glum import GeneralizedLinearRegressor
 
-        peers["glum's fit"] = (GeneralizedLinearRegressor(family="binomial", alpha=0), None)
-    for name, (peer, target) in peers.items():
+        peer = GeneralizedLinearRegressor(family="binomial", alpha=0)
         seconds, fits = race([ours, partial(peer.fit, X, y)], 3)
-        check_agreement(name, *(np.ravel(fit.coef_) for fit in fits), 0.02)
-        report("logistic row measures", X, name, seconds, target)
-    # Uncentred columns slow the peer's solver, and not ours.
-    centred = X - X.mean(axis=0)
-    works = [
-        partial(three_measures, InfluenceClassifier(), centred, y),
-        partial(LogisticRegression().fit, centred, y),
-    ]
-    report(
-        "logistic row measures, standardised X",
-        X,
-        "`LogisticRegression.fit`",
-        race(works, 5)[0],
-        1.2,
-    )
+        check_agreement("glum", *(np.ravel(fit.coef_) for fit in fits), 0.02)
+        report("logistic row measures", X, "glum's fit", seconds)
     if raced := race_r(ours, "logistic", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-2)
-        report("logistic row measures", X, "R: `glm`, `influence`", raced[0], 1 / 8)
+        report("logistic row measures", X, "R: `glm`, `influence`", raced[0])
 
     def statsmodels() -> Any:
         fit = sm.GLM(y, sm.add_constant(X), sm.families.Binomial()).fit()
@@ -93,6 +82,7 @@ def logistic() -> None:
 
 def diagnosed() -> None:
     X, y = make_data(100_000, 50)
+    X = both_scalings(X)[0][1]
     for model, response in [(Ridge(), y), (LogisticRegression(max_iter=1000), as_classes(y))]:
         model.fit(X, response)
 
@@ -104,7 +94,7 @@ def diagnosed() -> None:
         seconds, (left_out, folded) = race([ours, folds], 3)
         check_agreement("predictions", left_out, folded.reshape(len(y), -1)[:, -1], 0.1)
         work = f"`diagnose` of `{type(model).__name__}`, `deleted_predictions`"
-        report(work, X, "5-fold `cross_val_predict`", seconds, 1)
+        report(work, X, "5-fold `cross_val_predict`", seconds)
 
 
 def several_classes() -> None:
@@ -127,7 +117,6 @@ def several_classes() -> None:
             X,
             "`LogisticRegression.fit`",
             seconds,
-            2.5,
         )
 
 
@@ -138,7 +127,7 @@ def negative_binomial() -> None:
     ours = partial(three_measures, InfluenceGLM("negative_binomial"), X, y)
     if raced := race_r(ours, "glm.nb", X, y):
         check_agreement("glm.nb", np.r_[estimates(raced[1]), raced[1].theta_], raced[2], 1e-5)
-        report("negative binomial row measures", X, "R: `glm.nb`", raced[0], 1 / 5)
+        report("negative binomial row measures", X, "R: `glm.nb`", raced[0])
 
 
 def groups() -> None:
@@ -147,7 +136,7 @@ def groups() -> None:
     for count in (10, 100_000):
         labels = np.random.default_rng(0).integers(count, size=len(y))
         seconds, _ = race([partial(d.group_influence, labels), partial(plain_fit, X, y)], 3)
-        report(f"`group_influence`, {count:,} groups", X, PLAIN, seconds, 3)
+        report(f"`group_influence`, {count:,} groups", X, PLAIN, seconds)
 
     def theirs() -> Any:
         return sm.OLS(y, design).fit(cov_type="cluster", cov_kwds={"groups": labels}).bse

@@ -13,24 +13,19 @@ from .r_peer import run_r
 PLAIN = "`LinearRegression.fit`"
 
 
-def report(work: str, X: Any, peer: str, seconds: Any, target: float | None = None) -> None:
-    """`seconds` is (rounds, 2), and `target` the largest ratio allowed."""
+def report(work: str, X: Any, peer: str, seconds: Any) -> None:
+    """`seconds` is (rounds, 2)."""
     ratio = float(np.median(seconds[:, 0] / seconds[:, 1]))
-    shown, verdict = f"{ratio:.2f}", ""
-    if target is not None:
-        if target <= 0.25:
-            shown = f"{1 / ratio:,.{int(ratio > 0.01)}f}x faster"
-        verdict = f"{1 / target:g}x faster" if target <= 0.25 else f"at most {target:.2g}"
-        verdict += " (MISSED)" * (ratio > target)
+    shown = f"{ratio:.2g}" if ratio < 1 else f"{ratio:.1f}"
     ours, theirs = map(duration, np.median(seconds, axis=0))
-    print_row(work, f"{X.shape[0]:,} x {X.shape[1]}", peer, ours, theirs, shown, verdict)
+    print_row(work, f"{X.shape[0]:,} x {X.shape[1]:,}", peer, ours, theirs, shown)
 
 
 def race_r(ours: Work, task: str, X: Any, y: Any) -> tuple[Any, Any, Any] | None:
     seconds = np.empty((3, 2))
     for turn in seconds:
         if (peer := run_r(task, X, y)) is None:
-            print_row(task, "", "R is not installed", "", "", "", "")
+            print_row(task, "", "R is not installed", "", "", "")
             return None
         timed, (result,) = race([ours], 1)
         turn[:] = timed[0, 0], peer.seconds

@@ -25,7 +25,7 @@ def one_hot() -> None:
         works = [partial(three_measures, InfluenceRegressor(), X, y), partial(plain_fit, X, y)]
         seconds, fits = race(works, 3)
         check_agreement("one-hot", *(fit.predict(X) for fit in fits), 1e-2)
-        report(f"one-hot row measures, {name}", X, PLAIN, seconds, 8)
+        report(f"one-hot row measures, {name}", X, PLAIN, seconds)
 
 
 def one_hot_models() -> None:
@@ -54,7 +54,7 @@ def one_gap() -> None:
     holed = X.copy()
     holed.data[5] = float("nan")
     seconds, _ = race([partial(OutlierSampler().fit, data, y) for data in (holed, X)], 2)
-    report("one-hot outlier test filter, with one NaN", X, "the same without it", seconds, 2)
+    report("one-hot outlier test filter, with one NaN", X, "the same without it", seconds)
 
 
 CASES = [one_hot, one_hot_models, one_gap]

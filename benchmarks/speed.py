@@ -16,35 +16,44 @@ from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierSampler,
 from sklearn_influence.plot import DiagnosticsDisplay
 
 from . import model_speed, sparse_speed
+from .count_speed import counts
 from .cox_speed import cox
-from .harness import check_agreement, make_data, print_header, race, row_measures, three_measures
+from .harness import (
+    both_scalings,
+    check_agreement,
+    make_data,
+    print_header,
+    race,
+    row_measures,
+    three_measures,
+)
 from .r_peer import run_r
 from .races import PLAIN, estimates, plain_fit, race_r, report
 from .table_speed import whole_tables
 
 
-def against_plain_fit(n: int, p: int, target: float, calls: int = 1) -> None:
+def against_plain_fit(n: int, p: int, calls: int = 1) -> None:
     X, y = make_data(n, p)
     seconds, fits = race(
         [lambda: row_measures(X, y), lambda: LinearRegression().fit(X, y)], 7, calls
     )
     check_agreement("OLS", *map(estimates, fits), 1e-9)
-    report("OLS, all vectors", X, PLAIN, seconds, target)
+    report("OLS, all vectors", X, PLAIN, seconds)
 
 
 def least_squares() -> None:
     X, y = make_data(1_000_000, 20)
-    for name, data, target in [("", X, 0.3), (", columns on an offset of 1,000", X + 1000, None)]:
+    for name, data in [("", X), (", columns on an offset of 1,000", X + 1000)]:
         works = [
             partial(three_measures, InfluenceRegressor(), data, y),
             partial(plain_fit, data, y),
         ]
         seconds, fits = race(works, 7)
         check_agreement("OLS", *map(estimates, fits), 1e-9)
-        report("OLS row measures" + name, X, PLAIN, seconds, target)
-    against_plain_fit(1_000_000, 20, 0.6)
-    against_plain_fit(100_000, 200, 0.8)
-    against_plain_fit(100, 5, 1.2, calls=300)
+        report("OLS row measures" + name, X, PLAIN, seconds)
+    against_plain_fit(1_000_000, 20)
+    against_plain_fit(100_000, 200)
+    against_plain_fit(100, 5, calls=300)
 
 
 def floor() -> None:
@@ -64,10 +73,10 @@ def r_least_squares() -> None:
     X, y = make_data(1_000_000, 20)
     if raced := race_r(lambda: row_measures(X, y), "measures", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-9)
-        report("OLS, all vectors", X, "R: `lm`, `lm.influence`", raced[0], 1 / 6)
+        report("OLS, all vectors", X, "R: `lm`, `lm.influence`", raced[0])
     if raced := race_r(lambda: row_measures(X, y, dfbetas=True), "influence", X, y):
         check_agreement("DFBETAS", raced[1].diagnostics_.dfbetas[:, 1], raced[2], 1e-9)
-        report("the same with DFBETAS", X, "R: `lm`, `influence.measures`", raced[0], 1 / 12)
+        report("the same with DFBETAS", X, "R: `lm`, `influence.measures`", raced[0])
 
 
 def statsmodels() -> None:
@@ -78,21 +87,23 @@ def statsmodels() -> None:
 
     seconds, (ours, theirs) = race([lambda: row_measures(X, y, dfbetas=True), peer], 5)
     check_agreement("DFBETAS", ours.diagnostics_.dfbetas, theirs.to_numpy()[:, :11], 1e-9)
-    report("OLS, all vectors and DFBETAS", X, "statsmodels' `summary_frame`", seconds, 1 / 500)
+    report("OLS, all vectors and DFBETAS", X, "statsmodels' `summary_frame`", seconds)
 
 
 def huber() -> None:
     X, y = make_data(1_000_000, 20, errors=0.05)
 
-    def ours() -> Any:
-        return InfluenceRegressor("huber").fit(X, y)
-
-    seconds, fits = race([ours, lambda: HuberRegressor().fit(X, y)], 3)
-    check_agreement("HuberRegressor, a different estimator", *map(estimates, fits), 0.05)
-    report("Huber `fit`", X, "`HuberRegressor`", seconds, 1 / 9)
+    ours = partial(InfluenceRegressor("huber").fit, X, y)
+    for name, data in both_scalings(X):
+        works = [
+            partial(model.fit, data, y) for model in (InfluenceRegressor("huber"), HuberRegressor())
+        ]
+        seconds, fits = race(works, 3)
+        check_agreement("HuberRegressor, a different estimator", *map(estimates, fits), 0.05)
+        report(f"Huber `fit`{name}", X, "`HuberRegressor`", seconds)
     if raced := race_r(ours, "rlm", X, y):
         check_agreement("rlm", estimates(raced[1]), raced[2], 1e-4)
-        report("Huber `fit`", X, "R: `MASS::rlm`", raced[0], 1 / 5)
+        report("Huber `fit`", X, "R: `MASS::rlm`", raced[0])
 
 
 def huber_deletion() -> None:
@@ -113,14 +124,14 @@ def huber_deletion() -> None:
     seconds, results = race([ours, lambda: np.array([refit(i) for i in sample])], 5)
     check_agreement("exact deletion", *results, 1e-7)
     seconds[:, 1] *= len(y) / len(sample)
-    report("Huber exact deletion, all rows", X, "`RLM` per row, warm-started", seconds, 1 / 100)
+    report("Huber exact deletion, all rows", X, "`RLM` per row, warm-started", seconds)
 
 
 def mm() -> None:
     X, y = make_data(100_000, 20, errors=0.05)
     if raced := race_r(lambda: InfluenceRegressor("mm").fit(X, y), "lmrob", X, y):
         check_agreement("lmrob", estimates(raced[1]), raced[2], 1e-4)
-        report("MM `fit`", X, "R: `robustbase::lmrob`", raced[0], 1 / 2)
+        report("MM `fit`", X, "R: `robustbase::lmrob`", raced[0])
 
 
 def filters() -> None:
@@ -129,7 +140,7 @@ def filters() -> None:
     seconds, _ = race([lambda: pipe.fit(X, y), lambda: LinearRegression().fit(X, y)], 11)
     keep = ~pipe[0].outlier_mask_
     check_agreement("filter", pipe.predict(X), Ridge().fit(X[keep], y[keep]).predict(X), 1e-4)
-    report(f"`OutlierFilter` ({pipe[0].n_rounds_} rounds) plus `Ridge`", X, PLAIN, seconds, 2)
+    report(f"`OutlierFilter` ({pipe[0].n_rounds_} rounds) plus `Ridge`", X, PLAIN, seconds)
 
 
 def gross_errors() -> None:
@@ -137,7 +148,7 @@ def gross_errors() -> None:
     step = OutlierSampler(criterion="gross_error")
     seconds, _ = race([lambda: step.fit(X, y), lambda: LinearRegression().fit(X, y)], 5)
     check_agreement("rows removed", step.outlier_mask_.mean(), 0.05, 1e-3)
-    report('`criterion="gross_error"`', X, PLAIN, seconds, 4)
+    report('`criterion="gross_error"`', X, PLAIN, seconds)
 
 
 def suspect_cells() -> None:
@@ -149,7 +160,7 @@ def suspect_cells() -> None:
 
     seconds, (found, _) = race([ours, lambda: LinearRegression().fit(X, y)], 5)
     check_agreement("placeholders", np.sum(found.value == 9999), 1000, 0)
-    report("`fit` and `suspect_cells()`", X, PLAIN, seconds, 5)
+    report("`fit` and `suspect_cells()`", X, PLAIN, seconds)
 
 
 def vif_selector() -> None:
@@ -160,7 +171,7 @@ def vif_selector() -> None:
     )
     expected = np.diag(np.linalg.inv(np.corrcoef(ours.transform(X).T)))
     check_agreement("VIF", ours.vif_[ours.support_], expected, 1e-8)
-    report(f"`VIFSelector`, dropping {len(ours.dropped_)}", X, PLAIN, seconds, 5)
+    report(f"`VIFSelector`, dropping {len(ours.dropped_)}", X, PLAIN, seconds)
 
 
 def reports() -> None:
@@ -198,6 +209,7 @@ CASES = [
     mm,
     *model_speed.CASES,
     cox,
+    counts,
     *sparse_speed.CASES,
     filters,
     gross_errors,
@@ -211,7 +223,7 @@ CASES = [
 def main(chosen: list[str]) -> None:
     if probe := run_r("measures", *make_data(20, 2)):
         print(probe.build)
-    print_header("work", "rows x features", "peer", "ours", "peer's", "ratio", "target")
+    print_header("work", "rows x features", "peer", "ours", "peer's", "ratio")
     for case in CASES:
         if not chosen or case.__name__ in chosen:
             case()

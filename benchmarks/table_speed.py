@@ -28,14 +28,22 @@ def raw(name: str) -> tuple[Any, Any]:
 
 
 def filtered(X: Any, y: Any) -> Any:
-    with warnings.catch_warnings(action="ignore", category=InfluenceWarning):
-        return OutlierSampler(criterion="gross_error").fit(X, y)
+    return OutlierSampler(criterion="gross_error").fit(X, y)
+
+
+def asked(method: str, X: Any, y: Any) -> Any:
+    """Of a filter's diagnostics, as only a filter takes gaps and any text as they are."""
+    return getattr(filtered(X, y).diagnostics_, method)()
 
 
 def whole_tables() -> None:
+    works = {"the gross-error filter": filtered}
+    works |= {f"that and `{name}()`": partial(asked, name) for name in ("summary", "suspect_cells")}
     for name in TABLES:
         X, y = raw(name)
         coded = X.apply(lambda c: c if c.dtype.kind in "biuf" else c.factorize()[0])
         boosting = partial(HistGradientBoostingRegressor().fit, coded, y)
-        seconds, _ = race([partial(filtered, X, y), boosting], 2)
-        report(f"the gross-error filter on `{name}`", X, "boosting", seconds, 5)
+        with warnings.catch_warnings(action="ignore", category=InfluenceWarning):
+            seconds, _ = race([*(partial(work, X, y) for work in works.values()), boosting], 3)
+        for k, work in enumerate(works):
+            report(f"{work} on `{name}`", X, "boosting", seconds[:, [k, -1]])

@@ -30,6 +30,7 @@ from .._models.capabilities import (
     has,
     require,
 )
+from .._models.deletions import Deletion
 from .._models.interface import Fit, Method, RowMeasures, TestedMeasures, Vectors
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.progress import reporting, verbosity
@@ -225,6 +226,25 @@ class Analysis:
         if "deletion" in computed:
             self.solved = self.measures
 
+    def repeated(self, cases: Parts[Rows]) -> Analysis:
+        """The same fit and deletions, on the rows' cases as rows of their own."""
+
+        def firsts(ids: Ints, rows: Rows) -> Ints:
+            counts = rows.tally(np.ones(len(rows))).astype(np.intp)
+            return rows.origin + (np.cumsum(counts) - counts)[ids[rows.holds(ids)] - rows.origin]
+
+        fit = self.fit.renumbered(
+            lambda ids: np.concatenate(self.data.map(partial(firsts, ids)).collect())
+        )
+        if (rows := self.data.at_hand()) is None:
+            return Analysis(fit, cases)
+        counts, measures = cast(Floats, rows.counts).astype(np.intp), self.solved.gather("cases")
+        twin = Analysis(fit, cases, Vectors(*(_repeat(v, counts) for v in self.vectors)))
+        kept = {name: getattr(measures, name) for name in measures.NEEDS_DESIGN} | self.computed()
+        twin.recall({name: _repeat(value, counts) for name, value in kept.items()})
+        twin.verbose = self.verbose
+        return twin
+
     def without_design(self) -> Analysis:
         """A copy that holds every per-row vector, and no X. Rows that are not at hand hold none."""
         rows, vectors, fit = self.data.at_hand(), self.vectors, self.least_squares.fit
@@ -247,6 +267,16 @@ class Analysis:
     def has_design(self) -> bool:
         rows = self.data.at_hand()
         return rows is None or not isinstance(rows.X, DiscardedDesign)
+
+
+def _repeat(value: Any, counts: Ints) -> Any:
+    if isinstance(value, Whole):
+        return value.map(partial(_repeat, counts=counts))
+    if isinstance(value, OutlierStatistics):
+        return replace(value, t=_repeat(value.t, counts), eligible=_repeat(value.eligible, counts))
+    if isinstance(value, Deletion):
+        return value.repeated(counts)
+    return None if value is None else np.repeat(value, counts, axis=0)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy import special
 
 from .._linalg.arrays import Floats, Mask
 from .._linalg.parts import Parts, add
+from .._linalg.rows import Rows
 from .._models.capabilities import HasRecords, HasTests, require
 from .._models.interface import Fit
 from .._models.t_tests import critical_t
@@ -85,8 +86,7 @@ def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> f
     rule, factor = RULES[criterion], analysis.fit.factor
     threshold = rule.default if threshold is None else threshold
     if isinstance(threshold, str) and _name(threshold) in rule.of_mean:
-        known = scores(analysis, criterion).map(lambda values: values[np.isfinite(values)])
-        total, count = known.map(lambda values: (values.sum(), len(values))).reduce(add)
+        total, count = analysis.data.zip(scores(analysis, criterion)).map(_known).reduce(add)
         return float(rule.of_mean[_name(threshold)] * total / count) if count else np.nan
     if isinstance(threshold, str):
         return rule.named[_name(threshold)](factor.n, analysis.fit.rank)
@@ -94,6 +94,11 @@ def cutoff(analysis: Analysis, criterion: str, threshold: Threshold = None) -> f
         test = analysis.outlier_statistics
         return critical_t(threshold / max(test.n_tests, 1), test.df)
     return float(threshold)
+
+
+def _known(pair: tuple[Rows, Floats]) -> tuple[float, float]:
+    rows, known = pair[0], np.isfinite(pair[1])
+    return rows.total(np.where(known, pair[1], 0.0)), rows.total(known)
 
 
 def scores(analysis: Analysis, criterion: str, limit: float = np.inf) -> Parts[Floats]:

@@ -24,7 +24,7 @@ from .._models.capabilities import GIVE_UP_AFTER, HasPenalty, HasScores, SolvesD
 from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._models.score_measures import ScoreMeasures
-from .score_groups import solved_group_steps
+from .score_groups import group_sizes, group_sums, solved_group_steps
 
 _BATCH_ENTRIES = 200_000
 # What is left of a direction: under the first it is lost, and under the second the step cancels.
@@ -53,18 +53,23 @@ class GroupInfluence(NamedTuple):
 @quiet
 def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
     fit, information = measures.fit, measures.fit.information
-    root = np.sqrt(measures.share) * np.ones(len(codes))
+    shares, rows = measures.share * np.ones(len(codes)), measures.working
+    root = np.sqrt(rows.tally(shares))
     # A row that A does not count exerts no push either.
-    push = np.where(root > 0, measures.push / root, 0.0)
+    push = np.where(root > 0, rows.tally(measures.push) / root, 0.0)
     size, order = np.bincount(codes, minlength=count), np.argsort(codes, kind="stable")
     starts, p = np.cumsum(size) - size, information.rank
-    steps = GroupSteps(size, np.empty((count, p)), sum_by(codes, push**2, count))
-    heavy = np.bincount(codes, measures.share * measures.reach, count) > 0.99
+    steps = GroupSteps(
+        group_sizes(measures, codes, count), np.empty((count, p)), sum_by(codes, push**2, count)
+    )
+    heavy = group_sums(measures, shares * measures.reach, codes, count) > 0.99
     alone = heavy | (size * p > _BATCH_ENTRIES)
 
     def whitened(members: Ints) -> Floats:
-        Q = measures.working.take(members).times(information.shift, information.whitener)
-        return Q if fit.information is fit.factor else Q * root[members, None]
+        Q = rows.take(members).times(information.shift, information.whitener)
+        return (
+            Q if fit.information is fit.factor and rows.counts is None else Q * root[members, None]
+        )
 
     for m in np.unique(size[~alone]):
         groups = np.flatnonzero((size == m) & ~alone)
@@ -78,12 +83,12 @@ def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
         if size[g] < p:
             Q = whitened(members)
             _, values, vectors = np.linalg.svd(Q, full_matrices=False)
-            shares, vectors, pull = values**2, vectors.T, push[members] @ Q
+            held, vectors, pull = values**2, vectors.T, push[members] @ Q
         else:
-            rows = measures.working.take(members)
-            shares, vectors = np.linalg.eigh(gram(rows, information, root[members] ** 2))
-            pull = gradient_of(rows, information, measures.push[members])
-        left, effects = 1 - shares, pull @ vectors
+            group = rows.take(members)
+            held, vectors = np.linalg.eigh(gram(group, information, shares[members]))
+            pull = gradient_of(group, information, measures.push[members])
+        left, effects = 1 - held, pull @ vectors
         steps.moves[g] = vectors @ np.where(left > _LOST, effects / left, 0.0)
         steps.explained[g] += steps.moves[g] @ pull
         far_row = (measures.complement[members] < _LOST).any()  # NaN at leverage 1
@@ -141,7 +146,8 @@ def _by_scores(measures: ScoreMeasures, codes: Ints, count: int) -> GroupInfluen
     fit, (steps, is_exact, lost) = measures.fit, solved_group_steps(measures, codes, count)
     dfbeta = np.where(np.isinf(steps), np.nan, steps) @ fit.factor.term_root.T
     dfbeta[lost | np.isnan(fit.unit_errors)] = np.nan
-    size, leverage = np.bincount(codes, minlength=count), sum_by(codes, measures.leverage, count)
+    size = group_sizes(measures, codes, count)
+    leverage = group_sums(measures, measures.leverage, codes, count)
     distances = row_squares(steps) / (fit.rank * fit.error_scale**2)
     dfbetas = dfbeta / (fit.error_scale * fit.unit_errors)
     return GroupInfluence(size, leverage, distances, dfbeta, dfbetas, is_exact)
@@ -161,7 +167,7 @@ def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInf
     changes, distance = steps.moves @ to_coef.T, row_squares(steps.moves)
     nullity = np.zeros(count)
     nullity[list(steps.lost)] = [lost.shape[1] for lost in steps.lost.values()]
-    total, df = float(np.square(measures.push).sum()), fit.df - steps.size + nullity
+    total, df = measures.rows.total(measures.push**2), fit.df - steps.size + nullity
     scales = np.sqrt(np.maximum(total - steps.explained, 0) / np.where(df > 0, df, np.nan))
 
     is_exact = np.full(count, how is None)
@@ -188,7 +194,9 @@ def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInf
         distance[g] = np.inf if separated else np.square(fit.distance_root @ changes[g]).sum()
         changes[g] *= np.nan if separated else 1.0
         if how is None:
-            scales[g] = np.linalg.norm(others.residuals(information.shift, coef)) / np.sqrt(df[g])
+            scales[g] = np.sqrt(
+                others.total(others.residuals(information.shift, coef) ** 2) / df[g]
+            )
 
     dfbeta = information.unshift(changes.T).T
     for g, lost in steps.lost.items():
@@ -198,7 +206,7 @@ def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInf
     dfbetas = (
         dfbeta / (fit.scale if fit.deletion_holds_scale else scales[:, None]) / fit.unit_errors
     )
-    leverage = sum_by(codes, measures.leverage, count)
+    leverage = group_sums(measures, measures.leverage, codes, count)
     return GroupInfluence(
         steps.size, leverage, distance / (fit.rank * fit.error_scale**2), dfbeta, dfbetas, is_exact
     )

@@ -32,7 +32,8 @@ def loss_changes(measures: ScaledMeasures, others: Rows) -> Floats:
     bend = np.einsum("ij,ij->i", steps @ others.cross(shift, found.curvature)[:-1, :-1], steps)
     rise = 2 * slope + bend
     if not has(fit, HasSquares):
-        count = max(int(_DIRECT_PAIRS / (len(others) * fit.factor.n) * len(steps)), _LEAST_DIRECT)
+        n = fit.factor.n if measures.rows.counts is None else len(steps)
+        count = max(int(_DIRECT_PAIRS / (len(others) * n) * len(steps)), _LEAST_DIRECT)
         chosen, now = largest(np.abs(slope) + np.abs(bend), count), family.deviance(others.y, eta)
         for span in spans(len(chosen), max(_BLOCK // len(others), 1)):
             block = np.column_stack([steps[chosen[span]], np.zeros(span.stop - span.start)])

@@ -60,7 +60,8 @@ def overdispersion_note(analysis: Analysis) -> str:
         return ""
     # The median of squared Pearson residuals is at most 1 under the model, and no outlier moves it.
     squares = analysis.measure("semistudentized_residuals").map(np.square)
-    if exact_median(squares, analysis.fit.factor.n) < 0.8 + 4 / np.sqrt(analysis.fit.factor.n):
+    n = analysis.fit.factor.n
+    if exact_median(squares, analysis.data, n) < 0.8 + 4 / np.sqrt(n):
         return ""
     return (
         "The data are overdispersed, so sound rows fail the outlier test. Set dispersion='pearson'."

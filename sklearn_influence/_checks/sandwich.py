@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import signal, sparse
 
-from .._linalg.arrays import Floats, Ints, Mask, quiet, spans, sum_by
+from .._linalg.arrays import Floats, Ints, Mask, quiet, spans
 from .._linalg.factor import gram
 from .._linalg.parts import Parts, Whole, add
 from .._models import inference
@@ -30,7 +30,7 @@ from .._models.score_measures import ScoreMeasures
 from .._text.phrases import join, listing
 from .analysis import Analysis
 from .group_deletion import design_of, held_terms, one_step, pinned_terms, unknown_terms
-from .score_groups import group_scores, group_steps
+from .score_groups import group_scores, group_sizes, group_steps, group_sums
 
 COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
 _FEW_GROUPS = 20
@@ -240,4 +240,5 @@ def _group_sums(
 ) -> tuple[Ints, Floats, Floats]:
     measures, codes = pair
     scores = group_scores(measures, codes, count) if with_scores else np.zeros(0)
-    return np.bincount(codes, minlength=count), sum_by(codes, measures.leverage, count), scores
+    leverage = group_sums(measures, measures.leverage, codes, count)
+    return group_sizes(measures, codes, count), leverage, scores

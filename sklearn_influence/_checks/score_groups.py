@@ -21,15 +21,23 @@ _LEAST_LEFT = 0.05  # of the information in any direction
 _ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 50, 20, 10
 
 
+def group_sums(measures: TestedMeasures, values: Floats, codes: Ints, count: int) -> Floats:
+    return sum_by(codes, measures.rows.tally(values), count)
+
+
+def group_sizes(measures: TestedMeasures, codes: Ints, count: int) -> Ints:
+    """In cases."""
+    return np.bincount(codes, measures.rows.counts, count).astype(np.intp)
+
+
 def group_scores(measures: TestedMeasures, codes: Ints, count: int) -> Floats:
     """Whitened."""
     factor = measures.fit.factor
     scores = np.zeros((count, factor.rank))
     for span in spans(len(codes), max(10 * _ENTRIES // len(factor.shift), 1)):
         own = codes[span]
-        members = sparse.csc_array(
-            (np.ones(len(own)), own, np.arange(len(own) + 1)), (count, len(own))
-        )
+        ones = measures.rows.tally(np.ones(len(own)), span)
+        members = sparse.csc_array((ones, own, np.arange(len(own) + 1)), (count, len(own)))
         scores += members @ measures.whitened_scores(span)
     return scores
 
@@ -41,13 +49,14 @@ def group_steps(measures: ScoreMeasures, codes: Ints, count: int) -> Floats:
         np.argsort(codes, kind="stable"),
         steps.shape[1],
     )
-    starts, light = np.cumsum(size) - size, sum_by(codes, measures.hat, count) < 1 - _LEAST_LEFT
+    light = group_sums(measures, measures.hat, codes, count) < 1 - _LEAST_LEFT
+    starts, scales = np.cumsum(size) - size, np.sqrt(measures.rows.tally(np.ones(len(codes))))
     for m in np.unique(size[size > 0]):
         groups = np.flatnonzero(size == m)
         for span in spans(len(groups), _ENTRIES // (p * max(m, p)) + 1):
             some = groups[span]
-            members = order[starts[some, None] + np.arange(m)]
-            roots = measures.roots(members.ravel()).reshape(len(some), -1, p)
+            at = order[starts[some, None] + np.arange(m)].ravel()
+            roots = (measures.roots(at) * scales[at, None, None]).reshape(len(some), -1, p)
             left = np.eye(p) - roots.swapaxes(1, 2) @ roots
             if not light[some].all():
                 values, vectors = np.linalg.eigh(left)
@@ -64,13 +73,15 @@ def solved_group_steps(
     is_exact, lost = np.zeros(count, dtype=bool), np.zeros((count, len(fit.coef)), dtype=bool)
     chosen, failures = np.arange(count * (fit.deletion != "one_step")), 0
     if fit.deletion == "auto" and count > _ALL_UP_TO:
-        ranked = [largest(sum_by(codes, v, count), _BY_SUSPICION) for v in measures.suspicions()]
+        sums = (group_sums(measures, values, codes, count) for values in measures.suspicions())
+        ranked = [largest(values, _BY_SUSPICION) for values in sums]
         chosen = np.unique(np.concatenate([largest(row_squares(steps), _BY_DISTANCE), *ranked]))
     for g in chosen:
         if failures < GIVE_UP_AFTER:
             steps[g], is_exact[g] = measures.step_without(np.flatnonzero(codes == g))
             failures += not is_exact[g]
-    for g in np.flatnonzero(sum_by(codes, fit.design.leverage(measures.rows), count) > 1 - 1e-9):
+    leverage = group_sums(measures, fit.design.leverage(measures.rows), codes, count)
+    for g in np.flatnonzero(leverage > 1 - 1e-9):
         others = factorise(Whole(measures.rows.drop(codes == g)), fit.design.shift)
         lost[g] = fit.of_design(others.redefined_since(fit.design))
     return steps, is_exact, lost

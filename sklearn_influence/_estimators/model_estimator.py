@@ -104,6 +104,7 @@ class ModelEstimator(Estimator):
             self.weight_type == "frequency",
             copy=self.keep_data,
             classifies=isinstance(self, ClassifierMixin),
+            repeats=caller is not self,  # a filter ranks and removes single cases
         )
 
     def _new_rows(self) -> Reader:

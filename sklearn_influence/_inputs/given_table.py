@@ -59,6 +59,7 @@ class Reader:
     classifies: bool = False
     classes: PerRow | None = None  # if they are known
     coding: Coding | None = None  # for new rows
+    repeats: bool = False  # each row by its count
 
 
 class GivenTable:

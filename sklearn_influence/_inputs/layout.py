@@ -10,10 +10,12 @@ import numpy as np
 
 from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Parts, Whole
+from .._linalg.rows import Rows
 from .._text.arguments import is_number
 from .._text.phrases import row_names, short_names
 from .accepted import Features, Native, PerRow, Vector
 from .containers import take_rows
+from .counts import repeated
 from .detached import Detached, refuse_detached
 from .group_labels import Grouping, code_groups, in_use_only
 from .output_frames import make_frame
@@ -76,6 +78,10 @@ class Layout:
         """Pair each part with the codes of its rows."""
         return values.zip(Whole(codes))
 
+    def by_case(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout] | None:
+        """The rows repeated by their counts, and the layout of those; None if they have none."""
+        return None
+
     def local(self, what: str) -> InMemory:
         """This layout, for `what`, which needs to reach any row at will."""
         return self if isinstance(self, InMemory) else Detached().gather(what)
@@ -127,6 +133,13 @@ class InMemory(Layout):
 
     def grouping(self, groups: Vector) -> Grouping:
         return in_use_only(self.groups_of_all_rows(groups), self.active)
+
+    def by_case(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout] | None:
+        if (rows := data.gather("cases")).counts is None:
+            return None
+        cases, ids = repeated(rows), np.arange(len(rows))
+        active = np.repeat(self.positions_of(ids), rows.counts.astype(np.intp))
+        return Whole(cases), replace(self, active=active)
 
     def groups_of_all_rows(self, groups: Vector) -> Grouping:
         return code_groups(groups, self.n_rows, self.labels, self.active)

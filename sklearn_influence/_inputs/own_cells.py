@@ -24,8 +24,8 @@ def name_of(y: Native) -> str:
     """That of a series, or of a table's one column."""
     if labels := column_labels(y) or (list(getattr(y, "columns", ())) if is_dask(y) else None):
         name = labels[0]
-    else:
-        name = getattr(y, "name", None)
+    else:  # a Dask array's name is its key in the graph
+        name = None if is_dask(y) and not hasattr(y, "index") else getattr(y, "name", None)
     return name if isinstance(name, str) and name else "y"
 
 

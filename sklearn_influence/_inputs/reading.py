@@ -32,7 +32,7 @@ from .conversion import (
     unequal_lengths,
     warn_of_indexes,
 )
-from .counts import weighted_rows
+from .counts import repeated, weighted_rows
 from .design import Coding, Design
 from .formula import Formula
 from .given_table import GivenTable, Reader, warn_of_numeric_categories
@@ -105,6 +105,7 @@ def read_problem(
         rows = weighted_rows(
             rows, weights, reader.frequency, partial(place_of_rows, sample_weight, 0)
         )
+        rows = repeated(rows) if reader.repeats else rows
     elif not used.all():
         rows = rows.take(used)
 

@@ -107,7 +107,7 @@ class Factor:
         """For several products in one pass: all the rows under a shortcut, else built blocks."""
         if not dense and self.shortcut(rows):
             return iter([(slice(None), rows)])
-        return ((span, BuiltRows(Z, Z[:, -1], None, False)) for span, Z in rows.blocks(self.shift))
+        return ((at, BuiltRows.from_block(Z, rows, at)) for at, Z in rows.blocks(self.shift))
 
     @lazy
     def term_root(self) -> Floats:
@@ -265,6 +265,7 @@ def _sizes(triangle: Triangle) -> tuple[Floats, Floats]:
 
 def gram(rows: Rows, factor: Factor, weights: Floats | None = None) -> Floats:
     """Q' diag(weights) Q."""
+    weights = rows.counts if weights is None else rows.tally(weights)
     if len(rows) > factor.rank and (products := factor.shortcut(rows)):
         return factor.whitener.T @ products.cross(weights) @ factor.whitener
     total = np.zeros((factor.rank, factor.rank))

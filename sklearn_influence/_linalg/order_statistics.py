@@ -11,26 +11,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask
-from .parts import Parts, median
+from .arrays import Floats, Ints, Mask, sum_by
+from .parts import Parts, median, ranked
+from .rows import Rows
 
 _BINS = 4096
 _COLLECT = 10_000
 _END = int(np.array(np.inf).view(np.int64)) + 1
 
 
+Counted = tuple[Floats, Floats | None]  # values, and how often each counts
+
+
 class _Census(NamedTuple):
     below: int
-    counts: Ints
-    inside: Floats | None  # None when too many
+    counts: Floats
+    inside: Floats | None  # (2, k): the values and their counts; None when too many
     next_above: float
 
 
-def exact_median(values: Parts[Floats], n: int, near: tuple[float, float] = (0.0, np.inf)) -> float:
-    """The median of n values. A narrow range `near` that holds it makes this a single pass."""
-    if (held := values.at_hand()) is not None:
-        return median(held)
-    value, following = order_statistics(values, (n - 1) // 2, near)
+def exact_median(
+    values: Parts[Floats], data: Parts[Rows], n: int, near: tuple[float, float] = (0.0, np.inf)
+) -> float:
+    """Over the n cases of the rows. A narrow range `near` that holds it makes this one pass."""
+    counted = values.zip(data.map(lambda rows: rows.counts))
+    if (held := counted.at_hand()) is not None:
+        return median(*held)
+    value, following = _order_statistics(counted, (n - 1) // 2, near)
     return value if n % 2 else (value + following) / 2
 
 
@@ -38,6 +45,12 @@ def order_statistics(
     values: Parts[Floats], rank: int, near: tuple[float, float] = (0.0, np.inf)
 ) -> tuple[float, float]:
     """The values at `rank` (from 0) and `rank + 1` in ascending order; inf past the end."""
+    return _order_statistics(values.map(lambda part: (part, None)), rank, near)
+
+
+def _order_statistics(
+    values: Parts[Counted], rank: int, near: tuple[float, float]
+) -> tuple[float, float]:
     low, high = (int(np.array(max(0.0, edge)).view(np.int64)) for edge in near)
     high += 1
     while True:
@@ -49,8 +62,9 @@ def order_statistics(
         elif place >= total:
             low, high = high, _END
         elif census.inside is not None:
-            ordered = np.append(np.sort(census.inside), census.next_above)
-            return float(ordered[place]), float(ordered[place + 1])
+            inside, counts = np.c_[census.inside, [census.next_above, 1.0]]
+            value, following = ranked(inside, counts, [place, place + 1])
+            return float(value), float(following)
         elif high - low == 1:
             tied = float(np.array(low).view(np.float64))
             return tied, tied if place + 1 < total else census.next_above
@@ -71,22 +85,23 @@ def choose_largest(scores: Parts[Floats], ids: Parts[Ints], count: int) -> Parts
     return both.map(lambda pair: (pair[0] > edge) | ((pair[0] == edge) & (pair[1] <= last)))
 
 
-def _count(values: Floats, low: int, high: int, width: int) -> _Census:
+def _count(part: Counted, low: int, high: int, width: int) -> _Census:
+    values, counts = part[0], np.ones(len(part[0])) if part[1] is None else part[1]
     bits = values.view(np.int64)
     below, above = bits < low, bits >= high
-    inside = values[~(below | above)]
+    at = np.flatnonzero(~(below | above))
     return _Census(
-        int(np.count_nonzero(below)),
-        np.bincount((inside.view(np.int64) - low) // width, minlength=_BINS),
-        inside if inside.size <= _COLLECT else None,
+        int(counts @ below),
+        sum_by((bits[at] - low) // width, counts[at], _BINS),
+        np.array([values[at], counts[at]]) if len(at) <= _COLLECT else None,
         float(np.where(above, values, np.inf).min(initial=np.inf)),
     )
 
 
 def _merge(left: _Census, right: _Census) -> _Census:
-    counts = left.counts + right.counts
-    inside = None
-    if left.inside is not None and right.inside is not None and counts.sum() <= _COLLECT:
-        inside = np.concatenate([left.inside, right.inside])
+    counts, inside = left.counts + right.counts, None
+    if left.inside is not None and right.inside is not None:
+        both = np.hstack([left.inside, right.inside])
+        inside = both if both.shape[1] <= _COLLECT else None
     next_above = min(left.next_above, right.next_above)
     return _Census(left.below + right.below, counts, inside, next_above)

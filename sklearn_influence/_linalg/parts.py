@@ -92,10 +92,19 @@ def add(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(a + b for a, b in zip(left, right, strict=True))
 
 
-def median(values: Floats) -> float:
-    """The median, from one partition (NumPy's own takes up to three)."""
+def median(values: Floats, counts: Floats | None = None) -> float:
+    """The median, from one partition (NumPy's own takes up to three) unless values have counts."""
+    if counts is not None:
+        n = int(counts.sum())
+        return float(ranked(values, counts, [(n - 1) // 2, n // 2]).mean())
     half = values.size // 2
     ordered = np.partition(values, half)
     if values.size % 2:
         return float(ordered[half])
     return float(ordered[:half].max() + ordered[half]) / 2
+
+
+def ranked(values: Floats, counts: Floats, ranks: list[int]) -> Floats:
+    """The values at these ranks from 0, each taken as often as its count."""
+    order = np.argsort(values)
+    return values[order[np.cumsum(counts[order]).searchsorted(ranks, "right")]]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, cast
 
@@ -22,7 +22,11 @@ _SPARSE_CACHE_ENTRIES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of positive weight. X is only ever read, and only a block at a time."""
+    """The rows of positive weight. X is only ever read, and only a block at a time.
+
+    A row with a count of k stands for k identical cases. Whatever is per row is that of one case,
+    and whatever sums over the rows takes it k times.
+    """
 
     X: Any  # a real ndarray, or CSR
     y: Floats  # one value per row in use
@@ -32,6 +36,7 @@ class Rows:
     origin: int = 0  # added to a row's position, it tells the row from those of other parts
     prepared: tuple[Floats, list[tuple[slice, Floats]]] | None = None
     offset: Floats | None = None  # of a linear predictor; one value per row in use
+    counts: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -54,8 +59,34 @@ class Rows:
         return int(self.X.shape[1]) + self.intercept
 
     @property
+    def n(self) -> int:
+        """The number of cases."""
+        return len(self) if self.counts is None else int(self.counts.sum())
+
+    @property
     def weights(self) -> Floats:
         return self.weigh(np.ones(len(self))) ** 2
+
+    def tally(self, values: Any, at: slice | Ints = slice(None)) -> Any:
+        """Values of these rows, along the last axis, each times its count."""
+        return values if self.counts is None else values * self.counts[at]
+
+    def total(self, values: Floats | Mask) -> float:
+        return float(self.tally(values).sum())
+
+    def pooled(self) -> Rows:
+        """With the counts as weights, which gives the same sums of squares."""
+        return self if self.counts is None else replace(self, counts=None).reweight(self.counts)
+
+    def cases(self, at: Ints | None = None) -> Rows:
+        """Some of the n cases, or all, each as a row of its own."""
+        if self.counts is None:
+            return self if at is None else self.take(at)
+        if at is None:
+            at = np.repeat(np.arange(len(self)), self.counts.astype(np.intp))
+        else:
+            at = np.cumsum(self.counts).searchsorted(at, "right")
+        return replace(self, counts=None).take(at)
 
     @property
     def positions(self) -> Ints:
@@ -71,7 +102,7 @@ class Rows:
 
     @property
     def is_copy(self) -> Mask:
-        """Which repeat the row before them, as frequency weights make them."""
+        """Which repeat the row before them, as `cases` makes them."""
         return np.diff(self.positions, prepend=-1) == 0
 
     def holds(self, ids: Ints) -> Mask:
@@ -85,6 +116,7 @@ class Rows:
             y=self.y[which],
             root_weight=None if self.root_weight is None else self.root_weight[which],
             offset=None if self.offset is None else self.offset[which],
+            counts=None if self.counts is None else self.counts[which],
             index=which if self.index is None else self.index[which],
             prepared=None,
         )
@@ -98,6 +130,13 @@ class Rows:
         keep = np.ones(len(self), dtype=bool)
         keep[which] = False
         return self.take(keep)
+
+    def less_one(self, row: int) -> Rows:
+        """Without one case of the row that has this id, if it is here."""
+        own = self.ids == row
+        if self.counts is None or not (self.counts[own] > 1).any():
+            return self.drop(own)
+        return replace(self, counts=self.counts - own)
 
     def pieces(self, height: int) -> Iterator[Rows]:
         """Runs of rows, which keep their ids."""
@@ -121,7 +160,9 @@ class Rows:
         return self if self.offset is None else replace(self.with_feature(self.offset), offset=None)
 
     def muted(self, row: int) -> Rows:
-        """The same rows with one's Z set to zero, which keeps the other prepared blocks."""
+        """The same rows less one case, whose place and the other prepared blocks are kept."""
+        if self.counts is not None:
+            return replace(self, counts=self.counts - (np.arange(len(self)) == row))
         root = self.weigh(np.where(np.arange(len(self)) == row, 0.0, 1.0))
         if self.prepared is None:
             return replace(self, root_weight=root)
@@ -220,11 +261,11 @@ class Rows:
 
     def project(self, shift: Floats, values: Floats) -> Floats:
         """values @ Z."""
-        return self.products(shift).project(values)
+        return self.products(shift).project(self.tally(values))
 
     def cross(self, shift: Floats, weights: Floats | None = None) -> Floats:
         """Z' diag(weights) Z."""
-        return self.products(shift).cross(weights)
+        return self.products(shift).cross(self.counts if weights is None else self.tally(weights))
 
     def products(self, shift: Floats) -> BlockProducts:
         known = vars(self).get("_products")
@@ -283,6 +324,11 @@ class Rows:
 class BuiltRows(Rows):
     """Rows whose X is their Z, already shifted and weighted. It serves only for products."""
 
+    @classmethod
+    def from_block(cls, Z: Floats, source: Rows, at: slice | Ints | Mask) -> BuiltRows:
+        counts = None if source.counts is None else source.counts[at]
+        return cls(Z, Z[:, -1], None, False, counts=counts)
+
     def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
         yield slice(None), self.X
 
@@ -293,12 +339,16 @@ class BuiltRows(Rows):
         return self.X @ matrix
 
     def project(self, shift: Floats, values: Floats) -> Floats:
-        return values @ self.X
+        return self.tally(values) @ self.X
 
     def take(self, which: Ints | Mask) -> Rows:
-        Z = self.X.T.take(which, axis=1).T
-        return BuiltRows(Z, Z[:, -1], None, False)
+        return BuiltRows.from_block(self.X.T.take(which, axis=1).T, self, which)
 
 
 def drop_rows(data: Parts[Rows], mask: Parts[Mask]) -> Parts[Rows]:
     return data.zip(mask).map(lambda pair: pair[0].drop(pair[1]))
+
+
+def distinct_rows(data: Parts[Rows], n: int) -> int:
+    """How many rows hold the n cases, or n itself if it would take a pass to tell."""
+    return n if (rows := data.at_hand()) is None else len(rows)

@@ -11,7 +11,7 @@ from scipy import sparse
 from .arrays import Floats, Ints, Mask
 from .factor import Factor, factorise
 from .parts import Parts, Whole
-from .rows import Rows
+from .rows import Rows, distinct_rows
 
 SAMPLE_ROWS = 10_000
 # Multiples of 2^64 over the golden ratio spread evenly, and keep step with no period in the rows.
@@ -49,7 +49,7 @@ def evenly_by(key: Floats, rate: float) -> Ints:
 
 
 def stack(parts: Sequence[Rows]) -> Rows:
-    """Of parts that hold only their own X."""
+    """Of parts that hold only their own X, and if there are several, no counts."""
     parts = [rows for rows in parts if len(rows)]
     if len(parts) == 1:
         return parts[0]
@@ -76,11 +76,12 @@ def pilot_sample(data: Parts[Rows], factor: Factor) -> tuple[Parts[Rows], Factor
 
     None unless the share speaks for every direction, as it does not for a rare category.
     """
-    size = max(factor.n // 25, SAMPLE_ROWS)
-    if factor.n < 10 * SAMPLE_ROWS or size < 200 * factor.rank or data.at_hand() is None:
+    n = distinct_rows(data, factor.n)
+    size = max(n // 25, SAMPLE_ROWS)
+    if n < 10 * SAMPLE_ROWS or size < 200 * factor.rank or data.at_hand() is None:
         return None
-    sample = Whole(draw_sample(data, factor.n, size))
-    own = factorise(sample, factor.shift)
-    if not np.array_equal(own.kept, factor.kept) or own.leverage(sample.value).max() > 0.05:
+    sample = draw_sample(data, n, size)
+    own = factorise(Whole(sample), factor.shift)
+    if not np.array_equal(own.kept, factor.kept) or sample.tally(own.leverage(sample)).max() > 0.05:
         return None
-    return sample, own
+    return Whole(sample), own

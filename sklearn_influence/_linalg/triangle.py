@@ -44,18 +44,18 @@ def triangulate(rows: Rows, shift: Floats | None = None, *, orthogonal: bool = F
     `orthogonal=True` makes it accurate too.
     """
     shift = rows.centre() if shift is None else shift
-    found = None
+    n, rows, found = rows.n, rows.pooled(), None
     if len(rows) > rows.n_terms:
         if isinstance(products := rows.products(shift), SparseProducts):
             found = by_sparse_gram(products)
         elif not orthogonal:
             found = _by_cholesky(products)
     if found is not None:
-        return Triangle(found[0], shift, rows.intercept, len(rows), inverse=found[1])
+        return Triangle(found[0], shift, rows.intercept, n, inverse=found[1])
     matrix = np.zeros((len(shift), len(shift)), order="F")
     for _, Z in rows.blocks(shift):
         matrix = absorb(matrix, Z)
-    return Triangle(matrix, shift, rows.intercept, len(rows))
+    return Triangle(matrix, shift, rows.intercept, n)
 
 
 def merge(left: Triangle, right: Triangle) -> Triangle:

@@ -98,5 +98,17 @@ class Deletion:
         changes[solved.ids] = factor.unshift(solved.steps.T).T
         return changes
 
+    def repeated(self, counts: Ints) -> Deletion:
+        """For each row's cases as rows of their own."""
+        solved, row = self.solved, np.repeat(np.arange(len(counts)), counts)
+        entry = np.full(len(counts), -1)
+        entry[solved.ids] = np.arange(len(solved.ids))
+        ids = np.flatnonzero(entry[row] >= 0)
+        at = entry[row[ids]]
+        steps = solved.steps[at] if solved.steps.size else solved.steps
+        solved = replace(solved, ids=ids, steps=steps, converged=solved.converged[at])
+        vectors = self.fit_change[row], self.distance[row], self.is_exact[row], self.push[row]
+        return Deletion(*vectors, solved)
+
     def without_steps(self) -> Deletion:
         return replace(self, solved=replace(self.solved, steps=np.empty((0, 0))))

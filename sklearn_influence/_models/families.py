@@ -83,8 +83,8 @@ class Family(ABC):
         """The rows without an offset, and with y on the scale that evens out its noise."""
 
     @abstractmethod
-    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
-        """Of these rows, as R counts it. `mean_deviance` is by row and by weight."""
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> Floats:
+        """Of each row, as R counts it. `mean_deviance` is by row and by weight."""
 
     @property
     def dispersion_is_free(self) -> bool | None:
@@ -157,8 +157,8 @@ class Binomial(Family):
     def with_even_noise(self, rows: Rows) -> Rows:
         return replace(rows.with_offset_as_feature(), y=np.arcsin(np.sqrt(rows.y)))
 
-    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
-        return float(stats.binom.logpmf(np.round(w * y), np.round(w), mu).sum())
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> Floats:
+        return stats.binom.logpmf(np.round(w * y), np.round(w), mu)
 
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
@@ -246,15 +246,15 @@ class Power(Family):
         return self.power != 1 if self.power in (0, 1, 2, 3) else None
 
     @quiet
-    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> Floats:
         by_row, by_weight = mean_deviance
         if self.power == 0:
-            return float(np.sum(np.log(w / (2 * np.pi * by_row)) - 1) / 2)
+            return (np.log(w / (2 * np.pi * by_row)) - 1) / 2
         if self.power == 1:
-            return float(w @ stats.poisson.logpmf(y, mu))
+            return w * stats.poisson.logpmf(y, mu)
         if self.power == 2:
-            return float(w @ stats.gamma.logpdf(y, 1 / by_weight, scale=mu * by_weight))
-        return float(-w @ (1 + np.log(2 * np.pi * by_weight * y**3)) / 2)
+            return w * stats.gamma.logpdf(y, 1 / by_weight, scale=mu * by_weight)
+        return -w * (1 + np.log(2 * np.pi * by_weight * y**3)) / 2
 
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
@@ -316,12 +316,12 @@ class NegativeBinomial(Family):
         theta = self.theta
         return stats.poisson(mu) if theta > 1e10 else stats.nbinom(theta, theta / (theta + mu))
 
-    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> float:
+    def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> Floats:
         if self.is_canonical:
-            return float(w @ (special.xlogy(y, mu) - mu - special.gammaln(y + 1)))
+            return w * (special.xlogy(y, mu) - mu - special.gammaln(y + 1))
         theta, ratio = self.theta, np.log1p(mu / self.theta)
         ways = -special.betaln(theta, y + 1) - np.log(theta + y)
-        return float(w @ (ways + special.xlogy(y, mu / theta) - (theta + y) * ratio))
+        return w * (ways + special.xlogy(y, mu / theta) - (theta + y) * ratio)
 
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -175,6 +175,10 @@ class Fit(ABC):
         """The root of the diagonal of A^-1; NaN for terms that it does not determine."""
         known = self.factor.kept & ~self.information.redefined_since(self.factor)
         return np.where(known, lengths(self.information.term_root, axis=1), np.nan)
+
+    def renumbered(self, new_ids: Callable[[Ints], Ints]) -> Self:
+        """The same fit, where the rows have other ids."""
+        return self
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         """`names` are those of the terms."""

@@ -15,11 +15,12 @@ from .row_measures import ScaledMeasures
 def family_aic(fit: HasScale, parts: Parts[RowMeasures]) -> float:
     """As R does, it takes any dispersion from the deviance, and counts it as a parameter."""
     family, scaled = fit.family, cast(Parts[ScaledMeasures], parts)
-    weight = scaled.map(lambda part: part.rows.weights.sum()).reduce(np.add)
+    weight = scaled.map(lambda part: part.rows.total(part.rows.weights)).reduce(np.add)
     means = fit.deviance / np.array([fit.factor.n, weight])
 
     def density(part: ScaledMeasures) -> float:
-        return family.log_density(part.rows.y, part.fitted_values, part.rows.weights, means)
+        rows = part.rows
+        return rows.total(family.log_density(rows.y, part.fitted_values, rows.weights, means))
 
     return float(
         2 * (fit.rank + bool(family.dispersion_is_free) - scaled.map(density).reduce(np.add))

@@ -21,7 +21,7 @@ from .interface import TestedMeasures, measure
 from .score_fit import ScoreFit
 
 _ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 200, 20, 10
-# Above this many rows, one is refitted only if its step is long, or a suspicion may spoil it.
+# Above this many cases, a row is refitted only if its step is long, or a suspicion may spoil it.
 _ALWAYS_UP_TO, _SHORT = 20_000, 0.5
 _ENTRIES = 100_000
 
@@ -50,8 +50,8 @@ class ScoreMeasures(TestedMeasures):
         """Whitened, before any refit, in an array of their own."""
 
     @abstractmethod
-    def likelihood_without(self, places: Ints) -> Callable[[Floats], Point] | None:
-        """Of whitened coefficients; None if the other rows leave nothing to fit."""
+    def likelihood_of(self, counts: Floats) -> Callable[[Floats], Point] | None:
+        """With fewer cases of some rows, in whitened coefficients; None if nothing is left."""
 
     @abstractmethod
     def residual_views(self) -> list[tuple[Floats, Floats]]:
@@ -60,6 +60,10 @@ class ScoreMeasures(TestedMeasures):
     def suspicions(self) -> list[Floats]:
         """Shares that are large for a row whose first step may be far off."""
         return [self.hat]
+
+    @lazy
+    def _weights(self) -> Floats:
+        return self.rows.weights
 
     @property
     def spans(self) -> list[slice]:
@@ -73,38 +77,48 @@ class ScoreMeasures(TestedMeasures):
     def refits(self) -> Refits:
         ids, steps, converged = self._to_refit(), list[Floats](), list[bool]()
         for i in track("deletion", "rows refitted", ids):
-            step, settled = self.step_without(np.array([i]))
+            step, settled = self.step_without(np.array([i]), one_case=True)
             steps, converged = [*steps, step], [*converged, settled]
             if converged.count(False) == GIVE_UP_AFTER:
                 break
         shape = (len(steps), self.fit.factor.rank)
         return Refits(ids[: len(steps)], np.reshape(steps, shape), np.array(converged, dtype=bool))
 
-    def step_without(self, places: Ints) -> tuple[Floats, bool]:
+    def step_without(self, places: Ints, one_case: bool = False) -> tuple[Floats, bool]:
         """The whitened step of a refit without these rows, and whether it converged."""
         fit, start = self.fit, self.fit.whitened
         endless = np.full(len(start), np.inf), True
-        if (likelihood := self.likelihood_without(places)) is None:
+        counts = self.rows.tally(np.ones(len(self.rows)))
+        counts[places] = (counts[places] - 1) * one_case
+        if (likelihood := self.likelihood_of(counts)) is None:
             return endless
-        size = fit.effective_rows * float(np.mean(self.rows.weights))
+        size = fit.effective_rows * float(np.mean(self._weights))
         with reporting(0):
             found = maximise(likelihood, start, fit.method.limits, size, np.eye(len(start)))
         if found.direction is not None and fit.runs_off_anew(
             fit.factor.term_root @ found.direction
         ):
             return endless
-        return start - found.coef, found.converged
+        return start + self._slack - found.coef, found.converged
+
+    @measure
+    def _slack(self) -> Floats:
+        """The step that the fit itself stopped short by. One case of very many moves it less."""
+        likelihood = self.likelihood_of(self.rows.tally(np.ones(len(self.rows))))
+        assert likelihood is not None
+        return likelihood(self.fit.whitened).gradient
 
     def _to_refit(self) -> Ints:
         n, rows = len(self.rows), np.flatnonzero(~self.pinned)
-        if self.fit.deletion != "auto" or n <= _ALL_UP_TO:
+        is_small = self.rows.n <= _ALWAYS_UP_TO
+        if self.fit.deletion != "auto" or (is_small and n <= _ALL_UP_TO):
             return rows[: n * (self.fit.deletion != "one_step")]
         suspicions = self.suspicions()
         chosen = [largest(values, _BY_SUSPICION) for values in suspicions]
         ids = np.unique(np.concatenate([largest(self.first_distances, _BY_DISTANCE), *chosen]))
         doubtful = np.max([values[ids] for values in suspicions], axis=0) > self.HARMLESS
         doubtful |= self.first_distances[ids] > _SHORT
-        return ids[~self.pinned[ids] & (doubtful | (n <= _ALWAYS_UP_TO))]
+        return ids[~self.pinned[ids] & (doubtful | is_small)]
 
     def steps(self, span: slice) -> Floats:
         """Whitened; NaN where there is no finite fit, or the row's term goes with it."""
@@ -160,7 +174,7 @@ class ScoreMeasures(TestedMeasures):
             scores = self.whitened_scores(span) / self.room[span, None] ** (power / 2)
             scores = self.newton_steps(span) if power == 2 else scores
             scores = np.where(self.pinned[span, None], 0.0, scores)
-            total += scores.T @ scores
+            total += self.rows.tally(scores.T, span) @ scores
         return total
 
     def newton_steps(self, span: slice) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .._linalg.arrays import Floats
 
@@ -31,20 +31,20 @@ def f_p_value(statistic: float, df_tested: int, df_residual: float) -> float:
     return float(special.fdtrc(df_tested, df_residual, statistic))
 
 
-def adjust(p_values: Floats, correction: str | None, n_tests: int) -> Floats:
-    """Adjusted p-values; NaN stays NaN. Holm's and the FDR's need all the rows at once."""
+def adjust(p_values: Floats, correction: str | None, n_tests: int, counts: Floats) -> Floats:
+    """Adjusted p-values, each of which stands for `counts` tests. NaN stays NaN."""
     if correction is None:
         return p_values
     if correction == "bonferroni":
         return np.minimum(p_values * n_tests, 1.0)
     adjusted = p_values.copy()
     order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    ordered, ranks, n = p_values[order], np.cumsum(counts[order]), counts[order].sum()
     if correction == "holm":
-        steps = p_values[order] * (len(order) - np.arange(len(order)))
-        adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1.0)
-    elif len(order):
-        adjusted[order] = stats.false_discovery_control(p_values[order])
-    return adjusted
+        adjusted[order] = np.maximum.accumulate(ordered * (n - ranks + counts[order]))
+    else:
+        adjusted[order[::-1]] = np.minimum.accumulate((ordered * n / ranks)[::-1])
+    return np.minimum(adjusted, 1.0)
 
 
 def discovered(p_values: Floats, rate: float) -> float:

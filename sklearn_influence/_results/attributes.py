@@ -181,7 +181,7 @@ class Attributes:
 
     @property
     def df_residual(self) -> float:
-        """The number of rows of positive weight, less the rank, or the hat matrix's trace."""
+        """The number of cases of positive weight, less the rank, or the hat matrix's trace."""
         return self._fit.df
 
     @property
@@ -211,7 +211,8 @@ class Attributes:
     def press(self) -> float:
         """The weighted sum of squared deleted residuals; NaN if a row has leverage 1."""
         require(self._fit, HasSquares, "press")
-        return float(self._analysis.measure("deleted_deviance").map(np.sum).reduce(np.add))
+        both = self._analysis.data.zip(self._analysis.measure("deleted_deviance"))
+        return float(both.map(lambda pair: pair[0].total(pair[1])).reduce(np.add))
 
     @property
     def predicted_r2(self) -> float:
@@ -249,6 +250,17 @@ class Attributes:
     @property
     def _fit(self) -> Fit:
         return self._analysis.fit
+
+    @property
+    def _cases(self) -> Self:
+        """The same with each case as a row of its own, where rows have counts."""
+        return self._repeated or self
+
+    @lazy
+    def _repeated(self) -> Self | None:
+        if (found := self._layout.by_case(self._analysis.data)) is None:
+            return None
+        return type(self)(self._analysis.repeated(found[0]), found[1], self._columns, self._intake)
 
     def _collinear(self, what: str) -> Factor:
         return require(self._fit, HasCollinearity, what).collinearity_factor

@@ -18,6 +18,7 @@ from .._checks.analysis import Analysis
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
+from .._inputs.counts import can_repeat
 from .._inputs.own_cells import of_matrix
 from .._inputs.row_selection import select_rows
 from .._linalg.arrays import Floats, Ints, frozen, lazy
@@ -112,8 +113,9 @@ class Diagnostics(Attributes):
             For `"hac"`; by default 4 (n / 100)^(2/9), rounded down.
         """
         check_level("alpha", alpha)
+        source = self._cases if covariance == "hac" else self
         return table_contents.coefficients(
-            self, alpha, choose_covariance(self._layout, covariance, groups, lags)
+            source, alpha, choose_covariance(source._layout, covariance, groups, lags)
         )
 
     def group_influence(self, groups: Vector) -> Table:
@@ -163,7 +165,9 @@ class Diagnostics(Attributes):
             `"outlier_test"` the number is the family level, and for `"gross_error"` a number of
             local scales.
         """
-        return self._layout.publish(cutoffs.flags(self._analysis, criterion, threshold), fill=False)
+        source = self._cases if criterion == "gross_error" else self
+        flags = cutoffs.flags(source._analysis, criterion, threshold)
+        return source._layout.publish(flags, fill=False)
 
     def suspect_cells(self, threshold: float | None = None) -> Table:
         """The cells of your table that look wrong, and what the rest of each row suggests.
@@ -183,7 +187,7 @@ class Diagnostics(Attributes):
         """
         if not (threshold is None or (is_number(threshold) and threshold >= 0)):
             raise ValueError(f"threshold must be None or a number of 0 or more; got {threshold!r}.")
-        return self._cells.as_table(threshold)
+        return self._cases._cells.as_table(threshold)
 
     def cutoff(self, criterion: str, threshold: Threshold = None) -> float:
         """The number that `flag` compares with.
@@ -231,17 +235,18 @@ class Diagnostics(Attributes):
             significance_changed`, and the group's `cooks_distance`.
         """
         check_level("alpha", alpha)
+        source = self._cases if covariance == "hac" else self
         clustered = str(covariance).startswith("cr")
         errors = choose_covariance(
-            self._layout, covariance, groups if clustered or group is None else None, lags
+            source._layout, covariance, groups if clustered or group is None else None, lags
         )
         positions = self._select(
             "sensitivity()", rows, labels, None if group is None else groups, group
         )
-        others = self._refit(positions)
+        others = source._refit(positions)
         fit_warnings.warn_of_refit(others.fit, self._features)
-        both = errors, errors.without(self._ids_leaving_some(positions))
-        return table_contents.sensitivity(self, others, len(positions), alpha, both)
+        both = errors, errors.without(source._ids_leaving_some(positions))
+        return table_contents.sensitivity(source, others, len(positions), alpha, both)
 
     def mean_shift(
         self,
@@ -297,10 +302,10 @@ class Diagnostics(Attributes):
         require(self._fit, HasTests, "fragility")
         check_choice("change", change, fragility.CHANGES)
         check_level("alpha", alpha)
-        layout = self._layout.local("fragility()")
+        analysis, layout = self._cases._analysis, self._cases._layout.local("fragility()")
         term = self._term(feature)
-        errors = choose_covariance(self._layout, covariance, groups, lags)
-        before = table_contents.tested(self._analysis, self.term_names, alpha, errors)
+        errors = choose_covariance(layout, covariance, groups, lags)
+        before = table_contents.tested(analysis, self.term_names, alpha, errors)
         if not self._fit.converged:
             raise ValueError("fragility() needs a fit that has converged. Raise max_iter.")
         if np.isnan(before.p_value[term]):
@@ -308,9 +313,7 @@ class Diagnostics(Attributes):
                 "fragility() needs a standard error, and this fit has none: it is exact, has too "
                 "few rows, is separated, or its robust scale collapsed. See summary()."
             )
-        found = fragility.overturn(
-            fragility.Trial.of(self._analysis, errors, term), term, change, alpha
-        )
+        found = fragility.overturn(fragility.Trial.of(analysis, errors, term), term, change, alpha)
         rows, labels, estimate, p_value = None, None, np.nan, np.nan
         if found is not None:
             rows, labels = frozen(layout.positions_of(found.rows)), layout.labels_at(found.rows)
@@ -334,7 +337,7 @@ class Diagnostics(Attributes):
         """
         require(self._fit, HasTests, "local_influence")
         check_choice("perturbation", perturbation, local_influence.PERTURBATIONS)
-        measures, _ = self._all_rows("local_influence()")
+        measures, _ = self._cases._all_rows("local_influence()")
         if perturbation != "feature" and feature is not None:
             raise ValueError(f"feature applies to perturbation='feature', not {perturbation!r}.")
         if perturbation == "feature" and feature is None and len(self._features) > 1:
@@ -342,7 +345,7 @@ class Diagnostics(Attributes):
         feature = 0 if feature is None else feature
         term = self._term(feature) if perturbation == "feature" else None
         curvature, most, direction = local_influence.local_influence(measures, perturbation, term)
-        return LocalInfluence(self._spread(curvature), most, self._spread(direction))
+        return LocalInfluence(self._cases._spread(curvature), most, self._cases._spread(direction))
 
     def loss_influence(
         self,
@@ -438,7 +441,7 @@ class Diagnostics(Attributes):
             `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
         """
         require(self._fit, HasTests, "check_assumptions")
-        return table_contents.assumption_tests(self)
+        return table_contents.assumption_tests(self._cases)
 
     def schoenfeld_residuals(self, scaled: bool = False) -> Table:
         """In Cox's model, each event's features less their mean among the rows at risk.
@@ -450,7 +453,7 @@ class Diagnostics(Attributes):
         Table
             `label, time, residuals`, by stratum and time. `residuals` has one column per term.
         """
-        return hazard_tables.schoenfeld_residuals(self, bool(scaled))
+        return hazard_tables.schoenfeld_residuals(self._cases, bool(scaled))
 
     def proportional_hazards(
         self, transform: str = "km", *, covariance: str = "model", groups: Vector | None = None
@@ -470,8 +473,8 @@ class Diagnostics(Attributes):
         Table
             `term, statistic, df, p_value`, for each of `terms` and then `"global"`.
         """
-        errors = choose_covariance(self._layout, covariance, groups, None)
-        return hazard_tables.proportional_hazards(self, transform, errors)
+        errors = choose_covariance(self._cases._layout, covariance, groups, None)
+        return hazard_tables.proportional_hazards(self._cases, transform, errors)
 
     def summary(
         self,
@@ -513,7 +516,10 @@ class Diagnostics(Attributes):
 
     def _repr_html_(self) -> str | None:
         # Elsewhere that would start passes over the data which nobody asked for.
-        return _reports().compact(self) if self._layout.is_local else None
+        rows = self._analysis.data.at_hand()
+        if rows is None or not (rows.counts is None or can_repeat(rows)):
+            return None
+        return _reports().compact(self)
 
     @lazy
     def _cells(self) -> WrongCells:
@@ -537,7 +543,7 @@ class Diagnostics(Attributes):
 
     def _ids_leaving_some(self, positions: Ints) -> Ints:
         ids = self._layout.local("A refit").ids_of(positions)
-        if len(ids) == self._fit.factor.n:
+        if len(ids) == len(self._analysis.data.gather("A refit")):
             raise ValueError("rows names every row, which leaves nothing to fit. Give fewer.")
         return ids
 

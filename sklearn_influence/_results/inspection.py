@@ -30,7 +30,7 @@ from .wrong_cells import WrongCells
 
 class Inspection:
     def __init__(self, diagnostics: Diagnostics) -> None:
-        self.diagnostics = diagnostics
+        self.diagnostics = diagnostics = diagnostics._cases
         self.analysis, self.layout = diagnostics._analysis, diagnostics._layout
         fit = self.analysis.fit
         self.fit: Fit = (

@@ -84,13 +84,15 @@ def groups(source: Attributes, grouping: Grouping) -> Table:
 
 
 def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
-    _, layout = source._all_rows("The outlier_test() table (unlike flag('outlier_test'))")
+    measures, layout = source._all_rows("The outlier_test() table (unlike flag('outlier_test'))")
     test = source._analysis.outlier_statistics
     t = test.t.gather("outlier_test()")
     p_value = eligible = t_tests.two_sided_p(t, test.df)
     if test.eligible is not None:
         eligible = np.where(test.eligible.gather("outlier_test()") | np.isnan(t), p_value, 1.0)
-    adjusted = t_tests.adjust(eligible, correction, test.n_tests)
+    adjusted = t_tests.adjust(
+        eligible, correction, test.n_tests, measures.rows.tally(np.ones(len(t)))
+    )
     values = {"statistic": t, "p_value": p_value, "adjusted_p_value": adjusted}
     columns = {name: layout.publish(Whole(column)) for name, column in values.items()}
     columns["is_outlier"] = columns["adjusted_p_value"] < alpha

@@ -40,7 +40,9 @@ def read_dask_problem(
         classes, coded = code_classes(labels, y, ~missing_labels(labels))
         coded[missing_labels(labels)] = np.nan
         y = import_optional("pandas", "y").Series(coded, y.index) if is_pandas(y) else coded
-    source = Source(X, y, sample_weight, reader.intercept, offset, frequency=reader.frequency)
+    source = Source(
+        X, y, sample_weight, reader.intercept, offset, "y", reader.frequency, reader.repeats
+    )
     names = FeatureNames(
         feature_names(list(X.columns) if source.is_frame else None, source.n_features)
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -81,6 +82,13 @@ class OnDask(Layout):
         self, X: Features, y: Vector | None, mask: PerRow, positions: PerRow
     ) -> tuple[Native, Native]:
         return self.select(self.source.X, mask), self.select(self.source.y, mask)
+
+    def by_case(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout] | None:
+        if self.source.repeats or not self.source.frequency or self.source.weight is None:
+            return None
+        source = copy(self.source)
+        source.repeats = True
+        return DaskParts(source), OnDask(source)
 
     def grouping(self, groups: Any) -> Grouping:
         if not is_dask(groups):

@@ -29,7 +29,7 @@ from ..conversion import (
     unequal_lengths,
     warn_of_indexes,
 )
-from ..counts import weighted_rows
+from ..counts import repeated, weighted_rows
 from .row_order import UNSTABLE, combine, fingerprint, index_checksum
 
 # A row's id is its partition's number shifted by this, plus its place among the partition's rows.
@@ -44,6 +44,7 @@ class Place(NamedTuple):
     n_features: int
     intercept: bool
     frequency: bool
+    repeats: bool
     fingerprint: int | None  # in the first pass; None before it
 
 
@@ -80,7 +81,8 @@ def load(place: Place, X: Any, y: Any, weight: Any, offset: Any, *_: Any) -> Row
     )
     offset = None if offset is None else to_vector(offset, "offset", n_rows, first, unused)
     plain = Rows.of(X, y, None, place.intercept, origin, offset)
-    return weighted_rows(plain, weight, place.frequency, partial(place_of_rows, given, first))
+    rows = weighted_rows(plain, weight, place.frequency, partial(place_of_rows, given, first))
+    return repeated(rows) if place.repeats else rows
 
 
 class Source:
@@ -93,9 +95,10 @@ class Source:
         offset: Vector | None = None,
         name: str = "y",
         frequency: bool = False,
+        repeats: bool = False,
     ) -> None:
         self.intercept, self.X = intercept, single_column_block(X)
-        self.frequency = frequency
+        self.frequency, self.repeats = frequency, repeats
         self.n_features = self.X.shape[1]
         self.lengths = _known_lengths(self.X)
         self.fingerprints: list[int] | None = None
@@ -128,6 +131,7 @@ class Source:
                 self.n_features,
                 self.intercept,
                 self.frequency,
+                self.repeats,
                 known[k] if known else None,
             )
             for k, first in enumerate(starts)

@@ -20,6 +20,7 @@ UNSTABLE = -1
 
 
 def fingerprint(rows: Rows) -> int:
+    rows = rows if rows.index is None else rows.drop(rows.is_copy)
     few = rows.take(np.arange(0, len(rows), len(rows) // _CHECKED_ROWS + 1))
     checksum = zlib.crc32(np.ascontiguousarray(rows.y).data)
     for _, X in few.chunks(dense=True):

@@ -41,10 +41,10 @@ class CoxMethod(CoxSettings):
         if design.rank < 2:
             raise ValueError(_NO_CONTRAST)
         model = self.likelihood(rows, design, design.whitener[1:-1, 1:])
-        at_zero, size = model.at(np.zeros(design.rank - 1)).information(), model.m.sum()
+        at_zero, size = model.at(np.zeros(design.rank - 1)).information(), model.dying.sum()
         # Risk sets and strata can leave a column no information that the design gives it.
         least = 1e-10 * size / model.weights.sum()
-        start = factor_of(at_zero, design.R[1:, 1:], design.kept[1:], len(rows), least)
+        start = factor_of(at_zero, design.R[1:, 1:], design.kept[1:], rows.n, least)
         if not start.rank:
             raise ValueError(_NO_CONTRAST)
         basis, to_coef = design.R[1:, 1:], design.whitener[1:-1, 1:]
@@ -59,7 +59,7 @@ class CoxMethod(CoxSettings):
         direction = None if found.direction is None else to_coef @ found.direction
         summit = Summit(to_coef @ found.coef, found.n_iter, found.converged, direction)
         spreads = lengths(design.R[1:, 1:], axis=0)
-        fit = CoxFit(self, own, design, *summit, spreads, end.value, len(model.dead))
+        fit = CoxFit(self, own, design, *summit, spreads, end.value, int(model.deaths.sum()))
         return fit, baseline_of(end, fit.coef)
 
 
@@ -69,7 +69,7 @@ class CoxFit(CoxEstimate):
 
     def facts(self, measures: RowMeasures) -> list[str]:
         rows, events = cast(TimedRows, measures.rows), int(self.effective_rows)
-        found = [counted(events, "event"), f"{len(rows) - events:,} censored"]
+        found = [counted(events, "event"), f"{rows.n - events:,} censored"]
         if rows.strata is not None:
             found.append(f"{len(np.unique(rows.strata)):,} strata")
         agreement = concordance(rows, cast(CoxMeasures, measures).fitted_values)

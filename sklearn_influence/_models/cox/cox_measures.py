@@ -71,7 +71,7 @@ class CoxMeasures(ScoreMeasures):
 
     @measure
     def _to_roots(self) -> Floats:
-        return np.where(self.expected > 0, np.sqrt(self._model.weights / self.expected), 0.0)
+        return np.where(self.expected > 0, np.sqrt(self._weights / self.expected), 0.0)
 
     @measure
     def score_residuals(self) -> Floats:
@@ -86,7 +86,7 @@ class CoxMeasures(ScoreMeasures):
         fit, order = self.fit, np.argsort(self._model.died_at, kind="stable")
         residuals = self._hazards.schoenfeld(self._model.dead[order])
         if scaled:
-            residuals = fit.coef + self._model.m.sum() * residuals @ fit.factor.term_root.T
+            residuals = fit.coef + self._model.dying.sum() * residuals @ fit.factor.term_root.T
             residuals[:, np.isnan(fit.unit_errors)] = np.nan
         return self._model.dead[order], residuals if scaled else residuals @ fit.factor.R
 
@@ -97,7 +97,7 @@ class CoxMeasures(ScoreMeasures):
 
     def whitened_scores(self, span: slice) -> Floats:
         scores = self._scores(span)
-        return scores if self.rows.root_weight is None else scores * self._model.weights[span, None]
+        return scores if self.rows.root_weight is None else scores * self._weights[span, None]
 
     def roots(self, places: Ints) -> Floats:
         return (self._exposures[places] * self._to_roots[places, None])[:, None, :]
@@ -119,10 +119,11 @@ class CoxMeasures(ScoreMeasures):
 
     def suspicions(self) -> list[Floats]:
         hazards, risk = self._hazards, self._model.risk
-        return [self.hat, np.where(risk.at_risk, hazards.weighted / hazards.total[risk.last], 0.0)]
+        shares = self._weights * hazards.r / hazards.total[risk.last]
+        return [self.hat, np.where(risk.at_risk, shares, 0.0)]
 
-    def likelihood_without(self, places: Ints) -> Callable[[Floats], Hazards] | None:
-        model = self._model.without(places)
+    def likelihood_of(self, counts: Floats) -> Callable[[Floats], Hazards] | None:
+        model = self._model.with_counts(counts)
         return model.at if len(model.dead) else None
 
     @measure
@@ -135,4 +136,4 @@ class CoxMeasures(ScoreMeasures):
         return found
 
     def residual_views(self) -> list[tuple[Floats, Floats]]:
-        return [(self._model.weights * self.expected, self._model.weights * self.residuals)]
+        return [(self._weights * self.expected, self._weights * self.residuals)]

@@ -26,6 +26,7 @@ from ..._linalg.parts import median
 from ..._linalg.products import weighted_gram
 from ..._linalg.threads import in_threads
 from .risk_sets import TimedRows
+from .ties import Ties
 
 # A risk score this far out stands alone in its sets, or counts for nothing.
 _FURTHEST = 300.0
@@ -42,26 +43,22 @@ class PartialLikelihood:
             members = np.empty(rows.strata.max() + 1, dtype=np.intp)
             members[rows.strata] = np.arange(len(rows))
             self.X -= self.X[members][rows.strata]
-        self._weigh(rows.weights)
+        self._case_weights = rows.weights
+        self._count(rows.tally(np.ones(len(rows))))
 
-    def _weigh(self, weights: Floats) -> None:
-        self.weights, count = weights, self.risk.n_times
-        self.dead = np.flatnonzero(self.rows.event & (weights > 0))
+    def _count(self, counts: Floats) -> None:
+        self.weights, n_times = self._case_weights * counts, self.risk.n_times
+        self.dead = np.flatnonzero(self.rows.event & (counts > 0))
         self.died_at = self.risk.last[self.dead]
-        self.deaths = np.bincount(self.died_at, minlength=count)
-        steps = self.deaths if self.efron else np.minimum(self.deaths, 1)
-        self.steps, self.is_tied = np.repeat(np.arange(count), steps), bool(steps.max() > 1)
-        self.firsts = (np.cumsum(steps) - steps)[steps > 0]  # of each time's steps
-        self.f = (np.arange(len(self.steps)) - (np.cumsum(steps) - steps)[self.steps]) / steps[
-            self.steps
-        ]
-        self.m = sum_by(self.died_at, weights[self.dead], count)[self.steps] / steps[self.steps]
+        self.deaths = sum_by(self.died_at, counts[self.dead], n_times)
+        self.dying = sum_by(self.died_at, self.weights[self.dead], n_times)  # d m
+        self.times = np.flatnonzero(self.deaths)
+        self.ties = Ties(self.deaths[self.times]) if self.efron and self.deaths.max() > 1 else None
 
-    def without(self, places: Ints) -> PartialLikelihood:
+    def with_counts(self, counts: Floats) -> PartialLikelihood:
         """It shares the features and the risk sets."""
-        twin, weights = copy(self), self.weights.copy()
-        weights[places] = 0.0
-        twin._weigh(weights)
+        twin = copy(self)
+        twin._count(counts)
         return twin
 
     def at(self, coef: Floats) -> Hazards:
@@ -78,23 +75,22 @@ class Hazards:
         self.r = np.exp(self.eta)
         self.weighted = model.weights * self.r
         self.total = np.where(model.deaths > 0, risk.over_rows(self.weighted), 1.0)
-        self.rho: Floats | float = 1.0
         self._sums: dict[tuple[int, int], Floats] = {}
-        if model.is_tied:
-            dying = sum_by(model.died_at, self.weighted[dead], risk.n_times) / self.total
-            self.rho = 1 / (1 - model.f * dying[model.steps])
-        logs = np.log(self.total[model.steps] / self.rho)
-        self.value = float(model.weights[dead] @ self.eta[dead] - model.m @ logs)
+        logs, self._steps = np.log(self.total[model.times]), None
+        if model.ties is not None:
+            shares = sum_by(model.died_at, self.weighted[dead], risk.n_times) / self.total
+            self._steps = model.ties.steps(shares[model.times])
+            logs -= self._steps.mean(np.log(self._steps.rho))
+        self.value = float(model.weights[dead] @ self.eta[dead] - model.dying[model.times] @ logs)
 
     def _by_time(self, of_rho: int, of_f: int) -> Floats:
         """The sum over l of m, times these powers of rho and f."""
-        model, key = self.model, (of_rho, of_f)
+        model, steps, key = self.model, self._steps, (of_rho, of_f)
         if key not in self._sums:
-            terms = reduce(np.multiply, [self.rho] * of_rho + [model.f] * of_f, model.m)
-            self._sums[key] = sums = np.zeros(model.risk.n_times)
-            sums[model.deaths > 0] = (
-                np.add.reduceat(terms, model.firsts) if model.is_tied else terms
-            )
+            self._sums[key] = sums = model.dying * (steps is not None or not of_f)
+            if steps is not None and of_rho + of_f:
+                factors = [steps.rho] * of_rho + [steps.f] * of_f
+                sums[model.times] *= steps.mean(reduce(np.multiply, factors))
         return self._sums[key]
 
     @lazy
@@ -105,7 +101,7 @@ class Hazards:
     def expected_by(self, g: Floats | float) -> Floats:
         model = self.model
         sums = model.risk.over_times(g * self.increments)
-        if model.is_tied:
+        if model.ties is not None:
             sums[model.dead] -= (g * self._by_time(1, 1) / self.total)[model.died_at]
         return sums * self.r
 
@@ -132,7 +128,7 @@ class Hazards:
         model, dead = self.model, self.model.dead
         A = model.risk.over_rows(self.weighted, model.X)
         A /= self.total[:, None]
-        if not model.is_tied:
+        if model.ties is None:
             return A, None
         shares = self.weighted[dead] / self.total[model.died_at]
         return A, sparse.coo_array((shares, (model.died_at, dead)), (len(A), len(self.r))) @ model.X

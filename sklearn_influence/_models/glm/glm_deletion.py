@@ -12,13 +12,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
 from ..._linalg.factor import Factor, gram, split_flat
 from ..._linalg.parts import Parts
-from ..._linalg.rows import Rows
+from ..._linalg.rows import Rows, distinct_rows
 from ..._text.progress import say, track
 from ..capabilities import GIVE_UP_AFTER
 from ..deletions import Chosen, Deletion, SolvedDeletions
@@ -26,7 +27,7 @@ from .deviance_fit import DevianceFit
 from .glm_measures import GLMMeasures
 
 ALL_UP_TO = 500
-# Above this many rows, a deletion is solved only if its Newton step may be off by 0.5% or more.
+# Above this many cases, a deletion is solved only if its Newton step may be off by 0.5% or more.
 _ALWAYS_UP_TO, _TRUSTED_MOVE = 50_000, 0.01
 _SWEEPS, _CHUNK = 25, 64
 
@@ -92,7 +93,8 @@ class GLMDeletions:
         return self.fit.family.link == "identity"
 
     def solve(self, parts: Parts[GLMMeasures]) -> Parts[GLMMeasures]:
-        fit, n, pull = self.fit, self.fit.factor.n, self.drift()
+        fit, data, pull = self.fit, parts.map(lambda part: part.rows), self.drift()
+        n = distinct_rows(data, fit.factor.n)
         count = n if n <= ALL_UP_TO or self.how == "exact" else int(np.clip(2e5 / n, 20, 200))
         if count > 2000:
             mend = "Use deletion='auto', which is exact for the most influential."
@@ -104,14 +106,13 @@ class GLMDeletions:
         wanted = count * (self.how != "one_step")
         found = newton.map(lambda step: (step.choose(fit.factor, wanted), step.stretch))
         chosen, stretch = found.reduce(lambda a, b: (a[0].merge(b[0], count), max(a[1], b[1])))
-        if n > _ALWAYS_UP_TO and count < n and not self.always_solves():
+        if fit.factor.n > _ALWAYS_UP_TO and self.how != "exact" and not self.always_solves():
             chosen = chosen.take(~(np.sqrt(chosen.distance) * stretch < _TRUSTED_MOVE))
-        data = parts.map(lambda part: part.rows)
         say("deletion", f"solving for {len(chosen.ids):,} rows")
         steps, converged = _iterate(self, data, chosen, matrix, drift)
         known, failures = converged.copy(), 0
         for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
-            coef, converged[k] = fit.refit(data.map(partial(_without, row=chosen.ids[k])))
+            coef, converged[k] = fit.refit(data.map(methodcaller("less_one", chosen.ids[k])))
             steps[k], known[k], failures = fit.coef - coef, True, failures + (not converged[k])
             if failures == GIVE_UP_AFTER:
                 break
@@ -179,13 +180,11 @@ def _scores(rows: Rows, fit: DevianceFit, ids: Ints, coefs: Floats) -> Floats:
             eta = part.unweigh(part.times(shift, combinations[chunk].T).T)
             eta = eta if part.offset is None else eta + part.offset
             scores, own = part.weigh(fit.family.score(part.y, eta)), part.holds(ids[chunk])
-            scores[own, ids[chunk][own] - part.origin] = 0.0
+            at = ids[chunk][own] - part.origin
+            left = 1 - 1 / part.tally(np.ones(len(at)), at)
+            scores[own, at] = np.where(left > 0, left * scores[own, at], 0.0)
             total[chunk] += part.project(shift, scores)
     return total[:, :-1]
-
-
-def _without(rows: Rows, row: int) -> Rows:
-    return rows.drop(rows.ids == row)
 
 
 def _finish(pair: tuple[GLMMeasures, _Newton], solved: SolvedDeletions) -> GLMMeasures:

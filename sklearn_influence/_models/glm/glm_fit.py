@@ -69,7 +69,7 @@ class GLMMethod(DevianceMethod):
         few = rows.take(np.arange(0, len(rows), len(rows) // 1000 + 1))
         if few.offset is not None and few.offset.min() > 0 and self.family.admits(few.y).all():
             given, logged, none = (
-                constant_deviance(self.family, few.y, few.weights, offset)
+                constant_deviance(self.family, few.y, few.pooled().weights, offset)
                 for offset in (few.offset, np.log(few.offset), None)
             )
             if given > 2 * logged and logged < 0.8 * none:
@@ -121,7 +121,7 @@ def at_optimum(
     rows: Rows, family: Family, shift: Floats, coef: Floats
 ) -> tuple[Rows, tuple[float, ...]]:
     """The working rows; and the deviance, Pearson's sum of squares, and the count of shares."""
-    eta, weights = rows.predictor(shift, coef), rows.weights
+    eta, weights = rows.predictor(shift, coef), rows.tally(rows.weights)
     working, found = working_rows(rows, family, eta)
     sums = (family.deviance(rows.y, eta), found.score**2 / found.weight)
     shares = int(np.count_nonzero((rows.y > 0) & (rows.y < 1)))
@@ -255,7 +255,7 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
         group = other.measures(replace(rows.take(which), origin=len(rows)))
         known = np.where(other.factor.predicts(group.working), 1.0, np.nan)
         variance = self.family.variance(group.fitted_values) * (1 + group.leverage)
-        tested = len(which) - (self.factor.rank - other.factor.rank)
+        tested = group.rows.n - (self.factor.rank - other.factor.rank)
         gain = (self.deviance - other.deviance) / other.scale**2
         return MeanShift(
             group.residuals * known,

@@ -67,7 +67,7 @@ class NegativeBinomialMethod(GLMMethod):
 
 @quiet
 def _with_means(rows: Rows, shift: Floats, coef: Floats) -> tuple[Floats, Floats, Floats]:
-    return rows.y, np.exp(rows.predictor(shift, coef)), rows.weights
+    return rows.y, np.exp(rows.predictor(shift, coef)), rows.tally(rows.weights)
 
 
 def _moments(part: tuple[Floats, Floats, Floats]) -> Floats:

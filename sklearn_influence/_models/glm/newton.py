@@ -48,9 +48,10 @@ def constant_start(data: Parts[Rows], family: Family, design: Factor) -> Floats:
     def sums(rows: Rows) -> tuple[Any, ...]:
         root = rows.weigh(np.ones(len(rows)))
         offset = np.zeros(len(rows)) if rows.offset is None else rows.offset
-        exposure = root**2 @ np.exp(offset) if family.link == "log" else root @ root
+        weights = rows.tally(rows.weights)
+        exposure = weights @ np.exp(offset) if family.link == "log" else weights.sum()
         reaches = (gradient_of(rows, design, v) if v.any() else 0.0 for v in (root, root * offset))
-        return root**2 @ rows.y, exposure, root @ root, *reaches
+        return weights @ rows.y, exposure, weights.sum(), *reaches
 
     total, exposure, weight, constant, offset = data.map(sums).reduce(add)
     level = family.predictor(total / exposure)
@@ -171,7 +172,7 @@ def _sums(
         for span in spans(share.stop, start=share.start):
             found = family.slopes(rows.y[span], eta[span])
             scores[span], curvature[span] = found.score, found.weight if fisher else found.curvature
-            unit = family.deviance(rows.y[span], eta[span])
+            unit = rows.tally(family.deviance(rows.y[span], eta[span]), span)
             total += float(unit.sum() if root is None else unit @ root[span] ** 2)
         return total
 
@@ -187,7 +188,7 @@ def _with_separation(
     def count(rows: Rows) -> int:
         moves = rows.unweigh(rows.times(factor.shift, np.append(step, 0.0)))
         at_edge = ~np.isfinite(family.predictor(rows.y))
-        return int(np.count_nonzero(at_edge & (np.abs(moves) > _RUNNING)))
+        return int(rows.total(at_edge & (np.abs(moves) > _RUNNING)))
 
     running = int(data.map(count).reduce(np.add))
     return replace(found, separated_rows=running, direction=step) if running else found

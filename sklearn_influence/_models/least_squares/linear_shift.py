@@ -40,9 +40,10 @@ def linear_mean_shift(
     matrix = factor.triangle.matrix.copy()
     matrix[:, -1], size = 0.0, lengths(errors, axis=0) or 1.0
     for span, Z in group.blocks(shift):
-        matrix = absorb(matrix, np.column_stack([Z[:, :-1], errors[span] / size]))
-    joint = reveal_rank(Triangle(matrix, np.append(shift[:-1], 0.0), rows.intercept, len(rows)))
-    df_tested = len(group) - (fit.factor.rank - factor.rank)
+        block = np.column_stack([Z[:, :-1], errors[span] / size])
+        matrix = absorb(matrix, block * np.sqrt(group.tally(np.ones(len(Z)), span))[:, None])
+    joint = reveal_rank(Triangle(matrix, np.append(shift[:-1], 0.0), rows.intercept, rows.n))
+    df_tested = group.n - (fit.factor.rank - factor.rank)
     wald = np.square(joint.triangle.matrix[-1, -1] * size / np.float64(scale))
     return MeanShift(
         group.unweigh(errors) * predictable,

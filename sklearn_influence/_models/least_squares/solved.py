@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class SolvedFit(HasRecords, HasCollinearity):
     @property
     def pinned_ids(self) -> Ints:
         return self.least_squares.recomputed.ids[self.least_squares.recomputed.pinned]
+
+    def renumbered(self, new_ids: Callable[[Ints], Ints]) -> Self:
+        few = self.least_squares.recomputed
+        few = replace(few, ids=new_ids(few.ids)) if len(few.ids) else few
+        return replace(self, least_squares=replace(self.least_squares, recomputed=few))
 
     def effects(self, factor: Factor, coef: Floats) -> Floats:
         """The fit in orthogonal coordinates, less any part that a constant explains."""

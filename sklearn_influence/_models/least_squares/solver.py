@@ -121,10 +121,13 @@ def _scan(rows: Rows, factor: Factor, coef: Floats, with_leverage: bool) -> tupl
     small = factor.n <= _SPLIT_PRODUCT_ROWS
     for span, piece in factor.pieces(rows, dense=small):
         residuals[span] = part = piece.times(factor.shift, combination)
-        gradient += split_product(part, piece.X) if small else piece.project(factor.shift, part)
+        if small:
+            gradient += split_product(piece.tally(part), piece.X)
+        else:
+            gradient += piece.project(factor.shift, part)
         if with_leverage:
             leverage[span] = factor.leverage(piece)
-    sse = float(np.einsum("i,i", residuals, residuals))
+    sse = float(np.einsum("i,i", rows.tally(residuals), residuals))
     few = np.flatnonzero(cancels(residuals, leverage, sse) if with_leverage else ())
     Z = rows.take(few).dense(factor.shift) if len(few) else np.empty((0, len(factor.shift)))
     sums = _Sums(gradient, sse, rows.origin + few, Z, residuals[few], leverage[few])

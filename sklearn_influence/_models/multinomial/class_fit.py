@@ -24,7 +24,7 @@ from .softmax import Softmax
 class ClassMethod(ClassSettings):
     def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[ClassFit, Vectors]:
         rows, count = data.gather("A fit of several classes"), len(self.classes)
-        sizes = np.bincount(rows.y.astype(np.intp), minlength=count)
+        sizes = np.bincount(rows.y.astype(np.intp), rows.counts, count).astype(np.intp)
         if not sizes.all():
             empty = listing([self.classes[k] for k in np.flatnonzero(sizes == 0)])
             raise ValueError(
@@ -33,11 +33,11 @@ class ClassMethod(ClassSettings):
         design = self._with_penalty((factor or factorise(data)).without_response())
         if not design.rank:
             raise ValueError(NOTHING_TO_FIT)
-        model, effective = self.likelihood(rows, design), float(len(rows) - sizes.max())
+        model, effective = self.likelihood(rows, design), float(rows.n - sizes.max())
         # The design's triangle in the caller's coordinates turns contrasts into the model's own.
         R = design.triangle.shifted(np.zeros(len(design.shift)))[:-1, :-1][design.kept]
         start, known = self._start(model, R, design.intercept)
-        found = maximise(model.at, start, self.limits, effective * model.weights.mean(), known)
+        found = maximise(model.at, start, self.limits, effective * rows.weights.mean(), known)
         end = model.at(found.coef)
         root = root_at(found, end.information(), known)
         inverse, to_terms = invert_triangle(root), on_diagonal(design.term_root, count - 1)
@@ -100,7 +100,7 @@ def _with_score_variance(fit: ClassFit, rows: Rows) -> ClassFit:
     cases, total = rows.weights / weights[rows.y.astype(np.intp)], 0.0 * fit.root
     for span in measures.spans:
         scores = measures.whitened_scores(span)
-        total += scores.T / cases[span] @ scores
+        total += rows.tally(scores.T, span) / cases[span] @ scores
     return replace(fit, score_variance=total)
 
 

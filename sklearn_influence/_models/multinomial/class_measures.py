@@ -76,11 +76,11 @@ class ClassMeasures(ScoreMeasures):
             X = model.X[:, span]
             forms = np.einsum("kjn,jn->kn", (blocks @ X).reshape(-1, *X.shape), X)
             G[upper[0], upper[1], span] = G[upper[1], upper[0], span] = forms
-        chances = self._chances.chances[1:]
-        left = (np.einsum("kn,kln->ln", chances, G) - G) * (model.weights * chances)[:, None]
+        chances, weights = self._chances.chances[1:], self._weights
+        left = (np.einsum("kn,kln->ln", chances, G) - G) * (weights * chances)[:, None]
         hat = -np.einsum("kkn->n", left)
         left += np.eye(count)[:, :, None]
-        pushes, room = _solve_each(left, self._chances.residuals[1:] * model.weights)
+        pushes, room = _solve_each(left, self._chances.residuals[1:] * weights)
         return _Newton(pushes, np.einsum("kln,ln->kn", G, pushes), hat, room)
 
     @measure
@@ -107,7 +107,7 @@ class ClassMeasures(ScoreMeasures):
     @measure
     def deleted_deviance(self) -> Floats:
         own = self.deleted_predictions[np.arange(len(self.rows)), self.rows.y.astype(np.intp)]
-        return -2 * self.rows.weights * np.log(own)
+        return -2 * self._weights * np.log(own)
 
     def _spread(self, pushes: Floats, span: slice) -> Floats:
         """u x x, whitened."""
@@ -115,7 +115,7 @@ class ClassMeasures(ScoreMeasures):
         return spread.reshape(len(self._inverse), -1).T @ self._inverse
 
     def whitened_scores(self, span: slice) -> Floats:
-        return self._spread(self._chances.residuals[1:], span) * self._model.weights[span, None]
+        return self._spread(self._chances.residuals[1:], span) * self._weights[span, None]
 
     def first_steps(self, span: slice) -> Floats:
         steps = self._spread(self._newton.pushes, span)
@@ -129,18 +129,18 @@ class ClassMeasures(ScoreMeasures):
         )
         by_class = np.concatenate([0 * by_class[:1], by_class]).swapaxes(0, 1)
         centred = by_class - np.einsum("nk,nkp->np", chances, by_class)[:, None]
-        return centred * np.sqrt(chances * model.weights[places, None])[:, :, None]
+        return centred * np.sqrt(chances * self._weights[places, None])[:, :, None]
 
     def suspicions(self) -> list[Floats]:
         return [self.hat, 0.1 / self.fit.sizes[self._model.labels]]
 
-    def likelihood_without(self, places: Ints) -> Callable[[Floats], Chances] | None:
-        gone = np.bincount(self._model.labels[places], minlength=len(self.fit.sizes))
-        return None if (gone == self.fit.sizes).any() else self._model.without(places).at
+    def likelihood_of(self, counts: Floats) -> Callable[[Floats], Chances] | None:
+        model = replace(self._model, weights=self._weights * counts)
+        return model.at if np.bincount(model.labels, counts).all() else None
 
     def residual_views(self) -> list[tuple[Floats, Floats]]:
         weights, (chances, residuals) = (
-            self._model.weights,
+            self._weights,
             (self._chances.chances, self._chances.residuals),
         )
         return list(

@@ -23,7 +23,7 @@ _ENTRIES = 100_000
 class Softmax:
     X: Floats  # (columns, rows)
     labels: Ints
-    weights: Floats
+    weights: Floats  # of all of each row's cases
     n_classes: int
     penalty: Floats | None = None  # its Hessian
     basis: Floats | None = None  # that turns `at`'s coefficients into those of X
@@ -33,16 +33,11 @@ class Softmax:
         X = np.empty((design.rank, len(rows)))
         for span, Z in replace(rows, root_weight=None, prepared=None).blocks(design.shift):
             X[:, span] = design.whitener.T @ Z.T
-        return cls(X, rows.y.astype(np.intp), rows.weights, n_classes)
+        return cls(X, rows.y.astype(np.intp), rows.tally(rows.weights), n_classes)
 
     @property
     def spans(self) -> list[slice]:
         return list(spans(len(self.labels), max(_ENTRIES // (self.n_classes * len(self.X)), 256)))
-
-    def without(self, places: Ints) -> Softmax:
-        weights = self.weights.copy()
-        weights[places] = 0.0
-        return replace(self, weights=weights)
 
     def predictors(self, coef: Floats) -> Floats:
         """(classes, rows)."""

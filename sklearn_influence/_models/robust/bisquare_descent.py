@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._linalg.arrays import Floats, Mask, quiet, row_squares
 from ..._linalg.factor import Factor, factorise, gradient_of, gram, split_flat
-from ..._linalg.parts import Whole
+from ..._linalg.parts import Whole, ranked
 from ..._linalg.rows import Rows
 from ..interface import Limits
 from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
@@ -26,20 +26,24 @@ M_LOSS = Bisquare(4.685061)  # 95% efficiency at the normal
 _COSTLY_RANK, _COSTLY_ROWS = 30, 100_000
 
 
-def s_scale(residuals: Floats, df: int, start: float | None = None) -> float:
+def s_scale(rows: Rows, residuals: Floats, df: int, start: float | None = None) -> float:
     """The s with sum rho(r / s) = df / 2."""
-    return float(s_scales(residuals[None], df, np.array([start]) if start else None, 1e-7)[0])
+    starts = np.array([start]) if start else None
+    return float(s_scales(rows, residuals[None], df, starts, 1e-7)[0])
 
 
 @quiet
-def s_scales(residuals: Floats, df: int, start: Floats | None, tol: float) -> Floats:
+def s_scales(rows: Rows, residuals: Floats, df: int, start: Floats | None, tol: float) -> Floats:
     """The S-scale of each row of residuals: 0 if no more than df / 2 of them are non-zero."""
-    sizes = np.abs(residuals) / S_LOSS.c
-    n = sizes.shape[1]
-    live = np.flatnonzero(np.count_nonzero(sizes, axis=1) > df / 2)
+    sizes, n = np.abs(residuals) / S_LOSS.c, rows.n
+    live = np.flatnonzero(rows.tally(sizes != 0).sum(axis=1) > df / 2)
     if start is None or not start[live].all():
         middle = n - df // 2 - 1
-        start = np.partition(sizes, middle, axis=1)[:, middle] * (S_LOSS.c / MAD_CONSTANT)
+        if rows.counts is None:
+            typical = np.partition(sizes, middle, axis=1)[:, middle]
+        else:
+            typical = np.concatenate([ranked(one, rows.counts, [middle]) for one in sizes])
+        start = typical * (S_LOSS.c / MAD_CONSTANT)
     scales, low, high = np.zeros(len(sizes)), np.zeros(len(live)), np.full(len(live), np.inf)
     scales[live] = start[live]
     for _ in range(200):
@@ -48,7 +52,7 @@ def s_scales(residuals: Floats, df: int, start: Floats | None, tol: float) -> Fl
         now = scales[live]
         t = np.minimum(sizes[live] / now[:, None], 1.0) ** 2
         rest = 1 - t
-        rest_squared = rest * rest
+        rest_squared = rows.tally(rest * rest)
         excess = n - np.einsum("ij,ij->i", rest_squared, rest) - df / 2
         low, high = np.where(excess > 0, now, low), np.where(excess > 0, high, now)
         # Newton's method in log s, kept within a bracket.
@@ -87,7 +91,7 @@ def descend(
     df, spread = factor.n - factor.rank, response_spread(rows, factor.shift)
     to_coef = factor.whitener[:-1]
     coef, residuals = start, rows.residuals(factor.shift, start)
-    s = s_scale(residuals, df) if scale is None else scale
+    s = s_scale(rows, residuals, df) if scale is None else scale
     inverse, last_length = np.eye(factor.rank), 0.0
     for n_iter in range(1, limits.max_iter + 1):
         level = collapse_level(factor, coef, spread)
@@ -107,18 +111,18 @@ def descend(
             trial = rows.residuals(factor.shift, coef + to_coef @ step)
             moved = np.abs(trial - residuals)[np.abs(u) < loss.c].max(initial=0.0) / s
             # After the very shortest steps the objective's change is all rounding.
-            descends = moved < 1e-5 or loss.rho(trial / s).sum() <= loss.rho(u).sum()
+            descends = moved < 1e-5 or rows.total(loss.rho(trial / s)) <= rows.total(loss.rho(u))
             trial = trial if moved < 0.2 * loss.c and descends else None
         if trial is None:
             step = split_flat(curvature(loss.weight(u)))[0] @ gradient
             if np.linalg.norm(step) <= tolerance:
                 return Estimate(coef, s, factor, n_iter, True)
             step, trial = _stretch(rows, factor, coef, step, residuals, s, loss)
-        elif factor.rank > _COSTLY_RANK or factor.n > _COSTLY_ROWS:
+        elif factor.rank > _COSTLY_RANK or len(rows) > _COSTLY_ROWS:
             last_length = float(np.linalg.norm(step))
         coef, residuals = coef + to_coef @ step, trial
         if scale is None:
-            s = s_scale(residuals, df, s)
+            s = s_scale(rows, residuals, df, s)
     return Estimate(coef, s, factor, limits.max_iter, False)
 
 
@@ -135,9 +139,9 @@ def _stretch(
     trial = rows.residuals(factor.shift, coef + factor.whitener[:-1] @ step)
     change = trial - residuals
     moved = np.abs(change)[np.abs(residuals) < loss.c * scale].max(initial=0.0) / scale
-    best, times = loss.rho(trial / scale).sum(), 1
+    best, times = rows.total(loss.rho(trial / scale)), 1
     while times < 64 and 2 * times * moved < 0.2 * loss.c:
-        value = loss.rho((residuals + 2 * times * change) / scale).sum()
+        value = rows.total(loss.rho((residuals + 2 * times * change) / scale))
         if value >= best:
             break
         best, times = value, 2 * times
@@ -167,7 +171,8 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
     moves = (Q @ inverse) * (u[rejected[thin]] / variance[thin])[:, None]
     gain, to_fit = np.zeros(len(thin)), factor.whitener @ moves.T
     for span, Z in rows.products(factor.shift).blocks():
-        gain += S_LOSS.rho(u[span]).sum() - S_LOSS.rho(u[span, None] - Z @ to_fit).sum(axis=0)
+        falls = S_LOSS.rho(u[span, None]) - S_LOSS.rho(u[span, None] - Z @ to_fit)
+        gain += rows.tally(falls.T, span).sum(axis=1)
     # Moves in different categories are all but orthogonal, and can be made together.
     units = moves / np.sqrt(row_squares(moves))[:, None]
     chosen: list[int] = []
@@ -176,6 +181,6 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
             chosen.append(int(i))
     for group in (chosen, chosen[:1]) if chosen else ():
         coef = estimate.coef + scale * to_fit[:-1, group].sum(axis=1)
-        if S_LOSS.rho(rows.residuals(factor.shift, coef) / scale).sum() < S_LOSS.rho(u).sum():
+        if rows.total(S_LOSS.rho(rows.residuals(factor.shift, coef) / scale) - S_LOSS.rho(u)) < 0:
             return coef
     return None

@@ -99,7 +99,7 @@ class _ScaleSearch:
 def _mad(data: Parts[Rows], factor: Factor, coef: Floats, guess: float, reach: float) -> float:
     sizes = data.map(lambda rows: np.abs(rows.residuals(factor.shift, coef)))
     near = (MAD_CONSTANT * (guess - reach), MAD_CONSTANT * (guess + reach))
-    return exact_median(sizes, factor.n, near) / MAD_CONSTANT
+    return exact_median(sizes, data, factor.n, near) / MAD_CONSTANT
 
 
 def newton_step(
@@ -150,9 +150,9 @@ def _sums(rows: Rows, factor: Factor, coef: Floats, kink: float) -> tuple[Floats
 def _flat_gram(rows: Rows, factor: Factor, coef: Floats, kink: float, flat: Floats) -> Floats:
     """The reweighted least-squares matrix along the flat directions, where only outliers move."""
     total, to_flat = np.zeros((flat.shape[1],) * 2), factor.whitener @ flat
-    for _, Z in rows.products(factor.shift).blocks():
-        moves = Z @ to_flat
-        total += (moves.T * Huber(kink).weight(Z @ np.append(-coef, 1.0))) @ moves
+    for span, Z in rows.products(factor.shift).blocks():
+        moves, weights = Z @ to_flat, Huber(kink).weight(Z @ np.append(-coef, 1.0))
+        total += (moves.T * rows.tally(weights, span)) @ moves
     return total
 
 
@@ -160,11 +160,15 @@ def _line_search(
     data: Parts[Rows], factor: Factor, coef: Floats, step: Floats, kink: float
 ) -> float:
     """The multiple of `step` at which the objective, convex along it, stops falling."""
-    pair = np.append(-coef, 1.0), np.append(step, 0.0)
-    line = data.map(lambda rows: [rows.times(factor.shift, column) for column in pair])
+
+    def along(rows: Rows) -> tuple[Floats, Floats, Floats]:
+        moves = rows.times(factor.shift, np.append(step, 0.0))
+        return rows.residuals(factor.shift, coef), moves, rows.tally(moves)
+
+    line = data.map(along)
 
     def fall(t: float) -> float:
-        rates = line.map(lambda both: np.clip(both[0] - t * both[1], -kink, kink) @ both[1])
+        rates = line.map(lambda v: np.clip(v[0] - t * v[1], -kink, kink) @ v[2])
         return float(rates.reduce(np.add))
 
     first = fall(0.0)

@@ -89,6 +89,6 @@ class MMMethod(RobustMethod):
         """A row that MM rejects must not lend it precision: A = X' diag(w r) X / mean(r)."""
         rows = data.gather("MM")
         weights = M_LOSS.weight(fit.scaled(fit.residuals(rows)))
-        if fit.collapsed or not (mean := float(weights.mean())):
+        if fit.collapsed or not (mean := rows.total(weights) / rows.n):
             return None, 1.0
         return factorise(Whole(rows.reweight(weights / mean)), fit.factor.shift), mean

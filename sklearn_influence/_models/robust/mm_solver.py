@@ -62,9 +62,9 @@ def fit_mm(
     if sample is not rows:
         starts = [descend(sample, tamed, starts[0], None, Limits(limits.max_iter, 1e-4)).coef]
     rough = Limits(limits.max_iter, max(limits.tol, 1e-6))
-    estimates = []
+    estimates, df = [], factor.n - factor.rank
     for start in track("MM", "starts refined", starts):
-        reach = S_LOSS.c * s_scale(rows.residuals(factor.shift, start), factor.n - factor.rank)
+        reach = S_LOSS.c * s_scale(rows, rows.residuals(factor.shift, start), df)
         estimates.append(descend(rows, preconditioner_at(start, reach), start, None, rough))
     best = min(estimates, key=lambda estimate: estimate.scale)
     for _ in range(_RECLAIM_ROUNDS):
@@ -96,27 +96,27 @@ def _on_the_plane(rows: Rows, estimate: Estimate) -> Estimate:
 
 def _remoteness(rows: Rows, shift: Floats) -> Floats:
     """Each row's distance from the centre of X in robust units, as a multiple of the median."""
-    sample = np.abs(rows.take(np.arange(0, len(rows), len(rows) // 1000 + 1)).dense(shift))
+    sample = np.abs(rows.cases(np.arange(0, rows.n, rows.n // 1000 + 1)).dense(shift))
     units = np.array([median(c[c > 0]) if c.any() else np.inf for c in sample.T[:-1]])
     with np.errstate(over="ignore"):
         distance = np.sqrt(rows.products(shift).squares(np.eye(len(shift))[:, :-1] / units))
-    return distance / median(distance[distance > 0]) if distance.any() else distance
+    away = rows.take(distance > 0)
+    return distance / median(distance[distance > 0], away.counts) if len(away) else distance
 
 
 def _search(
     rows: Rows, factor: Factor, remoteness: Floats, tame: Floats, random: np.random.Generator
 ) -> list[Floats]:
     """The most promising starts for the S-estimate."""
-    n, p = len(rows), factor.rank
+    n, p = rows.n, factor.rank
     size = max(_SEARCH_ROWS, 5 * p)
     pilot = _least_absolute(rows, factor, tame, np.zeros(len(factor.kept)))
     # A second pilot that hardly hears the outer half of X withstands bad leverage in many
     # dimensions, where hardly any random subset is clean.
     inner = _least_absolute(rows, factor, np.where(remoteness <= 1, 1.0, 1e-4 * tame), pilot)
-    sample = rows if n <= size else rows.take(np.sort(random.choice(n, size, replace=False)))
+    sample = rows.cases(None if n <= size else np.sort(random.choice(n, size, replace=False)))
     Z = sample.dense(factor.shift)
     Q, m = factor.whiten(Z), len(sample)
-    df = m - p
 
     count = int(np.clip(_SEARCH_FLOPS / (m * p * p), 20, _SUBSETS))
     subsets = np.array([random.choice(m, p, replace=False) for _ in range(count)])
@@ -130,7 +130,7 @@ def _search(
 
     candidates = np.array(coefs)
     for steps_now, keep in ((1, max(count // 10, _FINALISTS)), (3, None), (10, None)):
-        candidates, scales = _improve(Z, Q, factor, candidates, df, steps_now)
+        candidates, scales = _improve(sample, Z, Q, factor, candidates, steps_now)
         order = np.argsort(scales, kind="stable")[:keep]
         candidates, least = candidates[order], scales[order[0]]
         if steps_now == 3:  # the best few are often one minimum, found over and over
@@ -140,7 +140,7 @@ def _search(
     if m == n:
         return finalists
     finalists += [pilot, inner]
-    scores = [s_scale(rows.residuals(factor.shift, coef), n - p) for coef in finalists]
+    scores = [s_scale(rows, rows.residuals(factor.shift, coef), n - p) for coef in finalists]
     return [finalists[int(np.argmin(scores))]]
 
 
@@ -150,7 +150,7 @@ def _least_absolute(rows: Rows, factor: Factor, trust: Floats, start: Floats) ->
     for _ in range(8):
         residuals = rows.residuals(factor.shift, coef)
         sizes = np.abs(residuals)
-        kink = max(0.2 * median(sizes), floor)
+        kink = max(0.2 * median(sizes, rows.counts), floor)
         weights = trust * kink / np.maximum(sizes, kink)
         gradient = gradient_of(rows, factor, weights * residuals)
         coef = coef + factor.whitener[:-1] @ (split_flat(gram(rows, factor, weights))[0] @ gradient)
@@ -158,7 +158,7 @@ def _least_absolute(rows: Rows, factor: Factor, trust: Floats, start: Floats) ->
 
 
 def _improve(
-    Z: Floats, Q: Floats, factor: Factor, coefs: Floats, df: int, steps: int
+    rows: Rows, Z: Floats, Q: Floats, factor: Factor, coefs: Floats, steps: int
 ) -> tuple[Floats, Floats]:
     """Reweighting steps for many candidates at once, and the S-scale of each."""
     m, p = Q.shape
@@ -167,7 +167,7 @@ def _improve(
     improved, scales = [], []
     for group in np.array_split(coefs, min(-(-len(coefs) * m * p // _BATCH_ENTRIES), len(coefs))):
         residuals = Z[:, -1] - group @ Z[:, :-1].T
-        scale = s_scales(residuals, df, None, tol=0.3)
+        scale = s_scales(rows, residuals, m - p, None, tol=0.3)
         for _ in range(steps):
             with np.errstate(over="ignore"):
                 weights = S_LOSS.weight(residuals / np.maximum(scale, 1e-300)[:, None]) * cap
@@ -175,7 +175,7 @@ def _improve(
             step = _solve_each(weighted @ Q, (weights * residuals) @ Q)
             group = group + step @ factor.whitener[:-1].T
             residuals = Z[:, -1] - group @ Z[:, :-1].T
-            scale = s_scales(residuals, df, scale, tol=0.03)
+            scale = s_scales(rows, residuals, m - p, scale, tol=0.03)
         improved.append(group)
         scales.append(scale)
     return np.concatenate(improved), np.concatenate(scales)

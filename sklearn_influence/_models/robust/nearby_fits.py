@@ -24,8 +24,8 @@ _NOTABLE_CHANGE, _NOTABLE_LEVERAGE = 0.02, 0.3
 
 class NearbyFits:
     @staticmethod
-    def pay(factor: Factor) -> bool:
-        return factor.rank > _LEAST_RANK and factor.n * len(factor.shift) <= _MOST_ENTRIES
+    def pay(rows: Rows, factor: Factor) -> bool:
+        return factor.rank > _LEAST_RANK and len(rows) * len(factor.shift) <= _MOST_ENTRIES
 
     def __init__(self, rows: Rows, factor: Factor, coef: Floats, scale: float) -> None:
         self.rows, self.factor, self.coef, self.scale = (
@@ -37,14 +37,15 @@ class NearbyFits:
         self.Q = rows.times(factor.shift, factor.whitener)
         self.notable = np.where(row_squares(self.Q) > _NOTABLE_LEVERAGE, 1e-6, _NOTABLE_CHANGE)
         u = rows.residuals(factor.shift, coef) / scale
-        self.known = [(w, self.Q.T * w @ self.Q) for w in (M_LOSS.psi_prime(u), M_LOSS.weight(u))]
+        weights = map(rows.tally, (M_LOSS.psi_prime(u), M_LOSS.weight(u)))
+        self.known = [(w, self.Q.T * w @ self.Q) for w in weights]
 
     def without(self, row: int, limits: Limits) -> Estimate:
         others, curvature = self.rows.muted(row), partial(self._curvature, row)
         return descend(others, self.factor, self.coef, self.scale, limits, curvature)
 
     def _curvature(self, row: int, weights: Floats) -> Floats:
-        weights = np.where(np.arange(len(weights)) == row, 0.0, weights)
+        weights = self.rows.tally(weights) - weights * (np.arange(len(weights)) == row)
         old, matrix = min(self.known, key=lambda pair: np.abs(weights - pair[0]).sum())
         changed = np.abs(weights - old) > self.notable
         changed[row] = True

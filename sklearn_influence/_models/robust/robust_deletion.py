@@ -20,7 +20,7 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
 from ..._linalg.factor import factorise, gram, split_flat
 from ..._linalg.parts import Parts
-from ..._linalg.rows import Rows
+from ..._linalg.rows import Rows, distinct_rows
 from ..._linalg.threads import in_threads
 from ..._text.progress import say, track
 from ..capabilities import GIVE_UP_AFTER
@@ -61,8 +61,8 @@ class _Newton:
 
 def solve_deletions(fit: LossFit, parts: Parts[RobustMeasures]) -> Parts[RobustMeasures]:
     """Delete exactly every row, or for `"auto"` on large data the most influential."""
-    factor, loss, n = fit.preconditioner, fit.method.loss, fit.factor.n
-    count = n
+    factor, loss, data = fit.preconditioner, fit.method.loss, parts.map(lambda part: part.rows)
+    count = n = distinct_rows(data, fit.factor.n)
     if n > EXACT_UP_TO and fit.method.deletion == "auto":
         count = int(np.clip(2e8 / (n * factor.rank), 20, 200))
     elif n > EXACT_UP_TO:
@@ -80,9 +80,8 @@ def solve_deletions(fit: LossFit, parts: Parts[RobustMeasures]) -> Parts[RobustM
     if isinstance(loss, Bisquare):
         converged &= _descend(fit, loss, newton, chosen, steps)
     steps = steps @ factor.whitener[:-1].T
-    data = parts.map(lambda part: part.rows)
     rows, nearby = data.at_hand(), None
-    if rows and isinstance(loss, Bisquare) and NearbyFits.pay(factor) and not converged.all():
+    if rows and isinstance(loss, Bisquare) and NearbyFits.pay(rows, factor) and not converged.all():
         nearby = NearbyFits(rows, factor, fit.coef, fit.scale)
 
     def refit(batch: Ints, share: slice) -> None:
@@ -146,7 +145,7 @@ def _iterate(
 
 
 def _remainders(part: _Newton, fit: LossFit, ids: Ints, steps: Floats) -> Floats:
-    """sum_j q_j remainder_j, over j other than the deleted row, for each step."""
+    """sum_j q_j remainder_j, over the cases j but the deleted one, for each step."""
     factor, loss = fit.preconditioner, fit.method.loss
     total = np.zeros((len(ids), len(factor.shift)))
     for chunk in spans(len(ids), max(_CHUNK, 2 * factor.rank)):
@@ -172,7 +171,8 @@ def _sum_remainders(
         remainders -= shifts
         at = np.minimum(np.searchsorted(j, ids - part.rows.origin), len(j) - 1)
         own = np.flatnonzero(j[at] == ids - part.rows.origin)
-        remainders[own, at[own]] = 0.0
+        deleted, remainders = remainders[own, at[own]], part.rows.tally(remainders, j)
+        remainders[own, at[own]] -= deleted
         total += remainders @ Z
     return total
 
@@ -196,7 +196,8 @@ def _descend(
         total = np.zeros(len(far))
         for span, Z in part.rows.products(factor.shift).blocks():
             change = loss.rho(part.u[span, None]) - loss.rho(part.u[span, None] + Z @ moves)
-            total += np.where(part.rows.ids[span, None] == chosen.ids[far], 0.0, change).sum(axis=0)
+            own = change.T * (part.rows.ids[span] == chosen.ids[far, None])
+            total += (part.rows.tally(change.T, span) - own).sum(axis=1)
         return total
 
     downhill = expected >= 0
@@ -210,7 +211,7 @@ def _refit(
 ) -> Estimate:
     if nearby is not None and q @ q <= 0.99:
         return nearby.without(row, fit.method.limits)
-    factor, others = fit.preconditioner, data.map(lambda rows: rows.drop(rows.ids == row))
+    factor, others = fit.preconditioner, data.map(lambda rows: rows.less_one(row))
     others = others.when_held(lambda rows: rows.prepare(factor.shift))
     if q @ q > 0.99:
         return fit.method.solve_at_scale(

@@ -109,7 +109,7 @@ def _with_dispersion(data: Parts[Rows], fit: RobustFit) -> RobustFit:
     def sums(rows: Rows) -> tuple[float, ...]:
         residuals = fit.residuals(rows)
         u = fit.scaled(residuals)
-        return np.square(residuals).sum(), loss.psi_prime(u).sum(), np.square(loss.psi(u)).sum()
+        return tuple(map(rows.total, (residuals**2, loss.psi_prime(u), loss.psi(u) ** 2)))
 
     sse, psi_prime, psi_squared = data.map(sums).reduce(add)
     slope = psi_prime / fit.factor.n

@@ -104,7 +104,7 @@ def test_counts_are_repeated_rows_and_a_weight_of_zero_is_no_row():
 
 
 def test_rows_with_a_gap_anywhere_are_left_out_and_keep_their_place():
-    frame, y = pd.DataFrame(X), FRAME.astype({"event": "boolean"})
+    frame, y = pd.DataFrame(X.copy()), FRAME.astype({"event": "boolean"})
     strata, entry = pd.Series(GIVEN["strata"]).astype(object), GIVEN["entry"].copy()
     frame.iloc[0, 0], y.loc[1, "time"], y.loc[2, "event"], strata[3], entry[4] = (
         np.nan,
