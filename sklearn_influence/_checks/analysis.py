@@ -259,7 +259,8 @@ class Analysis:
             kept["weighted_leverage"] = self.weighted_leverage
         if kept.get("deletion") is not None:
             kept["deletion"] = kept["deletion"].without_steps()
-        lean = Analysis(self.fit, Whole(replace(rows, X=DiscardedDesign(rows.X.shape))), vectors)
+        bare = replace(rows.on(DiscardedDesign(rows.X.shape)), index=rows.index)
+        lean = Analysis(self.fit, Whole(bare), vectors)
         lean.recall(kept)
         return lean
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special, stats
 
 from .._linalg.arrays import Floats, quiet
-from .._linalg.factor import new_directions, powers_of
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
+from .._linalg.whitened import new_directions, powers_of
 from .._models.least_squares.solver import solve
 from .._models.robust.methods import HuberMethod
 from .._models.row_measures import ScaledMeasures

@@ -15,9 +15,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares
-from .._linalg.factor import Factor, factorise, gradient_of
+from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
+from .._linalg.whitened import gradient_of
 from .._models.capabilities import HasRecords, HasScores, HasSquares, has
 from .._models.inference import test_df
 from .._models.interface import TestedMeasures

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, quiet
-from .._linalg.factor import new_directions, powers_of
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
+from .._linalg.whitened import new_directions, powers_of
 from .._models.capabilities import Departure
 from .._models.least_squares.model import LeastSquaresMethod
 from .._models.least_squares.solver import solve
@@ -143,7 +143,7 @@ def _transformation(
         X = rows.features(np.arange(len(names)))
         X[:, wide] = np.log(X[:, wide])
         logged = listing([quoted(names[j]) for j in wide], most=3)
-        forms[f"log y on the log of {logged}"] = replace(forms["log y"], X=X, index=None)
+        forms[f"log y on the log of {logged}"] = forms["log y"].on(X)
     before, after = weights(rows), {name: weights(form) for name, form in forms.items()}
     name = min(after, key=lambda form: np.maximum(after[form], 0.7).sum())
     mended = serious & (after[name] < 0.5 * before)

@@ -18,8 +18,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest, lengths, quiet, row_squares, spans, sum_by
-from .._linalg.factor import Factor, gradient_of, gram
+from .._linalg.factor import Factor
 from .._linalg.parts import Whole
+from .._linalg.whitened import gradient_of, gram
 from .._models.capabilities import GIVE_UP_AFTER, HasPenalty, HasScores, SolvesDeletions, has
 from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures

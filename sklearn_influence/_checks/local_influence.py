@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._linalg.arrays import Floats, quiet, row_squares
-from .._linalg.factor import FLAT, gram
+from .._linalg.whitened import FLAT, gram
 from .._models.row_measures import ScaledMeasures, preconditioner_of
 
 PERTURBATIONS = ("response", "feature", "case_weight")

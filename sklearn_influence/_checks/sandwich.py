@@ -20,8 +20,8 @@ import numpy as np
 from scipy import signal, sparse
 
 from .._linalg.arrays import Floats, Ints, Mask, quiet, spans
-from .._linalg.factor import gram
 from .._linalg.parts import Parts, Whole, add
+from .._linalg.whitened import band_gram, gram
 from .._models import inference
 from .._models.capabilities import HasSandwich, HasScores, has, require
 from .._models.interface import Fit, TestedMeasures
@@ -33,7 +33,7 @@ from .group_deletion import design_of, held_terms, one_step, pinned_terms, unkno
 from .score_groups import group_scores, group_sizes, group_steps, group_sums
 
 COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
-_FEW_GROUPS = 20
+_FEW_GROUPS, _BANDED_LAGS = 20, 50
 
 
 class StandardErrors(NamedTuple):
@@ -160,11 +160,12 @@ def _lags(given: int | None, n: int) -> int:
 
 def _by_lags(fit: HasSandwich, measures: TestedMeasures, lags: int | None) -> _Meat:
     factor, n = fit.information, len(measures.rows)
-    lags = _lags(lags, n)
-    totals, unknown = (
-        np.cumsum(measures.whitened_scores(slice(0, n)), axis=0),
-        pinned_terms(measures),
-    )
+    lags, unknown = _lags(lags, n), pinned_terms(measures)
+    if isinstance(measures, ScaledMeasures) and lags < min(_BANDED_LAGS, n):
+        band = partial(_bartlett, measures.weighted_residuals, lags)
+        if (found := band_gram(measures.working, factor, band)) is not None:
+            return _Meat(found, unknown, fit.test_df, [])
+    totals = np.cumsum(measures.whitened_scores(slice(0, n)), axis=0)
     # The sums of all runs of lags + 1 rows, with those that the ends cut short.
     # Any that are longer than the data hold every score, and those sum to 0.
     reach, meat = min(lags + 1, n), np.zeros((factor.rank,) * 2)
@@ -174,6 +175,14 @@ def _by_lags(fit: HasSandwich, measures: TestedMeasures, lags: int | None) -> _M
         runs = totals[np.minimum(ends, n - 1)] - before
         meat += runs.T @ runs
     return _Meat(meat / (lags + 1), unknown, fit.test_df, [])
+
+
+def _bartlett(residuals: Floats, lags: int) -> Any:
+    n, offsets = len(residuals), range(-lags, lags + 1)
+    pairs = [
+        residuals[abs(k) :] * residuals[: n - abs(k)] * (1 - abs(k) / (lags + 1)) for k in offsets
+    ]
+    return sparse.diags_array(pairs, offsets=offsets, format="csr")
 
 
 @quiet

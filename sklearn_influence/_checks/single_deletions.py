@@ -14,8 +14,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, largest, quiet, spans
-from .._linalg.factor import gradient_of
 from .._linalg.parts import Parts
+from .._linalg.whitened import gradient_of
 from .._models.capabilities import HasPenalty, HasRobustWeights, HasScores, SolvesDeletions, has
 from .._models.inference import test_df
 from .._models.interface import TestedMeasures

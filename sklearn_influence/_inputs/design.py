@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, NotRequired, TypedDict, cast
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from scipy import sparse
@@ -59,7 +59,7 @@ def assemble(blocks: Sequence[Block], n_rows: int, dense_up_to: int) -> tuple[Ma
     terms = [(b.term, list(range(*span))) for b, span in zip(blocks, pairwise(starts), strict=True)]
     features = FeatureNames([name for block in blocks for name in block.names], terms)
     if suits_sparse(shape, n_rows * len(blocks), dense_up_to):
-        return sparse.hstack([_sparse(block) for block in blocks], format="csr"), features
+        return _sparse(blocks, starts, n_rows), features
     matrix = np.zeros(shape, order="F")
     for block, start in zip(blocks, starts, strict=False):
         if block.dummies is None:
@@ -70,9 +70,15 @@ def assemble(blocks: Sequence[Block], n_rows: int, dense_up_to: int) -> tuple[Ma
     return matrix, features
 
 
-def _sparse(block: Block) -> Matrix:
-    if block.dummies is None:
-        return sparse.csr_array(np.reshape(cast(Floats, block.numbers), (-1, 1)))
-    rows = np.flatnonzero(block.dummies >= 0)
-    entries = (np.ones(len(rows)), (rows, block.dummies[rows]))
-    return sparse.csr_array(entries, shape=(len(block.dummies), len(block.names)))
+def _sparse(blocks: Sequence[Block], starts: Ints, n_rows: int) -> Matrix:
+    """Each block gives each row one entry, which may be a zero."""
+    values, columns = np.empty((len(blocks), n_rows)), np.empty((len(blocks), n_rows), np.int32)
+    for k, block in enumerate(blocks):
+        if block.dummies is None:
+            values[k], columns[k] = block.numbers, starts[k]
+        else:
+            values[k], columns[k] = block.dummies >= 0, starts[k] + block.dummies
+    held = (values != 0).T
+    ends = np.r_[0, np.cumsum(held.sum(axis=1))]
+    ends = ends.astype(np.int32) if ends[-1] < 2**31 else ends
+    return sparse.csr_array((values.T[held], columns.T[held], ends), (n_rows, int(starts[-1])))

@@ -23,7 +23,7 @@ _ROWS_PER_LEVEL = 3
 _ROWS_PER_DUMMY = 10  # where not all can have one
 # A category of numbers is read as numbers if more of its rows than this would have no column.
 _MOST_UNPLACED = 0.25
-_DENSE_ENTRIES = 10_000_000
+_DENSE_ENTRIES = 300_000
 
 
 def encode(columns: Sequence[Column], used: Mask) -> Design:

@@ -13,10 +13,11 @@ import numpy as np
 
 from .._checks.gross_errors.fences import Fences
 from .._linalg.arrays import Floats, Mask
-from .._linalg.factor import Factor, factorise, gradient_of
+from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
+from .._linalg.whitened import gradient_of
 from .._models.interface import Limits
 from .._models.least_squares.solver import solve
 from .._models.robust.estimate import MAD_CONSTANT
@@ -25,6 +26,7 @@ from .._models.robust.losses import Huber
 
 # The estimate is rough, and too little variance would cost sound rows.
 _MARGIN = 2.0
+_FEW = 0.1
 _LOSS, _STEPS, _SETTLED = Huber(1.345), 25, 1e-5
 
 
@@ -49,6 +51,8 @@ def allow_for_gaps(rows: Rows, gaps: Sequence[Gap]) -> Rows:
         parts: Floats = rows.X[:, columns] @ slopes[columns]
         known = np.clip(parts[~unknown], *np.quantile(parts[~unknown], [0.01, 0.99]))
         extra[unknown] += _MARGIN * np.mean((known - np.median(parts[unknown])) ** 2)
+    # What nearly all rows lack is part of the scale, and must not make the few others precise.
+    extra = np.maximum(extra - np.quantile(extra[rows.positions], _FEW), 0.0)
     share = rows.weigh(np.sqrt(extra[rows.positions])) / (scale or plain.scale)
     return rows.reweight(1 / (1 + share**2))
 

@@ -155,3 +155,32 @@ def try_cholesky(matrix: Any) -> Floats | None:
 
 def on_diagonal(block: Floats, copies: int) -> Floats:
     return np.asarray(np.kron(np.eye(copies), block), dtype=np.float64)
+
+
+def firm_root(gram: Floats, least: float) -> tuple[Floats, Floats]:
+    """Cholesky's upper triangle and its inverse, by products alone.
+
+    A column whose squared pivot is not over `least` is passed over: its row of the triangle is
+    zero, and so are its row and column of the inverse.
+    """
+    R, inverse = np.zeros(gram.shape), np.zeros(gram.shape)
+    _fill_root(gram, least, R, inverse)
+    return R, inverse
+
+
+def _fill_root(gram: Floats, least: float, R: Floats, inverse: Floats) -> None:
+    if len(gram) > 48:
+        first, second = slice(len(gram) // 2), slice(len(gram) // 2, None)
+        _fill_root(gram[first, first], least, R[first, first], inverse[first, first])
+        R[first, second] = top = inverse[first, first].T @ gram[first, second]
+        rest = gram[second, second] - top.T @ top
+        _fill_root(rest, least, R[second, second], inverse[second, second])
+        inverse[first, second] = (inverse[first, first] @ top) @ -inverse[second, second]
+    elif (lower := try_cholesky(gram)) is not None and (lower.diagonal() ** 2 > least).all():
+        R[:], inverse[:] = lower.T, np.linalg.inv(lower.T)
+    else:
+        for j in range(len(gram)):
+            if (row := gram[j, j:] - R[:j, j] @ R[:j, j:])[0] > least:
+                R[j, j:] = row / np.sqrt(row[0])
+        kept = np.ix_(*[R.diagonal() > 0] * 2)
+        inverse[kept] = np.linalg.inv(R[kept])

@@ -16,11 +16,14 @@ from scipy.linalg import solve_triangular
 from .arrays import (
     EPS,
     Floats,
+    Ints,
     Mask,
     can_be_squared,
+    firm_root,
     invert_triangle,
     lazy,
     lengths,
+    quiet,
     row_squares,
     try_cholesky,
 )
@@ -35,8 +38,6 @@ from .triangle import GRAM_CONDITION_LIMIT, Triangle, absorb, merge, triangulate
 _STORED_TOLERANCE = 16 * EPS
 _RANK_TOLERANCE = 1e-12
 _SUSPECT = 1e-2
-# Below this an eigenvalue of a whitened Hessian, which lies in [0, 1], is a flat direction.
-FLAT = 1e-9
 
 
 class MagnitudeError(ValueError):
@@ -48,6 +49,19 @@ class MagnitudeError(ValueError):
 
     def __str__(self) -> str:
         return "A column is too large or too small to square in float64. Rescale the data."
+
+
+@dataclass(frozen=True, eq=False)
+class _Parted:
+    """A root as gentle + steep basis', of which only the first may go through Z'Z."""
+
+    gentle: Floats
+    steep: Floats
+    basis: Floats  # orthonormal, and orthogonal to the rows of `gentle`
+
+    @lazy
+    def square(self) -> Floats:
+        return self.gentle @ self.gentle.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,21 +101,36 @@ class Factor:
         return whitener
 
     @lazy
-    def inverse_gram(self) -> Floats:
-        return self.whitener @ self.whitener.T
+    def _inflations(self) -> Floats:
+        """The shifted columns' VIFs, whose sum is about what products through Z'Z lose."""
+        return row_squares(self.whitener * self.sizes[0][:, None])
 
     @lazy
-    def inflation(self) -> float:
-        """The sum of the shifted columns' VIFs: about what products through Z'Z lose."""
-        return float(row_squares(self.whitener * self.sizes[0][:, None]).sum())
+    def _steep(self) -> Ints:
+        """The columns without which that sum is tolerable."""
+        order = np.argsort(self._inflations)
+        return order[~(np.cumsum(self._inflations[order]) <= INFLATION_LIMIT)]
+
+    def _parted(self, root: Floats) -> _Parted:
+        if not len(self._steep):
+            return _Parted(root, root[:, :0], np.empty((root.shape[1], 0)))
+        basis = np.linalg.qr(root[self._steep].T)[0]
+        steep = root @ basis
+        gentle = root - steep @ basis.T
+        gentle[self._steep] = 0.0
+        return _Parted(gentle, steep, basis)
+
+    @lazy
+    def parted(self) -> _Parted:
+        return self._parted(self.whitener)
 
     def shortcut(self, rows: Rows) -> BlockProducts | None:
         """Products that spare building Z, if this factor's condition allows them."""
         products = rows.products(self.shift)
         if isinstance(products, SparseProducts):
-            return products if self.inflation <= INFLATION_LIMIT else None
+            return products if len(self._steep) <= len(self.shift) / 4 else None
         direct = isinstance(products, DirectProducts)
-        return products if direct and self.inflation <= GRAM_CONDITION_LIMIT else None
+        return products if direct and self._inflations.sum() <= GRAM_CONDITION_LIMIT else None
 
     def pieces(self, rows: Rows, *, dense: bool = False) -> Iterator[tuple[slice, Rows]]:
         """For several products in one pass: all the rows under a shortcut, else built blocks."""
@@ -154,16 +183,22 @@ class Factor:
     def squares(self, rows: Rows, root: Floats) -> Floats:
         """The squared length of each row of Z @ root, for a multiple of the whitener."""
         products = self.shortcut(rows) or BlockProducts(rows, self.shift)
-        if isinstance(products, SparseProducts) and len(rows) > 4 * root.shape[1] > 200:
-            square = self.inverse_gram if root is self.whitener else root @ root.T
-            return np.maximum(products.forms(square), 0.0)
+        if isinstance(products, SparseProducts) and root.shape[1] > 50:
+            own = root is self.whitener
+            if len(rows) > 4 * root.shape[1] or (own and "square" in vars(self.parted)):
+                parted = self.parted if own else self._parted(root)
+                gentle = np.maximum(products.Z.forms(parted.square), 0.0)
+                return gentle + products.squares(parted.steep) if parted.steep.size else gentle
         return products.squares(root)
 
     def forms(self, rows: Rows, matrix: Floats) -> Floats:
         """q' matrix q for each whitened row q, for a symmetric matrix."""
         products = self.shortcut(rows)
         if isinstance(products, SparseProducts):
-            return products.forms(self.whitener @ matrix @ self.whitener.T)
+            parted, whole = self.parted, products.Z
+            across = (parted.gentle + self.whitener) @ (matrix @ parted.basis)
+            steep = np.einsum("ij,ij->i", whole @ across, whole @ parted.steep)
+            return whole.forms(parted.gentle @ matrix @ parted.gentle.T) + steep
         if products is not None and (root := try_cholesky(matrix)) is not None:
             return products.squares(self.whitener @ root)
         forms = np.empty(len(rows))
@@ -175,23 +210,28 @@ class Factor:
     def whiten(self, Z: Floats) -> Floats:
         return (self.whitener.T @ Z.T).T
 
+    @quiet
     def predicts(self, rows: Rows) -> Mask:
         """Which other rows obey the dependencies, so that the fit determines their prediction."""
         if self.kept.all():
             return np.ones(len(rows), dtype=bool)
-        # The noise grows with a row's leverage, which is found only for the rows that need it.
-        predicts = self._obeys(rows, np.ones(len(rows)))
+        # One mixture of the dependencies clears most rows. The noise grows with a row's leverage,
+        # which is found only for the rows that need it.
+        shares = np.cos(np.arange(1.0, len(self.dependency_noise) + 1) ** 2) + 2
+        noise = np.maximum(self.dependency_noise, 1e-150)
+        mixture = np.append(self.dependencies @ (shares / noise), 0.0)
+        predicts = np.abs(rows.times(self.shift, mixture)) <= 1
         if not predicts.all():
             doubtful = rows.take(~predicts)
             predicts[~predicts] = self._obeys(doubtful, 1 + np.sqrt(self.leverage(doubtful)))
         return predicts
 
     def _obeys(self, rows: Rows, reach: Floats) -> Mask:
-        obeys = np.empty(len(rows), dtype=bool)
+        obeys, ties = np.empty(len(rows), dtype=bool), np.pad(self.dependencies, ((0, 1), (0, 0)))
         for span, Z in rows.products(self.shift).blocks():
             noise = np.outer(reach[span], self.dependency_noise)
-            noise += _RANK_TOLERANCE * (abs(Z[:, :-1]) @ np.abs(self.dependencies))
-            obeys[span] = (np.abs(Z[:, :-1] @ self.dependencies) <= noise).all(axis=1)
+            noise += _RANK_TOLERANCE * (abs(Z) @ np.abs(ties))
+            obeys[span] = (np.abs(Z @ ties) <= noise).all(axis=1)
         return obeys
 
     def redefined_since(self, fuller: Factor) -> Mask:
@@ -236,9 +276,11 @@ def reveal_rank(triangle: Triangle) -> Factor:
         combination = np.zeros(q)
         combination[j] = 1.0
         if before.size and shifted[j]:
-            leading = T[:j, :j].copy()
-            leading[~kept[:j], ~kept[:j]] = 1.0
-            combination[:j] = -solve_triangular(leading, T[:j, j], check_finite=False)
+            pivots = T.diagonal().copy()
+            np.fill_diagonal(T, np.where(pivots == 0, 1.0, pivots))
+            above = T[:, j] * (np.arange(q + 1) < j)
+            combination -= solve_triangular(T, above, check_finite=False)[:q]
+            np.fill_diagonal(T, pivots)
         noise = np.abs(combination) @ column_noise
         if abs(T[j, j]) <= noise or before.size >= n:
             kept[j] = False
@@ -263,70 +305,11 @@ def _sizes(triangle: Triangle) -> tuple[Floats, Floats]:
     return shifted, shifted + np.abs(triangle.shift) * shifted[0]
 
 
-def gram(rows: Rows, factor: Factor, weights: Floats | None = None) -> Floats:
-    """Q' diag(weights) Q."""
-    weights = rows.counts if weights is None else rows.tally(weights)
-    if len(rows) > factor.rank and (products := factor.shortcut(rows)):
-        return factor.whitener.T @ products.cross(weights) @ factor.whitener
-    total = np.zeros((factor.rank, factor.rank))
-    for span, Z in rows.blocks(factor.shift):
-        Q = factor.whiten(Z)
-        total += (Q.T if weights is None else Q.T * weights[span]) @ Q
-    return total
-
-
-def gradient_of(rows: Rows, factor: Factor, pushes: Floats) -> Floats:
-    """Q' pushes."""
-    return rows.project(factor.shift, pushes) @ factor.whitener
-
-
-def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
-    """The inverse of a whitened Hessian where it curves upward, and a basis of the rest."""
-    if (inverse := firm_inverse(hessian, FLAT)) is not None:
-        return inverse, np.empty((len(hessian), 0))
-    values, vectors = np.linalg.eigh(hessian)
-    curved = values > FLAT
-    return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
-
-
-def firm_inverse(matrix: Floats, least: float) -> Floats | None:
-    """The inverse of a large symmetric matrix, if Cholesky proves its eigenvalues above `least`."""
-    if len(matrix) < 64 or (lower := try_cholesky(matrix)) is None:
-        return None
-    root = invert_triangle(lower.T)
-    return root @ root.T if row_squares(root).sum() * least < 1 else None
-
-
-def powers_of(level: Floats, centre: bool) -> Floats:
-    """The square and the cube of a vector, scaled to stay in range."""
-    level = level - level.mean() * centre
-    level = level / (np.abs(level).max() or 1.0)
-    return np.column_stack([level * level, level * level * level])
-
-
-def new_directions(rows: Rows, factor: Factor, columns: Floats) -> Floats:
-    """An orthonormal basis of what these columns, once weighted, would add to the design."""
-    columns = rows.weigh(columns.T).T
-    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    for _ in range(2):  # twice, as the first projection cancels
-        effects = rows.project(factor.shift, columns.T).T
-        columns -= rows.times(factor.shift, factor.whitener @ (factor.whitener.T @ effects))
-    new, values, _ = np.linalg.svd(columns, full_matrices=False)
-    return new[:, values > 1e-9]
-
-
 def factor_of(information: Floats, basis: Floats, kept: Mask, n: int, least: float) -> Factor:
     """That of basis' information basis, where the basis is R of a factor with these kept terms.
 
     A term is aliased too if the information leaves it a pivot under `least`.
     """
-    lower = try_cholesky(information)
-    if lower is None or (lower.diagonal() ** 2 <= least).any():
-        lower, rest = np.zeros_like(information), information.copy()
-        for j in range(len(rest)):
-            if rest[j, j] > least:
-                lower[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
-                rest[j:, j:] -= np.outer(lower[j:, j], lower[j:, j])
     matrix = np.zeros((len(kept) + 1,) * 2)
-    matrix[:-1, :-1][kept] = lower.T @ basis
+    matrix[:-1, :-1][kept] = firm_root(information, least)[0] @ basis
     return reveal_rank(Triangle(matrix, np.zeros(len(matrix)), False, n))

@@ -6,30 +6,29 @@ for tall dense X whose offsets are small, and one for wide sparse X.
 
 from __future__ import annotations
 
-import functools
-import operator
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, row_squares, spans
+from .arrays import Floats, row_squares, spans
+from .mixed import Mixed
 from .threads import in_threads
 
 _TALL, _WIDE = 50_000, 64
 # X is used unshifted only if a tenth of each column is over this share of the shift away from it.
 _LEAST_SPREAD = 0.25
-_BLOCK_ENTRIES, _SPARSE_SHARE = 80_000, 25_000
+_BLOCK_ENTRIES = 80_000
 
 
 def products_for(rows: Any, shift: Floats) -> BlockProducts:
     X = rows.X
     if sparse.issparse(X):
-        counts = np.diff(X.indptr if X.shape[1] >= _WIDE else X.indptr[:1]).astype(np.float64)
-        per_row = np.sqrt(counts @ counts / max(len(counts), 1)) + np.count_nonzero(shift)
-        if X.shape[1] >= _WIDE and per_row <= X.shape[1] / 8 and len(rows):
-            return SparseProducts(rows, shift)
+        if X.shape[1] >= _WIDE and len(rows):
+            mixed = rows.memo.rows_of(X, rows.index, shift[int(rows.intercept) : -1] != 0)
+            if mixed is not None:
+                return SparseProducts(rows, shift, mixed)
     elif len(rows) >= _TALL and isinstance(X, np.ndarray) and X.dtype == np.float64:
         sample = rows.sample()
         gaps = np.abs(np.column_stack([sample.X, sample.y]) - shift[int(rows.intercept) :])
@@ -45,7 +44,7 @@ class BlockProducts:
         self.rows, self.shift = rows, shift
 
     def blocks(self) -> Iterator[tuple[slice, Any]]:
-        """As `Rows.blocks`, for callers that can take a sparse block."""
+        """As `Rows.blocks`, for callers that can take a `Mixed` block."""
         return self.rows.blocks(self.shift)
 
     def times(self, matrix: Floats) -> Floats:
@@ -175,24 +174,20 @@ def weighted_gram(X: Floats, weights: Floats | None) -> Floats:
 
 
 class SparseProducts(BlockProducts):
-    """Z is held as CSR. The shift is a median, so it fills only columns that were half full."""
+    """Z is held whole. The shift is a median, so it fills only columns that were half full."""
 
-    def __init__(self, rows: Any, shift: Floats) -> None:
+    def __init__(self, rows: Any, shift: Floats, X: Mixed) -> None:
         super().__init__(rows, shift)
-        X = sparse.csr_matrix(rows.X if rows.index is None else rows.X[rows.index])
-        n, first = len(rows), int(rows.intercept)
-        if (moves := shift[first:-1]).any():
-            X = X - sparse.csr_matrix(np.ones((n, 1))) @ sparse.csr_matrix(moves[None])
-        starts = X.indptr + (first + 1) * np.arange(n + 1)
-        values, inner = np.ones(starts[-1]), np.ones(starts[-1], dtype=bool)
-        columns = np.zeros(len(values), dtype=np.int32)
-        inner[starts[:-1]] = not first
-        last = starts[1:] - 1
-        inner[last], columns[last], values[last] = False, len(shift) - 1, rows.y - shift[-1]
-        columns[inner], values[inner] = X.indices[: X.nnz] + first, X.data[: X.nnz]
-        self.Z = Z = sparse.csr_matrix((values, columns, starts), shape=(n, len(shift)))
-        if rows.root_weight is not None:
-            Z.data *= np.repeat(rows.root_weight, np.diff(Z.indptr))
+        first, values, root = int(rows.intercept), X.rest.data, rows.root_weight
+        at = np.r_[[0] * first, X.at + first, len(shift) - 1].astype(np.intp)
+        dense = np.ones((len(rows), len(at)))
+        dense[:, first:-1], dense[:, -1] = X.dense, rows.y
+        dense -= shift[at]
+        if root is not None:
+            dense *= root[:, None]
+            values = values * np.repeat(root, np.diff(X.rest.indptr))
+        entries = values, X.rest.indices + first, X.rest.indptr
+        self.Z = Mixed(at, dense, sparse.csr_array(entries, (len(rows), len(shift))))
 
     def blocks(self) -> Iterator[tuple[slice, Any]]:
         return ((span, self.Z[span]) for span in spans(len(self.rows), 4096))
@@ -201,52 +196,14 @@ class SparseProducts(BlockProducts):
         return self.Z @ matrix
 
     def project(self, values: Floats) -> Floats:
-        return (self.Z.T @ values.T).T
+        return values @ self.Z
 
     def cross(self, weights: Floats | None = None) -> Floats:
-        width = len(self.shift)
-
-        def work(share: slice) -> Floats:
-            half = np.zeros(width * width)
-            for at, columns, values in self._stacks(share):
-                left = values if weights is None else values * weights[at]
-                for k in range(len(columns)):
-                    terms = left[k] * values[k:]
-                    terms[0] /= 2
-                    np.add.at(half, (columns[k] * width + columns[k:]).ravel(), terms.ravel())
-            return half.reshape(width, width)
-
-        half = functools.reduce(operator.iadd, in_threads(work, len(self.rows), 2, _SPARSE_SHARE))
-        return half + half.T
+        return self.Z.cross(weights)
 
     def squares(self, root: Floats) -> Floats:
         squares = np.empty(len(self.rows))
         root = np.ascontiguousarray(root)
-        for span in spans(len(squares), 256):
+        for span in spans(len(squares), max(2 * _BLOCK_ENTRIES // max(root.shape[1], 1), 256)):
             squares[span] = row_squares(self.Z[span] @ root)
         return squares
-
-    def forms(self, matrix: Floats) -> Floats:
-        """z' matrix z for each row, from the few entries of a symmetric matrix that it touches."""
-        flat, forms = matrix.ravel(), np.empty(len(self.rows))
-
-        def work(share: slice) -> None:
-            for at, columns, values in self._stacks(share):
-                total = np.zeros(len(at))
-                for k in range(len(columns)):
-                    entries = flat.take(columns[k] * len(matrix) + columns[k:])
-                    entries[0] /= 2
-                    total += values[k] * np.einsum("ij,ij->j", entries, values[k:])
-                forms[at] = 2 * total
-
-        in_threads(work, len(forms), least=_SPARSE_SHARE)
-        return forms
-
-    def _stacks(self, share: slice) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Rows that have equally many entries, with those entries' columns and values."""
-        Z, counts = self.Z, np.diff(self.Z.indptr)[share]
-        for count in np.unique(counts):
-            alike = share.start + np.flatnonzero(counts == count)
-            for span in spans(len(alike), _BLOCK_ENTRIES // max(count, 1) + 1):
-                at = Z.indptr[alike[span]] + np.arange(count)[:, None]
-                yield alike[span], Z.indices[at].astype(np.intp), Z.data[at]

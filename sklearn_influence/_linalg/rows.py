@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Ints, Mask, spans
+from .mixed import MixedMemo
 from .parts import Parts
 from .products import BlockProducts, products_for
 
@@ -37,6 +38,7 @@ class Rows:
     prepared: tuple[Floats, list[tuple[slice, Floats]]] | None = None
     offset: Floats | None = None  # of a linear predictor; one value per row in use
     counts: Floats | None = field(default=None, kw_only=True)
+    memo: MixedMemo = field(default_factory=MixedMemo, kw_only=True, repr=False)
 
     @classmethod
     def of(
@@ -124,7 +126,7 @@ class Rows:
     def run(self, span: slice) -> Rows:
         """Neighbouring rows, which keep their ids; where X is whole, on a view of it."""
         rows = replace(self.take(np.arange(span.start, span.stop)), origin=self.origin + span.start)
-        return replace(rows, X=self.X[span], index=None) if self.index is None else rows
+        return rows.on(self.X[span]) if self.index is None else rows
 
     def drop(self, which: Ints | Mask | int) -> Rows:
         keep = np.ones(len(self), dtype=bool)
@@ -154,7 +156,7 @@ class Rows:
         """With a further, last column, in a copy of X."""
         X, column = self.stored(slice(None)), values[:, None]
         X = sparse.hstack([X, column], "csr") if sparse.issparse(X) else np.hstack([X, column])
-        return replace(self, X=X, index=None, prepared=None)
+        return self.on(X)
 
     def with_offset_as_feature(self) -> Rows:
         return self if self.offset is None else replace(self.with_feature(self.offset), offset=None)
@@ -225,8 +227,11 @@ class Rows:
 
     def copied(self) -> Rows:
         """The same rows with a copy of their X, so that the rest of it can be freed."""
-        X = self.X[self.positions]
-        return replace(self, X=X, index=None, origin=0, prepared=None)
+        return replace(self.on(self.X[self.positions]), origin=0)
+
+    def on(self, X: Any) -> Rows:
+        """The same rows with another X, which has one row for each."""
+        return replace(self, X=X, index=None, prepared=None, memo=MixedMemo())
 
     def blocks(self, shift: Floats) -> Iterator[tuple[slice, Floats]]:
         """Each block's place and its Z, which is valid until the next and must not be changed."""
@@ -301,7 +306,7 @@ class Rows:
 
     def stored(self, span: slice) -> Any:
         if self.index is None:
-            return self.X[span]
+            return self.X if span == slice(None) and sparse.issparse(self.X) else self.X[span]
         if isinstance(self.X, np.ndarray) and self.X.flags.c_contiguous:
             return self.X.take(self.index[span], axis=0)
         return self.X[self.index[span]]

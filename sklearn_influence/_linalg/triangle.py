@@ -44,7 +44,8 @@ def triangulate(rows: Rows, shift: Floats | None = None, *, orthogonal: bool = F
     `orthogonal=True` makes it accurate too.
     """
     shift = rows.centre() if shift is None else shift
-    n, rows, found = rows.n, rows.pooled(), None
+    found: tuple[Floats, Floats | None] | None = None
+    n, rows = rows.n, rows.pooled()
     if len(rows) > rows.n_terms:
         if isinstance(products := rows.products(shift), SparseProducts):
             found = by_sparse_gram(products)

@@ -14,7 +14,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, lazy, quiet
-from .._linalg.factor import Factor, gram
+from .._linalg.factor import Factor
+from .._linalg.whitened import gram
 from .capabilities import HasScale, SolvesDeletions
 from .deletions import Deletion
 from .interface import Fit, TestedMeasures, measure

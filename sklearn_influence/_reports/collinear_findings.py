@@ -90,7 +90,7 @@ def add_collinearity(draft: Draft) -> None:
 
 def _add_largest(draft: Draft, vif: Floats, j: int, is_whole: bool, others: bool) -> None:
     most, name = max(vif[j], 1.0), draft.columns(np.array([j + draft.question.first]))
-    size = "over a billion" if most > 1e9 else number(most, 3 + 2 * (most > 999))
+    size = "over a billion" if most > 1e9 else number(most, 3 + 2 * (999 < most < 99_999))
     which = " in focus" if draft.question.named else ""
     draft.add(
         _SECTION,

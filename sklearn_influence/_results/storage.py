@@ -139,7 +139,8 @@ def _pack(value: object, seen: dict[int, Any]) -> Any:
     if type(value) not in _TAGS or not is_dataclass(value):
         return value
     if id(value) not in seen:
-        packed = {f.name: _pack(getattr(value, f.name), seen) for f in fields(value)}
+        names = [field.name for field in fields(value) if field.name != "memo"]
+        packed = {name: _pack(getattr(value, name), seen) for name in names}
         seen[id(value)] = {"record": _TAGS[type(value)], **packed}
     return seen[id(value)]
 

@@ -132,7 +132,7 @@ def test_parquet_in_and_out(client, method, tmp_path):
         for each in (d, e)
     )
     assert ours_said == said
-    assert "Row" in d.summary().splitlines()[0]
+    assert "row r1 looks wrong" in d.summary().splitlines()[0]
     d.to_frame().to_parquet(tmp_path / "out")
     written = dd.read_parquet(tmp_path / "out").compute()
     assert list(written.index) == list(frame.index)

@@ -121,13 +121,17 @@ class _Standard:
 
 
 class _Remembered:
-    """A choice that is made only once for the sample. Each round's rests on all earlier ones."""
+    """A choice that is made only once for rows at hand. Each round's rests on all earlier ones."""
 
-    def __init__(self, choice: Choice, sample: Rows) -> None:
-        self._choice, self._known = choice, (sample, choice(sample))
+    def __init__(self, choice: Choice, *often: Rows | None) -> None:
+        self._choice, self._often, self._known = choice, often, dict[int, Mask]()
 
     def __call__(self, rows: Rows) -> Mask:
-        return self._known[1].copy() if rows is self._known[0] else self._choice(rows)
+        if not any(rows is one for one in self._often):
+            return self._choice(rows)
+        if id(rows) not in self._known:
+            self._known[id(rows)] = self._choice(rows)
+        return self._known[id(rows)].copy()
 
     def __reduce__(self) -> tuple[object, ...]:
         """Other processes see other rows."""
@@ -145,32 +149,33 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
     fences = Fences.of(sample)
     by_sample = len(sample) < factor.n and _pins_down(sample.drop(fences.far(sample)), factor)
     training = Whole(sample) if by_sample or len(sample) == factor.n else data
-    far, inner = _set_aside(training, fences.far, factor)
+    often = sample, training.at_hand()
+    is_far = _Remembered(fences.far, *often)
+    far, inner = _set_aside(training, is_far, factor)
     if inner.n < inner.rank + 3:
         far, inner = _none, factor
     others = find_rare_rows(_without(training, far), inner)
     aside = far if others is None else partial(_either, far, partial(are_rare, others=others))
-    aside = _Remembered(aside, sample)
+    aside = _Remembered(aside, *often)
     inner = inner if others is None else factorise(_without(training, aside), factor.shift)
     floor, low, _, high, ceiling = usual_range(sample.y)
 
     def refit(chosen: Choice, last: _Line | None = None) -> _Line:
-        chosen = _Remembered(partial(_either, aside, chosen), sample)
+        chosen = _Remembered(partial(_either, aside, chosen), *often)
         left_out, kept = _set_aside(training, chosen, inner, aside)
-        left_out = _Remembered(left_out, sample)
-        return (
-            last if last and last.factor.n == kept.n == inner.n else _fit(training, left_out, kept)
-        )
+        left_out = _Remembered(left_out, *often)
+        if last and np.array_equal(kept.triangle.matrix, last.factor.triangle.matrix):
+            return last
+        return _fit(training, left_out, kept, last)
 
     line = refit(partial(_beyond, floor, ceiling)) if pilot is None else _Line(inner, pilot, aside)
     usable = inside = ~aside(sample)
-    is_far = fences.far(sample)
-    echoed = echoed_tails(sample, is_far, fences)
+    echoed = echoed_tails(sample, is_far(sample), fences)
     for turn, share in enumerate(_SHARES):
         fitted, residuals, factors, _ = line.view(sample)
         noise = _noise(line, sample, usable, (fitted, residuals, factors), share, high - low)
         scales = sample.unweigh(noise.between(fitted, residuals))
-        tails = find_tails(sample, is_far, fences, line.slopes, residuals, scales, echoed)
+        tails = find_tails(sample, is_far(sample), fences, line.slopes, residuals, scales, echoed)
         rare = None if others is None else RareLevels.of(training, others, line.coef)
         standard = _Standard(line, noise, fences, tails, rare)
         distances, _, blames_x = standard.misses(sample)
@@ -217,13 +222,17 @@ def _noise(
 
 
 def _pins_down(rows: Rows, factor: Factor) -> bool:
+    if factor.rank >= _SAMPLE_LEVERAGE * len(rows):  # as the mean leverage is
+        return False
     own = factorise(Whole(rows), factor.shift)
     return own.rank == factor.rank and np.sort(own.leverage(rows))[-1] < _SAMPLE_LEVERAGE
 
 
-def _fit(data: Parts[Rows], left_out: Choice, factor: Factor) -> _Line:
+def _fit(data: Parts[Rows], left_out: Choice, factor: Factor, last: _Line | None) -> _Line:
     rows = _without(data, left_out).when_held(lambda part: part.prepare(factor.shift))
-    estimate = fit_huber(rows, factor, factor.solve(), Huber(1.345), _LIMITS)
+    is_near = last is not None and np.array_equal(last.factor.kept, factor.kept)
+    start = last.coef if last and is_near else factor.solve()
+    estimate = fit_huber(rows, factor, start, Huber(1.345), _LIMITS)
     return _Line(factor, estimate.coef, left_out)
 
 
@@ -234,6 +243,8 @@ def _set_aside(
 
     Chosen rows that the others cannot predict, such as a whole category, stay in.
     """
+    if (rows := data.at_hand()) is not None and len(rows) - chosen(rows).sum() == full.n:
+        return chosen, full
     factor = factorise(_without(data, chosen), full.shift)
     if factor.rank < full.rank:
         chosen = partial(_either, always or _none, partial(_predicted, chosen, factor))

@@ -48,6 +48,14 @@ def usual_range(values: Floats) -> tuple[float, float, float, float, float]:
     return floor, low if low > floor else lower, centre, high if high < ceiling else upper, ceiling
 
 
+def _of_two(values: Floats, least: float, most: float) -> tuple[float, float, float, float, float]:
+    """The same, quickly, of a dummy that is mostly at its lower value."""
+    if least == most or 2 * np.count_nonzero(values != least) >= len(values):
+        return usual_range(values)
+    reach = SLACK * (most - least)
+    return least - reach, least, least, most, most + reach
+
+
 @dataclass(frozen=True, eq=False)
 class Fences:
     """One entry per feature in each array."""
@@ -65,7 +73,8 @@ class Fences:
         for column in sample.columns():
             least, most = column.min(), column.max()
             two_valued = ((column == least) | (column == most)).all()
-            described.append((*usual_range(column), (most - least) * two_valued))
+            ranges = _of_two(column, least, most) if two_valued else usual_range(column)
+            described.append((*ranges, (most - least) * two_valued))
         fences = cls(*np.transpose(described))
         # With many skewed columns most rows are far in one, and too few would be left to fit.
         while fences.far(sample).mean() > _MOST_FAR:
@@ -93,9 +102,10 @@ class Fences:
         return np.where(self.beyond(X), np.clip(X, self.low, self.high), X)
 
     def _far_sparse(self, X: Any) -> Mask:
-        row = np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
-        zero_is_far = (self.floor > 0) | (self.ceiling < 0)
-        stored = np.bincount(row, zero_is_far[X.indices], X.shape[0])
-        far = stored < np.count_nonzero(zero_is_far)
-        far[row[(X.data < self.floor[X.indices]) | (X.data > self.ceiling[X.indices])]] = True
+        zero_is_far, far = (self.floor > 0) | (self.ceiling < 0), np.zeros(X.shape[0], dtype=bool)
+        if zero_is_far.any():
+            stored = np.r_[0, np.cumsum(zero_is_far.take(X.indices))][X.indptr]
+            far = np.diff(stored) < np.count_nonzero(zero_is_far)
+        beyond = (X.data < self.floor.take(X.indices)) | (X.data > self.ceiling.take(X.indices))
+        far[X.indptr.searchsorted(np.flatnonzero(beyond), "right") - 1] = True
         return far

@@ -26,8 +26,9 @@ from sklearn.preprocessing import (
 )
 
 from ..._linalg.arrays import Floats, lengths, quiet
-from ..._linalg.factor import Factor, gradient_of, gram
+from ..._linalg.factor import Factor
 from ..._linalg.rows import Rows
+from ..._linalg.whitened import gradient_of, gram
 from ..._models.least_squares.downdate import LeastSquaresPlane
 from ..regressor import InfluenceRegressor
 from ..wrappers import is_search

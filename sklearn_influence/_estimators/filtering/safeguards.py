@@ -14,10 +14,11 @@ from ..._checks.analysis import Analysis
 from ..._checks.collinearity import dependency_members
 from ..._checks.misfit import overdispersion_note, signs_of_misfit
 from ..._linalg.arrays import Floats, Mask, try_cholesky
-from ..._linalg.factor import Factor, factorise, gram
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, add, count_true
 from ..._linalg.rows import Rows, drop_rows
 from ..._linalg.sampling import draw_sample
+from ..._linalg.whitened import gram
 from ..._models.capabilities import HasSquares, has
 from ..._text.phrases import listing, number
 

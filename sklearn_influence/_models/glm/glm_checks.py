@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._linalg.arrays import quiet
-from ..._linalg.factor import gradient_of, new_directions, powers_of
+from ..._linalg.whitened import gradient_of, new_directions, powers_of
 from ..._text.phrases import number
 from ..capabilities import Departure
 from ..families import Binomial, NegativeBinomial, Power

@@ -17,9 +17,10 @@ from operator import methodcaller
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
-from ..._linalg.factor import Factor, gram, split_flat
+from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows, distinct_rows
+from ..._linalg.whitened import gram, split_flat
 from ..._text.progress import say, track
 from ..capabilities import GIVE_UP_AFTER
 from ..deletions import Chosen, Deletion, SolvedDeletions

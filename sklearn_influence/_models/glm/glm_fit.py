@@ -12,10 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from ..._linalg.arrays import Floats, Ints, largest, lazy, lengths, quiet
-from ..._linalg.factor import Factor, factorise, gram
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
+from ..._linalg.whitened import gram
 from ..._text.alerts import warn
 from ..._text.phrases import join, number, quoted, short_label
 from ..capabilities import (

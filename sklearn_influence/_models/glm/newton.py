@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 
 from ..._linalg.arrays import Floats, quiet, spans
-from ..._linalg.factor import Factor, factorise, firm_inverse, gradient_of, gram
+from ..._linalg.conjugate import affordable_steps, solve_by_products
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.threads import in_threads
+from ..._linalg.whitened import firm_inverse, gradient_of, gram
 from ..._text.phrases import number
 from ..._text.progress import say
 from ..families import Family
@@ -28,6 +30,9 @@ from .walls import Walls, on_wall
 
 _HALVINGS = 60
 _STEADY, _RUNNING = 0.05, 0.01
+_NEARLY = 1e-6  # how nearly a step by products solves its equation
+# The deviance, its whitened gradient, and its Hessian or else each row's weight in that.
+_Sums = tuple[float, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,12 +105,11 @@ def minimise(
     """`ridge` is each term's L2. The tolerance is a share of `size`, by default the first value."""
     to_coef, walls = factor.whitener[:-1], Walls(data, family, factor)
 
-    def look(coef: Floats, fisher: bool = False) -> tuple[float, Floats, Floats]:
-        sums = data.map(
-            partial(
-                _sums, family=family, factor=factor, coef=coef, fisher=fisher, margin=walls.margin
-            )
-        )
+    held = data.at_hand()
+    by_products = ridge is None and not family.wall and affordable_steps(held, factor)
+
+    def look(coef: Floats, fisher: bool = False, formed: bool = not by_products) -> _Sums:
+        sums = data.map(partial(_sums, family, factor, coef, fisher, walls.margin, formed))
         deviance, gradient, hessian = sums.reduce(add)
         if ridge is None:
             return deviance, gradient, hessian
@@ -116,6 +120,26 @@ def minimise(
             hessian + to_coef.T * ridge @ to_coef,
         )
 
+    def best_move(coef: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats, float]:
+        """Whitened; and a bound on the Hessian's eigenvalues."""
+        if by_products and held is not None:
+            moves = solve_by_products(held, factor, hessian, gradient[None], _NEARLY)
+            if moves is not None:
+                return moves[0], float(hessian.max())
+            hessian = gram(held, factor, hessian)
+        largest = float(np.abs(hessian).sum(axis=0).max())
+        if family.wall:
+            values, vectors = np.linalg.eigh(hessian)
+            if values[0] < -1e-8 * values[-1]:
+                values, vectors = np.linalg.eigh(look(coef, True)[2])
+            return walls.best_move(coef, gradient, values, vectors), largest
+        if (inverse := firm_inverse(hessian, 1e-8 * largest)) is not None:
+            return inverse @ gradient, largest
+        values, vectors = np.linalg.eigh(hessian)
+        if values[0] <= 1e-8 * values[-1] and not family.is_canonical:
+            values, vectors = np.linalg.eigh(look(coef, True, True)[2])
+        return vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * values[-1])), values[-1]
+
     coef, (value, gradient, hessian) = start, look(start)
     if not np.isfinite(value):
         raise ValueError(
@@ -125,20 +149,7 @@ def minimise(
     size, last = value if size is None else size, np.inf
     for n_iter in range(1, limits.max_iter + 1):
         say("fit", f"step {n_iter}: deviance {number(value)}")
-        largest = float(np.abs(hessian).sum(axis=0).max())
-        if family.wall:
-            values, vectors = np.linalg.eigh(hessian)
-            if values[0] < -1e-8 * values[-1]:
-                values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
-            move = walls.best_move(coef, gradient, values, vectors)
-        elif (inverse := firm_inverse(hessian, 1e-8 * largest)) is not None:
-            move = inverse @ gradient
-        else:
-            values, vectors = np.linalg.eigh(hessian)
-            if values[0] <= 1e-8 * values[-1] and not family.is_canonical:
-                values, vectors = np.linalg.eigh(look(coef, fisher=True)[2])
-            largest = values[-1]
-            move = vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * largest))
+        move, largest = best_move(coef, gradient, hessian)
         step, gain = to_coef @ move, float(move @ gradient)
         # Nearly dependent columns leave rounding in the predictor, and so in the deviance.
         blur = factor.arithmetic_noise(coef) * np.sqrt(largest)
@@ -162,8 +173,14 @@ def minimise(
 
 @quiet
 def _sums(
-    rows: Rows, family: Family, factor: Factor, coef: Floats, fisher: bool, margin: float
-) -> tuple[float, Floats, Floats]:
+    family: Family,
+    factor: Factor,
+    coef: Floats,
+    fisher: bool,
+    margin: float,
+    formed: bool,
+    rows: Rows,
+) -> _Sums:
     eta = rows.predictor(factor.shift, coef)
     scores, curvature = np.empty((2, len(rows)))
 
@@ -179,7 +196,8 @@ def _sums(
     deviance = sum(in_threads(work, len(rows)))
     if margin:  # the walls hold these rows, and their weights would keep them from leaving
         curvature[on_wall(family, rows.y, eta, margin)] = 0.0
-    return deviance, gradient_of(rows, factor, rows.weigh(scores)), gram(rows, factor, curvature)
+    gradient = gradient_of(rows, factor, rows.weigh(scores))
+    return deviance, gradient, gram(rows, factor, curvature) if formed else curvature
 
 
 def _with_separation(

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask
-from ..._linalg.factor import gradient_of, gram
 from ..._linalg.parts import Parts
 from ..._linalg.products import SparseProducts
 from ..._linalg.rows import Rows
+from ..._linalg.whitened import gradient_of, gram
 from ..interface import RowMeasures
 from ..t_tests import critical_t
 from .model import LeastSquaresMeasures

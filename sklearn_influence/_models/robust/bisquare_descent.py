@@ -13,9 +13,10 @@ from typing import cast
 import numpy as np
 
 from ..._linalg.arrays import Floats, Mask, quiet, row_squares
-from ..._linalg.factor import Factor, factorise, gradient_of, gram, split_flat
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Whole, ranked
 from ..._linalg.rows import Rows
+from ..._linalg.whitened import gradient_of, gram, split_flat
 from ..interface import Limits
 from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Bisquare

@@ -15,16 +15,21 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._linalg.arrays import Floats
-from ..._linalg.factor import Factor, gram, split_flat
+from ..._linalg.conjugate import affordable_steps, solve_by_products
+from ..._linalg.factor import Factor
 from ..._linalg.order_statistics import exact_median
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
+from ..._linalg.whitened import gradient_of, gram, split_flat
 from ..._text.phrases import number
 from ..._text.progress import say
 from ..interface import Limits
 from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Huber
+
+_VANISHING = 1e-3
+_ROUGH = 1e-3  # how nearly a step by products solves its equation
 
 
 class Move(NamedTuple):
@@ -76,6 +81,7 @@ class _ScaleSearch:
     def __init__(self) -> None:
         self.low, self.high = 0.0, np.inf
         self.last: tuple[float, float] | None = None
+        self.collapsing = False
 
     def following(self, scale: float, gap: float, trusted: bool) -> float:
         plain = proposal = scale + gap
@@ -89,7 +95,11 @@ class _ScaleSearch:
                 proposal = scale - gap / slope
             elif trusted:
                 proposal = scale + 2 * np.sign(gap) * abs(scale - self.last[0]) + gap
-            proposal = float(np.clip(proposal, min(plain, scale / 2), max(plain, scale * 2)))
+            # Where the gap keeps in proportion to the scale, that is collapsing.
+            collapsing = abs(proposal) < _VANISHING * scale
+            least = scale * (_VANISHING if collapsing and self.collapsing else 0.5)
+            proposal = float(np.clip(proposal, min(plain, least), max(plain, scale * 2)))
+            self.collapsing = collapsing
         self.last = (scale, gap)
         if self.low < proposal < self.high or self.high == np.inf or self.low == 0:
             return proposal if self.low < proposal < self.high else plain
@@ -111,14 +121,22 @@ def newton_step(
     deleted: Floats | None = None,
 ) -> Move:
     """One step that lowers the objective, whose kinks are at residuals of +-`kink`."""
-    sums = data.map(partial(_sums, factor=factor, coef=coef, kink=kink))
-    gradient, outlying, pull = sums.reduce(add)
-    hessian = np.eye(factor.rank) - outlying
-    if deleted is not None:
-        hessian -= np.outer(deleted, deleted)
-    inverse, flat = split_flat(hessian)
-    to_coef = factor.whitener[:-1]
-    step = inverse @ gradient
+    rows, to_coef, solved = data.at_hand(), factor.whitener[:-1], None
+    if rows is not None and affordable_steps(rows, factor):
+        residuals = rows.residuals(factor.shift, coef)
+        clipped, inside = residuals.clip(-kink, kink), np.abs(residuals) <= kink
+        both = gradient_of(rows, factor, np.array([clipped, clipped * ~inside / kink]))
+        solved = solve_by_products(rows, factor, inside.astype(np.float64), both, _ROUGH)
+        gradient, flat = both[0], np.empty((factor.rank, 0))
+    if solved is None:
+        sums = data.map(partial(_sums, factor=factor, coef=coef, kink=kink))
+        gradient, outlying, pull = sums.reduce(add)
+        hessian = np.eye(factor.rank) - outlying
+        if deleted is not None:
+            hessian -= np.outer(deleted, deleted)
+        inverse, flat = split_flat(hessian)
+        solved = np.array([gradient, pull]) @ inverse
+    step, drift = solved
     length = float(max(np.linalg.norm(step), np.linalg.norm(gradient)))
     if length > tolerance:
         # Too few inliers leave directions without curvature; go along them to the next kink.
@@ -128,9 +146,9 @@ def newton_step(
             slide = flat @ np.linalg.lstsq(weighted.reduce(np.add), gradient @ flat, rcond=None)[0]
             step += slide * _line_search(data, factor, coef, to_coef @ slide, kink)
         # No set of inliers curves more than the identity, so otherwise descent is certain.
-        if sliding or step @ hessian @ step < 0.55 * (step @ step):
+        if sliding or step @ gradient < 0.55 * (step @ step):
             step *= _line_search(data, factor, coef, to_coef @ step, kink)
-    return Move(coef + to_coef @ step, length, to_coef @ (inverse @ pull))
+    return Move(coef + to_coef @ step, length, to_coef @ drift)
 
 
 def _sums(rows: Rows, factor: Factor, coef: Floats, kink: float) -> tuple[Floats, ...]:

@@ -13,10 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..._linalg.arrays import Floats, lengths, row_squares
-from ..._linalg.factor import Factor, factorise, gradient_of, gram, split_flat
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Whole, median
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
+from ..._linalg.whitened import gradient_of, gram, split_flat
 from ..._text.phrases import number
 from ..._text.progress import say, track
 from ..interface import Limits

@@ -18,10 +18,11 @@ from functools import partial
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
-from ..._linalg.factor import factorise, gram, split_flat
+from ..._linalg.factor import factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows, distinct_rows
 from ..._linalg.threads import in_threads
+from ..._linalg.whitened import gram, split_flat
 from ..._text.progress import say, track
 from ..capabilities import GIVE_UP_AFTER
 from ..deletions import Chosen, Deletion, SolvedDeletions

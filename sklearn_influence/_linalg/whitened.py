@@ -1,0 +1,103 @@
+"""Sums over rows in the coordinates of a factor, in which the design is Q."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .arrays import (
+    Floats,
+    firm_root,
+    lengths,
+    row_squares,
+)
+from .factor import Factor
+from .products import BlockProducts, SparseProducts
+from .rows import Rows
+
+# Below this an eigenvalue of a whitened Hessian, which lies in [0, 1], is a flat direction.
+FLAT = 1e-9
+_LARGE = 64
+
+
+def gram(rows: Rows, factor: Factor, weights: Floats | None = None) -> Floats:
+    """Q' diag(weights) Q."""
+    weights = rows.counts if weights is None else rows.tally(weights)
+    if len(rows) > factor.rank and (products := factor.shortcut(rows)):
+        weigh = partial(np.multiply, 1.0 if weights is None else weights[:, None])
+        return _whitened(products, factor, products.cross(weights), weigh)
+    total = np.zeros((factor.rank, factor.rank))
+    for span, Z in rows.blocks(factor.shift):
+        Q = factor.whiten(Z)
+        total += (Q.T if weights is None else Q.T * weights[span]) @ Q
+    return total
+
+
+def band_gram(rows: Rows, factor: Factor, band: Callable[[], Any]) -> Floats | None:
+    """Q' band Q for a sparse symmetric matrix, if the rows are sparse too."""
+    if not isinstance(products := factor.shortcut(rows), SparseProducts):
+        return None
+    matrix = band()
+    return _whitened(products, factor, products.Z.cross_by(matrix), matrix.dot)
+
+
+def _whitened(
+    products: BlockProducts, factor: Factor, cross: Floats, weigh: Callable[[Floats], Floats]
+) -> Floats:
+    parted = factor.parted
+    total = parted.gentle.T @ cross @ parted.gentle
+    if parted.steep.size:
+        across = products.project(weigh(products.times(parted.steep)).T)
+        half = parted.basis @ (across @ (factor.whitener + parted.gentle)) / 2
+        total += half + half.T
+    return total
+
+
+def gradient_of(rows: Rows, factor: Factor, pushes: Floats) -> Floats:
+    """Q' pushes."""
+    return rows.project(factor.shift, pushes) @ factor.whitener
+
+
+def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
+    """The inverse of a whitened Hessian where it curves upward, and a basis of the rest."""
+    if len(hessian) >= _LARGE:  # Cholesky is far cheaper, if its weak pivots prove to be all
+        R, root = firm_root(hessian, FLAT)
+        weak = np.flatnonzero(R.diagonal() == 0)
+        flat = root @ -R[:, weak]
+        flat[weak, np.arange(len(weak))] = 1.0
+        flat = np.linalg.qr(flat)[0] if len(weak) else flat
+        if row_squares(root).sum() * FLAT < 1 and (lengths(hessian @ flat, axis=0) < FLAT).all():
+            root -= flat @ (flat.T @ root)
+            return root @ root.T, flat
+    values, vectors = np.linalg.eigh(hessian)
+    curved = values > FLAT
+    return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
+
+
+def firm_inverse(matrix: Floats, least: float) -> Floats | None:
+    """The inverse of a large symmetric matrix, if Cholesky proves its eigenvalues above `least`."""
+    if len(matrix) < _LARGE:
+        return None
+    R, root = firm_root(matrix, least)
+    return root @ root.T if R.diagonal().all() and row_squares(root).sum() * least < 1 else None
+
+
+def powers_of(level: Floats, centre: bool) -> Floats:
+    """The square and the cube of a vector, scaled to stay in range."""
+    level = level - level.mean() * centre
+    level = level / (np.abs(level).max() or 1.0)
+    return np.column_stack([level * level, level * level * level])
+
+
+def new_directions(rows: Rows, factor: Factor, columns: Floats) -> Floats:
+    """An orthonormal basis of what these columns, once weighted, would add to the design."""
+    columns = rows.weigh(columns.T).T
+    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    for _ in range(2):  # twice, as the first projection cancels
+        effects = rows.project(factor.shift, columns.T).T
+        columns -= rows.times(factor.shift, factor.whitener @ (factor.whitener.T @ effects))
+    new, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return new[:, values > 1e-9]
