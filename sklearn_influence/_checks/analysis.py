@@ -271,7 +271,7 @@ class Analysis:
 
 
 def _repeat(value: Any, counts: Ints) -> Any:
-    if isinstance(value, Whole):
+    if isinstance(value, Parts):
         return value.map(partial(_repeat, counts=counts))
     if isinstance(value, OutlierStatistics):
         return replace(value, t=_repeat(value.t, counts), eligible=_repeat(value.eligible, counts))

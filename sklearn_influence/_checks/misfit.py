@@ -10,11 +10,10 @@ import numpy as np
 
 from .._linalg.arrays import Floats, quiet
 from .._linalg.order_statistics import exact_median
-from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._models.capabilities import HasRecords, has
 from .._models.inference import test_df
-from .._models.least_squares.solver import solve
+from .._models.least_squares.downdate import LeastSquaresPlane
 from .analysis import Analysis
 
 _CLEAR = 4.2  # standard errors: together the tests raise a false alarm once in 10,000 times
@@ -22,14 +21,12 @@ _NEAR = 6.0
 
 
 @quiet
-def signs_of_misfit(kept: Rows, removed: Rows) -> list[str]:
-    """Of least squares on the `kept` rows, which an outlier test has left."""
-    solution = solve(Whole(kept))
-    if not solution.scale > 0:
+def signs_of_misfit(plane: LeastSquaresPlane, kept: Rows, removed: Rows) -> list[str]:
+    """Of least squares on the rows that an outlier test has left."""
+    if not plane.scale > 0:
         return []
-    combination = np.append(solution.coef, 0.0)
-    u, u_removed = (solution.residuals(rows) / solution.scale for rows in (kept, removed))
-    fitted, at = (r.unweigh(r.times(solution.factor.shift, combination)) for r in (kept, removed))
+    u, u_removed = (r.residuals(plane.shift, plane.coef) / plane.scale for r in (kept, removed))
+    fitted, at = (r.predictor(plane.shift, plane.coef) for r in (kept, removed))
     level, at = (np.clip((v - fitted.mean()) / fitted.std(), -3, 3) for v in (fitted, at))
     bend = level**2 - level * np.mean(level**3)
     # The test can cut off a whole bend. Unlike a cluster of errors, that starts at the cut-off.

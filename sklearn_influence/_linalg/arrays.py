@@ -80,17 +80,6 @@ def lengths(matrix: Floats, axis: int) -> Floats:
     return found
 
 
-def invert_triangle(R: Any) -> Floats:
-    """By NumPy's LAPACK and not SciPy's: each has its own threads, and they fight for the cores."""
-    if len(R) <= 80:
-        return np.linalg.inv(R)
-    half, inverse = len(R) // 2, np.zeros(R.shape)
-    inverse[:half, :half] = first = invert_triangle(R[:half, :half])
-    inverse[half:, half:] = second = invert_triangle(R[half:, half:])
-    inverse[:half, half:] = -(first @ R[:half, half:]) @ second
-    return inverse
-
-
 def split_product(vector: Floats, matrix: Floats) -> Floats:
     """vector @ matrix with about seven more digits than float64 gives.
 
@@ -145,42 +134,5 @@ def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(codes, values, count).astype(np.float64, copy=False)
 
 
-def try_cholesky(matrix: Any) -> Floats | None:
-    """The lower factor, or None if the matrix is not positive definite."""
-    try:
-        return np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return None
-
-
 def on_diagonal(block: Floats, copies: int) -> Floats:
     return np.asarray(np.kron(np.eye(copies), block), dtype=np.float64)
-
-
-def firm_root(gram: Floats, least: float) -> tuple[Floats, Floats]:
-    """Cholesky's upper triangle and its inverse, by products alone.
-
-    A column whose squared pivot is not over `least` is passed over: its row of the triangle is
-    zero, and so are its row and column of the inverse.
-    """
-    R, inverse = np.zeros(gram.shape), np.zeros(gram.shape)
-    _fill_root(gram, least, R, inverse)
-    return R, inverse
-
-
-def _fill_root(gram: Floats, least: float, R: Floats, inverse: Floats) -> None:
-    if len(gram) > 48:
-        first, second = slice(len(gram) // 2), slice(len(gram) // 2, None)
-        _fill_root(gram[first, first], least, R[first, first], inverse[first, first])
-        R[first, second] = top = inverse[first, first].T @ gram[first, second]
-        rest = gram[second, second] - top.T @ top
-        _fill_root(rest, least, R[second, second], inverse[second, second])
-        inverse[first, second] = (inverse[first, first] @ top) @ -inverse[second, second]
-    elif (lower := try_cholesky(gram)) is not None and (lower.diagonal() ** 2 > least).all():
-        R[:], inverse[:] = lower.T, np.linalg.inv(lower.T)
-    else:
-        for j in range(len(gram)):
-            if (row := gram[j, j:] - R[:j, j] @ R[:j, j:])[0] > least:
-                R[j, j:] = row / np.sqrt(row[0])
-        kept = np.ix_(*[R.diagonal() > 0] * 2)
-        inverse[kept] = np.linalg.inv(R[kept])

@@ -6,9 +6,13 @@ unless the weights single out some rare level. Conjugate gradients then need onl
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable
+from functools import partial
 
-from .arrays import Floats, quiet, row_squares
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from .arrays import Floats, Mask, quiet, row_squares
 from .factor import Factor
 from .products import SparseProducts
 from .rows import Rows
@@ -25,19 +29,34 @@ def affordable_steps(rows: Rows | None, factor: Factor) -> int:
     return int(steps) * (steps >= _LEAST_STEPS)
 
 
+def gram_times(
+    rows: Rows, factor: Factor, weights: Floats | Mask | float, vector: Floats
+) -> Floats:
+    """Q' diag(weights) Q vector."""
+    moves = rows.times(factor.shift, factor.whitener @ vector)
+    return rows.project(factor.shift, weights * moves) @ factor.whitener
+
+
+def largest_share(rows: Rows, factor: Factor) -> float:
+    """The most that these rows hold of the information in any direction, to a hundredth."""
+    times = partial(gram_times, rows, factor, 1.0)
+    start = np.cos(np.arange(1.0, factor.rank + 1) ** 2)
+    operator = LinearOperator((factor.rank,) * 2, lambda v: v + times(v.ravel()), dtype=np.float64)
+    return float(eigsh(operator, 1, which="LA", v0=start, ncv=16, tol=5e-3)[0][0]) - 1
+
+
 @quiet
 def solve_by_products(
-    rows: Rows, factor: Factor, weights: Floats, right: Floats, tolerance: float
+    times: Callable[[Floats], Floats], right: Floats, tolerance: float, most: int
 ) -> Floats | None:
     """For each row of `right`. None as soon as that share of it seems out of reach."""
-    most, found = affordable_steps(rows, factor), np.zeros_like(right)
+    found = np.zeros_like(right)
     for x, residual in zip(found, right.copy(), strict=True):
         direction, first, step = residual.copy(), float(residual @ residual), 0
         while (left := residual @ residual) > tolerance**2 * first:
             if step >= most or left > 10 * first * tolerance ** (2 * step / most):
                 return None
-            moves = rows.times(factor.shift, factor.whitener @ direction)
-            bent = rows.project(factor.shift, weights * moves) @ factor.whitener
+            bent = times(direction)
             if not (curvature := direction @ bent) > 1e-9 * (direction @ direction):
                 return None
             x += left / curvature * direction

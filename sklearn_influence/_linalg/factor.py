@@ -13,20 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .arrays import (
-    EPS,
-    Floats,
-    Ints,
-    Mask,
-    can_be_squared,
-    firm_root,
-    invert_triangle,
-    lazy,
-    lengths,
-    quiet,
-    row_squares,
-    try_cholesky,
-)
+from .arrays import EPS, Floats, Ints, Mask, can_be_squared, lazy, lengths, quiet, row_squares
+from .cholesky import firm_root, invert_triangle, times_transpose, try_cholesky
 from .parts import Parts
 from .products import BlockProducts, DirectProducts, SparseProducts
 from .rows import BuiltRows, Rows
@@ -61,7 +49,7 @@ class _Parted:
 
     @lazy
     def square(self) -> Floats:
-        return self.gentle @ self.gentle.T
+        return times_transpose(self.gentle)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +89,10 @@ class Factor:
         return whitener
 
     @lazy
+    @quiet
     def _inflations(self) -> Floats:
         """The shifted columns' VIFs, whose sum is about what products through Z'Z lose."""
-        return row_squares(self.whitener * self.sizes[0][:, None])
+        return row_squares(self.whitener) * self.sizes[0] ** 2
 
     @lazy
     def _steep(self) -> Ints:

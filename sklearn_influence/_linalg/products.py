@@ -19,7 +19,7 @@ from .threads import in_threads
 _TALL, _WIDE = 50_000, 64
 # X is used unshifted only if a tenth of each column is over this share of the shift away from it.
 _LEAST_SPREAD = 0.25
-_BLOCK_ENTRIES = 80_000
+_BLOCK_ENTRIES, _PANEL = 80_000, 56
 
 
 def products_for(rows: Any, shift: Floats) -> BlockProducts:
@@ -144,10 +144,17 @@ class DirectProducts(BlockProducts):
     def squares(self, root: Floats) -> Floats:
         rows, squares = self.rows, np.empty(len(self.rows))
         slopes, constant = self._split(root)
+        # A triangular root is zero below some row in each panel of its columns.
+        panels = [
+            (at, len(slopes) - int(slopes[::-1, at].any(axis=1).argmax()))
+            for at in spans(slopes.shape[1], _PANEL)
+        ]
 
         def work(share: slice) -> None:
             for span, X in self._chunks(share):
-                Q = slopes.T @ X.T
+                Q = np.empty((slopes.shape[1], len(X)))
+                for at, end in panels:
+                    np.matmul(slopes[:end, at].T, X.T[:end], out=Q[at])
                 Q += constant[:, None]
                 np.einsum("ij,ij->j", Q, Q, out=squares[span])
 

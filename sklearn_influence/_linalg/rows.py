@@ -67,7 +67,7 @@ class Rows:
 
     @property
     def weights(self) -> Floats:
-        return self.weigh(np.ones(len(self))) ** 2
+        return np.ones(len(self)) if self.root_weight is None else self.root_weight**2
 
     def tally(self, values: Any, at: slice | Ints = slice(None)) -> Any:
         """Values of these rows, along the last axis, each times its count."""

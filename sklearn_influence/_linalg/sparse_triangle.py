@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats, Ints, can_be_squared, firm_root, lengths, quiet, spans
+from .arrays import Floats, Ints, can_be_squared, lengths, quiet, spans
+from .cholesky import firm_root
 from .products import SparseProducts
 
 # Of the sum of the uncentred VIFs. Products through the Gram matrix keep nine digits or more.
@@ -60,7 +61,7 @@ def by_sparse_gram(products: SparseProducts) -> tuple[Floats, Floats | None] | N
     if loose:
         matrix[np.ix_(loose, loose)] = np.linalg.qr(np.transpose(residuals), "r")
     if loose in ([], [response]):
-        return matrix, inverse.compress(firm, axis=0).compress(firm, axis=1)
+        return matrix, inverse[:-1, :-1] if firm[:-1].all() else inverse[np.ix_(firm, firm)]
     return _closed(matrix, np.union1d(np.flatnonzero(firm), loose), loose[0]), None
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .arrays import spans
+from .arrays import Floats, spans
 
 T = TypeVar("T")
 
@@ -51,3 +51,19 @@ def in_threads(
 @functools.cache
 def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
+
+
+def by_runs(formula: Callable[..., Sequence[Floats]], *vectors: Floats) -> Sequence[Floats]:
+    """A formula of each row's entries, on runs of rows whose vectors stay in the cache."""
+    n = len(vectors[0])
+    if n < _LEAST_ROWS:
+        return formula(*vectors)
+    results = [np.empty(n) for _ in formula(*(vector[:1] for vector in vectors))]
+
+    def work(share: slice) -> None:
+        for span in spans(share.stop, start=share.start):
+            for result, part in zip(results, formula(*(v[span] for v in vectors)), strict=True):
+                result[span] = part
+
+    in_threads(work, n)
+    return results

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Floats, can_be_squared, invert_triangle, quiet, try_cholesky
+from .arrays import Floats, can_be_squared, quiet
+from .cholesky import invert_triangle, try_cholesky
 from .products import BlockProducts, SparseProducts
 from .rows import Rows
 from .sparse_triangle import by_sparse_gram
@@ -85,7 +86,7 @@ def _by_cholesky(products: BlockProducts) -> tuple[Floats, Floats] | None:
         return None
     R = lower.T
     inverse = invert_triangle(R)
-    condition = np.linalg.norm(gram[:-1, :-1], 1) * np.linalg.norm(inverse @ inverse.T, 1)
+    condition = abs(gram[:-1, :-1]).sum(0).max() * abs(inverse @ inverse.T).sum(0).max()
     if not condition <= GRAM_CONDITION_LIMIT:
         return None
     matrix = np.zeros_like(gram)

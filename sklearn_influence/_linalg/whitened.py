@@ -8,12 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import (
-    Floats,
-    firm_root,
-    lengths,
-    row_squares,
-)
+from .arrays import Floats, lengths, row_squares
+from .cholesky import firm_root, times_transpose
 from .factor import Factor
 from .products import BlockProducts, SparseProducts
 from .rows import Rows
@@ -70,8 +66,7 @@ def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
         flat[weak, np.arange(len(weak))] = 1.0
         flat = np.linalg.qr(flat)[0] if len(weak) else flat
         if row_squares(root).sum() * FLAT < 1 and (lengths(hessian @ flat, axis=0) < FLAT).all():
-            root -= flat @ (flat.T @ root)
-            return root @ root.T, flat
+            return times_transpose(root - flat @ (flat.T @ root) if len(weak) else root), flat
     values, vectors = np.linalg.eigh(hessian)
     curved = values > FLAT
     return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
@@ -82,7 +77,11 @@ def firm_inverse(matrix: Floats, least: float) -> Floats | None:
     if len(matrix) < _LARGE:
         return None
     R, root = firm_root(matrix, least)
-    return root @ root.T if R.diagonal().all() and row_squares(root).sum() * least < 1 else None
+    return (
+        times_transpose(root)
+        if R.diagonal().all() and row_squares(root).sum() * least < 1
+        else None
+    )
 
 
 def powers_of(level: Floats, centre: bool) -> Floats:

@@ -332,8 +332,13 @@ class NegativeBinomial(Family):
     @quiet
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         mu, theta = np.exp(np.maximum(eta, -575)), self.theta
-        gap = y - mu if self.is_canonical else (y + theta) * np.log1p((y - mu) / (mu + theta))
-        return 2 * np.maximum(special.xlogy(y, y / mu) - np.where(gap > -np.inf, gap, np.nan), 0.0)
+        if self.is_canonical:
+            return 2 * np.maximum(special.xlogy(y, y / mu) - (y - mu), 0.0)
+        # In this form nothing cancels where the counts are far over theta.
+        own, rest = theta / (y + theta) * (y / mu - 1), (y - mu) / (mu + theta)
+        own = np.where(own > -0.5, np.log1p(own), np.log(y / (y + theta) * (1 + theta / mu)))
+        rest = np.where(rest > -0.5, np.log1p(rest), np.log((y + theta) / (mu + theta)))
+        return 2 * np.maximum(np.where(y > 0, y * own, 0.0) - theta * rest, 0.0)
 
 
 def family_named(name: str, link: str, shape: float) -> Family:

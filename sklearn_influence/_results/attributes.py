@@ -52,7 +52,7 @@ def _per_row(name: str, doc: str, *, per_term: bool = False, fill: float = np.na
     def member(self: Attributes) -> PerRow:
         if name not in {*FREE_OF_DELETION, "studentized_residuals", "score_residuals"}:
             self._warn_of_separating_rows()
-        if name in VECTORS + MORE_VECTORS and has(self._fit, HasScale):
+        if not self._layout.is_local and name in VECTORS + MORE_VECTORS:
             others = [v for v in VECTORS + MORE_VECTORS if v not in vars(self)]
             if self._analysis.solves_deletions and name in FREE_OF_DELETION:
                 others = [v for v in others if v in FREE_OF_DELETION]

@@ -15,7 +15,7 @@ from sklearn_influence import (
     InfluenceWarning,
     OutlierSampler,
 )
-from sklearn_influence._linalg.arrays import firm_root
+from sklearn_influence._linalg.cholesky import firm_root
 from sklearn_influence._linalg.conjugate import affordable_steps
 from sklearn_influence._linalg.whitened import split_flat
 

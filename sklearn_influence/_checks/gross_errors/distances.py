@@ -21,6 +21,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._linalg.arrays import Floats, Mask, quiet, spans
 from ..._linalg.factor import Factor, factorise
@@ -162,11 +163,12 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
 
     def refit(chosen: Choice, last: _Line | None = None) -> _Line:
         chosen = _Remembered(partial(_either, aside, chosen), *often)
+        if last and (rows := often[1]) and np.array_equal(chosen(rows), last.left_out(rows)):
+            return last
         left_out, kept = _set_aside(training, chosen, inner, aside)
-        left_out = _Remembered(left_out, *often)
         if last and np.array_equal(kept.triangle.matrix, last.factor.triangle.matrix):
             return last
-        return _fit(training, left_out, kept, last)
+        return _fit(training, _Remembered(left_out, *often), kept, last)
 
     line = refit(partial(_beyond, floor, ceiling)) if pilot is None else _Line(inner, pilot, aside)
     usable = inside = ~aside(sample)
@@ -197,7 +199,7 @@ def _all_misses(standard: _Standard, rows: Rows) -> Misses:
         runs = spans(share.stop, _RUN, share.start)
         return [standard.misses(rows.run(span)) for span in runs]
 
-    if len(rows) <= 2 * _RUN:
+    if len(rows) <= 2 * _RUN or sparse.issparse(rows.X):
         return standard.misses(rows)
     found = chain.from_iterable(in_threads(work, len(rows)))
     return Misses(*map(np.concatenate, zip(*found, strict=True)))

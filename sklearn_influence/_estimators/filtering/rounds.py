@@ -69,7 +69,9 @@ class Rounds:
             return [flattened]
         tested = self._criterion == "outlier_test"
         misfit = (
-            safeguards.sound_rows_removed(first, self.removed, self._n_removed) if tested else None
+            safeguards.sound_rows_removed(first, self.removed, self._n_removed, self._plane)
+            if tested
+            else None
         )
         return [
             " ".join(filter(None, [misfit, self._excess])),

@@ -13,13 +13,16 @@ from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._checks.collinearity import dependency_members
 from ..._checks.misfit import overdispersion_note, signs_of_misfit
-from ..._linalg.arrays import Floats, Mask, try_cholesky
+from ..._linalg.arrays import Mask
+from ..._linalg.cholesky import try_cholesky
+from ..._linalg.conjugate import affordable_steps, largest_share
 from ..._linalg.factor import Factor, factorise
-from ..._linalg.parts import Parts, add, count_true
+from ..._linalg.parts import Parts, Whole, add, count_true
 from ..._linalg.rows import Rows, drop_rows
 from ..._linalg.sampling import draw_sample
 from ..._linalg.whitened import gram
 from ..._models.capabilities import HasSquares, has
+from ..._models.least_squares.downdate import LeastSquaresPlane
 from ..._text.phrases import listing, number
 
 _SAMPLE_ROWS = 3000
@@ -62,8 +65,13 @@ def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
     )
 
 
-def sound_rows_removed(first: Analysis, removed: Parts[Mask], n_removed: int) -> str | None:
-    """Whether the outlier test removed many sound records, from rows that no line describes."""
+def sound_rows_removed(
+    first: Analysis, removed: Parts[Mask], n_removed: int, plane: LeastSquaresPlane | None
+) -> str | None:
+    """Whether the outlier test removed many sound records, from rows that no line describes.
+
+    `plane` is that of the kept rows, if it is known.
+    """
     n = first.fit.factor.n
     many = max(_MANY_ROWS, _MANY_SHARE * n)
     if n_removed < many:
@@ -77,7 +85,8 @@ def sound_rows_removed(first: Analysis, removed: Parts[Mask], n_removed: int) ->
     gone = draw_sample(
         drop_rows(first.data, removed.map(np.logical_not)), n_removed, _SAMPLE_ROWS // 4
     )
-    signs = signs_of_misfit(draw_sample(drop_rows(first.data, removed), n, _SAMPLE_ROWS), gone)
+    kept = draw_sample(drop_rows(first.data, removed), n, _SAMPLE_ROWS)
+    signs = signs_of_misfit(plane or LeastSquaresPlane.of(Whole(kept)), kept, gone)
     sound = n_removed - count_true(gross_among(first, removed)) if signs else 0
     if sound < many:
         return None
@@ -92,14 +101,8 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
     """Whether a whole category went. A level seen once is no more than its row."""
     factor = first.fit.factor
     shared = removed.zip(first.measure("leverage")).map(lambda pair: pair[0] & (pair[1] < 1))
-    held = (
-        first.measures.map(attrgetter("working"))
-        .zip(shared)
-        .map(partial(_gram, factor=factor))
-        .reduce(np.add)
-    )
-    # The removed rows' share of the information in a direction is an eigenvalue of this.
-    if np.trace(held) < 0.999 or try_cholesky(0.999 * np.eye(len(held)) - held) is not None:
+    gone = first.measures.map(attrgetter("working")).zip(shared).map(lambda x: x[0].take(x[1]))
+    if not _hold_a_direction(gone, factor):
         return None
     left = factorise(drop_rows(first.data, shared), factor.shift)
     if left.rank >= factor.rank:
@@ -118,5 +121,9 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
     )
 
 
-def _gram(pair: tuple[Rows, Mask], factor: Factor) -> Floats:
-    return gram(pair[0].take(pair[1]), factor)
+def _hold_a_direction(data: Parts[Rows], factor: Factor) -> bool:
+    """Whether these rows may have all the information in one, by the eigenvalues of Q'Q."""
+    if (rows := data.at_hand()) and affordable_steps(rows, factor):
+        return largest_share(rows, factor) > 0.9
+    held = data.map(partial(gram, factor=factor)).reduce(np.add)
+    return bool(np.trace(held) >= 0.999) and try_cholesky(0.999 * np.eye(len(held)) - held) is None

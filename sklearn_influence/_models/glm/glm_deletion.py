@@ -42,28 +42,27 @@ class _Newton:
     ) -> None:
         fit, self.rows, self.slope = measures.fit, measures.working, measures.slope
         self.share, force = solver.share(measures.rows), measures.weighted_residuals
-        variance = reach = self.variance = measures.leverage
-        along = turn = np.zeros(len(self.rows))
-        remaining = measures.complement
+        variance = reach = measures.leverage
+        remaining, factor, W = measures.complement, fit.factor, fit.factor.whitener
         if inverse is not None:
-            factor, W = fit.factor, fit.factor.whitener
-            variance, reach = (
-                factor.forms(self.rows, inverse),
-                factor.squares(self.rows, W @ inverse),
-            )
-            along, turn = (self.rows.times(factor.shift, W @ v) for v in (drift, inverse @ drift))
+            variance = factor.forms(self.rows, inverse)
+            reach = factor.squares(self.rows, W @ inverse)
             remaining = np.where(
                 np.isnan(remaining), np.nan, np.maximum(1 - self.slope * variance, 1e-14)
             )
-        self.push = (force + self.slope * self.share * along) / remaining
-        self.fit_change = self.push * variance + self.share * along
-        self.distance = self.push**2 * reach
-        if drift.any():
+        if drifts := inverse is not None and drift.any():
+            along, turn = (self.rows.times(factor.shift, W @ v) for v in (drift, inverse @ drift))
+            force = force + self.slope * self.share * along
+        self.push = force / remaining
+        self.fit_change, self.distance = self.push * variance, np.square(self.push)
+        self.distance *= reach
+        if drifts:
+            self.fit_change += self.share * along
             self.distance += 2 * self.push * self.share * turn + self.share**2 * (drift @ drift)
         self.rank = self.distance + solver.hidden_distances(measures, self.push)
         self.rank[measures.beyond_newton] = np.inf
         # No row's predictor moves by more than this times a whitened step.
-        self.stretch = np.sqrt(np.max(self.rows.unweigh(self.rows.unweigh(variance)), initial=0.0))
+        self.stretch = np.sqrt(np.max(variance / self.rows.weights, initial=0.0))
 
     def choose(self, factor: Factor, count: int) -> Chosen:
         return Chosen.of(self.rows, factor, count, self.slope, self.push, self.share, self.rank)

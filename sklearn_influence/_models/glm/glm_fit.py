@@ -16,6 +16,7 @@ from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
+from ..._linalg.threads import by_runs
 from ..._linalg.whitened import gram
 from ..._text.alerts import warn
 from ..._text.phrases import join, number, quoted, short_label
@@ -80,13 +81,13 @@ class GLMMethod(DevianceMethod):
         design = (factorise(data) if factor is None else factor).without_response()
         if not design.rank:
             raise ValueError(NOTHING_TO_FIT)
-        start = constant_start(data, self.family, design)
+        start, sound = constant_start(data, self.family, design), False
         if self.family.is_canonical and (pilot := pilot_sample(data, design)):
             rough = minimise(pilot[0], self.family, pilot[1], start, Limits(20, 1e-6))
             sound = rough.converged and rough.direction is None
-            if sound and data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30:
-                start = rough.coef
-        optimum = minimise(data, self.family, design, start, self.limits)
+            sound = sound and data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30
+            start = rough.coef if sound else start
+        optimum = minimise(data, self.family, design, start, self.limits, is_bounded=sound)
         both = data.map(
             partial(at_optimum, family=self.family, shift=design.shift, coef=optimum.coef)
         )
@@ -124,7 +125,7 @@ def at_optimum(
     """The working rows; and the deviance, Pearson's sum of squares, and the count of shares."""
     eta, weights = rows.predictor(shift, coef), rows.tally(rows.weights)
     working, found = working_rows(rows, family, eta)
-    sums = (family.deviance(rows.y, eta), found.score**2 / found.weight)
+    sums = by_runs(lambda y, at, u, w: (family.deviance(y, at), u * u / w), rows.y, eta, *found[:2])
     shares = int(np.count_nonzero((rows.y > 0) & (rows.y < 1)))
     return working, (*(float(weights @ values) for values in sums), shares)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._linalg.arrays import Floats, Mask, quiet
 from ..._linalg.rows import Rows
+from ..._linalg.threads import by_runs
 from ..families import Family, Slopes
 from ..interface import measure
 from ..least_squares.solved import SolvedMeasures
@@ -22,9 +23,14 @@ from .walls import on_wall
 
 def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Slopes]:
     """The rows with the working weights, and the working response as y."""
-    found = family.slopes(rows.y, eta)
-    response = eta + found.score / found.weight - (0.0 if rows.offset is None else rows.offset)
-    root = rows.weigh(np.sqrt(found.weight))
+
+    def formula(y: Floats, at: Floats) -> tuple[Floats, ...]:
+        found = family.slopes(y, at)
+        return at + found.score / found.weight, np.sqrt(found.weight), *found
+
+    response, root, *slopes = by_runs(formula, rows.y, eta)
+    response = response if rows.offset is None else response - rows.offset
+    root, found = rows.weigh(root), Slopes(*slopes)
     return replace(rows, y=response, root_weight=root, offset=None, prepared=None), found
 
 
@@ -47,7 +53,9 @@ class GLMMeasures(SolvedMeasures):
     @measure
     def slope(self) -> Floats:
         """The observed curvature over the expected. A wall is as stiff as the row's weight."""
-        return np.where(self.on_wall, 1.0, self._working[1].curvature / self._working[1].weight)
+        slope = self._working[1].curvature / self._working[1].weight
+        slope[self.on_wall] = 1.0
+        return slope
 
     @measure
     def on_wall(self) -> Mask:
@@ -102,7 +110,8 @@ class GLMMeasures(SolvedMeasures):
     @measure
     def weighted_residuals(self) -> Floats:
         found = self._working[1]
-        residuals = self.rows.weigh(found.score / np.sqrt(found.weight))
+        residuals = np.sqrt(found.weight)
+        residuals = self.rows.weigh(np.divide(found.score, residuals, out=residuals))
         residuals[self.pinned | self.on_wall | self.fit.has_zero_residuals] = 0.0
         return residuals
 

@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, quiet, spans
-from ..._linalg.conjugate import affordable_steps, solve_by_products
+from ..._linalg.arrays import Floats, quiet
+from ..._linalg.conjugate import affordable_steps, gram_times, solve_by_products
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
-from ..._linalg.threads import in_threads
+from ..._linalg.threads import by_runs
 from ..._linalg.whitened import firm_inverse, gradient_of, gram
 from ..._text.phrases import number
 from ..._text.progress import say
@@ -51,15 +51,17 @@ def constant_start(data: Parts[Rows], family: Family, design: Factor) -> Floats:
     """The best constant fit, or near it if there are offsets or no intercept."""
 
     def sums(rows: Rows) -> tuple[Any, ...]:
-        root = rows.weigh(np.ones(len(rows)))
-        offset = np.zeros(len(rows)) if rows.offset is None else rows.offset
-        weights = rows.tally(rows.weights)
-        exposure = weights @ np.exp(offset) if family.link == "log" else weights.sum()
-        reaches = (gradient_of(rows, design, v) if v.any() else 0.0 for v in (root, root * offset))
-        return weights @ rows.y, exposure, weights.sum(), *reaches
+        weights, offset = rows.tally(rows.weights), rows.offset
+        exposure = weight = weights.sum()
+        if offset is not None and family.link == "log":
+            exposure = weights @ np.exp(offset)
+        vectors = (None if rows.intercept else np.ones(len(rows)), offset)
+        reaches = (0.0 if v is None else gradient_of(rows, design, rows.weigh(v)) for v in vectors)
+        return weights @ rows.y, exposure, weight, *reaches
 
     total, exposure, weight, constant, offset = data.map(sums).reduce(add)
     level = family.predictor(total / exposure)
+    constant = design.R[:, 0] if design.intercept else constant
     if not np.isfinite(level):
         raise ValueError(
             f"The mean of y is {number(total / weight)}, which the {family.link} link cannot "
@@ -101,12 +103,16 @@ def minimise(
     limits: Limits,
     ridge: Floats | None = None,
     size: float | None = None,
+    is_bounded: bool = False,
 ) -> Optimum:
-    """`ridge` is each term's L2. The tolerance is a share of `size`, by default the first value."""
+    """`ridge` is each term's L2. The tolerance is a share of `size`, by default the first value.
+
+    If the minimum is known to exist, no pass is spent to confirm a step that must have reached it.
+    """
     to_coef, walls = factor.whitener[:-1], Walls(data, family, factor)
 
     held = data.at_hand()
-    by_products = ridge is None and not family.wall and affordable_steps(held, factor)
+    by_products = 0 if ridge is not None or family.wall else affordable_steps(held, factor)
 
     def look(coef: Floats, fisher: bool = False, formed: bool = not by_products) -> _Sums:
         sums = data.map(partial(_sums, family, factor, coef, fisher, walls.margin, formed))
@@ -123,7 +129,8 @@ def minimise(
     def best_move(coef: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats, float]:
         """Whitened; and a bound on the Hessian's eigenvalues."""
         if by_products and held is not None:
-            moves = solve_by_products(held, factor, hessian, gradient[None], _NEARLY)
+            times = partial(gram_times, held, factor, hessian)
+            moves = solve_by_products(times, gradient[None], _NEARLY, by_products)
             if moves is not None:
                 return moves[0], float(hessian.max())
             hessian = gram(held, factor, hessian)
@@ -154,7 +161,8 @@ def minimise(
         # Nearly dependent columns leave rounding in the predictor, and so in the deviance.
         blur = factor.arithmetic_noise(coef) * np.sqrt(largest)
         noise = 1e-13 * value + np.sqrt(value) * blur
-        if gain <= limits.tol * size + 0.01 * noise + blur**2:
+        next_gain = 100 * gain * (gain / last) ** 2 if is_bounded and n_iter > 1 else np.inf
+        if min(gain, next_gain) <= limits.tol * size + 0.01 * noise + blur**2:
             found = Optimum(coef + step, n_iter, True, size)
             if family.wall:
                 found = replace(found, wall_rows=walls.count(found.coef), wall_margin=walls.margin)
@@ -182,20 +190,15 @@ def _sums(
     rows: Rows,
 ) -> _Sums:
     eta = rows.predictor(factor.shift, coef)
-    scores, curvature = np.empty((2, len(rows)))
 
-    def work(share: slice) -> float:
-        total, root = 0.0, rows.root_weight
-        for span in spans(share.stop, start=share.start):
-            found = family.slopes(rows.y[span], eta[span])
-            scores[span], curvature[span] = found.score, found.weight if fisher else found.curvature
-            unit = rows.tally(family.deviance(rows.y[span], eta[span]), span)
-            total += float(unit.sum() if root is None else unit @ root[span] ** 2)
-        return total
+    def formula(y: Floats, at: Floats) -> tuple[Floats, ...]:
+        found = family.slopes(y, at)
+        return family.deviance(y, at), found.score, found.weight if fisher else found.curvature
 
-    deviance = sum(in_threads(work, len(rows)))
+    units, scores, curvature = by_runs(formula, rows.y, eta)
+    deviance = rows.total(rows.weigh(rows.weigh(units)))
     if margin:  # the walls hold these rows, and their weights would keep them from leaving
-        curvature[on_wall(family, rows.y, eta, margin)] = 0.0
+        curvature = np.where(on_wall(family, rows.y, eta, margin), 0.0, curvature)
     gradient = gradient_of(rows, factor, rows.weigh(scores))
     return deviance, gradient, gram(rows, factor, curvature) if formed else curvature
 

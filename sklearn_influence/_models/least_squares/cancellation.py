@@ -15,10 +15,12 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.factor import Factor, reveal_rank
 from ..._linalg.parts import Parts
+from ..._linalg.products import SparseProducts
 from ..._linalg.rows import Rows
 from ..._linalg.triangle import Triangle, merge, triangulate
+from ..._linalg.whitened import gradient_of
 
-_CANCELLATION = 1e-3
+_CANCELLATION, _FAR = 1e-3, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def cancels(residuals: Floats, leverage: Floats, sse: float) -> Mask:
 def recompute(data: Parts[Rows], factor: Factor, ids: Ints, Z: Floats) -> RecomputedRows:
     """Delete each of the rows `ids`, whose block is Z, in turn."""
     result = RecomputedRows.unknown(ids, len(factor.kept))
-    if not len(ids) or factor.n == factor.rank:
+    if not len(ids) or factor.n == factor.rank or _all_pinned(data.at_hand(), factor, ids):
         return result
 
     def triangulate_others(rows: Rows) -> Triangle:
@@ -81,6 +83,22 @@ def recompute(data: Parts[Rows], factor: Factor, ids: Ints, Z: Floats) -> Recomp
         result.deleted_sse[i] = root_sse**2 if root_sse > without.noise(coef) else 0.0
         result.direction[i] = without.term_root @ q
     return result
+
+
+def _all_pinned(rows: Rows | None, factor: Factor, ids: Ints) -> bool:
+    """Whether wide sparse rows are seen to fit any values at these, with zeros at all others."""
+    if rows is None or not isinstance(products := factor.shortcut(rows), SparseProducts):
+        return False
+    wanted, coef = np.zeros(len(rows)), np.zeros(len(factor.shift))
+    wanted[ids] = np.cos(np.arange(1.0, len(ids) + 1) ** 2) + 2
+    misses = wanted
+    for _ in range(3):
+        coef += factor.whitener @ gradient_of(rows, factor, misses)
+        misses = wanted - rows.times(factor.shift, coef)
+    # A row that is merely far out would pass too, once the others are lost in its rounding.
+    own, others = np.array([wanted > 0, wanted == 0], dtype=np.float64) @ abs(products.Z)
+    is_far = (others > 0) & (own > _FAR * others)
+    return not is_far.any() and bool(np.linalg.norm(misses) <= factor.arithmetic_noise(coef[:-1]))
 
 
 def _leave_each_out(

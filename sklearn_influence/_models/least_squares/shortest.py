@@ -14,7 +14,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import linalg
 
-from ..._linalg.arrays import Floats, Ints, Mask, invert_triangle, lazy, lengths, row_squares
+from ..._linalg.arrays import Floats, Ints, Mask, lazy, lengths, row_squares
+from ..._linalg.cholesky import invert_triangle
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows

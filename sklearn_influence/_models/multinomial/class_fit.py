@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, invert_triangle, lengths, on_diagonal
+from ..._linalg.arrays import Floats, lengths, on_diagonal
+from ..._linalg.cholesky import invert_triangle
 from ..._linalg.factor import Factor, factorise, reveal_rank
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, invert_triangle, largest, lazy, quiet
+from ..._linalg.arrays import Floats, Ints, largest, lazy, quiet
+from ..._linalg.cholesky import invert_triangle
 from ..._linalg.rows import Rows
 from ..interface import measure
 from ..score_measures import ScoreMeasures

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, invert_triangle, quiet, row_squares
+from ..._linalg.arrays import Floats, quiet, row_squares
+from ..._linalg.cholesky import invert_triangle
 from ..._linalg.factor import Factor
 from ..._linalg.rows import Rows
 from ..._linalg.triangle import triangulate

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._linalg.arrays import Floats
-from ..._linalg.conjugate import affordable_steps, solve_by_products
+from ..._linalg.conjugate import affordable_steps, gram_times, solve_by_products
 from ..._linalg.factor import Factor
 from ..._linalg.order_statistics import exact_median
 from ..._linalg.parts import Parts, add
@@ -44,11 +44,11 @@ def fit_huber(
     """Solve for the coefficients and for scale = median |residual| / 0.67449 together."""
     root_n = float(np.sqrt(factor.n))
     spread = data.map(partial(response_spread, shift=factor.shift)).reduce(max)
+    coef, scale, search = start, 0.0, _ScaleSearch()
     if pilot := pilot_sample(data, factor):
         rough = fit_huber(*pilot, start, loss, Limits(limits.max_iter, 1e-4))
-        start = rough.coef if rough.converged and rough.scale else start
-    coef, search = start, _ScaleSearch()
-    scale = _mad(data, factor, coef, spread, reach=np.inf)
+        coef, scale = (rough.coef, rough.scale) if rough.converged and rough.scale else (start, 0.0)
+    scale = scale or _mad(data, factor, coef, spread, reach=np.inf)
     gap, drift = scale, np.zeros_like(coef)
     for n_iter in range(1, limits.max_iter + 1):
         say("Huber", f"step {n_iter}: scale {number(scale)}")
@@ -122,11 +122,11 @@ def newton_step(
 ) -> Move:
     """One step that lowers the objective, whose kinks are at residuals of +-`kink`."""
     rows, to_coef, solved = data.at_hand(), factor.whitener[:-1], None
-    if rows is not None and affordable_steps(rows, factor):
+    if rows is not None and (most := affordable_steps(rows, factor)):
         residuals = rows.residuals(factor.shift, coef)
         clipped, inside = residuals.clip(-kink, kink), np.abs(residuals) <= kink
         both = gradient_of(rows, factor, np.array([clipped, clipped * ~inside / kink]))
-        solved = solve_by_products(rows, factor, inside.astype(np.float64), both, _ROUGH)
+        solved = solve_by_products(partial(gram_times, rows, factor, inside), both, _ROUGH, most)
         gradient, flat = both[0], np.empty((factor.rank, 0))
     if solved is None:
         sums = data.map(partial(_sums, factor=factor, coef=coef, kink=kink))

@@ -156,3 +156,12 @@ def test_statsmodels_fit_and_dask_give_the_same():
 def test_bad_settings_are_named(params, message):
     with pytest.raises(ValueError, match=message):
         InfluenceGLM(**params).fit(*counts(0))
+
+
+def test_counts_in_the_billions_give_the_gamma_fit():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 3))
+    y = np.round(1e12 * np.exp(X[:, 0]) * rng.gamma(2, 0.5, 60))
+    ours, gamma = InfluenceGLM("negative_binomial").fit(X, y), InfluenceGLM("gamma").fit(X, y)
+    assert_allclose(ours.coef_, gamma.coef_, 1e-6)
+    assert ours.diagnostics_.deviance == pytest.approx(ours.theta_ * gamma.diagnostics_.deviance)
