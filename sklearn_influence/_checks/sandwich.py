@@ -161,8 +161,8 @@ def _lags(given: int | None, n: int) -> int:
 def _by_lags(fit: HasSandwich, measures: TestedMeasures, lags: int | None) -> _Meat:
     factor, n = fit.information, len(measures.rows)
     lags, unknown = _lags(lags, n), pinned_terms(measures)
-    if isinstance(measures, ScaledMeasures) and lags < min(_BANDED_LAGS, n):
-        band = partial(_bartlett, measures.weighted_residuals, lags)
+    if not has(fit, HasScores) and lags < min(_BANDED_LAGS, n):
+        band = partial(_bartlett, cast(ScaledMeasures, measures).weighted_residuals, lags)
         if (found := band_gram(measures.working, factor, band)) is not None:
             return _Meat(found, unknown, fit.test_df, [])
     totals = np.cumsum(measures.whitened_scores(slice(0, n)), axis=0)

@@ -14,20 +14,21 @@ import numpy as np
 from .._checks.gross_errors.fences import Fences
 from .._linalg.arrays import Floats, Mask
 from .._linalg.factor import Factor, factorise
-from .._linalg.parts import Whole
+from .._linalg.parts import Whole, median
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
 from .._linalg.whitened import gradient_of
 from .._models.interface import Limits
 from .._models.least_squares.solver import solve
-from .._models.robust.estimate import MAD_CONSTANT
+from .._models.robust.estimate import MAD_CONSTANT, collapse_level, response_spread
 from .._models.robust.huber_solver import fit_huber
 from .._models.robust.losses import Huber
 
 # The estimate is rough, and too little variance would cost sound rows.
 _MARGIN = 2.0
 _FEW = 0.1
-_LOSS, _STEPS, _SETTLED = Huber(1.345), 25, 1e-5
+_LOSS, _SETTLED = Huber(1.345), 1e-5
+_STEPS, _MOST_STEPS, _FALLING = 25, 500, 0.95  # it goes on while the scale keeps falling
 
 
 class Gap(NamedTuple):
@@ -59,12 +60,18 @@ def allow_for_gaps(rows: Rows, gaps: Sequence[Gap]) -> Rows:
 
 def _rough_fit(rows: Rows, factor: Factor, coef: Floats) -> tuple[Floats, float]:
     """Huber's. Least squares on clipped residuals needs no new factor, and mostly settles soon."""
-    for _ in range(_STEPS):
+    spread, last = response_spread(rows, factor.shift), np.inf
+    for turn in range(_MOST_STEPS):
         residuals = rows.residuals(factor.shift, coef)
-        scale = float(np.median(np.abs(residuals))) / MAD_CONSTANT
+        scale = median(np.abs(residuals)) / MAD_CONSTANT
+        if scale <= collapse_level(factor, coef, spread):
+            return coef, 0.0
         step = gradient_of(rows, factor, residuals.clip(-_LOSS.k * scale, _LOSS.k * scale))
         coef = coef + factor.whitener[:-1] @ step
         if step @ step < _SETTLED * len(rows) * scale**2:
             return coef, scale
+        if turn >= _STEPS and scale > _FALLING * last:
+            break
+        last = scale
     fit = fit_huber(Whole(rows), factor, coef, _LOSS, Limits(50, 1e-3))
     return fit.coef, fit.scale

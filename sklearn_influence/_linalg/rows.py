@@ -182,8 +182,12 @@ class Rows:
 
     def feature(self, position: int) -> Floats:
         """One column of X."""
-        column = self.X[:, [position]]
-        column = (column.toarray() if sparse.issparse(column) else column).ravel()
+        X = self.X
+        if sparse.issparse(X):
+            at = np.flatnonzero(X.indices[: X.nnz] == position)
+            column = np.bincount(X.indptr.searchsorted(at, "right") - 1, X.data[at], X.shape[0])
+        else:
+            column = X[:, position]
         return (column if self.index is None else column[self.index]).astype(np.float64)
 
     def features(self, positions: Ints) -> Floats:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.rows import Rows
@@ -31,10 +32,13 @@ class FarRows:
     @classmethod
     def of(cls, rows: Rows, fences: Fences, slopes: Floats) -> FarRows:
         found = cls(np.empty(len(rows), dtype=np.intp), *np.empty((2, len(rows))))
-        for span, X in rows.chunks(dense=True):
-            found.column[span] = column = fences.distance(X).argmax(axis=1)
-            found.offset[span] = X[np.arange(len(X)), column] - fences.centre[column]
-            found.overshoot[span] = (X - fences.pulled_in(X)) @ slopes
+        for span, chunk in rows.chunks():
+            at = fences.far_columns(chunk)
+            own, X = fences.take(at), chunk[:, at].toarray() if sparse.issparse(chunk) else chunk
+            column = own.distance(X).argmax(axis=1)
+            found.column[span] = at[column]
+            found.offset[span] = X[np.arange(len(X)), column] - own.centre[column]
+            found.overshoot[span] = (X - own.pulled_in(X)) @ slopes[at]
         return found
 
     def within(self, tails: Floats) -> Mask:

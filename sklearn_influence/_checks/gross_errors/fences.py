@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.arrays import Floats, Mask, quiet
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.rows import Rows
 
 _MOST_FAR = 0.3
@@ -88,7 +88,19 @@ class Fences:
             far[span] = self._far_sparse(X) if sparse.issparse(X) else self.beyond(X).any(axis=1)
         return far
 
-    def beyond(self, X: Floats) -> Mask:
+    def far_columns(self, X: Any) -> Ints:
+        """Those in which a row may be far. Of a sparse X they are few."""
+        if not sparse.issparse(X):
+            return np.arange(len(self.step))
+        return np.union1d(X.indices[self._entries_beyond(X)], np.flatnonzero(self.beyond(0.0)))
+
+    def take(self, columns: Ints) -> Fences:
+        return Fences(*(values[columns] for values in vars(self).values()))
+
+    def _entries_beyond(self, X: Any) -> Mask:
+        return (X.data < self.floor.take(X.indices)) | (X.data > self.ceiling.take(X.indices))
+
+    def beyond(self, X: Floats | float) -> Mask:
         return (self.floor > X) | (self.ceiling < X)
 
     @quiet
@@ -102,10 +114,9 @@ class Fences:
         return np.where(self.beyond(X), np.clip(X, self.low, self.high), X)
 
     def _far_sparse(self, X: Any) -> Mask:
-        zero_is_far, far = (self.floor > 0) | (self.ceiling < 0), np.zeros(X.shape[0], dtype=bool)
+        zero_is_far, far = self.beyond(0.0), np.zeros(X.shape[0], dtype=bool)
         if zero_is_far.any():
             stored = np.r_[0, np.cumsum(zero_is_far.take(X.indices))][X.indptr]
             far = np.diff(stored) < np.count_nonzero(zero_is_far)
-        beyond = (X.data < self.floor.take(X.indices)) | (X.data > self.ceiling.take(X.indices))
-        far[X.indptr.searchsorted(np.flatnonzero(beyond), "right") - 1] = True
+        far[X.indptr.searchsorted(np.flatnonzero(self._entries_beyond(X)), "right") - 1] = True
         return far
