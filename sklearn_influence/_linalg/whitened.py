@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, lengths, row_squares
+from .arrays import Floats, lengths, row_squares, spans
 from .cholesky import firm_root, times_transpose
 from .factor import Factor
 from .products import BlockProducts, SparseProducts
@@ -16,7 +16,7 @@ from .rows import Rows
 
 # Below this an eigenvalue of a whitened Hessian, which lies in [0, 1], is a flat direction.
 FLAT = 1e-9
-_LARGE = 64
+_LARGE, _WEAK = 64, 1e-6
 
 
 def gram(rows: Rows, factor: Factor, weights: Floats | None = None) -> Floats:
@@ -70,6 +70,21 @@ def split_flat(hessian: Floats) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh(hessian)
     curved = values > FLAT
     return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
+
+
+def sharpened(
+    rows: Rows, factor: Factor, weights: Floats, values: Floats, vectors: Floats
+) -> tuple[Floats, Floats]:
+    """The eigenvalues and eigenvectors of `gram`, with the small ones taken from the rows again.
+
+    Through Z'Z they are lost in the rounding of the large ones.
+    """
+    matrix, weak = np.diag(values), int(np.sum(values < _WEAK * values[-1]))
+    for span in spans(weak, 32):
+        moves = rows.times(factor.shift, factor.whitener @ vectors[:, span]).T
+        matrix[span] = gradient_of(rows, factor, weights * moves) @ vectors
+    values, turned = np.linalg.eigh(matrix, "U")
+    return values, vectors @ turned
 
 
 def firm_inverse(matrix: Floats, least: float) -> Floats | None:

@@ -21,7 +21,7 @@ from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.threads import by_runs
-from ..._linalg.whitened import firm_inverse, gradient_of, gram
+from ..._linalg.whitened import firm_inverse, gradient_of, gram, sharpened
 from ..._text.phrases import number
 from ..._text.progress import say
 from ..families import Family
@@ -143,8 +143,10 @@ def minimise(
         if (inverse := firm_inverse(hessian, 1e-8 * largest)) is not None:
             return inverse @ gradient, largest
         values, vectors = np.linalg.eigh(hessian)
-        if values[0] <= 1e-8 * values[-1] and not family.is_canonical:
+        if fisher := bool(values[0] <= 1e-8 * values[-1] and not family.is_canonical):
             values, vectors = np.linalg.eigh(look(coef, True, True)[2])
+        if held is not None and factor.shortcut(held) and values[0] <= 1e-8 * values[-1]:
+            values, vectors = sharpened(held, factor, look(coef, fisher, False)[2], values, vectors)
         return vectors @ (gradient @ vectors / np.maximum(values, 1e-15 * values[-1])), values[-1]
 
     coef, (value, gradient, hessian) = start, look(start)
@@ -153,7 +155,7 @@ def minimise(
             f"No start was found at which the {family.link} link keeps every mean in the family's "
             "range. Use the default link, or fit an intercept."
         )
-    size, last = value if size is None else size, np.inf
+    size, last, taken = value if size is None else size, np.inf, np.zeros_like(coef)
     for n_iter in range(1, limits.max_iter + 1):
         say("fit", f"step {n_iter}: deviance {number(value)}")
         move, largest = best_move(coef, gradient, hessian)
@@ -163,10 +165,12 @@ def minimise(
         noise = 1e-13 * value + np.sqrt(value) * blur
         next_gain = 100 * gain * (gain / last) ** 2 if is_bounded and n_iter > 1 else np.inf
         if min(gain, next_gain) <= limits.tol * size + 0.01 * noise + blur**2:
+            steady = gain > _STEADY * last and ridge is None
+            if steady and not look(coef + step)[0] <= value + noise:  # the step is mostly rounding
+                coef, step = coef - taken, taken
             found = Optimum(coef + step, n_iter, True, size)
             if family.wall:
                 found = replace(found, wall_rows=walls.count(found.coef), wall_margin=walls.margin)
-            steady = gain > _STEADY * last and ridge is None
             return _with_separation(data, factor, found, step, family) if steady else found
         for _ in range(_HALVINGS):
             trial = look(coef + step)
@@ -175,7 +179,7 @@ def minimise(
             step = step / 2
         else:
             break
-        coef, (value, gradient, hessian), last = coef + step, trial, gain
+        coef, (value, gradient, hessian), last, taken = coef + step, trial, gain, step
     return Optimum(coef, n_iter, False, size)
 
 

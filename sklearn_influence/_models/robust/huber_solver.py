@@ -63,7 +63,8 @@ def fit_huber(
         if not settled and length > 0.1 * abs(gap) * root_n:
             continue
         gap = _mad(data, factor, coef, scale, reach=2 * abs(gap)) - scale
-        if settled and abs(gap) * root_n <= tolerance:
+        # Near a collapse the gap is within rounding of zero, as the scale itself is.
+        if settled and abs(gap) * root_n <= tolerance and gap > -0.01 * scale:
             return Estimate(coef, scale, factor, n_iter, True)
         trusted = settled or length <= 0.01 * abs(gap) * root_n
         following = search.following(scale, gap, trusted)
