@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.linear_model import LinearRegression
 
-from sklearn_influence import InfluenceClassifier, InfluenceRegressor, OutlierFilter
+from sklearn_influence import (
+    InfluenceClassifier,
+    InfluenceRegressor,
+    InfluenceWarning,
+    OutlierFilter,
+    OutlierSampler,
+)
 
+from .count_speed import measured
 from .cox_speed import make_survival, with_dfbeta
 from .harness import (
     as_classes,
@@ -22,6 +31,7 @@ from .harness import (
     row_measures,
     three_measures,
 )
+from .table_speed import TABLES, asked, filtered, raw
 
 
 def memory() -> None:
@@ -47,31 +57,62 @@ def memory() -> None:
 
 
 def scaling() -> None:
+    print_header("tenfold rows", "up to", "time grows by", "memory grows by")
+    for name, rows, work, make in _growing():
+        large, small = (partial(work, *make(n)) for n in (rows, rows // 10))
+        with warnings.catch_warnings(action="ignore", category=InfluenceWarning):
+            seconds, _ = race([large, small], 3)
+            space = peak_bytes(large) / peak_bytes(small)
+        time = np.median(seconds[:, 0] / seconds[:, 1])
+        print_row(name, f"{rows:,}", f"{time:.1f}", f"{space:.1f}")
+
+
+def _growing() -> Iterator[tuple[str, int, Callable[..., Any], Callable[[int], Any]]]:
+    """A name, the larger number of rows, the work, and what makes its data."""
+
     def reporter(name: str) -> Any:
         return lambda X, y: getattr(InfluenceRegressor().fit(X, y).diagnostics_, name)()
 
-    works = {f"{m} row measures": partial(row_measures, method=m) for m in ("ols", "huber", "mm")}
-    works["`OutlierFilter`"] = OutlierFilter().fit_transform
-    works['`criterion="gross_error"`'] = OutlierFilter(criterion="gross_error").fit
-    works |= {f"`{name}()`": reporter(name) for name in ("check_assumptions", "summary")}
-    sizes = [make_data(n, 20, errors=0.05) for n in (1_000_000, 100_000)]
-    pairs = {name: [partial(work, *data) for data in sizes] for name, work in works.items()}
-    pairs["logistic row measures"] = [
-        partial(three_measures, InfluenceClassifier(), X, as_classes(y)) for X, y in sizes
-    ]
-    pairs["one-hot row measures"] = [
-        partial(three_measures, InfluenceRegressor(), *make_one_hot(n))
-        for n in (1_000_000, 100_000)
-    ]
+    def logistic(X: Any, y: Any) -> Any:
+        return three_measures(InfluenceClassifier(), X, y)
+
+    def classes(make: Any, n: int) -> Any:
+        X, y = make(n)
+        return X, as_classes(y)
+
+    def counted(n: int) -> Any:
+        return *make_data(n, 10), np.random.default_rng(0).integers(150, 251, n)
+
+    def holed(n: int) -> Any:
+        X, y = make_one_hot(n)
+        X.data[5] = np.nan
+        return X, y
+
+    def drawn(table: Any, n: int) -> Any:
+        return [part.sample(n, random_state=0).sort_index() for part in table]
+
+    dense, million = partial(make_data, p=20, errors=0.05), 1_000_000
+    for method in ("ols", "huber", "mm"):
+        yield f"{method} row measures", million, partial(row_measures, method=method), dense
+    yield "OLS row measures, 200 features", 100_000, row_measures, partial(make_data, p=200)
+    yield "logistic row measures", million, logistic, partial(classes, dense)
+    model = InfluenceRegressor(weight_type="frequency")
+    yield "OLS row measures with counts", 200_000, partial(measured, model), counted
+    yield "`OutlierFilter`", million, OutlierFilter().fit_transform, dense
+    yield "the gross-error filter", million, filtered, dense
+    for name in ("check_assumptions", "summary"):
+        yield f"`{name}()`", million, reporter(name), dense
     for tied in (True, False):
-        pairs[f"Cox with DFBETA, {'un' * (not tied)}tied"] = [
-            partial(with_dfbeta, *make_survival(n, 20, tied)) for n in (1_000_000, 100_000)
-        ]
-    print_header("from 100,000 to 1,000,000 rows", "time grows by", "memory grows by")
-    for name, (large, small) in pairs.items():
-        seconds, _ = race([large, small], 3)
-        time, space = (
-            np.median(seconds[:, 0] / seconds[:, 1]),
-            peak_bytes(large) / peak_bytes(small),
-        )
-        print_row(name, f"{time:.1f}", f"{space:.1f}")
+        survival = partial(make_survival, p=20, tied=tied)
+        yield f"Cox with DFBETA, {'un' * (not tied)}tied", million, with_dfbeta, survival
+    one_hot, half = partial(make_one_hot, errors=0.02), million // 2
+    yield "one-hot row measures", half, partial(three_measures, InfluenceRegressor()), one_hot
+    yield "one-hot Huber `fit`", half, InfluenceRegressor("huber").fit, one_hot
+    yield "one-hot logistic row measures", half, logistic, partial(classes, make_one_hot)
+    yield "one-hot outlier test filter", half, OutlierSampler().fit, one_hot
+    yield "the same with one NaN", half, OutlierSampler().fit, holed
+    yield "one-hot gross-error filter", half, filtered, one_hot
+    for name in TABLES:
+        table = raw(name)
+        work, make = partial(asked, "summary"), partial(drawn, table)
+        yield f"the filter and `summary()` on `{name}`", len(table[1]), work, make
