@@ -197,7 +197,8 @@ class InfluenceCox(ModelEstimator):
         if names := [f"{name}=" for name in self._given if given.get(name, ...) is None]:
             warn(
                 f"The model was fitted with {listing(names)}, which these rows lack. Pass that "
-                "too; in cross-validation, enable metadata routing and call set_score_request."
+                "too; in cross-validation, enable metadata routing and call set_score_request. "
+                "Through a Pipeline that takes scikit-learn 1.8 or later."
             )
 
     def _method(self, has_offset: bool = False) -> CoxMethod:

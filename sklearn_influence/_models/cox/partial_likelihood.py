@@ -21,7 +21,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.arrays import Floats, Ints, lazy, quiet, spans, sum_by
+from ..._linalg.arrays import Floats, Ints, lazy, quiet, row_squares, spans, sum_by
 from ..._linalg.parts import median
 from ..._linalg.products import weighted_gram
 from ..._linalg.threads import in_threads
@@ -32,17 +32,28 @@ from .ties import Ties
 _FURTHEST = 300.0
 
 
+def _origins(X: Floats, strata: Ints | None) -> Floats:
+    """Real rows, so that a column that is constant in each stratum becomes exactly 0.
+
+    The columns' medians would break a near dependency, and so move every risk score far.
+    """
+    sample = X[:: len(X) // 256 + 1]
+    if strata is None:
+        return sample[row_squares(sample - np.median(sample, axis=0)).argmin()].copy()
+    order = np.argsort(-row_squares(X - np.median(sample, axis=0)))
+    members = np.empty(strata.max() + 1, dtype=np.intp)
+    members[strata[order]] = order  # the last one stays
+    return X[members[strata]]
+
+
 class PartialLikelihood:
     def __init__(self, rows: TimedRows, shift: Floats, basis: Floats, efron: bool) -> None:
-        """Its features are X less the design's `shift`, times `basis`."""
+        """Its features are X times `basis`, measured from a central row of each stratum."""
         self.rows, self.efron, self.risk = rows, efron, rows.risk_sets
         plain = replace(rows, root_weight=None, prepared=None)
         self.X = plain.times(shift, np.pad(basis, ((1, 1), (0, 0))))
         self.offset = 0.0 if rows.offset is None else rows.offset - median(rows.offset)
-        if rows.strata is not None:  # a column that is constant in each becomes exactly 0
-            members = np.empty(rows.strata.max() + 1, dtype=np.intp)
-            members[rows.strata] = np.arange(len(rows))
-            self.X -= self.X[members][rows.strata]
+        self.X -= _origins(self.X, rows.strata)
         self._case_weights = rows.weights
         self._count(rows.tally(np.ones(len(rows))))
 

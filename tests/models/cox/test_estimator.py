@@ -8,14 +8,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import sklearn
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from scipy import sparse, special
+from scipy import sparse, special, stats
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from statsmodels.duration.hazard_regression import PHReg
 
 from sklearn_influence import (
     FilteredRegressor,
@@ -28,6 +30,8 @@ from sklearn_influence import (
 
 from ...data import public, survival_problem, unwarned
 from ...reports.test_summary import flat, verdict
+
+SCORES_THROUGH_PIPELINES = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
 
 X, Y, GIVEN = survival_problem(0)
 FRAME = pd.DataFrame(Y)
@@ -158,12 +162,30 @@ def test_a_monotone_likelihood_is_named_with_its_terms(kind):
         assert_allclose(model.diagnostics_.dfbeta[~column, :3], others.dfbeta, 1e-3, 1e-6)
 
 
-def test_a_wild_value_in_the_first_death_is_no_monotone_likelihood():
-    X, y, _ = survival_problem(0, tied=False)
+@pytest.mark.parametrize("place", [None, 0, -1])
+def test_a_wild_value_in_the_first_death_is_no_monotone_likelihood(place):
+    X, y, given = survival_problem(0, tied=False)
     first = np.where(y["event"], y["time"], np.inf).argmin()
     X[first, 0] = 1e5
-    expected = InfluenceCox().fit(np.delete(X, first, axis=0), np.delete(y, first))
-    assert_allclose(InfluenceCox().fit(X, y).coef_, expected.coef_, 1e-5)
+    strata = np.zeros(len(y)) if place is None else given["strata"]
+    expected = InfluenceCox().fit(
+        *(np.delete(part, first, axis=0) for part in (X, y)), strata=np.delete(strata, first)
+    )
+    order = np.roll(np.arange(len(y)), (place or 0) - first)
+    ours = InfluenceCox().fit(X[order], y[order], strata=None if place is None else strata[order])
+    assert_allclose(ours.coef_, expected.coef_, 1e-5)
+
+
+@pytest.mark.parametrize("stratified", [False, True])
+def test_a_total_that_repeats_its_parts_to_the_cent_is_no_monotone_likelihood(stratified):
+    X, y, given = survival_problem(0)
+    X[:, :2] = 5000 * np.exp(X[:, :2] / 2)
+    total, strata = np.round(X[:, 0] + X[:, 1], 2), given["strata"] if stratified else None
+    ours = InfluenceCox().fit(np.c_[X, total], y, strata=strata)
+    apart = stats.zscore(np.c_[X, total - X[:, 0] - X[:, 1]])
+    peer = PHReg(y["time"], apart, y["event"], strata=strata, ties="efron").fit()
+    assert_allclose(ours.diagnostics_.deviance, -2 * peer.llf, 1e-8)
+    assert_allclose(ours.coef_[2] * X[:, 2].std(), peer.params[2], 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -234,11 +256,16 @@ def test_what_has_no_meaning_gets_an_error():
         MODEL.predict_survival(X[:1], [1], strata=["new"], offset=[0])
 
 
-def test_a_search_routes_the_strata_and_finds_the_diagnostics():
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_search_routes_the_strata_and_finds_the_diagnostics(piped):
     with config_context(enable_metadata_routing=True):
         cox = InfluenceCox().set_fit_request(strata=True).set_score_request(strata=True)
-        grid = {"influencecox__ties": ["efron", "breslow"]}
-        search = GridSearchCV(make_pipeline(StandardScaler(), cox), grid, cv=3)
+        grid = {"influencecox__" * piped + "ties": ["efron", "breslow"]}
+        search = GridSearchCV(make_pipeline(StandardScaler(), cox) if piped else cox, grid, cv=3)
+        if piped and not SCORES_THROUGH_PIPELINES:
+            with pytest.warns(InfluenceWarning, match="fitted with strata=.*scikit-learn 1.8"):
+                search.fit(X, FRAME, strata=GIVEN["strata"])
+            return
         search.fit(X, FRAME, strata=GIVEN["strata"])
     assert 0.65 < search.best_score_ < 0.8
     assert plot.SchoenfeldDisplay.from_estimator(search, 0, ax=Figure().add_subplot()).ax_.lines
