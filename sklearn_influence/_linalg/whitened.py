@@ -92,11 +92,8 @@ def firm_inverse(matrix: Floats, least: float) -> Floats | None:
     if len(matrix) < _LARGE:
         return None
     R, root = firm_root(matrix, least)
-    return (
-        times_transpose(root)
-        if R.diagonal().all() and row_squares(root).sum() * least < 1
-        else None
-    )
+    is_firm = R.diagonal().all() and row_squares(root).sum() * least < 1
+    return times_transpose(root) if is_firm else None
 
 
 def powers_of(level: Floats, centre: bool) -> Floats:

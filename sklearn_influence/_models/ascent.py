@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Mask, quiet
+from .._linalg.arrays import Floats, quiet
 from .._text.phrases import number
 from .._text.progress import say
 from .interface import Limits
@@ -74,12 +74,6 @@ def maximise(
 def _inverse(information: Floats) -> Floats:
     values, vectors = np.linalg.eigh(information)
     return vectors / np.maximum(values, 1e-15 * max(values[-1], 1.0)) @ vectors.T
-
-
-def running_terms(direction: Floats | None, spreads: Floats) -> Mask:
-    """Those that have a part in the direction, given the spread of each one's column."""
-    parts = np.zeros(len(spreads)) if direction is None else np.abs(direction) * spreads
-    return parts > 1e-3 * parts.max()
 
 
 def root_at(summit: Summit, information: Floats, at_start: Floats) -> Floats:

@@ -8,9 +8,10 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._linalg.arrays import Floats, Ints, Mask, Matrix
 from .._linalg.factor import Factor
@@ -259,8 +260,8 @@ class HasScores(Fit):
         """The setting of that name, or "one_step" where nothing can be solved."""
 
     @abstractmethod
-    def of_design(self, columns: Mask) -> Mask:
-        """The terms that belong to these columns of `design`."""
+    def of_design(self, columns: NDArray[Any]) -> NDArray[Any]:
+        """For each term, the entry of its column of `design`."""
 
     @abstractmethod
     def facts(self, measures: RowMeasures) -> list[str]:

@@ -13,9 +13,9 @@ from .._linalg.arrays import Floats, Mask, lazy, lengths
 from .._linalg.factor import Factor
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
-from .ascent import running_terms
 from .capabilities import HasScores
 from .interface import Condition, Limits, Method, not_converged
+from .runaway import RUNS_OFF, term_parts
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,16 @@ class ScoreFit(HasScores):
         return self.method.deletion if solvable else "one_step"
 
     @lazy
+    def _contributions(self) -> Floats:
+        if self.direction is None:
+            return np.zeros(len(self.coef))
+        errors = self.of_design(lengths(self.design.term_root, axis=1))
+        return term_parts(self.direction, self.spreads, errors)
+
+    @lazy
     def diverging(self) -> Mask:
         """The terms that have no finite estimate."""
-        return running_terms(self.direction, self.spreads)
+        return np.abs(self._contributions) > RUNS_OFF
 
     def runs_off_anew(self, direction: Floats | None) -> bool:
         """Whether a refit's direction is one in which this fit has information."""

@@ -162,6 +162,17 @@ def test_counts_of_any_size_take_no_more_memory(name, deletion):
         many.summary()
 
 
+@pytest.mark.heavy
+@pytest.mark.parametrize("name", ["ols", "mm", "poisson", "classes", "cox tied"])
+def test_the_page_counts_the_cases_and_draws_them(name):
+    model, X, y, given, counts = counted_problem(name)
+    with unwarned():
+        d = model.set_params(weight_type="frequency").fit(X, y, counts, **given).diagnostics_
+        page = d.to_html(groups=np.arange(len(X)) % 23, focus=0)
+    assert f"{counts.sum():,} rows" in page
+    assert page.count("<svg") + page.count("<img") >= 3
+
+
 def test_robust_errors_equal_those_of_the_repeated_rows_and_the_summary_names_a_row_once():
     X, y, _ = problem(0, n=60)
     y[1] += 30

@@ -1,5 +1,7 @@
 """Designs like a raw table's: some numbers, nearly or wholly dependent, beside many dummies."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_influence import (
     InfluenceClassifier,
+    InfluenceCox,
     InfluenceGLM,
     InfluenceRegressor,
     InfluenceWarning,
@@ -65,12 +68,27 @@ def test_iterated_fits_equal_the_dense_ones_with_and_without_forming_the_hessian
         assert_alike(d, e, ["leverage", "residuals", "cooks_distance"], 1e-4)
 
 
+@pytest.mark.parametrize("kind", ["logistic", "poisson", "classes", "cox"])
+def test_nearly_dependent_columns_are_not_blamed_for_a_separated_level(kind):
+    X, y = ledger(3000, 20, seed=1)
+    X, rng = X.toarray(), np.random.default_rng(9)
+    noisy, others = y - y.mean() + rng.logistic(size=len(y)), X[:, 7] == 0
+    model, y = {
+        "logistic": (InfluenceClassifier(), (noisy > 0) & others),
+        "poisson": (InfluenceGLM("poisson"), rng.poisson(np.exp(noisy / 4)) * others),
+        "classes": (InfluenceClassifier(), np.digitize(noisy, [-1, 1]).clip(0, 1 + others)),
+        "cox": (InfluenceCox(), pd.DataFrame({"time": np.exp(-noisy), "event": others})),
+    }[kind]
+    with pytest.warns(InfluenceWarning, match="(separated by|monotone in) x7:"):
+        errors = model.fit(X, y).diagnostics_.coefficients().std_error
+    assert np.isfinite(errors[1:3]).all()
+
+
 @pytest.mark.heavy
 def test_a_separated_level_is_named_though_no_hessian_is_formed():
     X, y = ledger(20_000, 260)
-    y = (np.random.default_rng(0).logistic(size=len(y)) < y - y.mean()) & (X[:, 7].toarray() == 0)[
-        :, 0
-    ]
+    noise = np.random.default_rng(1).logistic(size=len(y))  # seed 0 drew the levels
+    y = (noise < y - y.mean()) & (X[:, 7].toarray()[:, 0] == 0)
     with pytest.warns(InfluenceWarning, match="partly separated by x7: .* in \\d\\d of the rows"):
         InfluenceClassifier().fit(X, y)
 
@@ -90,6 +108,38 @@ def test_levels_that_separate_a_sparse_real_table_are_found_as_in_the_dense_one(
         fits = [InfluenceClassifier().fit(data, y) for data in (sparse.csr_array(X), X)]
     assert sum("partly separated" in str(warning.message) for warning in said) == 2
     assert_allclose(*(fit.diagnostics_.deviance for fit in fits))
+
+
+@pytest.mark.parametrize("whole_level", [False, True])
+@pytest.mark.heavy
+def test_rounds_by_products_remove_what_refits_do(whole_level):
+    X, y = ledger(12_000, 260)
+    y[:400] += np.linspace(3, 40, 400)
+    members = np.flatnonzero(X[:, 7].toarray())
+    y[members] += whole_level * 50 * (-1) ** np.arange(len(members))
+    with warnings.catch_warnings(record=True, action="always") as said:
+        ours = OutlierSampler().fit(X, y)
+    kept, rounds = np.arange(len(y)), 1
+    with unwarned():
+        while (flags := diagnose(X[kept], y[kept]).flag("outlier_test")).any():
+            kept, rounds = kept[~flags], rounds + 1
+    assert_array_equal(ours.sample_indices_, kept)
+    assert ours.n_rounds_ == rounds > 3
+    assert (
+        any("every row that the coefficient of 'x7'" in str(w.message) for w in said) == whole_level
+    )
+
+
+def test_a_far_row_is_told_from_one_that_alone_has_its_level():
+    X, y = ledger()
+    columns = np.c_[np.arange(len(y)) == 3, np.random.default_rng(1).normal(size=len(y))]
+    for far in (1.0, 1e7, 1e13):
+        columns[9, 1] = far
+        wider = sparse.hstack([X, columns], format="csr")
+        with unwarned():
+            d, dense = diagnose(wider, y), diagnose(wider.toarray(), y)
+        assert list(np.flatnonzero(np.isnan(d.deleted_residuals))) == [3]
+        assert_allclose(d.deleted_residuals[9], dense.deleted_residuals[9], 1e-6)
 
 
 @pytest.mark.parametrize("size", [5, 70, 200])

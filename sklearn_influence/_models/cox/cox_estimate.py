@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._linalg.arrays import Floats, Mask
+from ..._linalg.arrays import Floats
 from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
@@ -61,7 +62,7 @@ class CoxEstimate(ScoreFit, HasSandwich, HasHazards, HasCollinearity, HasLikelih
         chi_squared = np.square(self.factor.R @ self.coef).sum()
         return np.nan if self.diverging.any() else float(chi_squared), self.factor.rank
 
-    def of_design(self, columns: Mask) -> Mask:
+    def of_design(self, columns: NDArray[Any]) -> NDArray[Any]:
         return columns[1:]
 
     def unbounded(self, names: Sequence[str]) -> Condition:

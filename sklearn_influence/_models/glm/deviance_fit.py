@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Mask, lazy
+from ..._linalg.arrays import Floats, Mask, lazy, lengths
 from ..._linalg.factor import Factor
 from ..._text.phrases import counted
 from ..capabilities import HasRecords
 from ..families import Family
 from ..interface import Condition, Fit, Limits, Method
 from ..least_squares.solved import SolvedFit
+from ..runaway import RUNS_OFF, term_parts
 from .newton import Optimum
 
 
@@ -118,8 +119,9 @@ class DevianceFit(SolvedFit):
         """Each term's part in the direction of separation, as a share of the largest."""
         if self.design is None or self.optimum.direction is None:
             return np.zeros(len(self.coef))
-        sizes = np.abs(self.design.unshift(self.optimum.direction)) * self.design.sizes[0][:-1]
-        return sizes / sizes.max()
+        direction = self.design.unshift(self.optimum.direction)
+        errors = lengths(self.design.term_root, axis=1)
+        return np.abs(term_parts(direction, self.design.sizes[0][:-1], errors))
 
     @property
     def wholly_separated(self) -> bool:
@@ -130,7 +132,7 @@ class DevianceFit(SolvedFit):
     @lazy
     def diverging(self) -> Mask:
         """The terms that have no finite estimate."""
-        return (self._contributions > 1e-3) | self.wholly_separated
+        return (self._contributions > RUNS_OFF) | self.wholly_separated
 
     @lazy
     def free_directions(self) -> Floats | None:

@@ -35,6 +35,7 @@ from ..interface import Condition, Fit, Limits, RowMeasures, Vectors, not_conver
 from ..least_squares.solved import find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
 from ..likelihoods import family_aic
+from ..runaway import RUNS_OFF
 from .deviance_fit import DevianceFit, DevianceMethod
 from .glm_checks import glm_departures
 from .glm_deletion import GLMDeletions
@@ -93,6 +94,8 @@ class GLMMethod(DevianceMethod):
         )
         working = both.map(itemgetter(0))
         solution, vectors = fit_least_squares(working, factorise(working, design.shift))
+        if sound and np.array_equal(solution.factor.kept, design.kept):
+            optimum = replace(optimum, coef=solution.coef)  # the Newton step that was spared
         deviance, pearson, shares = both.map(itemgetter(1)).reduce(add)
         no_residual = not solution.sse and optimum.direction is None
         deviance, pearson = (0.0, 0.0) if no_residual else (deviance, pearson)
@@ -184,7 +187,7 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
         first, whole = int(self.factor.intercept), self.wholly_separated
         parts = self._contributions[first:]
         # When every row is separated any small turn of the direction separates them too.
-        chosen = largest(parts, int(np.sum(parts > (0.15 * parts.max() if whole else 1e-3))))
+        chosen = largest(parts, int(np.sum(parts > (0.15 * parts.max() if whole else RUNS_OFF))))
         columns = list(dict.fromkeys(quoted(short_label(names[j + first])) for j in chosen))
         rows = "every row" if whole else f"{self.optimum.separated_rows:,} of the rows"
         lost = "No coefficient has" if whole else "Those coefficients do not have"

@@ -109,9 +109,7 @@ def minimise(
 
     If the minimum is known to exist, no pass is spent to confirm a step that must have reached it.
     """
-    to_coef, walls = factor.whitener[:-1], Walls(data, family, factor)
-
-    held = data.at_hand()
+    to_coef, walls, held = factor.whitener[:-1], Walls(data, family, factor), data.at_hand()
     by_products = 0 if ridge is not None or family.wall else affordable_steps(held, factor)
 
     def look(coef: Floats, fisher: bool = False, formed: bool = not by_products) -> _Sums:

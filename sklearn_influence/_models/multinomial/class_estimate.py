@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._linalg.arrays import Floats, Ints, Mask, largest, lazy, lengths
+from ..._linalg.arrays import Floats, Ints, largest, lazy, lengths
 from ..._linalg.factor import Factor
 from ..._linalg.rows import Rows
 from ..._text.phrases import join, quoted, short_label
@@ -88,7 +90,7 @@ class ClassEstimate(ScoreFit, HasClasses):
         known = self.factor.kept & ~self.diverging
         return np.where(known, lengths(self.error_root, axis=1), np.nan)
 
-    def of_design(self, columns: Mask) -> Mask:
+    def of_design(self, columns: NDArray[Any]) -> NDArray[Any]:
         return np.tile(columns, len(self.classes) - 1)
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
@@ -102,11 +104,8 @@ class ClassEstimate(ScoreFit, HasClasses):
 
     def unbounded(self, names: Sequence[str]) -> Condition:
         """The classes whose predictors leave those of most others, and by which columns."""
-        assert self.direction is not None
-        first, parts = (
-            int(self.design.intercept),
-            (self.direction * self.spreads).reshape(len(self.classes) - 1, -1),
-        )
+        first = int(self.design.intercept)
+        parts = self._contributions.reshape(len(self.classes) - 1, -1)
         parts = np.r_[0 * parts[:1], parts]
         parts = np.abs(parts - np.median(parts, axis=0))[:, first:]
         by_class, by_column = parts.max(axis=1), parts.max(axis=0)

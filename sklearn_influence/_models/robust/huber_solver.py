@@ -76,7 +76,7 @@ class _ScaleSearch:
     """Find where gap(scale) = MAD - scale is zero, by a guarded secant method.
 
     There can be several roots. Plain iteration, as in MASS::rlm, stops at the first on its way, so
-    the secant may outrun it only by a factor of two.
+    the secant may outrun it only by a factor of two, unless it has twice pointed at zero.
     """
 
     def __init__(self) -> None:
