@@ -25,7 +25,7 @@ def race_r(ours: Work, task: str, X: Any, y: Any) -> tuple[Any, Any, Any] | None
     seconds = np.empty((3, 2))
     for turn in seconds:
         if (peer := run_r(task, X, y)) is None:
-            print_row(task, "", "R is not installed", "", "", "")
+            print_row(task, "", "R or a package of it is not installed", "", "", "")
             return None
         timed, (result,) = race([ours], 1)
         turn[:] = timed[0, 0], peer.seconds
