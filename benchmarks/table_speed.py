@@ -20,11 +20,20 @@ TABLES = {
     "modeldata/hotel_rates": "avg_price_per_room",
     "openintro/ames": "price",
 }
+# The code was profiled on the four above. These show whether its speed carries over.
+UNPROFILED = {
+    "AER/STAR": "math3",
+    "modeldata/lending_club": "int_rate",
+    "plyr/baseball": "r",
+    "sandwich/InstInnovation": "sales",
+    "stevedata/gss_abortion": "educ",
+}
 
 
 def raw(name: str) -> tuple[Any, Any]:
-    frame = load(name).dropna(subset=TABLES[name])
-    return frame.drop(columns=TABLES[name]), frame[TABLES[name]]
+    response = (TABLES | UNPROFILED)[name]
+    frame = load(name).dropna(subset=response)
+    return frame.drop(columns=response), frame[response]
 
 
 def filtered(X: Any, y: Any) -> Any:
@@ -39,7 +48,7 @@ def asked(method: str, X: Any, y: Any) -> Any:
 def whole_tables() -> None:
     works = {"the gross-error filter": filtered}
     works |= {f"that and `{name}()`": partial(asked, name) for name in ("summary", "suspect_cells")}
-    for name in TABLES:
+    for name in TABLES | UNPROFILED:
         X, y = raw(name)
         coded = X.apply(lambda c: c if c.dtype.kind in "biuf" else c.factorize()[0])
         boosting = partial(HistGradientBoostingRegressor().fit, coded, y)
