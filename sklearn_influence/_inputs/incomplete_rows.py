@@ -6,7 +6,8 @@ remove rows merely for being incomplete.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .._models.robust.losses import Huber
 # The estimate is rough, and too little variance would cost sound rows.
 _MARGIN = 2.0
 _FEW = 0.1
+_COMPARED = 20_000  # rows
 _LOSS, _SETTLED = Huber(1.345), 1e-5
 _STEPS, _MOST_STEPS, _FALLING = 25, 500, 0.95  # it goes on while the scale keeps falling
 
@@ -48,14 +50,43 @@ def allow_for_gaps(rows: Rows, gaps: Sequence[Gap]) -> Rows:
         return rows
     coef, scale = _rough_fit(data.value.prepare(factor.shift), factor, plain.coef)
     slopes, extra = coef[int(rows.intercept) :], np.zeros(rows.X.shape[0])
-    for columns, unknown in gaps:
-        parts: Floats = rows.X[:, columns] @ slopes[columns]
-        known = np.clip(parts[~unknown], *np.quantile(parts[~unknown], [0.01, 0.99]))
-        extra[unknown] += _MARGIN * np.mean((known - np.median(parts[unknown])) ** 2)
+    for together, lacking in _losses(gaps):
+        parts = reduce(np.add, (rows.X[:, gap.columns] @ slopes[gap.columns] for gap in together))
+        known = parts[~reduce(np.logical_or, (gap.unknown for gap in together))]
+        known = np.clip(known, *np.quantile(known, [0.01, 0.99]))
+        # The medians of several columns need not fit together, and their mark makes up for that.
+        centre = np.median(parts[lacking] if len(together) == 1 else known)
+        extra[lacking] += _MARGIN * np.mean((known - centre) ** 2)
     # What nearly all rows lack is part of the scale, and must not make the few others precise.
     extra = np.maximum(extra - np.quantile(extra[rows.positions], _FEW), 0.0)
     share = rows.weigh(np.sqrt(extra[rows.positions])) / (scale or plain.scale)
     return rows.reweight(1 / (1 + share**2))
+
+
+def _losses(gaps: Sequence[Gap]) -> Iterator[tuple[list[Gap], Mask]]:
+    """Sets of features, and the rows that lack each set.
+
+    Features that go missing together count as one, since their parts can be huge and cancel.
+    """
+    for together in _alike(gaps):
+        counts = np.count_nonzero([gap.unknown for gap in together], axis=0)
+        lack_all = (counts == len(together)) & np.any(counts == 0)
+        losses = [(together, lack_all), *(([gap], gap.unknown & ~lack_all) for gap in together)]
+        yield from (loss for loss in losses if loss[1].any())
+
+
+def _alike(gaps: Sequence[Gap]) -> Iterator[list[Gap]]:
+    """Groups of features that nearly the same rows lack."""
+    step = 1 + len(gaps[0].unknown) // _COMPARED
+    masks = np.array([gap.unknown[::step] for gap in gaps], dtype=np.float32)
+    shared, left = masks @ masks.T, np.arange(len(gaps))
+    counts = shared.diagonal()
+    while len(left):
+        first = left[0]
+        differing = counts[first] + counts[left] - 2 * shared[first, left]
+        near = differing <= _FEW * min(counts[first], masks.shape[1] - counts[first])
+        yield [gaps[k] for k in left[near]]
+        left = left[~near]
 
 
 def _rough_fit(rows: Rows, factor: Factor, coef: Floats) -> tuple[Floats, float]:

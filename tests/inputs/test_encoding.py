@@ -87,6 +87,23 @@ def test_f8_a_row_is_not_removed_for_being_incomplete_and_is_passed_on_unchanged
     assert {"town=Bath", "x is missing"} < set(model.diagnostics_.term_names)
 
 
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("stray", [False, True])
+def test_rows_that_lack_a_total_and_its_parts_are_still_judged(criterion, stray):
+    """Rounding leaves the three nearly dependent, with huge slopes that cancel."""
+    rng = np.random.default_rng(2)
+    X = pd.DataFrame(rng.lognormal(size=(N, 3)), columns=["x", "north", "south"])
+    X["total"] = X["north"] + X["south"]
+    y = 10 * X["x"] + 0.2 * X["total"] + rng.uniform(-2, 2, N)
+    y[[5, 6, N - 2, N - 1]] += 40
+    X = X.round(4)
+    X.loc[N // 2 :, ["north", "south", "total"]] = np.nan
+    if stray:
+        X.loc[20, "north"] = np.nan
+    sampler = OutlierSampler(criterion=criterion).fit(X, y)
+    assert flagged(sampler.outlier_mask_) == [5, 6, N - 2, N - 1]
+
+
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])
 def test_f8_nan_in_an_array(container):
     frame, y = table()
