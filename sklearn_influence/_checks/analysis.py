@@ -33,6 +33,7 @@ from .._models.capabilities import (
 from .._models.deletions import Deletion
 from .._models.interface import Fit, Method, RowMeasures, TestedMeasures, Vectors
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
+from .._text.alerts import Unavailable
 from .._text.progress import reporting, verbosity
 from .gross_errors.distances import GROSS, Misses, find_misses, has_rows_to_spare
 from .gross_errors.witnesses import spared_rows
@@ -287,7 +288,7 @@ class DiscardedDesign:
     shape: tuple[int, int]
 
     def __getitem__(self, key: object) -> NoReturn:
-        raise ValueError(
+        raise Unavailable(
             "This result needs the design matrix, which keep_data=False discarded. Fit again "
             "with keep_data=True."
         )

@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._results.storage import FORMAT_VERSION, VERSION_KEY, upgrade
-from .._text.arguments import is_integer
 from .._text.progress import reporting
+from .subclasses import added_value, is_verbosity
 from .wrappers import takes
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -37,10 +37,8 @@ def fitting(method: F) -> F:
 
     @functools.wraps(method)
     def wrapper(self: Estimator, *args: object, **kwargs: object) -> Any:
-        before, verbose = dict(vars(self)), self.verbose
-        valid = isinstance(verbose, bool) or (is_integer(verbose) and verbose >= 0)
-        if not valid:
-            self._expect("verbose", valid, "True, False or an integer of 0 or more")
+        before, verbose = dict(vars(self)), added_value(self, "verbose")
+        self._expect("verbose", is_verbosity(verbose), "True, False or an integer of 0 or more")
         explain_keywords(method, kwargs)
         try:
             with reporting(verbose):

@@ -23,6 +23,7 @@ from .._text.phrases import listing
 from .base import fitting
 from .glm import GLMEstimator
 from .model_estimator import class_names
+from .subclasses import store_added
 
 
 class InfluenceClassifier(ClassifierMixin, GLMEstimator):
@@ -83,10 +84,9 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
-        self.weight_type = weight_type
-        self.verbose = verbose
-        self.formula = formula
-        self.missing = missing
+        store_added(
+            self, weight_type=weight_type, verbose=verbose, formula=formula, missing=missing
+        )
 
     @fitting
     def fit(
@@ -123,28 +123,28 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
 
     def predict(self, X: Features) -> PerRow:
         """The most probable class; NaN for a row that `missing="drop"` leaves out."""
-        margin, numbers = self._likeliest(X)
+        margin = as_array_of_rows(self.decision_function(X))
+        if margin.ndim == 1:
+            numbers = (margin > 0).astype(np.intp)
+        else:
+            margin, numbers = margin[:, 0], margin.argmax(axis=1)
         found = apply_to_rows(partial(np.take, self.classes_), numbers)
-        if self.missing == "drop" and np.isnan(margin).any():
+        if self._drops and np.isnan(margin).any():
             found = found.astype(float if found.dtype.kind in "iuf" else object)
             found[np.isnan(margin)] = np.nan
         return found
-
-    def _likeliest(self, X: Features) -> tuple[PerRow, PerRow]:
-        """A margin, which is NaN at a gap, and the number of the class."""
-        margin = as_array_of_rows(self.decision_function(X))
-        if margin.ndim == 1:
-            return margin, (margin > 0).astype(np.intp)
-        return margin[:, 0], margin.argmax(axis=1)
 
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> float:
         """The accuracy, over the rows that have no gap."""
-        if y is not None and self.missing != "drop":
+        if y is not None and not self._drops:
             return float(super().score(X, y, sample_weight))
-        margin, numbers = self._likeliest(X)
-        rows = scored_rows(self._new_rows(), numbers + 0 * margin, X, y, sample_weight)
+        predicted = np.asarray(self.predict(X))
+        numbers = np.where(predicted != predicted, np.nan, -1.0)
+        for number, label in enumerate(self.classes_):
+            numbers[predicted == label] = number
+        rows = scored_rows(self._new_rows(), numbers, X, y, sample_weight)
         return float(np.average(rows.feature(0) == rows.y, weights=rows.weights))
 
     def __sklearn_tags__(self) -> Tags:

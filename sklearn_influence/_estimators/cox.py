@@ -23,6 +23,8 @@ from .._text.arguments import check_choice
 from .._text.phrases import listing
 from .base import fitting
 from .model_estimator import ModelEstimator
+from .subclasses import store_added
+from .wrappers import given_only
 
 
 class InfluenceCox(ModelEstimator):
@@ -82,14 +84,13 @@ class InfluenceCox(ModelEstimator):
         verbose: int = 0,
     ) -> None:
         self.ties = ties
-        self.formula = formula
-        self.missing = missing
         self.deletion = deletion
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
-        self.weight_type = weight_type
-        self.verbose = verbose
+        store_added(
+            self, weight_type=weight_type, verbose=verbose, formula=formula, missing=missing
+        )
 
     @fitting
     def fit(
@@ -145,7 +146,7 @@ class InfluenceCox(ModelEstimator):
         Past a stratum's last event the curve stays level.
         """
         eta, moments = (
-            self.predict(X, offset),
+            self.predict(X, **given_only(offset=offset)),
             to_vector(np.ravel(as_array(times, "times")), "times", None),
         )
         if (strata is None) != (self._strata is None):
@@ -160,7 +161,7 @@ class InfluenceCox(ModelEstimator):
                 np.array([*(known.get(label, -1) for label in labels), -1])[codes],
             )
             eta = np.where(gaps, np.nan, eta)
-            if len(new := np.flatnonzero((codes < 0) & ~(gaps & (self.missing == "drop")))):
+            if len(new := np.flatnonzero((codes < 0) & ~(gaps & (self._drops)))):
                 raise ValueError(
                     f"The stratum of {place_of_rows(strata, 0, new)} is not one that fit saw, so "
                     f"it has no baseline hazard. Those are {listing(self._strata)}."
@@ -178,7 +179,10 @@ class InfluenceCox(ModelEstimator):
         offset: Vector | None = None,
     ) -> float:
         """Harrell's concordance, within any strata: 0.5 is chance, and 1 a perfect order."""
-        eta, given = self.predict(X, offset), {"strata": strata, "entry": entry, "offset": None}
+        eta, given = (
+            self.predict(X, **given_only(offset=offset)),
+            {"strata": strata, "entry": entry, "offset": None},
+        )
         self._warn_of_omitted(strata=strata, entry=entry, offset=offset)
         rows = scored_spells(self._new_rows(), self._formula, eta, X, y, sample_weight, given)
         if np.isnan(found := concordance(rows, eta[rows.positions])):

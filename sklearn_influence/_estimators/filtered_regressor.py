@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self
+import warnings
+from contextlib import suppress
+from typing import ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
@@ -28,7 +30,8 @@ from .filtering.row_arguments import (
 from .filtering.wrapped_model import cut_fit_parameters, renumber_splits
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
-from .wrappers import as_seen_by_final_model, final_model, searched, takes
+from .subclasses import added_value, overrides
+from .wrappers import as_seen_by_final_model, final_model, given_only, searched, takes
 
 
 class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
@@ -112,13 +115,15 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         regressor = self._template()
         usable = hasattr(regressor, "fit") and hasattr(regressor, "predict")
         self._expect("estimator", usable and not isinstance(regressor, type), "a regressor or None")
-        given = fit_params | _given(sample_weight=sample_weight, offset=offset)
+        given = fit_params | given_only(sample_weight=sample_weight, offset=offset)
         if get_config()["enable_metadata_routing"]:
             shares = share_by_routing(self, regressor, given)
         else:
             shares = share_by_name(regressor, given)
         offset = filters_offset(shares, self.method, regressor)
         problem, _ = self._screen(X, y, shares.filter.get("sample_weight"), offset)
+        if self.estimator is None and problem.coding is None:  # the method used no formula
+            regressor.set_params(formula=None)
         kept = ~self.outlier_mask_
         if problem.incomplete is not None:
             kept[problem.incomplete] = False
@@ -165,16 +170,21 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         """The estimator's own score of every row: that of its last step, or of a search's choice.
 
         If that `score` cannot take the arguments, this is the R^2 of `predict`, which gets them.
+        So it is for a subclass whose `predict` changes the predictions.
         """
         check_is_fitted(self, "estimator_")
-        model, X = final_model(self.estimator_), as_seen_by_final_model(self.estimator_, X)
         if (
             get_config()["enable_metadata_routing"]
             and requests_of(self, "score").get("offset") is False
         ):
             offset = None  # it was meant for another
-        params |= _given(offset=offset)
-        given = params | _given(sample_weight=sample_weight)
+        params |= given_only(offset=offset)
+        if y is not None and overrides(self, "predict"):
+            predicted = self.predict(X, **params)
+            if not self._is_unchanged(predicted, X, params):
+                return float(r2_score(y, predicted, sample_weight=sample_weight))
+        model, X = final_model(self.estimator_), as_seen_by_final_model(self.estimator_, X)
+        given = params | given_only(sample_weight=sample_weight)
         if hasattr(model, "score") and all(takes(model.score, name) for name in given):
             return float(model.score(X, y, **given))
         if unknown := [name for name in params if not takes(model.predict, name)]:
@@ -203,14 +213,19 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
                 setattr(tags.input_tags, name, getattr(get_tags(self.estimator).input_tags, name))
         return tags
 
+    def _is_unchanged(self, predicted: PerRow, X: Features, params: dict[str, object]) -> bool:
+        """Whether these are the estimator's own predictions. It may not even take this X."""
+        with warnings.catch_warnings(action="ignore"), suppress(Exception):
+            own = FilteredRegressor.predict(self, X, **params)
+            return np.array_equal(predicted, own, equal_nan=True)
+        return False
+
     def _template(self) -> BaseEstimator:
         if self.estimator is not None:
             return self.estimator
-        shared = ("weight_type", "formula", "missing") * isinstance(self.method, ModelEstimator)
-        default = InfluenceRegressor(**{name: getattr(self.method, name) for name in shared})
+        default = InfluenceRegressor()
+        if isinstance(self.method, ModelEstimator):
+            shared = ("weight_type", "formula", "missing")
+            default.set_params(**{name: added_value(self.method, name) for name in shared})
         routing = get_config()["enable_metadata_routing"]
         return default.set_fit_request(sample_weight=True) if routing else default
-
-
-def _given(**arguments: object) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if value is not None}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import apply_to_rows, linear_predictor, scored_rows
+from .._linalg.arrays import quiet
 from .._models.families import LINKS, SQUARED_ERROR, NegativeBinomial, family_named
 from .._models.glm.glm_fit import GLMMethod
 from .._models.glm.negative_binomial import NegativeBinomialMethod
@@ -23,6 +23,8 @@ from .._text.alerts import warn
 from .._text.arguments import check_choice, is_number
 from .base import fitting
 from .model_estimator import ModelEstimator
+from .subclasses import added_value, is_theta, overrides, store_added
+from .wrappers import given_only
 
 _TITLES = {"logit": "Logistic", "probit": "Probit", "cloglog": "Complementary log-log"}
 
@@ -142,11 +144,14 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
-        self.weight_type = weight_type
-        self.verbose = verbose
-        self.formula = formula
-        self.missing = missing
-        self.theta = theta
+        store_added(
+            self,
+            weight_type=weight_type,
+            verbose=verbose,
+            formula=formula,
+            missing=missing,
+            theta=theta,
+        )
 
     @fitting
     def fit(
@@ -202,7 +207,11 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
                 "cross-validation, enable metadata routing and call set_score_request(offset=True)."
             )
         family, reader = family_named(*self._family), self._new_rows()
-        eta = linear_predictor(self, reader, X, offset)
+        if overrides(self, "predict"):
+            means = self.predict(X, **given_only(offset=offset))
+            eta = quiet(family.predictor)(np.asarray(means, dtype=np.float64))
+        else:  # which keeps the digits of means near a bound
+            eta = linear_predictor(self, reader, X, offset)
         rows = scored_rows(reader, eta, X, y, sample_weight, offset)
         if not family.admits(rows.y).all():
             raise ValueError(f"y must be {family.range} for the {self._family[0]} family.")
@@ -232,11 +241,11 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
             "negative_binomial",
         ):
             fixed = 1.0
-        is_auto = isinstance(self.theta, str) and self.theta == "auto"
-        valid = is_auto or (isinstance(self.theta, Real) and self.theta > 0)
-        self._expect("theta", valid, "'auto' or a positive number")
+        theta = added_value(self, "theta")
+        self._expect("theta", is_theta(theta), "'auto' or a positive number")
         if self.family == "negative_binomial":
-            method = self._glm_method(self.family, np.inf if is_auto else float(self.theta), fixed)
+            is_auto = theta == "auto"
+            method = self._glm_method(self.family, np.inf if is_auto else float(theta), fixed)
             return NegativeBinomialMethod(**vars(method)) if is_auto else method
         method = self._glm_method(self.family, float(self.power), fixed)
         is_least_squares = method.family == SQUARED_ERROR and fixed is None and not has_offset

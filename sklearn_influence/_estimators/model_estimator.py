@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any, cast
 
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Features, PerRow, Vector
+from .._inputs.conversion import column_labels
 from .._inputs.counts import WEIGHT_TYPES
 from .._inputs.design import Coding
 from .._inputs.given_table import Reader
@@ -26,6 +28,7 @@ from .._results import fit_warnings
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice, is_integer, is_number
 from .base import Estimator
+from .subclasses import added_value, belongs_to_subclass, overrides
 
 
 class ModelEstimator(Estimator):
@@ -45,9 +48,13 @@ class ModelEstimator(Estimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing == "drop"
-        tags.target_tags.required = self.formula is None
+        tags.input_tags.allow_nan = self._drops
+        tags.target_tags.required = added_value(self, "formula") is None
         return tags
+
+    @property
+    def _drops(self) -> bool:
+        return bool(added_value(self, "missing") == "drop")
 
     def _method(self, has_offset: bool = False) -> Method:
         """Check the parameters, and return them in the models' form."""
@@ -55,9 +62,10 @@ class ModelEstimator(Estimator):
 
     def _check_shared(self) -> None:
         check_choice("deletion", self.deletion, ("auto", "exact", "one_step"))
-        check_choice("weight_type", self.weight_type, WEIGHT_TYPES)
-        check_choice("missing", self.missing, MISSING)
-        self._expect("formula", isinstance(self.formula, str | None), "a string or None")
+        check_choice("weight_type", added_value(self, "weight_type"), WEIGHT_TYPES)
+        check_choice("missing", added_value(self, "missing"), MISSING)
+        valid = isinstance(added_value(self, "formula"), str | None)
+        self._expect("formula", valid, "a string or None")
         for name in ("fit_intercept", "keep_data"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
         self._expect("max_iter", is_integer(self.max_iter) and self.max_iter > 0, "an integer > 0")
@@ -98,10 +106,10 @@ class ModelEstimator(Estimator):
             type(caller).__name__,
             caller._tables,
             caller._takes_dask,
-            self.formula,
-            self.missing == "drop",
+            added_value(self, "formula"),
+            self._drops,
             bool(self.fit_intercept),
-            self.weight_type == "frequency",
+            added_value(self, "weight_type") == "frequency",
             copy=self.keep_data,
             classifies=isinstance(self, ClassifierMixin),
             repeats=caller is not self,  # a filter ranks and removes single cases
@@ -129,8 +137,24 @@ class ModelEstimator(Estimator):
     ) -> tuple[Problem, Analysis]:
         """Fit with these parameters, and change nothing. The filters call this too."""
         method = self._method(offset is not None)
-        problem = read_problem(self._reader(caller), X, y, sample_weight, offset)
+        reader = self._reader(caller)
+        try:
+            problem = read_problem(reader, X, y, sample_weight, offset)
+        except (ValueError, ImportError, NotImplementedError):
+            if reader.formula is None or y is None or not self._has_own_formula(reader.formula, X):
+                raise
+            problem = read_problem(replace(reader, formula=None), X, y, sample_weight, offset)
         return problem, analyse(problem, self._suited(method, problem))
+
+    def _has_own_formula(self, formula: str, X: Features) -> bool:
+        """Whether a formula that fails on X is a subclass's own parameter, and not a typing error.
+
+        Either the subclass's `fit` has made X from it, or it has nothing to do with X.
+        """
+        words = set(re.findall(r"[\w.]+", formula))
+        names_a_column = any(str(label) in words for label in column_labels(X) or ())
+        is_unrelated = overrides(self, "fit") or not names_a_column
+        return is_unrelated and belongs_to_subclass(self, "formula")
 
     def _suited(self, method: Method, problem: Problem) -> Method:
         """The method, once y has been seen."""

@@ -17,6 +17,7 @@ from .._models.robust.methods import HuberMethod, MMMethod
 from .._text.arguments import check_choice, is_integer, is_number
 from .base import fitting
 from .model_estimator import ModelEstimator
+from .subclasses import store_added
 
 _ROBUST: dict[str, Callable[..., Method]] = {"huber": HuberMethod, "mm": MMMethod}
 METHODS = ("ols", *_ROBUST)
@@ -112,11 +113,10 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.keep_data = keep_data
-        self.weight_type = weight_type
-        self.verbose = verbose
-        self.formula = formula
-        self.missing = missing
         self.random_state = random_state
+        store_added(
+            self, weight_type=weight_type, verbose=verbose, formula=formula, missing=missing
+        )
 
     @fitting
     def fit(

@@ -25,6 +25,7 @@ from .._text.arguments import check_choice, is_number
 from .._text.phrases import listing
 from .._text.terms import FeatureNames, one_or_several
 from .base import Estimator, fitting
+from .subclasses import added_value, store_added
 
 
 class VIFSelector(SelectorMixin, Estimator):
@@ -77,7 +78,7 @@ class VIFSelector(SelectorMixin, Estimator):
     ) -> None:
         self.threshold = threshold
         self.keep = keep
-        self.missing = missing
+        store_added(self, missing=missing)
 
     @fitting
     def fit(
@@ -86,8 +87,8 @@ class VIFSelector(SelectorMixin, Estimator):
         """Select the features. y is ignored; `sample_weight` weights the correlations."""
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
         self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
-        check_choice("missing", self.missing, MISSING)
-        reader = Reader(type(self).__name__, "model", drops=self.missing == "drop")
+        check_choice("missing", missing := added_value(self, "missing"), MISSING)
+        reader = Reader(type(self).__name__, "model", drops=missing == "drop")
         problem = read_problem(reader, X, np.zeros(as_table(X).shape[0]), sample_weight)
         factor, terms = factorise_problem(problem), list(problem.features.by_term().values())
         names = np.array(feature_names(column_labels(X), len(terms)), dtype=object)
@@ -123,7 +124,7 @@ class VIFSelector(SelectorMixin, Estimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.input_tags.allow_nan = added_value(self, "missing") == "drop"
         return tags
 
     def _get_support_mask(self) -> Mask:

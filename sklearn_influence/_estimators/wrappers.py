@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
@@ -65,3 +66,8 @@ def fit_keyword(estimator: BaseEstimator, argument: str) -> str | None:
     if model is None or names(estimator.fit, argument):
         return argument
     return fit_keyword(model, argument)
+
+
+def given_only(**arguments: object) -> dict[str, Any]:
+    """Those that are not None, for a method that may not take the others."""
+    return {name: value for name, value in arguments.items() if value is not None}

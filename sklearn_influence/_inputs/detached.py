@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from .._linalg.parts import Parts
+from .._text.alerts import Unavailable
 
 
 def refuse_detached() -> NoReturn:
-    raise ValueError(
+    raise Unavailable(
         "This result needs the rows, and a pickle of a fit on Dask holds only whole-fit results. "
         "Fit again, or write to_frame() to Parquet before pickling."
     )

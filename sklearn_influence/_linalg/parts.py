@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .._text.alerts import NotDistributed
 from .arrays import Floats, Mask
 
 T = TypeVar("T", covariant=True)
@@ -43,7 +44,7 @@ class Parts(ABC, Generic[T]):
 
     def gather(self, what: str, mend: str = _SAMPLE) -> T:
         """The value for all rows, which `what` cannot do without."""
-        raise NotImplementedError(f"{what} cannot run distributed on Dask input. {mend}")
+        raise NotDistributed(f"{what} cannot run distributed on Dask input. {mend}")
 
     def when_held(self, function: Callable[[T], T]) -> Parts[T]:
         """Apply a function that speeds up later passes, if parts outlive a pass."""

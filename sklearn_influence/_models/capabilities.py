@@ -17,6 +17,7 @@ from .._linalg.arrays import Floats, Ints, Mask, Matrix
 from .._linalg.factor import Factor
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
+from .._text.alerts import Unavailable
 from .families import SQUARED_ERROR, Family
 from .interface import Fit, RowMeasures
 
@@ -32,11 +33,11 @@ def require(fit: Fit, capability: type[C], member: str) -> C:
     if has(fit, capability):
         return fit
     if isinstance(fit, capability):
-        raise ValueError(fit.obstacle(capability))
+        raise Unavailable(fit.obstacle(capability))
     # Of the capabilities that this one builds on, the most basic that is missing is the cause.
     lacking = (c for c in capability.__mro__[::-1] if not isinstance(fit, c))
     instead = next(vars(c)["instead"] for c in lacking if "instead" in vars(c))
-    raise ValueError(f"{member} has no meaning for {fit.method.kind}, which {instead}")
+    raise Unavailable(f"{member} has no meaning for {fit.method.kind}, which {instead}")
 
 
 class HasScale(Fit):

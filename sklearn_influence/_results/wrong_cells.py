@@ -14,6 +14,7 @@ from .._inputs.layout import Layout
 from .._linalg.arrays import Floats, lazy
 from .._linalg.parts import Parts
 from .._models.capabilities import HasScores, HasSquares, has
+from .._text.alerts import Unavailable
 from .._text.phrases import counted
 from .table import PRINTED_ROWS, Table
 
@@ -36,7 +37,7 @@ class Records(NamedTuple):
 class WrongCells:
     def __init__(self, analysis: Analysis, layout: Layout, table: CellTable) -> None:
         if not analysis.has_design:
-            raise ValueError(
+            raise Unavailable(
                 "Wrong cells are found in the table, which keep_data=False discarded. Fit again "
                 "with keep_data=True."
             )

@@ -12,6 +12,14 @@ class InfluenceWarning(UserWarning):
     """The fit succeeded, but some results do not exist or need care. The message says which."""
 
 
+class Unavailable(ValueError, AttributeError):
+    """A result that this fit does not have. `hasattr` and `inspect.getmembers` pass over it."""
+
+
+class NotDistributed(NotImplementedError, AttributeError):
+    """Likewise, a result that needs all the rows in memory."""
+
+
 def warn(message: str, category: type[Warning] = InfluenceWarning) -> None:
     """Warn at the first line outside this package."""
     frame, level = inspect.currentframe(), 1

@@ -102,7 +102,7 @@ def diagnose(
         )
     objective = None if isinstance(model, ModelEstimator) else objective_of(model)
     check_is_fitted(model)
-    if getattr(model, "formula", None) is None:
+    if objective is not None or model._new_rows().formula is None:
         if y is None:
             raise ValueError("diagnose needs y, the response that the estimator was fitted on.")
         found.X = check_features(model, found.X)

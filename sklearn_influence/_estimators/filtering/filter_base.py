@@ -18,6 +18,7 @@ from ..base import Estimator
 from ..glm import InfluenceGLM
 from ..model_estimator import ModelEstimator
 from ..regressor import METHODS, InfluenceRegressor
+from ..subclasses import store_added
 from ..wrappers import names
 from .rounds import Rounds
 
@@ -69,7 +70,7 @@ class Filter(Estimator):
         self.threshold = threshold
         self.max_rounds = max_rounds
         self.max_fraction = max_fraction
-        self.verbose = verbose
+        store_added(self, verbose=verbose)
 
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
