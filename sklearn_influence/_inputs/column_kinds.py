@@ -30,8 +30,12 @@ from .conversion import (
     frame_library,
     is_dask,
     is_pandas,
+    series_as_floats,
 )
 from .spellings import in_days, read_text
+
+# Numbers with more distinct values than this are amounts, unless each has this many rows.
+MOST_CODES, _ROWS_PER_CODE = 30, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +87,15 @@ class Column:
         numbers, is_date = values[self.levels[0]], found.spelling not in (".", ",")
         return replace(self, numbers=numbers, spelling=found.spelling, doubt=doubt, is_date=is_date)
 
+    def may_hold_codes(self, used: Mask) -> bool:
+        """Whether it is text of whole numbers that each recur, such as the numbers of stores."""
+        if self.spelling is None:
+            return False
+        seen = np.flatnonzero(self.counts(used & ~self.gaps))
+        n_rows = np.count_nonzero(used)
+        is_few = 2 < len(seen) <= max(min(n_rows / 3, MOST_CODES), n_rows / _ROWS_PER_CODE)
+        return is_few and all(self.labels[k].strip().isdigit() for k in seen)
+
     def holds_identifiers(self, used: Mask) -> bool:
         """Whether most rows have a level to themselves."""
         return self.numbers is None and bool(2 * np.sum(self.counts(used) == 1) > used.sum())
@@ -90,9 +103,9 @@ class Column:
     def warn_of_twins(self, used: Mask) -> None:
         alike = defaultdict(list)
         for k in np.flatnonzero(self.counts(used)):
-            alike[
-                " ".join(unicodedata.normalize("NFKC", self.labels[k]).casefold().split())
-            ].append(self.labels[k])
+            plain = " ".join(unicodedata.normalize("NFKC", self.labels[k]).split())
+            # One-letter codes such as "M" and "m" often differ on purpose.
+            alike[plain.casefold() if len(plain) > 1 else plain].append(self.labels[k])
         if twins := next((group for group in alike.values() if len(group) > 1), None):
             warn(
                 f"{self.title} has the levels {listing(list(map(repr, twins)))}, which differ only "
@@ -146,9 +159,9 @@ def read_column(values: Native, name: str, title: str) -> Column:
         return _from_objects(values, new)
     series = nw.from_native(values, series_only=True)
     if series.dtype in (nw.Date, nw.Datetime):
-        return new(series.dt.timestamp("us").cast(nw.Float64).to_numpy() / 86_400e6, is_date=True)
+        return new(_days(series.to_numpy()), is_date=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
-        return new(series.cast(nw.Float64).to_numpy())
+        return new(series_as_floats(series))
     is_category = series.dtype in (nw.Categorical, nw.Enum)
     # The order of polars' Categorical is that of first sight, which nobody chose.
     ordered = series.dtype == nw.Enum or (is_category and not dependencies.is_polars_series(values))

@@ -249,8 +249,14 @@ def _from_frame(frame: Any, column: Callable[[int], str]) -> tuple[Any, bool]:
     for j, series in enumerate(table.iter_columns()):
         if not (series.dtype.is_numeric() or series.dtype == nw.Boolean):
             raise _not_numeric(column(j), "dates" if series.dtype.is_temporal() else "text")
-        columns.append(series.cast(nw.Float64).to_numpy())
+        columns.append(series_as_floats(series))
     return _stack(columns, len(table)), True
+
+
+def series_as_floats(series: nw.Series[Any]) -> Floats:
+    """Of polars or Arrow, with NaN for a null. Arrow's own cast refuses to round large integers."""
+    exact = series if series.dtype in (nw.Int64, nw.UInt64) else series.cast(nw.Float64)
+    return exact.to_numpy().astype(np.float64, copy=False)
 
 
 def _from_pandas_column(series: Any, name: str) -> Floats:

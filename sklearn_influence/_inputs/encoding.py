@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,7 @@ _DENSE_ENTRIES = 300_000
 def encode(columns: Sequence[Column], used: Mask) -> Design:
     found: list[tuple[Block, Mask]] = []  # with the rows whose value is unknown
     marks: dict[bytes, tuple[Block, Mask]] = {}
+    columns = [replace(c, is_category=True) if c.may_hold_codes(used) else c for c in columns]
     fewest = _fewest_rows(columns, len(used))
     for column in columns:
         if column.doubt:

@@ -114,6 +114,8 @@ class GivenTable:
             return encode(self.columns, used)
         for column in [*self.columns, *self.outputs]:
             check_column(column, X, used, mend)
+        if coding is None:
+            self._warn_of_codes(used)
         if self.formula is not None:
             coding = coding or self.formula.learn(self.columns, used, counts)
             return self.formula.design(self.columns, coding, used, X)
@@ -148,6 +150,17 @@ class GivenTable:
         return [
             as_learned(*pair) for pair in zip(columns, self.reader.coding["columns"], strict=True)
         ]
+
+    def _warn_of_codes(self, used: Mask) -> None:
+        """A filter reads them as levels, and so does C() in a formula."""
+        terms = None if self.formula is None else {str(t).strip("`") for t in self.formula.right}
+        coded = [c.name for c in self.columns if c.may_hold_codes(used)]
+        if coded := [repr(name) for name in coded if terms is None or name in terms]:
+            warn(
+                f"Column {listing(coded)} of X holds a few whole numbers as text, and each such "
+                "column is fitted as one number. If they are codes, make them levels with a "
+                "formula's C() or OneHotEncoder; if they are amounts, convert them to numbers."
+            )
 
     def _refuse_words(self) -> None:
         if not self.is_plain and self.reader.owner != "diagnose" and frame_library(self.X):

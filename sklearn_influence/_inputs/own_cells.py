@@ -12,12 +12,9 @@ from .._checks.cells.cell_table import CellTable
 from .._linalg.arrays import Ints, Matrix
 from .._text.terms import unused_name
 from .accepted import Native
-from .column_kinds import Column, read_columns
+from .column_kinds import MOST_CODES, Column, read_columns
 from .containers import take_rows
 from .conversion import as_table, column_labels, column_names, is_dask, to_matrix
-
-# A category of numbers with more levels than this holds amounts.
-_MOST_CODES = 30
 
 
 def name_of(y: Native) -> str:
@@ -40,9 +37,7 @@ def of_columns(
     columns = [c for c in columns if not c.holds_identifiers(np.ones_like(c.gaps))] or columns[:1]
     values, levels = np.empty((len(columns[0].gaps), len(columns))), {}
     for j, column in enumerate(columns):
-        coded = column.name in levelled or (
-            column.is_category and len(column.labels) <= _MOST_CODES
-        )
+        coded = column.name in levelled or (column.is_category and len(column.labels) <= MOST_CODES)
         if column.numbers is None or coded:
             codes, levels[j] = column.levels
             values[:, j] = np.where(codes < 0, np.nan, codes)

@@ -10,8 +10,14 @@ import pytest
 from scipy import sparse
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LinearRegression
 
-from sklearn_influence import FilteredRegressor, OutlierSampler
+from sklearn_influence import (
+    FilteredRegressor,
+    InfluenceRegressor,
+    InfluenceWarning,
+    OutlierSampler,
+)
 
 from ..data import flagged, public
 
@@ -155,3 +161,61 @@ def test_a_real_table_as_published():
     sampler = OutlierSampler(criterion="gross_error")
     kept, _ = sampler.fit_resample(frame.drop(columns="weight"), frame["weight"])
     assert list(frame.index.difference(kept.index)) == [12]
+
+
+def stores(n=200):
+    """The codes' effects follow no line. Row 9 is off by 20."""
+    rng = np.random.default_rng(0)
+    store, x = np.arange(n) % 4, rng.normal(size=n)
+    y = x + np.array([0, 40, -30, 15])[store] + rng.uniform(-2, 2, n) + 20 * (np.arange(n) == 9)
+    return pd.DataFrame({"x": x, "store": np.array(["101", "205", "307", "412"])[store]}), y
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas, pa.table])
+@pytest.mark.parametrize("n", [24, 200])
+def test_a_filter_reads_a_few_whole_numbers_in_text_as_levels(library, n):
+    frame, y = stores(n)
+    sampler = OutlierSampler().fit(library(frame), y)
+    assert flagged(sampler.outlier_mask_) == [9]
+    assert len(sampler.diagnostics_.terms["store"]) == 3
+
+
+def test_a_model_reads_them_as_numbers_and_warns():
+    frame, y = stores()
+    expected = LinearRegression().fit(frame.astype(float), y).coef_
+    for formula in (None, "x + store"):
+        with pytest.warns(InfluenceWarning, match="'store' of X holds a few whole numbers as text"):
+            assert InfluenceRegressor(formula=formula).fit(frame, y).coef_ == pytest.approx(
+                expected
+            )
+    assert len(InfluenceRegressor(formula="x + C(store)").fit(frame, y).coef_) == 4
+
+
+def test_a_filter_reads_many_whole_numbers_in_text_as_amounts():
+    frame, y = table()
+    frame["x"] = (100 * frame["x"] + 1000).round().astype(int).astype(str)
+    assert OutlierSampler().fit(frame, y).diagnostics_.terms["x"] == ["x"]
+
+
+@pytest.mark.parametrize("library", [pl.from_arrow, pa.table])
+@pytest.mark.parametrize("has_null", [False, True])
+def test_far_dates_and_huge_integers_are_read_as_in_pandas(library, has_null):
+    rng = np.random.default_rng(0)
+    days = [datetime.date(2020, 1, 1) + datetime.timedelta(k) for k in range(59)]
+    columns = {
+        "until": [*days, datetime.date(9999, 12, 31)],
+        "key": [None if has_null else 2**60, *map(int, rng.integers(2**60, 2**62, 59))],
+    }
+    y = rng.normal(size=60) + 20 * (np.arange(60) == 9)
+    for names in (["until", "key"], ["key"]):
+        given = library(pa.table(columns).select(names)), pd.DataFrame(columns)[names]
+        found, expected = (OutlierSampler().fit(X, y).diagnostics_.leverage for X in given)
+        assert found == pytest.approx(expected)
+
+
+def test_one_letter_levels_that_differ_in_case_are_no_cause_for_doubt():
+    frame, y = stores()
+    frame["store"] = np.array(["M", "m", "F", "f"])[np.arange(200) % 4]
+    assert flagged(OutlierSampler().fit(frame, y).outlier_mask_) == [9]
+    with pytest.warns(InfluenceWarning, match="differ only in case or spaces"):
+        OutlierSampler().fit(frame.replace({"m": "M "}), y)
