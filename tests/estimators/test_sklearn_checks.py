@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import sklearn
 from sklearn.base import is_classifier
@@ -6,6 +7,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
+    InfluenceCox,
     InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
@@ -42,4 +44,37 @@ CHECKS = [
 @pytest.mark.filterwarnings("ignore::sklearn_influence.InfluenceWarning")
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_scikit_learn_contract(estimator, check):
+    check(estimator)
+
+
+class CoxOfNumbers(InfluenceCox):
+    """The checks know only a plain y. Here it is the time, and a time of 2 is censored."""
+
+    def fit(self, X, y=None, sample_weight=None):
+        return super().fit(X, as_times(y), sample_weight)
+
+    def score(self, X, y=None, sample_weight=None):
+        return super().score(X, as_times(y), sample_weight)
+
+
+def as_times(y):
+    if y is None:
+        return None
+    time = np.asarray(y).real.astype(float)
+    return np.rec.fromarrays([time != 2, np.abs(time)], names="event,time")
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_influence.InfluenceWarning")
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [
+        pytest.param(estimator, check, id=f"{estimator}-{name}")
+        for template in (CoxOfNumbers("breslow"), CoxOfNumbers(weight_type="frequency"))
+        for estimator, check in estimator_checks_generator(template)
+        if "array_api" not in (name := getattr(check, "func", check).__name__)
+        # It fits 30 features to 15 rows, for which the partial likelihood has no maximum.
+        if "weight_equivalence" not in name
+    ],
+)
+def test_cox_keeps_scikit_learns_contract(estimator, check):
     check(estimator)

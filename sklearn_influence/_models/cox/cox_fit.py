@@ -38,6 +38,8 @@ class CoxMethod(CoxSettings):
         rows, design = cast(TimedRows, data.gather(_WHAT)), factor or factorise(data)
         if not rows.event.any():
             raise ValueError(NO_EVENTS)
+        if rows.n == 1:
+            raise ValueError("Cox regression compares rows, and X has only 1 sample. Give more.")
         if design.rank < 2:
             raise ValueError(_NO_CONTRAST)
         model = self.likelihood(rows, design, design.whitener[1:-1, 1:])
