@@ -2,19 +2,24 @@
 
 import pytest
 
-from .combinations import check
+from .combinations import CONTAINERS, OURS, THEIRS, WRAPPERS, check, draw
 
-QUICK = 60
+SEEDS = range(600)
+FIRST_OF_EACH_MODEL = sorted({draw(seed).name: seed for seed in SEEDS[150::-1]}.values())
+
+
+def test_the_few_seeds_reach_every_model_container_and_wrapper():
+    cases = [draw(seed) for seed in FIRST_OF_EACH_MODEL]
+    assert {case.name for case in cases} == {*OURS, *THEIRS}
+    assert {case.container for case in cases} == set(CONTAINERS)
+    assert {case.wrapper for case in cases} == set(WRAPPERS)
+    assert any(case.counts for case in cases)
+    assert any(case.offset is not None for case in cases)
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(15), *(pytest.param(k, marks=pytest.mark.heavy) for k in range(15, QUICK))]
+    "seed",
+    [s if s in FIRST_OF_EACH_MODEL else pytest.param(s, marks=pytest.mark.long) for s in SEEDS],
 )
 def test_the_identities_hold(seed):
-    check(seed)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(QUICK, 600))
-def test_the_identities_hold_in_a_long_run(seed):
     check(seed)

@@ -41,7 +41,7 @@ def test_every_released_name_and_signature_still_works(path):
         assert [p[0] for p in now[name]][: len(positional)] == positional, name
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
     code = (
         "import sys, sklearn_influence as si, sklearn_influence.plot;"
@@ -51,6 +51,7 @@ def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
     assert run("-c", code).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_the_quick_start_names_its_planted_cells_and_lowers_the_error():
     output = run(ROOT / "docs/examples/quick_start.py")
     assert output in (ROOT / "README.md").read_text()
@@ -61,7 +62,7 @@ def test_the_quick_start_names_its_planted_cells_and_lowers_the_error():
     assert filtered < 0.9 * unfiltered
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_docs_quote_what_the_examples_print():
     output = "".join(run(ROOT / f"docs/examples/{name}.py") for name in EXAMPLES)
     pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
@@ -77,6 +78,6 @@ def test_the_gallery_script_draws_every_picture_of_the_docs(tmp_path):
     assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(ROOT / "docs/images"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_dask_example_removes_its_sixteen_planted_rows():
     assert "Kept 799,984 of 800,000 rows" in run(ROOT / "docs/examples/on_dask.py")

@@ -36,7 +36,12 @@ def drawn(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(s, marks=[pytest.mark.slow] * (s > 3)) for s in range(40)]
+    "seed",
+    [
+        *range(2),
+        *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 38, 39)),
+        *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 38)),
+    ],
 )
 def test_deletions_equal_refits_and_every_report_runs(seed):
     model, X, y, given, container = drawn(seed)

@@ -19,7 +19,7 @@ def near_the_level(kind, seed):
     return InfluenceGLM(kind), *glm_problem(kind, seed, n=N, p=4), np.ones(N)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("kind", "covariance", "groups"),

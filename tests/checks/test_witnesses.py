@@ -83,7 +83,7 @@ def test_copies_of_a_row_are_one_witness():
     assert flagged(gross(X.repeat(counts, axis=0), y.repeat(counts))) == list(range(20))
 
 
-@pytest.mark.parametrize("n", [1000, pytest.param(30_000, marks=pytest.mark.heavy)])
+@pytest.mark.parametrize("n", [1000, pytest.param(30_000, marks=pytest.mark.slow)])
 def test_the_order_of_rows_and_columns_and_their_units_change_no_borderline_verdict(n):
     X, y, pocket = with_pocket(n=n, lift=7.0)
     y += np.random.default_rng(1).standard_t(3, n) / 2
@@ -93,7 +93,7 @@ def test_the_order_of_rows_and_columns_and_their_units_change_no_borderline_verd
     assert_array_equal(gross((X + 50) * [1e-9, -1e12, 3, -1], 1e-20 * (70 - y)), expected)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_small_pocket_of_large_data_is_spared_beyond_the_sample_and_on_dask():
     X, y, pocket = with_pocket(n=120_000, corner=0.1)
     lazy = (da.from_array(a, chunks=(40_000, *a.shape[1:])) for a in (X, y))

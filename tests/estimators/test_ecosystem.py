@@ -23,7 +23,7 @@ WEIGHTS = np.random.default_rng(0).uniform(0.5, 2, 200)
 CLEAN = LinearRegression().fit(X[~BAD], Y[~BAD]).predict(X)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_parallel_grid_search_prefers_filtering():
     pipe = make_pipeline(StandardScaler(), OutlierFilter(), Ridge())
     grid = [{"outlierfilter__method": METHODS}, {"outlierfilter": ["passthrough"]}]

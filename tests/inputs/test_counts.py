@@ -102,6 +102,7 @@ def counted_problem(name, n=70):
 KINDS = [*METHODS, "poisson", "negative_binomial", "classes", "cox", "cox tied", "cox breslow"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_sums_over_counts_equal_those_over_the_repeated_rows(name):
     model, X, y, given, counts = counted_problem(name)
@@ -132,6 +133,7 @@ def test_sums_over_counts_equal_those_over_the_repeated_rows(name):
         assert d.summary().splitlines()[-1] == e.summary().splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_the_summary_of_counts_needs_no_design_for_what_it_says_of_rows(name):
     model, X, y, given, counts = counted_problem(name)
@@ -162,7 +164,7 @@ def test_counts_of_any_size_take_no_more_memory(name, deletion):
         many.summary()
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ols", "mm", "poisson", "classes", "cox tied"])
 def test_the_page_counts_the_cases_and_draws_them(name):
     model, X, y, given, counts = counted_problem(name)

@@ -67,7 +67,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_every_form_gives_the_float64_result(form, method):
     given, y = FORMS[form]
     model = InfluenceRegressor(method).fit(given, y)

@@ -111,6 +111,7 @@ def test_codes_and_ranges_stay_levels(levels):
     assert_allclose(model.predict(first), model.diagnostics_.fitted_values[:1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "read", [pd.read_csv, lambda file: pl.read_csv(file, infer_schema_length=None)]
 )

@@ -282,7 +282,7 @@ def test_bins_periods_and_distant_dates(kind):
     assert len(d.terms["size"]) == 2
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_wide_one_hot_design_stays_sparse():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({name: rng.integers(300, size=40_000) for name in "ab"}).map("k{}".format)

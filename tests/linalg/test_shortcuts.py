@@ -115,7 +115,7 @@ def test_nested_repeated_empty_and_single_levels_and_a_wild_y():
     ],
     ids=str,
 )
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_other_models_and_filters_make_no_dense_pass(model, densified):
     X, y, rng = one_hot(n=12_000)
     if isinstance(model, InfluenceClassifier):
@@ -139,7 +139,7 @@ def test_a_sparse_ridge_equals_the_dense_one():
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("method", ["ols", "huber", "mm", "logistic"])
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_tall_fits_equal_those_without_any_shortcut(method, threads, monkeypatch):
     X, y, _ = contaminated(0, n=110_000, p=3)
     X, w = (

@@ -57,7 +57,7 @@ def test_near_dependencies_need_no_dense_pass_and_lose_no_digits(densified):  # 
 @pytest.mark.parametrize(
     "model", [InfluenceRegressor("huber"), InfluenceClassifier(), InfluenceGLM("gamma")], ids=str
 )
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_iterated_fits_equal_the_dense_ones_with_and_without_forming_the_hessian(model, levels):
     X, y = ledger(30 * levels, levels)
     y = y if isinstance(model, InfluenceRegressor) else np.exp(y / 4)
@@ -84,7 +84,7 @@ def test_nearly_dependent_columns_are_not_blamed_for_a_separated_level(kind):
     assert np.isfinite(errors[1:3]).all()
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_separated_level_is_named_though_no_hessian_is_formed():
     X, y = ledger(20_000, 260)
     noise = np.random.default_rng(1).logistic(size=len(y))  # seed 0 drew the levels
@@ -111,7 +111,7 @@ def test_levels_that_separate_a_sparse_real_table_are_found_as_in_the_dense_one(
 
 
 @pytest.mark.parametrize("whole_level", [False, True])
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_rounds_by_products_remove_what_refits_do(whole_level):
     X, y = ledger(12_000, 260)
     y[:400] += np.linspace(3, 40, 400)

@@ -111,7 +111,7 @@ def test_one_step_is_newtons_on_the_other_rows():
         assert d.cooks_distance[i] == pytest.approx(step @ np.linalg.solve(d.covariance, step) / 9)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["carData/Womenlf", "AER/BankWages", "MASS/fgl"])
 def test_the_ten_most_influential_rows_are_within_a_hundredth(name):
     if name == "MASS/fgl":
@@ -125,7 +125,7 @@ def test_the_ten_most_influential_rows_are_within_a_hundredth(name):
     assert_allclose(auto[top], exact[top], 0.01)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_rows_that_overturn_a_term_are_those_of_refits(seed):
     X, y = classes(seed, n=220, effect=0.3)
@@ -219,7 +219,7 @@ def test_the_summary_and_the_plots_name_the_classes():
     assert [ax.get_title(loc="center") for ax in axes.flat][1] == "Binned residuals: not.work"
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_page_keeps_class_labels_as_text():
     X, y = classes(7)
     page = InfluenceClassifier().fit(X, np.char.add("<b>", y)).diagnostics_.to_html()

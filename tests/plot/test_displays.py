@@ -228,7 +228,7 @@ def test_hard_fits_give_a_figure_with_data_or_a_reason(case):
 
 @pytest.mark.filterwarnings("ignore:Glyph")  # on a machine without a Chinese font
 @pytest.mark.parametrize("name", [r"$\frac{$", "$x_1$", "温度", "_under"])
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_user_text_is_never_read_as_mathematics(name):
     frame = pd.DataFrame({name: X8[:, 0]}, index=[name] * 8)
     model = InfluenceRegressor().fit(frame, A)
@@ -314,7 +314,7 @@ def test_p2_shared_axes_keep_both_plots_in_view(kind):
         assert ax.viewLim.count_contains(points(ax)) == len(points(ax))
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_p3_any_style_is_readable():
     plain = MODEL.diagnostics_.to_html()
     with plt.style.context(["dark_background", {"axes.titlelocation": "left"}]):
@@ -337,7 +337,7 @@ def test_p4_no_trend_is_drawn_where_there_are_no_rows():
 
 
 @pytest.mark.parametrize("kind", DISPLAYS)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_p5_every_figure_can_be_pickled(kind):
     figure = kind.from_estimator(InfluenceRegressor().fit(X, Y + 100)).figure_
     pictures = []

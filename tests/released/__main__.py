@@ -1,78 +1,108 @@
-"""Run each released commit's tests and examples against the installed package.
+"""Run each released commit's examples, and its tests that have since changed or gone.
 
-    python -m tests.released [commit] [pytest's options]
+    python -m tests.released [commit ...] [pytest's options]
 
-What uses a private name is left out, and breaks.toml lists what may fail.
+They run against the installed package. breaks.toml lists what must fail, and why. Tests that are
+marked as slow, then or now, are left out unless the options include -m "".
 """
 
-import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tarfile
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from .replay import Suite, is_slow
+
 HERE = Path(__file__).parent
-RELEASES = tomllib.loads((HERE / "breaks.toml").read_text())
-PRIVATE = "sklearn_influence._"
-
-
-def public_part(source):
-    """Without private imports, and without the statements that depend on them."""
-    kept, gone = [], set()
-    for statement in ast.parse(source).body:
-        nodes = list(ast.walk(statement))
-        uses = {node.id for node in nodes if isinstance(node, ast.Name)}
-        uses |= {node.arg for node in nodes if isinstance(node, ast.arg)}  # fixtures
-        private = isinstance(statement, ast.ImportFrom) and PRIVATE in ast.unparse(statement)
-        if private or uses & gone:
-            gone |= names_bound_by(statement)
-        else:
-            kept.append(statement)
-    return ast.unparse(ast.Module(kept, []))
-
-
-def names_bound_by(statement):
-    if isinstance(statement, ast.ImportFrom):
-        return {alias.asname or alias.name for alias in statement.names}
-    if isinstance(statement, ast.Assign):
-        return {ast.unparse(target) for target in statement.targets}
-    return {getattr(statement, "name", None)}
+ROOT = HERE.parents[1]
+RELEASES = ("e1baf3a", "ce82d32", "7400f75")  # a test that several share is run with the newest
+BREAKS = tomllib.loads((HERE / "breaks.toml").read_text())
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
+ENVIRONMENT = os.environ | {"MPLBACKEND": "Agg"}
 
 
 def unpack(commit, folder):
     """All of the commit but its package, so that its tests import today's."""
     archive = folder / "release.tar"
-    subprocess.run(["git", "archive", "-o", archive, commit], cwd=HERE.parents[1], check=True)
+    subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
     with tarfile.open(archive) as files:
         files.extractall(folder, filter="data")
     # Its tests go through all the displays, which means those that it had.
     (folder / "sklearn_influence/plot/__init__.py").rename(folder / "displays.txt")
     shutil.rmtree(folder / "sklearn_influence")
     (folder / "tests/test_layers.py").unlink(missing_ok=True)  # it reads the package's source
-    for path in (folder / "tests").rglob("*.py"):
-        path.write_text(public_part(path.read_text(encoding="utf-8")), encoding="utf-8")
     shutil.copy(HERE / "plugin.py", folder / "conftest.py")
     shutil.copy(HERE / "breaks.toml", folder)
 
 
-def check(commit, options):
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        unpack(commit, folder)
-        environment = os.environ | {"RELEASE": commit, "MPLBACKEND": "Agg"}
-        for example in sorted(folder.glob("docs/examples/*.py")):
-            print(f"{commit}: {example.name}", flush=True)
+def run_examples(folder, outputs):
+    """What each prints. `outputs` has that by the source, so that none runs twice."""
+
+    def run(example):
+        if (source := example.read_text()) not in outputs:
             command = [sys.executable, example]
-            subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, check=True)
-        command = [sys.executable, "-m", "pytest", "-q", "-rfE", "-n", "2", "tests", *options]
-        return subprocess.run(command, cwd=folder, env=environment).returncode
+            outputs[source] = subprocess.check_output(
+                command, cwd=folder, env=ENVIRONMENT, text=True
+            )
+        return outputs[source]
+
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(run, sorted(folder.glob("docs/examples/*.py"))))
+
+
+def lost_numbers(pages, outputs):
+    """Those that the pages quote from an example, and that this example does not print."""
+    printed = [set(NUMBER.findall(output)) for output in outputs]
+    quotes = (
+        quote for page in pages for quote in re.findall(r"```text\n(.*?)```", page, re.DOTALL)
+    )
+    quoted = (set(NUMBER.findall(quote)) for quote in quotes)
+    return set().union(*(min((own - found for found in printed), key=len) for own in quoted))
+
+
+def check_examples(commit, folder, outputs):
+    pages = [path.read_text() for path in [folder / "README.md", *folder.glob("docs/*.md")]]
+    lost = lost_numbers(pages, run_examples(folder, outputs))
+    excused = {number for entry in BREAKS.get(commit, ()) for number in entry.get("numbers", ())}
+    if lost - excused:
+        print(f"{commit}: its examples no longer print {sorted(lost - excused)}")
+    if excused - lost:
+        print(
+            f"{commit}: {sorted(excused - lost)} are printed again. Take them out of breaks.toml."
+        )
+    return lost == excused
+
+
+def check_tests(commit, folder, files, slow, options):
+    if not files:
+        return not any("tests" in entry for entry in BREAKS.get(commit, ()))
+    command = [sys.executable, "-m", "pytest", "-q", "-rfE", "-n", "2", "-m", "not slow"]
+    environment = ENVIRONMENT | {"RELEASE": commit, "SLOW_TESTS": " ".join(slow)}
+    done = subprocess.run([*command, *files, *options], cwd=folder, env=environment)
+    return done.returncode in (0, 5)  # 5 if all that are left are slow
+
+
+def main(words):
+    chosen = [word for word in words if word in RELEASES] or RELEASES
+    options = [word for word in words if word not in RELEASES]
+    today, outputs, passed = dict(Suite(ROOT).tests()), {}, []
+    known, slow = set(today.values()), {test.name for test in today if is_slow(test)}
+    for commit in RELEASES:
+        with TemporaryDirectory() as name:
+            unpack(commit, folder := Path(name))
+            files = Suite(folder).prune(known)
+            if commit in chosen:
+                print(f"{commit}: its examples, and tests in {len(files)} files", flush=True)
+                passed.append(check_examples(commit, folder, outputs))
+                passed.append(check_tests(commit, folder, files, slow, options))
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":
-    chosen = [word for word in sys.argv[1:] if word in RELEASES]
-    options = [word for word in sys.argv[1:] if word not in RELEASES]
-    sys.exit(max(check(commit, options) for commit in chosen or RELEASES))
+    sys.exit(main(sys.argv[1:]))

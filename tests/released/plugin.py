@@ -1,4 +1,4 @@
-"""The conftest.py of an unpacked release: the tests in breaks.toml may fail."""
+"""The conftest.py of an unpacked release: the tests in breaks.toml must fail, as it says."""
 
 import os
 import re
@@ -12,26 +12,40 @@ from threadpoolctl import threadpool_limits
 from sklearn_influence import plot
 
 HERE = Path(__file__).parent
+ENTRIES = tomllib.loads((HERE / "breaks.toml").read_text()).get(os.environ["RELEASE"], [])
+BREAKS = {pattern: entry for entry in ENTRIES for pattern in entry.get("tests", ())}
+SLOW = os.environ["SLOW_TESTS"].split()
 threadpool_limits(1)
 plot.__all__ = [name for name in plot.__all__ if name in (HERE / "displays.txt").read_text()]
 
 
+def entry_of(item):
+    return next((e for pattern, e in BREAKS.items() if re.fullmatch(pattern, item.name)), None)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left out by default")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    for entry in tomllib.loads((HERE / "breaks.toml").read_text())[os.environ["RELEASE"]]:
-        for item in items:
-            if any(re.match(pattern, item.name) for pattern in entry["tests"]):
-                item.add_marker(pytest.mark.xfail(reason=entry["reason"]))
+    if idle := [p for p in BREAKS if not any(re.fullmatch(p, item.name) for item in items)]:
+        raise pytest.UsageError(f"These patterns of breaks.toml match no replayed test: {idle}")
+    for item in items:
+        if item.originalname in SLOW or item.get_closest_marker("heavy"):
+            item.add_marker("slow")
+    # It compares wording too. The runner checks the numbers in those quotes.
+    items[:] = [item for item in items if not item.name.startswith("test_the_docs_quote_")]
 
 
-@pytest.fixture
-def monkeypatch(monkeypatch):
-    """A test that patches a private name is skipped."""
-    patch = monkeypatch.setattr
-
-    def public_only(target, *rest):
-        if str(target).startswith("sklearn_influence._"):
-            pytest.skip("it uses a private name")
-        patch(target, *rest)
-
-    monkeypatch.setattr = public_only
-    return monkeypatch
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    if (entry := entry_of(item)) is None:
+        return (yield)
+    try:
+        yield
+    except (Exception, pytest.fail.Exception) as error:
+        if not re.search(entry["error"], f"{type(error).__name__}: {error}", re.DOTALL):
+            raise
+        pytest.xfail(entry["reason"])
+    pytest.fail("It passes again. Take it out of breaks.toml.")

@@ -70,7 +70,7 @@ def test_a_sampler_can_request_an_argument_of_its_own():
     assert pipe[0].groups_ is groups
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_it_can_do_so_before_imbalanced_learn_is_imported():
     code = """
 import sklearn

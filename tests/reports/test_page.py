@@ -54,6 +54,7 @@ def column(browser, table, position):
     return [cell.get_attribute("textContent") for cell in cells]
 
 
+@pytest.mark.slow
 def test_the_page_loads_nothing_from_outside(report):
     sources = re.findall(r'(?:src|href)="([^"]*)"', report.read_text(encoding="utf-8"))
     assert len(sources) > 8
@@ -72,6 +73,7 @@ def test_a_missing_folder_is_named(diagnostics, tmp_path):
         diagnostics.to_html(tmp_path / "absent" / "report.html")
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_a_browser(browser):
     assert browser.title == "Regression diagnostics"
     assert len(browser.find_elements(By.TAG_NAME, "script")) == 1
@@ -79,6 +81,7 @@ def test_labels_stay_text_in_a_browser(browser):
     assert column(browser, "coefficients", 1) == ["intercept", SCRIPT, "$x_1$", "é$rows", "twin"]
 
 
+@pytest.mark.slow
 def test_a_click_sorts_the_table_by_value(browser, diagnostics):
     expected = list(diagnostics.row_labels[np.argsort(-diagnostics.studentized_residuals)])
     heading = browser.find_element(By.XPATH, "//button[text()='Studentized residual']")
@@ -98,6 +101,7 @@ def test_the_page_fits_a_phone(browser):
     assert browser.execute_script("return [...document.images].every(i => i.naturalWidth > 500)")
 
 
+@pytest.mark.slow
 def test_suspect_records_show_their_values_as_text_with_the_cell_marked(browser, report, tmp_path):
     frame = people().replace({"F": SCRIPT, "M": IMAGE}).rename(columns={"age": IMAGE})
     fitted(frame).to_html(path := tmp_path / "records.html")

@@ -60,7 +60,7 @@ def test_the_focus_gets_its_interval_its_movers_and_the_rows_that_overturn_it(gu
     assert f"Removing {len(found.rows)} rows" in said["Focus"]
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("focus", [None, "law"])
 def test_a_panel_is_judged_under_one_covariance_and_not_by_its_dummies(guns, focus):
     d, frame = guns
@@ -71,7 +71,7 @@ def test_a_panel_is_judged_under_one_covariance_and_not_by_its_dummies(guns, foc
     assert not list(wording_faults(d, said))
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_page_follows_the_focus_and_the_errors(guns):
     d, frame = guns
     page = d.to_html(None, frame.state, focus="law")
@@ -275,7 +275,7 @@ def test_a_dummy_of_our_own_is_never_called_a_product():
     assert "product" not in flat(d)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_many_rows_are_tested_by_a_sample_that_keeps_neighbours():
     rng = np.random.default_rng(0)
     X, noise = rng.normal(size=(200_000, 2)), rng.normal(size=200_001)

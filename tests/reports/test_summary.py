@@ -100,7 +100,7 @@ def test_a_faulty_model_gets_matching_advice(fault, finding, advice):
         ((X8, A, [0, 1, 1, 1, 1, 1, 1, 1]), {}, "Row 7 is an outlier"),
     ],
 )
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_conditions_are_stated_in_both_reports(data, params, expected):
     with unwarned():
         d = diagnose(*data, **params)
@@ -108,7 +108,7 @@ def test_conditions_are_stated_in_both_reports(data, params, expected):
     assert expected.removeprefix("Verdict: ").removeprefix("Not checked: ") in d.to_html()
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_messy_wide_fit_still_fits_one_screen():
     X, y, _ = contaminated(0, n=2000, p=300)
     X[:, 1] = X[:, 0] + 0.01 * X[:, 1]
@@ -196,6 +196,7 @@ def test_s8_a_crowd_of_outliers_means_that_the_model_does_not_fit():
     assert "Check the records" not in flat(d)
 
 
+@pytest.mark.slow
 def test_a_wrong_record_is_told_from_rows_that_the_model_does_not_fit():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 3, 1000)
@@ -244,7 +245,7 @@ def test_a_label_of_several_words_is_quoted():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_sample_of_the_sweep_finds_nothing(method):
     small = (table for table in public_tables.drawn(7) if len(table.y) <= 300)
     assert [sweep.faults_of(table, method) for table in islice(small, 8)] == [[]] * 8

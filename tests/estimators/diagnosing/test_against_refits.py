@@ -163,7 +163,7 @@ def test_ridge_equals_ridgecv_and_its_formulas_at_any_width(container, width):
     assert "penalised" in d.summary()
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_sparse_text_with_more_features_than_a_factor_could_hold():
     rng = np.random.default_rng(0)
     entries = (np.ones(2000), (np.arange(2000) % 40, rng.integers(0, 300, 2000) ** 2 * 10))
@@ -237,7 +237,7 @@ def test_loss_influence_of_our_own_fits(method):
     )
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_loss_influence_with_offsets_and_on_many_rows():
     X, y, w, o = glm_waves("poisson")
     d = InfluenceGLM().fit(X, y, w, o).diagnostics_

@@ -72,7 +72,7 @@ def test_a_search_over_a_pipeline_keeps_labels_and_names_and_is_not_changed():
 
 
 @pytest.mark.parametrize("model", [Ridge(), Lasso(0.5), LogisticRegression()])
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_plots_and_reports_say_that_the_fit_is_penalised_and_give_no_p_values(model):
     y = (
         np.where(PRESTIGE > 50, "high", "low")

@@ -69,7 +69,7 @@ def test_f2_rounds_that_peel_a_tail_warn_once_and_keep_their_result():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("scenario", quality.SCENARIOS)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_errors_and_heavy_tails_around_a_line_are_no_misfit(method, scenario):
     with recorded() as messages:
         for seed in range(3):

@@ -89,7 +89,7 @@ def test_f12_bagging_and_feature_elimination_work():
     assert not hasattr(FilteredRegressor(), "coef_")
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_f13_the_order_of_imports_does_not_matter():
     code = """
 from sklearn_influence import OutlierSampler

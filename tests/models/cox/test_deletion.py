@@ -42,7 +42,7 @@ def test_the_displacement_is_twice_the_fall_in_statsmodels_likelihood():
     assert model.diagnostics_.deviance == pytest.approx(-2 * peer.loglike(model.coef_))
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("planted", [None, "longest", "first", "any"])
 @pytest.mark.parametrize(
     ("name", "time", "event", "features"),
@@ -111,7 +111,7 @@ def test_the_rows_that_fragility_finds_overturn_a_refit(covariance):
     assert found.p_value < 0.05 < found.p_value_without == pytest.approx(refit.p_value[1])
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("covariance", ["model", "hc0"])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_rows_that_overturn_a_term_are_those_of_refits(seed, covariance):

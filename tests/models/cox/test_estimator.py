@@ -304,7 +304,7 @@ def test_a_typing_error_is_named_with_its_cell():
     assert "in row 6, age is 740" in verdict(d)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_page_has_the_plots_of_survival():
     frame = public("survival/cgd")
     d = InfluenceCox(formula="Surv(tstart, tstop, status) ~ treat + age").fit(frame).diagnostics_

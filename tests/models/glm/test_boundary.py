@@ -56,7 +56,7 @@ def test_deletion_on_the_boundary_equals_refits(family):
 
 
 @pytest.mark.parametrize("family", LINKS)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_auto_finds_the_rows_that_hold_the_wall(family):
     X, y = against_the_wall(family, 2, n=600)
     with unwarned():

@@ -56,7 +56,7 @@ def test_the_tests_equal_statsmodels():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_tests_hold_their_level_under_the_model(family):
     fits = [InfluenceGLM(family).fit(*glm_problem(family, seed)).diagnostics_ for seed in range(60)]
     assert np.mean([d.check_assumptions().p_value < 0.05 for d in fits], axis=0).max() <= 0.12
@@ -103,7 +103,7 @@ def test_binned_residuals_are_the_means_of_rows_with_like_fits():
     assert_allclose(drawn[np.argsort(drawn[:, 0])], expected)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_every_display_and_the_report_work():
     model = InfluenceClassifier().fit(*glm_problem("binomial"))
     for kind in DISPLAYS:
@@ -176,7 +176,7 @@ def test_the_classifier_on_dask():
 
 
 @pytest.mark.parametrize("family", glm_sweep.RESPONSES)
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_sample_of_the_sweep_finds_nothing(family):
     tables = public_tables.drawn(7, suits=glm_sweep.RESPONSES[family])
     small = islice((table for table in tables if len(table.y) <= 300), 5)

@@ -47,7 +47,7 @@ def test_filter_removes_the_known_masked_outliers(seed, name, response, rows):
 
 @pytest.mark.parametrize(("n", "p"), [(1000, 2), (1000, 5), (1000, 10), (1000, 20), (6000, 5)])
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_filter_removes_a_tight_cluster_of_bad_leverage_points(n, p, seed):
     X, y, _ = contaminated(seed, n, p, share=0)
     rng, k = np.random.default_rng(seed), n // 5
@@ -60,7 +60,7 @@ def test_filter_removes_a_tight_cluster_of_bad_leverage_points(n, p, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("n", [400, 8000])
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_rare_one_hot_levels_are_fitted_through_their_good_rows(seed, n):
     rng = np.random.default_rng(seed)
     level = np.r_[np.repeat(np.arange(1, 31), 6), np.zeros(n - 180, dtype=int)]
