@@ -6,6 +6,7 @@ from . import speed
 from .coverage import coverage
 from .glm_sweep import glm_sweep
 from .harness import print_machine
+from .imputer import imputer
 from .memory import memory, scaling
 from .quality import false_alarms, misfit_alarms, next_steps, quality
 from .real_tables import real_tables, unseen_tables
@@ -15,6 +16,7 @@ from .wrong_cells import wrong_cells
 
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
 works += [coverage, real_tables, unseen_tables, wrong_cells, sweep, glm_sweep, silences, all_clears]
+works += [imputer]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)

@@ -135,8 +135,23 @@ def unseen_tables() -> None:
     compare(unseen(), contenders, [scenario for scenario in SCENARIOS if scenario[1] < 0.1])
 
 
-def _predictable() -> Iterator[Table]:
-    for table in drawn(1, least_rows=250):
+def fresh() -> list[Table]:
+    """200 problems for headline figures, on which nothing is tuned.
+
+    None is on a table of `unseen`, and each has another response than any that was used for tuning.
+    """
+    used = {table.name: table.y.name for table in _predictable()}
+    taken, found = {table.name for table in unseen()}, dict[str, Table]()
+    for turn in (1, 2):
+        for table in _predictable(seed=20261224, turn=turn):
+            is_new = table.name not in taken and table.y.name != used.get(table.name)
+            if is_new and (table.X.nunique() > 10).any():
+                found.setdefault(table.name, table)
+    return list(found.values())[:200]
+
+
+def _predictable(seed: int = 1, turn: int = 0) -> Iterator[Table]:
+    for table in drawn(seed, least_rows=250, turn=turn):
         if table.X.shape[1] < 45 and (table.X.nunique() > 4).any():
             X = StandardScaler().fit_transform(table.X)
             if 0.1 < LinearRegression().fit(X, table.y).score(X, table.y) < 0.98:

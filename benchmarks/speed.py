@@ -27,6 +27,7 @@ from .harness import (
     row_measures,
     three_measures,
 )
+from .imputer import imputer_speed
 from .r_peer import run_r
 from .races import PLAIN, estimates, plain_fit, race_r, report
 from .table_speed import whole_tables
@@ -215,6 +216,7 @@ CASES = [
     gross_errors,
     whole_tables,
     suspect_cells,
+    imputer_speed,
     vif_selector,
     reports,
 ]

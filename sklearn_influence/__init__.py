@@ -6,6 +6,7 @@ from ._estimators.diagnosing.diagnose import diagnose
 from ._estimators.filtered_regressor import FilteredRegressor
 from ._estimators.glm import InfluenceGLM
 from ._estimators.outlier_filter import OutlierFilter
+from ._estimators.outlier_imputer import OutlierImputer
 from ._estimators.outlier_sampler import OutlierSampler
 from ._estimators.regressor import InfluenceRegressor
 from ._estimators.vif_selector import VIFSelector
@@ -23,6 +24,7 @@ __all__ = [
     "InfluenceRegressor",
     "InfluenceWarning",
     "OutlierFilter",
+    "OutlierImputer",
     "OutlierSampler",
     "VIFSelector",
     "diagnose",

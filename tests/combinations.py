@@ -16,7 +16,7 @@ from sklearn import config_context
 from sklearn import linear_model as lm
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_influence import (
@@ -26,6 +26,7 @@ from sklearn_influence import (
     InfluenceRegressor,
     InfluenceWarning,
     OutlierFilter,
+    OutlierImputer,
     OutlierSampler,
     diagnose,
 )
@@ -354,6 +355,21 @@ def a_placeholder_is_named_by_its_row_and_column(case):
     assert (d.row_labels[row], 9999) in zip(table.label, table.value, strict=True)
 
 
+def an_imputer_hands_on_what_it_was_given_less_the_placeholder(case):
+    if case.container in ("csr", "csc"):
+        return
+    X = case.X.copy()
+    X[3, 1] = -9999
+    imputer = OutlierImputer(threshold=1e9).fit(CONTAINERS[case.container](X))
+    result = imputer.transform(CONTAINERS[case.container](X))
+    assert_array_equal(np.argwhere(np.asarray(result) != X), [[3, 1]])
+    if case.ours:
+        given = {f"model__{name}": values for name, values in case.arguments.items()}
+        pipe = Pipeline([("imputer", imputer), ("model", clone(case.model))])
+        model = pipe.fit(CONTAINERS[case.container](X), case.y, **given)[-1]
+        close(estimates(model), estimates(replace(case, X=np.asarray(result)).fit()))
+
+
 def wrapped(case):
     """The model in its wrapper, with the requests that routing needs."""
     model, asked = clone(case.model), dict.fromkeys(case.arguments, True)
@@ -440,6 +456,7 @@ IDENTITIES = [
     a_summary_states_the_interval_of_its_focus,
     a_pickle_gives_the_same,
     a_placeholder_is_named_by_its_row_and_column,
+    an_imputer_hands_on_what_it_was_given_less_the_placeholder,
     a_filter_that_removes_nothing_equals_the_bare_model,
     the_filters_agree_and_equal_a_fit_to_the_kept_rows,
     neither_the_input_nor_the_estimator_changes,

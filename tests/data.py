@@ -205,3 +205,6 @@ def survival_problem(seed, n=200, p=3, effect=0.5, tied=True):
         "offset": rng.normal(size=n) / 10,
     }
     return X, np.rec.fromarrays([death < end, time], names="event,time").view(np.ndarray), given
+
+
+removes_far_x = pytest.mark.filterwarnings("ignore:The filter removed rows for their X")

@@ -145,12 +145,25 @@ class Analysis:
     @lazy
     def misses(self) -> Parts[Misses] | None:
         """None if the records cannot be judged."""
-        fit, records = require(self.fit, HasRecords, "gross_error"), self.records
+        fit = require(self.fit, HasRecords, "gross_error")
         if fit.has_zero_residuals or self.lacks_spare_rows:
             return None
-        factor = fit.factor if has(fit, HasLeastSquares) else factorise(records)
         pilot = fit.resistant_coef if has(fit, HasRobustWeights) else None
-        return find_misses(records, factor, pilot)
+        return find_misses(self.records, self._factor_of_records, pilot)
+
+    @lazy
+    def _factor_of_records(self) -> Factor:
+        return self.fit.factor if has(self.fit, HasLeastSquares) else factorise(self.records)
+
+    @property
+    def gross_predictions(self) -> Parts[Floats]:
+        """y by the robust line of the gross-error rule, which must not have declined."""
+        family = require(self.fit, HasRecords, "gross_error").family
+        both, shift = (
+            self.data.zip(cast(Parts[Misses], self.misses)),
+            self._factor_of_records.shift[-1],
+        )
+        return both.map(lambda pair: family.from_even_noise(pair[0], pair[1].fitted + shift))
 
     @lazy
     def gross_distances(self) -> Parts[Floats]:

@@ -17,8 +17,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks.cutoffs import Threshold
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.containers import take_rows
+from .._inputs.conversion import feature_names
 from .._linalg.arrays import Floats
 from .base import fitting
+from .filtering.far_values import FarValue, holds_imputer, warn_if_back
 from .filtering.filter_base import Filter
 from .filtering.row_arguments import (
     adopt_score_requests,
@@ -149,6 +151,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     def predict(self, X: Features, **params: object) -> PerRow:
         """The fitted estimator's prediction for every row. `params` go to its `predict`."""
         check_is_fitted(self, "estimator_")
+        self._warn_of_far_values(X)
         if not params:
             return self.estimator_.predict(X)
         if get_config()["enable_metadata_routing"]:
@@ -183,6 +186,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             predicted = self.predict(X, **params)
             if not self._is_unchanged(predicted, X, params):
                 return float(r2_score(y, predicted, sample_weight=sample_weight))
+        self._warn_of_far_values(X)
         model, X = final_model(self.estimator_), as_seen_by_final_model(self.estimator_, X)
         given = params | given_only(sample_weight=sample_weight)
         if hasattr(model, "score") and all(takes(model.score, name) for name in given):
@@ -212,6 +216,16 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             for name in ("sparse", "allow_nan", "string", "categorical"):
                 setattr(tags.input_tags, name, getattr(get_tags(self.estimator).input_tags, name))
         return tags
+
+    def _imputes(self) -> bool:
+        return holds_imputer(self.estimator)
+
+    def _warn_of_far_values(self, X: Features) -> None:
+        if self._far_values:
+            names = list(
+                getattr(self, "feature_names_in_", feature_names(None, self.n_features_in_))
+            )
+            warn_if_back([FarValue(*one) for one in self._far_values], X, names)
 
     def _is_unchanged(self, predicted: PerRow, X: Features, params: dict[str, object]) -> bool:
         """Whether these are the estimator's own predictions. It may not even take this X."""

@@ -97,12 +97,12 @@ def as_learned(column: Column, coding: ColumnCoding) -> Column:
     return column.understood(everywhere, ".")  # whatever is left gets the error for a slip
 
 
-def level_numbers(column: Column, coding: ColumnCoding, used: Mask) -> Ints:
+def level_numbers(column: Column, coding: ColumnCoding, used: Mask, warns: bool = True) -> Ints:
     """Each row's place among the training levels; -1, with a warning, for a new one."""
     codes, labels = column.levels
     places = {label: k for k, label in enumerate(coding["levels"] or ())}
     found = np.array([*(places.get(label, -1) for label in labels), -1])[codes]
-    if len(new := np.unique(codes[used & (found < 0)])):
+    if warns and len(new := np.unique(codes[used & (found < 0)])):
         warn(
             f"{column.title} has {'levels' if len(new) > 1 else 'a level'} that the fit never saw: "
             f"{listing([repr(labels[k]) for k in new[:5]], len(new))}. Such rows get the mean "

@@ -51,6 +51,7 @@ class Column:
     spelling: str | None = None
     doubt: str | None = None  # a sentence, if the numbers may not be what was meant
     is_date: bool = False
+    is_plain_number: bool = False  # not a boolean, a time, a category or a key too long for a float
 
     @property
     def gaps(self) -> Mask:
@@ -85,7 +86,8 @@ class Column:
         values[seen] = found.values
         doubt = found.doubt and f"{self.title} {found.doubt}."
         numbers, is_date = values[self.levels[0]], found.spelling not in (".", ",")
-        return replace(self, numbers=numbers, spelling=found.spelling, doubt=doubt, is_date=is_date)
+        column = replace(self, numbers=numbers, spelling=found.spelling, doubt=doubt)
+        return replace(column, is_date=is_date, is_plain_number=not is_date)
 
     def may_hold_codes(self, used: Mask) -> bool:
         """Whether it is text of whole numbers that each recur, such as the numbers of stores."""
@@ -155,13 +157,14 @@ def read_column(values: Native, name: str, title: str) -> Column:
         if values.dtype.kind in "mM":
             return new(_days(values), is_date=values.dtype.kind == "M")
         if values.dtype.kind in "biuf":
-            return new(values.astype(np.float64))
+            return _of_numbers(new, values.astype(np.float64), values.dtype.kind)
         return _from_objects(values, new)
     series = nw.from_native(values, series_only=True)
     if series.dtype in (nw.Date, nw.Datetime):
         return new(_days(series.to_numpy()), is_date=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
-        return new(series_as_floats(series))
+        kind = "b" if series.dtype == nw.Boolean else "i" if series.dtype.is_integer() else "f"
+        return _of_numbers(new, series_as_floats(series), kind)
     is_category = series.dtype in (nw.Categorical, nw.Enum)
     # The order of polars' Categorical is that of first sight, which nobody chose.
     ordered = series.dtype == nw.Enum or (is_category and not dependencies.is_polars_series(values))
@@ -169,6 +172,12 @@ def read_column(values: Native, name: str, title: str) -> Column:
         as_list(values), new, series.cat.get_categories().to_list() if ordered else ()
     )
     return replace(column, is_category=is_category and column.numbers is None)
+
+
+def _of_numbers(new: Callable[..., Column], numbers: Floats, kind: str) -> Column:
+    """`kind` is NumPy's letter for the type that they had."""
+    is_exact = kind == "f" or not (np.abs(numbers) >= 2.0**53).any()
+    return new(numbers, is_plain_number=is_exact and kind != "b")
 
 
 def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Column:
@@ -179,7 +188,7 @@ def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Colu
         return new(values, codes, list(map(label_of, levels)), True)
     check_real(series.dtype, title)
     if series.dtype.kind in "biuf":
-        return new(series.to_numpy(dtype=np.float64, na_value=np.nan))
+        return _of_numbers(new, series.to_numpy(np.float64, na_value=np.nan), series.dtype.kind)
     if hasattr(series.dtype, "freq"):
         series = series.dt.to_timestamp()
     if isinstance(getattr(series.dtype, "base", None), np.dtype) and series.dtype.kind in "mM":
@@ -207,7 +216,9 @@ def _spread(
     amounts = [np.nan if is_missing(value) else _amount(value) for value in distinct]
     if None not in amounts:
         is_date = any(isinstance(value, datetime.date | np.datetime64) for value in distinct)
-        return new(np.array([*amounts, np.nan])[codes], is_date=is_date)
+        known = [value for value in distinct if not is_missing(value)]
+        is_plain = bool(known) and all(map(_is_plain_number, known))
+        return new(np.array([*amounts, np.nan])[codes], is_date=is_date, is_plain_number=is_plain)
     texts = [None if is_missing(value) else label_of(value) for value in distinct]
     labels = [text for text in dict.fromkeys(texts) if text is not None]
     places = {text: k for k, text in enumerate(labels if in_order else sorted(labels))}
@@ -226,6 +237,12 @@ def numeric_categories(X: Native, least: int = 1) -> list[object]:
 
 def is_missing(value: object) -> bool:
     return value is None or type(value).__name__ == "NAType" or bool(value != value)
+
+
+def _is_plain_number(value: object) -> bool:
+    if isinstance(value, numbers.Integral):
+        return not isinstance(value, bool | np.timedelta64) and abs(int(value)) < 2**53
+    return isinstance(value, numbers.Number)
 
 
 def _amount(value: object) -> float | None:

@@ -70,9 +70,18 @@ def holds_numbers(data: Native) -> bool:
         return all(dtype.kind in "biuf" and not hasattr(dtype, "categories") for dtype in dtypes)
     if isinstance(data, np.ndarray) or sparse.issparse(data):
         return data.dtype.kind in "biufc"
+    if dependencies.is_polars_dataframe(data) and _are_plain(data.dtypes):
+        return True
     found = nw.from_native(data, eager_only=True, allow_series=True)
     types = [found.dtype] if isinstance(found, nw.Series) else found.schema.dtypes()
     return all(dtype.is_numeric() or dtype == nw.Boolean for dtype in types)
+
+
+def _are_plain(polars_types: Sequence[Native]) -> bool:
+    """For these polars' own conversion is exact, and much faster on few rows."""
+    return all(
+        str(dtype) in ("Float64", "Float32", "Int64", "Int32") for dtype in set(polars_types)
+    )
 
 
 def as_table(X: Native) -> Native:
@@ -245,6 +254,8 @@ def _from_frame(frame: Any, column: Callable[[int], str]) -> tuple[Any, bool]:
             return frame.to_numpy(dtype=None if len(dtypes) == 1 else np.float64), len(dtypes) > 1
         columns = [_from_pandas_column(c, column(j)) for j, (_, c) in enumerate(frame.items())]
         return _stack(columns, len(frame)), True
+    if dependencies.is_polars_dataframe(frame) and _are_plain(frame.dtypes):
+        return np.array(frame.to_numpy(), dtype=np.float64), True
     table, columns = nw.from_native(frame, eager_only=True), []
     for j, series in enumerate(table.iter_columns()):
         if not (series.dtype.is_numeric() or series.dtype == nw.Boolean):

@@ -13,11 +13,13 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import validate_data
 
-from .._linalg.arrays import Mask
+from .._linalg.arrays import Floats, Mask
 from .._linalg.rows import Rows
 from .._text.alerts import InfluenceWarning
 from .accepted import Features, Native, PerRow
 from .coding import all_numbers, check_column
+from .column_kinds import read_column
+from .containers import column_at
 from .conversion import (
     CORRECT,
     apply_lazily,
@@ -43,11 +45,29 @@ def record_features(estimator: BaseEstimator, template: Features) -> None:
 def check_features(estimator: BaseEstimator, X: Native) -> Native:
     """Its number of columns, and their names. Returns it as a frame, an array or sparse."""
     X = as_table(X)
-    template = X if frame_library(X) else np.empty((0, X.shape[1]))
-    unnamed = template is not X and not hasattr(estimator, "feature_names_in_")
-    if not (unnamed and X.shape[1] == getattr(estimator, "n_features_in_", None)):
-        validate_data(estimator, template, reset=False, skip_check_array=True)
+    check_template(estimator, X if frame_library(X) else np.empty((0, X.shape[1])))
     return X
+
+
+def check_template(estimator: BaseEstimator, template: Native) -> None:
+    """Likewise of a frame, or of an array that may have no rows."""
+    unnamed = isinstance(template, np.ndarray) and not hasattr(estimator, "feature_names_in_")
+    if not (unnamed and template.shape[1] == getattr(estimator, "n_features_in_", None)):
+        validate_data(estimator, template, reset=False, skip_check_array=True)
+
+
+def numbers_in_column(X: Native, name: str, training_names: list[str]) -> Floats | None:
+    """By its name, or else by its place in training. None if they cannot be had at once."""
+    if is_dask(X):
+        return None
+    table = as_table(X)
+    names = column_names(table) if name in column_names(table) else training_names
+    if name not in names or (j := names.index(name)) >= table.shape[1]:
+        return None
+    column = (
+        table.tocsr()[:, [j]].toarray().ravel() if sparse.issparse(table) else column_at(table, j)
+    )
+    return read_column(column, name, name).understood(np.ones(table.shape[0], dtype=bool)).numbers
 
 
 def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Native, Mask]:

@@ -83,6 +83,10 @@ class Family(ABC):
         """The rows without an offset, and with y on the scale that evens out its noise."""
 
     @abstractmethod
+    def from_even_noise(self, rows: Rows, values: Floats) -> Floats:
+        """The inverse: each row's y, if it has this value on that scale."""
+
+    @abstractmethod
     def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> Floats:
         """Of each row, as R counts it. `mean_deviance` is by row and by weight."""
 
@@ -156,6 +160,9 @@ class Binomial(Family):
 
     def with_even_noise(self, rows: Rows) -> Rows:
         return replace(rows.with_offset_as_feature(), y=np.arcsin(np.sqrt(rows.y)))
+
+    def from_even_noise(self, rows: Rows, values: Floats) -> Floats:
+        return np.sin(np.clip(values, 0, np.pi / 2)) ** 2
 
     def log_density(self, y: Floats, mu: Floats, w: Floats, mean_deviance: Floats) -> Floats:
         return stats.binom.logpmf(np.round(w * y), np.round(w), mu)
@@ -239,7 +246,17 @@ class Power(Family):
             rows = replace(rows, y=rows.y - rows.offset, offset=None)
         if not self.power:
             return rows
-        return replace(rows.with_offset_as_feature(), y=rows.y ** max(1 - self.power / 2, 1 / 3))
+        return replace(rows.with_offset_as_feature(), y=rows.y**self._evening_power)
+
+    def from_even_noise(self, rows: Rows, values: Floats) -> Floats:
+        y = np.maximum(values, 0) ** (1 / self._evening_power) if self.power else values
+        if rows.offset is not None and self.link == "log":
+            return y * np.exp(rows.offset)
+        return y if rows.offset is None or self.power else y + rows.offset
+
+    @property
+    def _evening_power(self) -> float:
+        return max(1 - self.power / 2, 1 / 3)
 
     @property
     def dispersion_is_free(self) -> bool | None:
@@ -309,7 +326,14 @@ class NegativeBinomial(Family):
         return mu + mu**2 / self.theta
 
     def with_even_noise(self, rows: Rows) -> Rows:
-        return Power(self.link, 1.0 if self.is_canonical else 1.5).with_even_noise(rows)
+        return self._nearest_power.with_even_noise(rows)
+
+    def from_even_noise(self, rows: Rows, values: Floats) -> Floats:
+        return self._nearest_power.from_even_noise(rows, values)
+
+    @property
+    def _nearest_power(self) -> Power:
+        return Power(self.link, 1.0 if self.is_canonical else 1.5)
 
     def law(self, mu: Floats) -> Any:
         """SciPy's distribution."""

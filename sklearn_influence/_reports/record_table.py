@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from html import escape
 
+from .._results.cell_report import TRANSFORMED
 from .._results.diagnostics import Diagnostics
 from .._results.inspection import Inspection
-from .._results.wrong_cells import TRANSFORMED
 from .._text.phrases import counted, short_label, short_names
 
 _WORST_ROWS, _MOST_COLUMNS = 50, 40
@@ -18,13 +18,13 @@ def suspect_records(d: Diagnostics) -> str:
         return ""
     records = view.cells.records(_WORST_ROWS, _MOST_COLUMNS)
     # The marked columns come first, as a wide table scrolls.
-    order = list(dict.fromkeys([*(j for _, j in records.expected), *range(len(records.columns))]))
+    order = list(dict.fromkeys([*(j for _, j in records.remarks), *range(len(records.columns))]))
 
     def cell(i: int, j: int) -> str:
         text = escape(short_label(records.texts[i][j], 80))
-        if (i, j) not in records.expected:
+        if (i, j) not in records.remarks:
             return f"<td>{text}</td>"
-        lines = [f"expected about {records.expected[i, j]}"]
+        lines = [f"expected about {records.remarks[i, j]}"]
         lines += [f"{records.hints[i, j]}?"] * bool(records.hints[i, j])
         side = "high" if records.distances[i, j] > 0 else "low"
         advice = "<br>".join(map(escape, lines))

@@ -140,11 +140,22 @@ class RowFindings:
         if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
             spared = Check(analysis.spared().map(lambda mask: np.where(mask, 1.0, 0.0)), 0.5)
+            spared = self._without_placeholders(spared)
             # The rule's own line may miss a row that a GLM fits.
             checks["spared"] = spared if view.is_linear else spared.among(missed)
             if "outlier" in checks:
-                checks["sound"] = checks["outlier"].among(wrong.mask.map(np.logical_not))
+                sound = checks["outlier"].among(wrong.mask.map(np.logical_not))
+                checks["sound"] = self._without_placeholders(sound)
         return checks
+
+    def _without_placeholders(self, check: Check) -> Check:
+        """Rows that share a placeholder miss the fit alike, and are not sound for that."""
+        if not self.analysis.has_design:
+            return check
+        found = self.draft.view.cells.usual
+        if not len(ids := found.ids[found.is_placeholder]):
+            return check
+        return check.among(self.analysis.data.map(lambda rows: ~np.isin(rows.ids, ids)))
 
     def _far_in_x(self, check: Check) -> Check:
         """Of high leverage, but not as one of a category's only two, or for a large mean."""
@@ -205,6 +216,8 @@ class RowFindings:
     def _records(self) -> None:
         draft, wrong, sound = self.draft, self.count("wrong"), self.count("sound")
         cells = CellFindings(draft) if self.analysis.has_design else None
+        if cells is not None:
+            cells.add_placeholders()
         if "wrong" not in self.ranked:
             if self.analysis.can_judge_records:
                 draft.skip("Records", "there are too few rows for so many columns")
@@ -214,7 +227,7 @@ class RowFindings:
             self._wrong_records(cells)
         elif cells is None:
             draft.add("Records", "no y looks wrong")
-        elif not len(cells.others):
+        elif not (len(cells.others) or cells.codes):
             draft.add("Records", "none looks wrong, in any column")
         if cells is not None:
             cells.add_others()
@@ -230,6 +243,11 @@ class RowFindings:
     def _wrong_records(self, cells: CellFindings | None) -> None:
         described = cells.describe(cells.flagged[:_NAMED]) if cells else []
         draft, wrong = self.draft, self.count("wrong")
+        if cells and len(cells.flagged) < wrong:
+            count, wrong = wrong - len(cells.flagged), len(cells.flagged)
+            draft.add("Records", f"the gross-error rule flags {count:,} of those rows")
+            if not wrong:
+                return
         verb, rule = (
             "looks" if wrong == 1 else "look",
             f"over {self._limit('wrong')} local scales out",

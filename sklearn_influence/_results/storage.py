@@ -13,8 +13,14 @@ from typing import Any
 from narwhals.stable.v2 import dependencies
 
 from .._checks.analysis import Analysis, DiscardedDesign
+from .._checks.cells.cell_model import CellModel
 from .._checks.cells.cell_table import CellTable
+from .._checks.cells.column_block import ColumnBlock
+from .._checks.cells.expectation import Expectation
+from .._checks.cells.imputation import Imputation
+from .._checks.cells.scores import Scores
 from .._inputs.detached import Detached
+from .._inputs.editable_table import EditableTable
 from .._inputs.intake import Intake
 from .._inputs.layout import DetachedLayout, InMemory, Layout
 from .._linalg.factor import Factor
@@ -44,13 +50,19 @@ from .._text.alerts import warn
 from .migration import correct_version_1, rename_version_1, rename_version_2, spare_nobody
 from .stored_index import pack_index, unpack_index
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 VERSION_KEY = "_format_version"
 
 
 _RECORDS: dict[str, type] = {
     "binomial": Binomial,
+    "cell_model": CellModel,
     "cell_table": CellTable,
+    "column_block": ColumnBlock,
+    "column_scores": Scores,
+    "editable_table": EditableTable,
+    "expectation": Expectation,
+    "imputation": Imputation,
     "class_method": ClassMethod,
     "cox_fit": CoxFit,
     "cox_method": CoxMethod,
@@ -133,7 +145,18 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     return analysis, layout, intake
 
 
+def pack(value: object) -> Any:
+    """One of the records, as plain data."""
+    return _pack(value, {})
+
+
+def unpack(value: object) -> Any:
+    return _unpack(value, {})
+
+
 def _pack(value: object, seen: dict[int, Any]) -> Any:
+    if isinstance(value, list) and value and type(value[0]) in _TAGS:
+        return {"record": "list", "items": [_pack(item, seen) for item in value]}
     if dependencies.is_pandas_index(value):
         return pack_index(value)
     if type(value) not in _TAGS or not is_dataclass(value):
@@ -150,6 +173,8 @@ def _unpack(value: object, seen: dict[int, Any]) -> Any:
         return value
     if value["record"] == "index":
         return unpack_index(value)
+    if value["record"] == "list":
+        return [_unpack(item, seen) for item in value["items"]]
     if id(value) not in seen:
         unpacked = {name: _unpack(item, seen) for name, item in value.items() if name != "record"}
         seen[id(value)] = _RECORDS[value["record"]](**unpacked)

@@ -7,23 +7,26 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._inputs.accepted import Features
+from .._results.cell_report import TRANSFORMED, CellReport, Records
 from .._results.diagnostics import Diagnostics
-from .._results.wrong_cells import TRANSFORMED, Records
+from .._results.imputed_cells import cells_of_imputer, is_imputer
 from .._text.phrases import counted, short_label, short_names
 from ._bars import check_count
 from ._display import Where, get_axes
 from ._subject import Subject
 
-_MOST_COLUMNS, _CELL_LETTERS = 12, 12
+_MOST_COLUMNS, _CELL_LETTERS = 12, 11
 # The distances at which a cell starts to take colour, and has all of it.
 _PALE, _FULL = 2.5, 10.0
 
 
 class CellMapDisplay:
-    """The worst rows of `Diagnostics.suspect_cells` by their columns, with the values.
+    """The worst rows of `suspect_cells` by their columns, with the values.
 
-    Orange is too high and blue too low. A suspect cell has a frame, and its expected value in
-    brackets. Build one with `from_estimator`; the constructor's arguments are private.
+    Orange is too high and blue too low. A suspect cell has a frame, and in brackets its expected
+    value, or what an imputer puts there. Build one with `from_estimator`; the constructor's
+    arguments are private.
     """
 
     def __init__(self, records: Records, title: str) -> None:
@@ -31,11 +34,28 @@ class CellMapDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: BaseEstimator | Diagnostics, n_rows: int = 20, *, ax: Where = None
+        cls,
+        estimator: BaseEstimator | Diagnostics,
+        n_rows: int = 20,
+        *,
+        X: Features | None = None,
+        ax: Where = None,
     ) -> Self:
-        """Draw up to `n_rows` rows. Of a wide table, the columns with suspects come first."""
+        """Draw the suspect cells of a fit, or those that an `OutlierImputer` finds in a table.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+        n_rows : int, default=20
+            The most rows to draw. Of a wide table, the columns with suspects come first.
+        X : array-like or data frame, optional
+            The table for an imputer to judge. It may also be given as the second argument.
+        ax : matplotlib Axes, optional
+        """
+        if X is None and (hasattr(n_rows, "columns") or np.ndim(n_rows) == 2):
+            X, n_rows = n_rows, 20
         check_count("n_rows", n_rows)
-        cells = Subject(estimator).own.cells
+        cells = _find_cells(estimator, X)
         records = cells.records(n_rows, _MOST_COLUMNS)
         shown = [
             f"{len(part):,} of {counted(total, noun)}"
@@ -45,7 +65,8 @@ class CellMapDisplay:
             )
             if len(part) < total
         ]
-        title = "Suspect cells, with the expected value in brackets"
+        remark = "expected value" if X is None else "replacement"
+        title = f"Suspect cells, with the {remark} in brackets"
         title += f"\n{' and '.join(shown)}" * bool(shown)
         title += f"\n{TRANSFORMED.capitalize()}" * cells.table.is_transformed
         return cls(records, title if records.rows else "Suspect cells").plot(ax)
@@ -86,8 +107,8 @@ class CellMapDisplay:
         for i, row in enumerate(records.texts):
             for j, value in enumerate(row):
                 text = short_label(value, _CELL_LETTERS)
-                if suspect := (i, j) in records.expected:
-                    text += f"\n({short_label(records.expected[i, j], _CELL_LETTERS)})"
+                if suspect := (i, j) in records.remarks:
+                    text += f"\n({short_label(records.remarks[i, j], _CELL_LETTERS)})"
                     ax.add_patch(
                         Rectangle(
                             (j + 0.02, i + 0.03),
@@ -120,3 +141,16 @@ class CellMapDisplay:
         ax.tick_params(length=0, labelsize=9)
         keys = [Patch(color=high, label="too high"), Patch(color=low, label="too low")]
         ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+
+
+def _find_cells(estimator: BaseEstimator | Diagnostics, X: Features | None) -> CellReport:
+    if X is None:
+        if is_imputer(estimator):
+            raise ValueError("An OutlierImputer keeps no table. Give the one to draw as X=.")
+        return Subject(estimator).own.cells
+    if (cells := cells_of_imputer(estimator, X)) is None:
+        raise ValueError(
+            f"X= is for an OutlierImputer, and this {type(estimator).__name__} holds none. Leave "
+            "it out to draw the cells of the training table."
+        )
+    return cells

@@ -25,12 +25,13 @@ from sklearn_influence import (
     InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
+    OutlierImputer,
     OutlierSampler,
     diagnose,
 )
 from sklearn_influence._checks.cells.expectation import Expectation
 
-from ..data import contaminated, unwarned
+from ..data import contaminated, reference_path, removes_far_x, unwarned
 from ..reports.test_summary import flat
 
 NUMBERS = ["height", "age", "income"]
@@ -84,6 +85,7 @@ def test_hidden_cells_get_the_mean_and_spread_of_the_normal_law_given_the_others
     rng = np.random.default_rng(0)
     covariance, z = np.cov(rng.normal(size=(6, 9))), rng.normal(size=(30, 6))
     hidden = rng.random((30, 6)) < 0.4
+    hidden[::4] = np.arange(6) != 2  # many rows alike
     means, scales = Expectation(np.zeros(6), np.linalg.inv(covariance)).given(z, hidden)
     for i, j in np.ndindex(30, 6):
         known = ~hidden[i] & (np.arange(6) != j)
@@ -113,6 +115,7 @@ def test_a_hint_is_given_only_if_the_slip_brings_the_value_back(mistype, hint):
 
 
 @pytest.mark.parametrize("columns", [["height"], ["sex", "height", "repwt", "repht"]])
+@removes_far_x
 def test_row_12_of_davis_is_a_swap_of_height_and_weight(columns):
     davis = public_tables.load("carData/Davis")
     d = OutlierSampler(criterion="gross_error").fit(davis[columns], davis.weight).diagnostics_
@@ -225,6 +228,7 @@ def test_every_model_and_filter_speaks_of_the_users_own_columns(diagnostics):
     assert found == {cell: frame.loc[cell] for cell in PLANTED}
 
 
+@removes_far_x
 def test_rows_keep_their_labels_past_gaps_weights_removals_and_copies():
     frame = people()
     frame.loc[frame.index[::7], "income"] = np.nan
@@ -353,3 +357,73 @@ def test_among_many_columns_a_wrong_y_is_not_blamed_on_one_that_is_a_little_off(
     table = InfluenceRegressor().fit(X, y).diagnostics_.suspect_cells()
     assert len(table) >= 25
     assert np.mean(table.column == "y") > 0.9
+
+
+@pytest.mark.parametrize("share", [0.01, 0.05, 0.15, 0.6])
+def test_a_placeholder_is_listed_however_common_and_the_summary_names_it_once(share):
+    houses = public_tables.load("mosaicData/SaratogaHouses")
+    rows = houses.index[np.random.default_rng(0).random(len(houses)) < share]
+    houses.loc[rows, "livingArea"] = -999
+    d = fitted(houses, "price")
+    table = d.suspect_cells()
+    assert set(table.label[table.value == -999]) == set(rows)
+    assert flat(d).count("-999") == 1
+    assert f"-999 looks like a code for a missing value in livingArea ({len(rows):,} rows)" in flat(
+        d
+    )
+    assert f"{len(rows):,} cells of livingArea hold a placeholder" in flat(d)
+
+
+def test_pimas_zeros_stand_for_missing_values_but_not_those_in_pregnant():
+    pima = pd.read_csv(reference_path("data/pima.csv"))
+    table = (
+        InfluenceClassifier().fit(pima.iloc[:, :-1], pima.iloc[:, -1]).diagnostics_.suspect_cells()
+    )
+    zeros = pd.Series(table.column[table.value == 0]).value_counts()
+    assert zeros.to_dict() == (pima[["glucose", "pressure", "mass"]] == 0).sum().to_dict()
+
+
+@pytest.mark.parametrize("copies", [3, 35])
+def test_a_zero_is_measured_against_the_other_values_however_many_copies_it_has(copies):
+    frame = people(spoiled=False)
+    frame.iloc[:copies, 1] = 0
+    table = fitted(frame).suspect_cells()
+    assert list(table.value) == [0] * copies
+    assert table.distance.min() > 150 / frame["height"][copies:].std()
+
+
+def test_diamonds_whose_depth_contradicts_their_size_are_listed():
+    diamonds = public_tables.load("ggplot2/diamonds")
+    agrees = (diamonds.depth - 200 * diamonds.z / (diamonds.x + diamonds.y)).abs() <= 3
+    sample = pd.concat([diamonds[~agrees], diamonds[agrees].sample(5000, random_state=0)])
+    listed = set(fitted(sample, "price").suspect_cells().label)
+    assert len(listed & set(diamonds.index[~agrees])) >= 50
+    assert len(listed) < 80
+
+
+def test_a_top_coded_y_is_not_blamed_on_a_column_that_is_a_little_unusual():
+    table = fitted(public_tables.load("MASS/Boston"), "medv").suspect_cells()
+    assert table.column[table.label == 369][0] == "medv"
+    assert "rm" not in table.column[table.label == 369]
+
+
+@pytest.mark.parametrize("formula", [None, "log(y) ~ x"])
+def test_a_flagged_y_that_suits_its_row_gets_the_prediction_that_flagged_it(formula):
+    """y follows the logarithm of x, which the cell model can bend to and a line cannot."""
+    x = np.exp(np.random.default_rng(0).normal(size=300).clip(-2, 2) / 2)
+    x[0] = 8
+    y = 10 + np.log(x) + 0.02 * np.sin(np.arange(300) ** 2)
+    frame = pd.DataFrame({"x": x, "y": y})
+    model = InfluenceRegressor(formula=formula).fit(*((frame,) if formula else (frame[["x"]], y)))
+    table = model.diagnostics_.suspect_cells(threshold=1e9)
+    for value, expected, distance in zip(table.value, table.expected, table.distance, strict=True):
+        assert abs(value - expected) > 0.01 * distance
+
+
+@pytest.mark.parametrize(
+    ("name", "response", "column"), [("datasets/mtcars", "mpg", "wt"), ("MASS/fgl", "RI", "Mg")]
+)
+def test_true_values_on_a_columns_short_side_are_no_suspects(name, response, column):
+    frame = public_tables.load(name)
+    assert column not in fitted(frame, response).suspect_cells().column
+    assert column not in OutlierImputer().fit(frame).suspect_cells(frame).column

@@ -24,6 +24,7 @@ from ..data import (
     diagnose,
     flagged,
     public_numbers,
+    removes_far_x,
     unwarned,
 )
 
@@ -117,6 +118,7 @@ def test_sparse_input_gives_the_dense_result():
 
 
 @pytest.mark.parametrize(("n", "differing"), [(600, 0), (60_000, 12)])
+@removes_far_x
 def test_dask_gives_the_result_in_memory_but_for_borderline_rows_of_large_data(n, differing):
     X, y = spoiled(0, n)
     lazy = (da.from_array(a, chunks=(n // 3, *a.shape[1:])) for a in (X, y))
@@ -170,6 +172,7 @@ def test_eight_rows(y, rows):
 
 
 @pytest.mark.parametrize("kind", [OutlierFilter, OutlierSampler, FilteredRegressor])
+@removes_far_x
 def test_a_filter_removes_what_flag_finds_and_the_threshold_counts_local_scales(kind):
     X, y = spoiled(0)
     model = kind(criterion="gross_error").fit(X, y)
@@ -180,6 +183,7 @@ def test_a_filter_removes_what_flag_finds_and_the_threshold_counts_local_scales(
     assert strict.sum() > model.outlier_mask_.sum()
 
 
+@removes_far_x
 def test_a_filter_without_the_data_keeps_its_flags_through_a_pickle():
     lean = InfluenceRegressor(keep_data=False)
     sampler = OutlierSampler(lean, criterion="gross_error").fit(*spoiled(0))
@@ -189,6 +193,7 @@ def test_a_filter_without_the_data_keeps_its_flags_through_a_pickle():
         lean.fit(*spoiled(0)).diagnostics_.flag("gross_error")
 
 
+@removes_far_x
 def test_the_swapped_height_and_weight_in_davis_are_found():
     X, y = public_numbers("carData/Davis", "weight", ["sex", "height"])
     assert list(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import sklearn
 from sklearn.base import is_classifier
+from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sklearn_influence import (
@@ -11,6 +12,7 @@ from sklearn_influence import (
     InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
+    OutlierImputer,
     OutlierSampler,
     VIFSelector,
 )
@@ -45,6 +47,38 @@ CHECKS = [
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_influence.InfluenceWarning")
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [
+        pytest.param(estimator, check, id=f"{estimator}-{name}")
+        for template in (OutlierImputer(), OutlierImputer("nan", add_indicator=True))
+        for estimator, check in estimator_checks_generator(template)
+        if "array_api" not in (name := getattr(check, "func", check).__name__)
+    ],
+)
+def test_the_imputer_keeps_scikit_learns_contract(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_dataframe_column_names_consistency",
+        "check_get_feature_names_out_error",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_global_output_transform_pandas",
+        "check_set_output_transform_polars",
+    ],
+)
+def test_the_imputer_keeps_the_contract_for_names_and_frames(check):
+    getattr(estimator_checks, check)("OutlierImputer", OutlierImputer())
 
 
 class CoxOfNumbers(InfluenceCox):

@@ -19,7 +19,7 @@ from sklearn_influence import (
     OutlierSampler,
 )
 
-from ..data import flagged, public
+from ..data import flagged, public, removes_far_x
 
 N = 600
 CRITERIA = ["outlier_test", "gross_error"]
@@ -156,6 +156,7 @@ def test_a_missing_or_infinite_y_and_an_infinite_x_name_the_rows(kind):
         kind().fit(frame.assign(x=bad.fillna(np.inf)), y)
 
 
+@removes_far_x
 def test_a_real_table_as_published():
     frame = public("carData/Davis")
     sampler = OutlierSampler(criterion="gross_error")

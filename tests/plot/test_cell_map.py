@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from sklearn.pipeline import make_pipeline
 
-from sklearn_influence import InfluenceRegressor
+from sklearn_influence import InfluenceRegressor, OutlierImputer
 from sklearn_influence.plot import CellMapDisplay
 
 from ..checks.test_cells import fitted, people
@@ -38,3 +39,21 @@ def test_a_clean_table_says_so_and_a_bad_count_is_refused():
     assert "no cell looks wrong" in CellMapDisplay.from_estimator(d).ax_.texts[0].get_text()
     with pytest.raises(ValueError, match="n_rows must be"):
         CellMapDisplay.from_estimator(d, n_rows=0)
+
+
+def test_an_imputers_findings_are_drawn_on_any_table_with_their_replacements():
+    imputer, new = OutlierImputer().fit(people(spoiled=False)), people()
+    pipe = make_pipeline("passthrough", imputer)
+    for display in (
+        CellMapDisplay.from_estimator(imputer, new),
+        CellMapDisplay.from_estimator(pipe, X=new),
+    ):
+        assert {label.get_text() for label in display.ax_.get_yticklabels()} == {"p3", "p8", "p20"}
+        height = new.loc["p3", "height"]
+        assert f"{height:.0f}\n({height / 10:.0f})" in [
+            text.get_text() for text in display.ax_.texts
+        ]
+    with pytest.raises(ValueError, match="Give the one to draw as X="):
+        CellMapDisplay.from_estimator(imputer)
+    with pytest.raises(ValueError, match="X= is for an OutlierImputer"):
+        CellMapDisplay.from_estimator(fitted(new), X=new)

@@ -12,8 +12,13 @@ from threadpoolctl import threadpool_limits
 from sklearn_influence import plot
 
 HERE = Path(__file__).parent
-ENTRIES = tomllib.loads((HERE / "breaks.toml").read_text()).get(os.environ["RELEASE"], [])
+RELEASES = tomllib.loads((HERE / "breaks.toml").read_text())
+ENTRIES = RELEASES.get(os.environ["RELEASE"], [])
 BREAKS = {pattern: entry for entry in ENTRIES for pattern in entry.get("tests", ())}
+# A warning that one release lacked, all earlier ones lacked too.
+WARNINGS = [
+    entry["warning"] for entries in RELEASES.values() for entry in entries if "warning" in entry
+]
 SLOW = os.environ["SLOW_TESTS"].split()
 threadpool_limits(1)
 plot.__all__ = [name for name in plot.__all__ if name in (HERE / "displays.txt").read_text()]
@@ -32,6 +37,8 @@ def pytest_collection_modifyitems(items):
     if idle := [p for p in BREAKS if not any(re.fullmatch(p, item.name) for item in items)]:
         raise pytest.UsageError(f"These patterns of breaks.toml match no replayed test: {idle}")
     for item in items:
+        for warning in WARNINGS:
+            item.add_marker(pytest.mark.filterwarnings(f"ignore:{warning}"))
         if item.originalname in SLOW or item.get_closest_marker("heavy"):
             item.add_marker("slow")
     # It compares wording too. The runner checks the numbers in those quotes.

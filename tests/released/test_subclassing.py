@@ -36,7 +36,6 @@ TAKES = {
     "fit_resample": "X y",
     "score": "X y",
     "predict_survival": "X times",
-    "inverse_transform": "X",
     "get_feature_names_out": "",
     "get_support": "",
 }

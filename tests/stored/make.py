@@ -19,6 +19,7 @@ from sklearn_influence import (
     InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
+    OutlierImputer,
     OutlierSampler,
     VIFSelector,
     diagnose,
@@ -85,6 +86,17 @@ def fit_score_models():
     }
 
 
+DIRTY = TABLE.assign(a=TABLE["a"].mask(STEPS % 9 == 2, -999), same=1.0)
+
+
+def fit_imputers():
+    """Those that version 3 lacks."""
+    return {
+        "expected": OutlierImputer(add_indicator=True).fit(DIRTY),
+        "nan": OutlierImputer("nan", placeholders={"y": [0]}, columns=["y", "a"]).fit(DIRTY),
+    }
+
+
 FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
 
 
@@ -100,11 +112,7 @@ def fit_mm_with_a_far_row():
 
 
 if __name__ == "__main__":
-    with (FOLDER / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
-        pickle.dump(fit_all(), file, protocol=4)
-    with (FOLDER / f"format{FORMAT_VERSION}_models.pickle").open("xb") as file:
-        pickle.dump(fit_newer_models(), file, protocol=4)
-    with (FOLDER / f"format{FORMAT_VERSION}_tables.pickle").open("xb") as file:
-        pickle.dump(fit_tables(), file, protocol=4)
-    with (FOLDER / f"format{FORMAT_VERSION}_scores.pickle").open("xb") as file:
-        pickle.dump(fit_score_models(), file, protocol=4)
+    kinds = {"": fit_all, "_models": fit_newer_models, "_tables": fit_tables}
+    for suffix, fit in (kinds | {"_scores": fit_score_models, "_imputers": fit_imputers}).items():
+        with (FOLDER / f"format{FORMAT_VERSION}{suffix}.pickle").open("xb") as file:
+            pickle.dump(fit(), file, protocol=4)

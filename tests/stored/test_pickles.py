@@ -13,6 +13,7 @@ from sklearn_influence._results.storage import FORMAT_VERSION
 
 from ..data import VECTORS, WHOLE_FIT
 from .make import (
+    DIRTY,
     FAR,
     FOLDER,
     SPELLS,
@@ -20,6 +21,7 @@ from .make import (
     X,
     Y,
     fit_all,
+    fit_imputers,
     fit_mm_with_a_far_row,
     fit_newer_models,
     fit_score_models,
@@ -151,7 +153,7 @@ def test_stored_fits_of_tables_read_new_rows_as_they_did(path):
 
 
 @pytest.mark.parametrize("name", FRESH)
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_an_old_pickle_lacks_the_new_parameters_and_still_clones_and_refits(version, name):
     stored = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())[name]
     assert repr(clone(stored).get_params()) == repr(FRESH[name].get_params())
@@ -169,3 +171,14 @@ def test_stored_fits_of_times_classes_and_counts_open_whole(path):
         one["cox"].predict_survival(SPELLS, [5], strata=SPELLS["town"]) for one in (stored, fresh)
     )
     assert_allclose(*curves)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*_imputers.pickle")), ids=lambda path: path.name
+)
+def test_stored_imputers_replace_the_same_cells(path):
+    stored = pickle.loads(path.read_bytes())
+    for name, fresh in fit_imputers().items():
+        for imputer in (stored[name], clone(stored[name]).fit(DIRTY)):
+            pd.testing.assert_frame_equal(imputer.transform(DIRTY), fresh.transform(DIRTY))
+            assert imputer.placeholders_ == fresh.placeholders_

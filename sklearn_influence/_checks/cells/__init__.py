@@ -1,1 +1,1 @@
-"""Which cells of the user's table look wrong; `suspects` outlines the method."""
+"""Cellwise outliers; `cell_model` outlines the method."""

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Matrix
+from ..._linalg.arrays import Floats, Matrix, quiet
 from ..._linalg.rows import Rows
+
+_ESTIMATE_DIGITS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,12 @@ class CellTable:
         """Every column of a few of the design's rows."""
         rows = self.of(rows)
         return np.c_[rows.features(np.arange(rows.X.shape[1])), rows.y][:, : len(self.names)]
+
+    @quiet
+    def text_beside(self, column: int, value: float, estimate: float) -> str:
+        """An estimate of a cell in three digits, or on a large offset enough to differ."""
+        lost = np.nan_to_num(np.log10(np.abs(estimate) / np.abs(value - estimate)), posinf=0)
+        return self.text(column, estimate, _ESTIMATE_DIGITS + int(np.clip(lost, 0, 9)))
 
     def text(self, column: int, value: float, digits: int = 8) -> str:
         """A cell as its owner wrote it, or nearly."""

@@ -7,7 +7,6 @@ not matter.
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +15,12 @@ from scipy import special
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..gross_errors.fences import SLACK, edges, off_mode
 
-_BULK = 2 * special.ndtri(0.9)
+EDGE = float(special.ndtri(0.9))  # the score at either end of the bulk
+_BULK = 2 * EDGE
 _LIMIT = 1e100
-_PLACEHOLDER = re.compile(r"-?(9+[789]|9{2,}\.9+|8{3,}|7{3,})|-9|-1|0")
+_UNSURE = 30  # from this many rows, half of the skewness is believed
+# Beyond the bulk's short side, scores grow at most this many times as fast as across the bulk.
+_STEEPEST = 3.0
 _FEW = 3  # rows, however short the table
 # A value is isolated beyond a gap of this many ranges, or of one for each such share of the rows.
 _GAP, _COMMON = 0.75, 0.02
@@ -55,6 +57,11 @@ class Scores:
         t = scores * self.unit + self.centre
         return self.edge + self.knee * np.where(t > 0, np.expm1(t), t / self.slope)
 
+    @property
+    def spread(self) -> Floats:
+        """A standard deviation near the median, in the column's units."""
+        return np.abs(self.values(np.array(0.5)) - self.values(np.array(-0.5)))
+
     def isolated(self, values: Floats) -> Mask:
         """Nearly a whole range beyond the rest of the column."""
         reach = SLACK * _GAP * (self.most - self.least)
@@ -68,7 +75,6 @@ def near_top(values: Floats) -> float:
 
 
 def _describe(ordered: Floats) -> tuple[float, ...]:
-    ordered = _without_placeholders(ordered)
     centre = float(np.median(ordered))
     low, high = edges(ordered[off_mode(ordered)], centre, 10)
     low, high = (low, high) if low < high else (ordered[0], ordered[-1])
@@ -79,7 +85,9 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
     )
     side = -1.0 if mirrored else 1.0
     if short > 1e-9 * long:
-        knee = short**2 / max(long - short, 1e-3 * short)
+        # A few rows say little about skewness.
+        even = short + (long - short) / 2 * _UNSURE / (_UNSURE + len(ordered))
+        knee = even**2 / max(long + short - 2 * even, 1e-3 * even)
     else:  # most values are at the edge
         heights = side * (ordered - edge)
         knee = float(np.median(heights[heights > 1e-9 * long]))
@@ -87,21 +95,9 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
     # Where values crowd at the edge, the few beyond it are on a scale of their own.
     joined = ordered[(ordered >= least) & (ordered <= most)]
     beyond = near_top(side * (edge - joined))
-    slope = min(1.0, top / _BULK * knee / beyond) if beyond > 0 else 1.0
+    length = max(beyond, (high - low) / _BULK / _STEEPEST)
+    slope = min(1.0, top / _BULK * knee / length)
     return edge, side * knee, slope, middle, side * top / _BULK, least, most
-
-
-def is_placeholder(value: float) -> bool:
-    return bool(_PLACEHOLDER.fullmatch(f"{value + 0.0:.15g}"))
-
-
-def _without_placeholders(ordered: Floats) -> Floats:
-    """Such as 999, which is no measurement however many rows have it."""
-    for end in (0, -1):
-        value, rest = ordered[end], ordered[ordered != ordered[end]]
-        if abs(value) > 90 and is_placeholder(value) and abs(value - rest[end]) > np.ptp(rest) > 0:
-            ordered = rest
-    return ordered
 
 
 def _end(ordered: Floats, low: float, high: float) -> float:

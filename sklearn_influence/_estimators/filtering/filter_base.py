@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRequest
 
@@ -20,6 +23,7 @@ from ..model_estimator import ModelEstimator
 from ..regressor import METHODS, InfluenceRegressor
 from ..subclasses import store_added
 from ..wrappers import names
+from .far_values import find_far_values, removal_warning
 from .rounds import Rounds
 
 PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or InfluenceGLM, default="ols"
@@ -54,6 +58,9 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
 
 class Filter(Estimator):
     diagnostics_: Diagnostics
+    _far_values: Sequence[
+        tuple[Any, ...]
+    ] = ()  # of `FarValue`, as plain data. Old pickles have none.
 
     def __init__(
         self,
@@ -112,14 +119,21 @@ class Filter(Estimator):
         fit_warnings.warn_of(first.fit, problem.layout, problem.features.names, filtering=True)
         rule = (self.criterion, self.threshold, self.max_rounds, self.max_fraction)
         rounds = Rounds(first, problem.features.names, *rule)
-        for message in rounds.warnings:
+        is_exposed = rounds.n_removed and not self._imputes()
+        far = find_far_values(problem, rounds.removed) if is_exposed else []
+        for message in filter(None, [*rounds.warnings, removal_warning(far)]):
             warn(message)
+        self._far_values = [tuple(one) for one in far]
         record_features(self, problem.template)
         self.outlier_mask_ = problem.layout.publish(rounds.removed, fill=False).copy()
         self.threshold_ = cutoffs.cutoff(first, self.criterion, self.threshold)
         self.n_rounds_ = rounds.count
         self.diagnostics_ = regressor._diagnose(problem, first, offset)
         return problem, rounds
+
+    def _imputes(self) -> bool:
+        """Whether the model that follows has its wrong cells replaced."""
+        return False
 
     def _regressor(self) -> ModelEstimator:
         """Check the parameters, and return the configuration to fit with."""

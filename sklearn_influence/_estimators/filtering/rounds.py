@@ -35,7 +35,7 @@ class Rounds:
         max_fraction: float,
     ) -> None:
         self.first, self._criterion, self._threshold = first, criterion, threshold
-        self._max_fraction, self._n_removed = max_fraction, 0
+        self._max_fraction, self.n_removed = max_fraction, 0
         # The small addition keeps 0.29 * 100 from rounding down to 28.
         self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), int(first.fit.df) - 1)
         self._last = max_rounds
@@ -60,7 +60,7 @@ class Rounds:
 
     def _review(self, features: Sequence[str]) -> list[str | None]:
         first = self.first
-        if not self._n_removed:
+        if not self.n_removed:
             return [self._excess, safeguards.declined(first, self._criterion)]
         if flattened := safeguards.flattened_response(first, self.removed):
             self.removed, self._plane = safeguards.gross_among(first, self.removed), None
@@ -69,7 +69,7 @@ class Rounds:
             return [flattened]
         tested = self._criterion == "outlier_test"
         misfit = (
-            safeguards.sound_rows_removed(first, self.removed, self._n_removed, self._plane)
+            safeguards.sound_rows_removed(first, self.removed, self.n_removed, self._plane)
             if tested
             else None
         )
@@ -99,13 +99,13 @@ class Rounds:
             return False
         if found > room:
             self._excess = (
-                f"{self._n_removed + found:,} of {self.first.fit.factor.n:,} rows were flagged, "
+                f"{self.n_removed + found:,} of {self.first.fit.factor.n:,} rows were flagged, "
                 f"but max_fraction={self._max_fraction} lets only the worst {self._allowed:,} go. "
                 "So many flags suggest a wrong model or a low threshold; if not, raise "
                 "max_fraction."
             )
             flagged = choose_largest(scores, analysis.data.map(lambda rows: rows.ids), room)
-        self._plane, self._n_removed = None, self._n_removed + min(found, room)
+        self._plane, self.n_removed = None, self.n_removed + min(found, room)
         due = found <= room and self.count != self._last
         if due and self._criterion == "outlier_test" and (held := flagged.at_hand()) is not None:
             due = self._downdate(analysis, held)
@@ -122,7 +122,7 @@ class Rounds:
                 break
             self.count += 1
             say("filter", f"round {self.count}: {len(outliers):,} rows flagged")
-            self._n_removed += len(outliers)
+            self.n_removed += len(outliers)
             flagged[outliers] = True
             if not len(outliers):
                 self._plane = plane
@@ -132,7 +132,7 @@ class Rounds:
 
     @property
     def _room(self) -> int:
-        return self._allowed - self._n_removed
+        return self._allowed - self.n_removed
 
 
 def _add_flags(pair: tuple[Mask, Mask]) -> Mask:

@@ -161,8 +161,8 @@ class Source:
         if self.is_frame and (labelled is not None or not isinstance(values, da.Array)):
             lengths = self._compare_indexes(values if labelled is None else labelled, name)
             own = own or lengths
-        self.lengths = self.lengths or _count_rows(self.X)
-        own = own or _count_rows(values)
+        self.lengths = self.lengths or count_rows(self.X)
+        own = own or count_rows(values)
         if sum(own) != sum(self.lengths):
             raise unequal_lengths(name, sum(self.lengths), sum(own))
         if _known_lengths(values) is None:
@@ -217,5 +217,7 @@ def _known_lengths(collection: Any) -> list[int] | None:
     return None
 
 
-def _count_rows(collection: Any) -> list[int]:
-    return list(dask.compute(*(dask.delayed(len)(part) for part in partitions(collection))))
+def count_rows(collection: Any) -> list[int]:
+    return _known_lengths(collection) or list(
+        dask.compute(*(dask.delayed(len)(part) for part in partitions(collection)))
+    )

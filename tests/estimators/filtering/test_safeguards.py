@@ -62,7 +62,7 @@ def test_f2_rounds_that_peel_a_tail_warn_once_and_keep_their_result():
     with recorded() as messages:
         sampler = OutlierSampler().fit(*public_numbers("wooldridge/wage1", "tenursq"))
     assert (sampler.outlier_mask_.sum(), sampler.n_rounds_) == (67, 21)
-    assert len(messages) == 1
+    assert len([message for message in messages if "for their X" not in message]) == 1
     assert "does not fit" in messages[0]
     assert "criterion='gross_error'" in messages[0]
 

@@ -1,0 +1,264 @@
+"""Cellwise outliers: the cells that are far from what the rest of their row suggests.
+
+1. Codes that stand for a missing value are found and hidden (`placeholders`).
+2. Each column is put on a scale on which it is about normal (`scores`), and predicted from the
+   others and from dummies for the categories (`expectation`).
+3. A row's worst cell is hidden, and the others are judged again without it (`column_block`).
+4. A data-entry error is named if it is the only one that explains a cell (`data_entry_errors`).
+
+The model is learned from a bounded sample. A wide table is judged in blocks of columns.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._linalg.arrays import Floats, Ints, Mask, spans
+from ..._linalg.threads import in_threads
+from ..._text.phrases import quoted, short_label
+from .cell_table import CellTable
+from .column_block import ColumnBlock
+from .data_entry_errors import Texts, explain, find_swaps
+from .placeholders import are_new_placeholders, find_placeholders
+
+# From the places of some rows and some columns, to a copy of those cells.
+ReadCells = Callable[[Ints, Ints], Floats]
+
+SUSPECT = 6.0
+_BLOCK_COLUMNS, _MOST_DUMMIES = 150, 100
+_LEAST_ROWS = 5  # that a column needs to be judged, or a level to have a dummy
+_RUN_ENTRIES = 60_000
+
+
+class Suspects(NamedTuple):
+    """One entry per cell in each array."""
+
+    ids: Ints
+    columns: Ints
+    values: Floats
+    expected: Floats
+    distances: Floats
+    hints: Texts
+    flagged: Mask
+    blame: Floats  # above 0 for the cell that best explains a flagged row
+    corrected: Floats  # with its data-entry error undone; NaN if none is clear
+    is_placeholder: Mask
+
+    def take(self, which: Ints | Mask) -> Suspects:
+        return Suspects._make(values[which] for values in self)
+
+    def worst_first(self) -> Suspects:
+        return self.take(np.lexsort((self.columns, self.ids, -self.blame, -self.distances)))
+
+
+_KINDS = (int, int, float, float, float, object, bool, float, float, bool)
+
+
+def join(parts: Sequence[Suspects]) -> Suspects:
+    if len(parts) == 1:
+        return parts[0]
+    none = (np.empty(0, kind) for kind in _KINDS)
+    return Suspects(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+
+class Rule(NamedTuple):
+    """Which cells are listed, besides the placeholders."""
+
+    limit: float  # for the distance
+    outside_limit: float = np.inf  # for that of a value outside the range of its column's inliers
+    lists_missing: bool = False
+    judges_y: bool = False  # in a row that is not flagged
+
+
+@dataclass(frozen=True, eq=False)
+class CellModel:
+    table: CellTable  # for the names and kinds of the columns
+    blocks: list[ColumnBlock]
+    placeholders: dict[int, Floats]
+    finds_placeholders: bool
+
+    @classmethod
+    def of(
+        cls,
+        table: CellTable,
+        read: ReadCells,
+        trusted: Mask,
+        *,
+        limit: float = SUSPECT,
+        helpers: Sequence[int] = (),
+        known_placeholders: Mapping[int, Collection[float]] | None = None,
+        finds_placeholders: bool = True,
+        judges_every_dummy: bool = False,
+    ) -> CellModel:
+        """Learn the placeholders from all rows of a sample, and the rest from the `trusted` ones.
+
+        `helpers` are further columns, such as an offset, which predict but are not judged.
+        """
+        placeholders, varied, dummies, known = {}, [], [], known_placeholders or {}
+        for j, x in _each_column(read, len(trusted), [*range(len(table.names)), *helpers]):
+            is_amount = j not in table.levels and j not in table.dates and j not in helpers
+            codes = np.array([*known.get(j, ())], dtype=np.float64)
+            present = np.isfinite(x) & ~np.isin(x, codes)
+            if is_amount and finds_placeholders:
+                codes = np.append(codes, find_placeholders(x[present]))
+            if len(codes):
+                placeholders[j] = np.unique(codes)
+                present &= ~np.isin(x, codes)
+            values, counts = np.unique(x[present & trusted], return_counts=True)
+            if j in table.levels:
+                is_common = counts >= _LEAST_ROWS
+                levels = zip(counts[is_common], values[is_common], strict=True)
+                dummies += [(count, j, code) for count, code in levels]
+            elif len(values) == 2 and j not in table.response and j not in placeholders:
+                dummies.append((counts.min(), j, np.nan))
+            elif len(values) > 1 and (counts.sum() >= _LEAST_ROWS or j in table.response):
+                varied.append(j)
+        dummies.sort(key=lambda dummy: -dummy[0])
+        if judges_every_dummy:
+            varied += [j for _, j, code in dummies[_MOST_DUMMIES:] if np.isnan(code)]
+        dummies = dummies[:_MOST_DUMMIES]
+        # One level by itself would be constant wherever it is not missing.
+        levels_of = Counter(j for _, j, _ in dummies)
+        dummies = [one for one in dummies if np.isnan(one[2]) or levels_of[one[1]] > 1]
+        shared = [j for j in varied if j in table.response or j in helpers]
+        own = [j for j in varied if j not in shared]
+        model = cls(table, [], placeholders, finds_placeholders)
+        for group in np.array_split(own, -(-len(own) // _BLOCK_COLUMNS) or 1):
+            columns = np.array([*group, *shared, *(j for _, j, _ in dummies)], dtype=np.intp)
+            codes = np.array([np.nan] * (len(group) + len(shared)) + [v for *_, v in dummies])
+            is_judged = np.isnan(codes) & ~np.isin(columns, helpers)
+            if is_judged.any():
+                values = _read_block(read, np.flatnonzero(trusted), columns, codes)
+                values[model._known_placeholders(values, columns) | np.isinf(values)] = np.nan
+                is_response = np.isin(columns, table.response)
+                model.blocks.append(
+                    ColumnBlock.of(values, columns, codes, is_response, is_judged, limit)
+                )
+        return model
+
+    def suspects(
+        self, read: ReadCells, rows: Ints, rule: Rule, flagged: Mask | None = None
+    ) -> Suspects:
+        """Of these rows, by row and column. `flagged` has an entry for every row of the table."""
+        found = join(
+            [
+                part
+                for block in self.blocks
+                for parts in in_threads(
+                    partial(self._scan, block, read, rows, rule, flagged), len(rows)
+                )
+                for part in parts
+            ]
+        )
+        if len(self.blocks) > 1:
+            # Each block blames a cell of a flagged row, and the shared columns are judged by all.
+            found = found.take(np.lexsort((-found.distances, -found.blame, found.ids)))
+            leads = np.diff(found.ids, prepend=-1) > 0
+            stands = (found.blame == 0) | found.is_placeholder | (found.distances > rule.limit)
+            found = found.take(leads | stands)
+        cells = found.ids * len(self.table.names) + found.columns
+        return found.take(np.unique(cells, return_index=True)[1])
+
+    def distances(self, read: ReadCells, flagged: Mask) -> Floats:
+        """Signed, of every cell of a few rows."""
+        rows, distances = np.arange(len(flagged)), np.zeros((len(flagged), len(self.table.names)))
+        for block in self.blocks[::-1]:
+            found = block.assess(*self._read(block, read, rows), flagged).distances
+            distances[:, block.columns[block.is_judged]] = found[:, block.is_judged]
+        return distances
+
+    def _known_placeholders(self, values: Floats, columns: Ints) -> Mask:
+        found = np.zeros(values.shape, dtype=bool)
+        for k, j in enumerate(columns.tolist() if self.placeholders else ()):
+            if j in self.placeholders:
+                found[:, k] = np.isin(values[:, k], self.placeholders[j])
+        return found
+
+    def _read(self, block: ColumnBlock, read: ReadCells, rows: Ints) -> tuple[Floats, Mask]:
+        """The values, and which are placeholders, be they known or new and out of the question."""
+        values = _read_block(read, rows, block.columns, block.codes)
+        is_placeholder = self._known_placeholders(values, block.columns)
+        if self.finds_placeholders and (is_outside := block.is_outside(values)).any():
+            at = is_outside.nonzero()
+            is_placeholder[at] |= are_new_placeholders(values[at], block.low[at[1]])
+        return values, is_placeholder
+
+    def _scan(
+        self,
+        block: ColumnBlock,
+        read: ReadCells,
+        rows: Ints,
+        rule: Rule,
+        flagged: Mask | None,
+        share: slice,
+    ) -> list[Suspects]:
+        rows, height = rows[share], max(_RUN_ENTRIES // len(block.columns), 256)
+        # A quick look spares most rows the full assessment.
+        odd = np.zeros(len(rows), dtype=bool) if flagged is None else flagged[rows]
+        for span in spans(len(rows), height):
+            values, is_placeholder = self._read(block, read, rows[span])
+            odd[span] |= block.stands_out(values, min(rule.limit, rule.outside_limit))
+            odd[span] |= is_placeholder.any(axis=1)
+        rows = rows[odd]
+        runs = (rows[span] for span in spans(len(rows), height))
+        return [self._listed(block, read, at, rule, flagged) for at in runs]
+
+    def _listed(
+        self, block: ColumnBlock, read: ReadCells, at: Ints, rule: Rule, flagged: Mask | None
+    ) -> Suspects:
+        flagged = np.zeros(len(at), dtype=bool) if flagged is None else flagged[at]
+        found = block.assess(*self._read(block, read, at), flagged)
+        is_outside = block.is_outside(found.values)
+        limits = np.where(is_outside, min(rule.limit, rule.outside_limit), rule.limit)
+        listed = (np.abs(found.distances) > limits) | found.is_placeholder
+        if block.is_response.any():
+            # Whether y is wrong is for the gross-error rule to say, unless its column shows it.
+            is_plain = (block.scores.isolated(found.values) | found.is_placeholder) & rule.judges_y
+            listed &= ~block.is_response | flagged[:, None] | is_plain
+            listed |= flagged[:, None] & (found.blame > 0)
+        partners = find_swaps(block, found, *(listed & ~found.is_placeholder).nonzero())
+        listed |= (partners >= 0) | (
+            ~np.isfinite(found.values) & block.is_judged & rule.lists_missing
+        )
+        row, column = cells = listed.nonzero()
+        (hints, corrected), columns = explain(block, found, row, column), block.columns[column]
+        if len(self.table.dates):
+            hints[np.isin(columns, self.table.dates)] = ""
+        for k in np.flatnonzero(partners[cells] >= 0):
+            name = self.table.names[block.columns[partners[row[k], column[k]]]]
+            hints[k], corrected[k] = f"swapped with {quoted(short_label(name))}", np.nan
+        expected = block.scores.take(column).values(found.means[cells])
+        return Suspects(
+            at[row],
+            columns,
+            found.values[cells],
+            np.clip(expected, block.low[column], block.high[column]),
+            np.abs(found.distances[cells]),
+            hints,
+            flagged[row],
+            np.where(flagged[row], found.blame[cells], 0.0),
+            corrected,
+            found.is_placeholder[cells],
+        )
+
+
+def _each_column(read: ReadCells, n_rows: int, columns: list[int]) -> Iterator[tuple[int, Floats]]:
+    for span in spans(len(columns), _BLOCK_COLUMNS):
+        values = read(np.arange(n_rows), np.array(columns[span], dtype=np.intp))
+        yield from zip(columns[span], np.ascontiguousarray(values.T), strict=True)
+
+
+def _read_block(read: ReadCells, rows: Ints, columns: Ints, codes: Floats) -> Floats:
+    """With dummies in the place of each category. They are missing for a level that has none."""
+    values, is_dummy = read(rows, columns), ~np.isnan(codes)
+    for j in np.unique(columns[is_dummy]):
+        at = np.flatnonzero(columns == j)
+        dummies = values[:, at] == codes[at]
+        values[:, at] = np.where(dummies.any(axis=1)[:, None], dummies, np.nan)
+    return values

@@ -1,0 +1,131 @@
+"""Warn when rows were removed for their X, and when such values come back at prediction.
+
+Those rows would have flattened the model's slope. Without them it extrapolates on the next one.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from ..._checks.cells.placeholders import LONG_CODES
+from ..._inputs.accepted import Native
+from ..._inputs.conversion import place_of_rows
+from ..._inputs.new_rows import numbers_in_column
+from ..._inputs.own_cells import of_matrix
+from ..._inputs.problem import Problem
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
+from ..._linalg.parts import Parts
+from ..._linalg.rows import Rows
+from ..._text.alerts import warn
+from ..._text.phrases import number
+from ..outlier_imputer import OutlierImputer
+
+# A value is far if it lies outside the range of the kept rows by this many times that range.
+_FAR = 1.0
+_REMEDY = (
+    "Replace wrong cells before the filter, as in make_pipeline(OutlierImputer(), "
+    "FilteredRegressor(model))."
+)
+
+
+class FarValue(NamedTuple):
+    column: str
+    value: float  # the furthest of a removed row
+    low: float  # the range of the kept rows
+    high: float
+
+
+def find_far_values(problem: Problem, removed: Parts[Mask]) -> list[FarValue]:
+    table = problem.cells or of_matrix(problem.features.names, "y")
+    both = problem.data.map(table.of).zip(removed)
+    # A few kept rows rule out most columns.
+    gone, few = both.map(_first_look).reduce(_wider)
+    others = [*table.levels, *table.dates, *table.response]
+    columns = np.setdiff1d(np.flatnonzero(_are_far(gone, *few).any(axis=0)), others)
+    if not len(columns):
+        return []
+    low, high = both.map(partial(_kept_range, columns=columns)).reduce(_wider)
+    is_far = _are_far(gone[:, columns], low, high) & (low < high)
+    return [
+        FarValue(
+            table.names[j], float(gone[is_far[:, k].argmax(), j]), float(low[k]), float(high[k])
+        )
+        for k, j in enumerate(columns)
+        if is_far[:, k].any()
+    ]
+
+
+@quiet
+def _are_far(values: Floats, low: Floats | float, high: Floats | float) -> Mask:
+    beyond = np.maximum(low - values, values - high)
+    return (beyond > _FAR * (high - low)) | ((beyond > 0) & np.isin(values, LONG_CODES))
+
+
+def _ends(rows: Rows) -> Floats:
+    """The least and the greatest value of each column; NaN without rows."""
+    if not len(rows):
+        return np.full((2, rows.X.shape[1]), np.nan)
+    X = rows.stored(slice(None))
+    if sparse.issparse(X):
+        return np.array([np.ravel(end(axis=0).toarray()) for end in (X.min, X.max)])
+    return np.array([np.fmin.reduce(X), np.fmax.reduce(X)], dtype=np.float64)
+
+
+def _first_look(part: tuple[Rows, Mask]) -> Floats:
+    rows, removed = part
+    few = np.flatnonzero(~removed)[:: len(rows) // 1000 + 1]
+    return np.array([_ends(rows.take(removed)), _ends(rows.take(few))])
+
+
+def _kept_range(part: tuple[Rows, Mask], columns: Ints) -> Floats:
+    rows, removed = part
+    if sparse.issparse(rows.X):
+        return _ends(rows.drop(removed))[:, columns]
+    kept = (rows.feature(j)[~removed] for j in columns)
+    return np.transpose([[f.reduce(x, initial=np.nan) for f in (np.fmin, np.fmax)] for x in kept])
+
+
+def _wider(first: Floats, second: Floats) -> Floats:
+    """Of ranges, whose two ends are along the last axis but one."""
+    low = np.fmin(first[..., 0, :], second[..., 0, :])
+    return np.stack([low, np.fmax(first[..., 1, :], second[..., 1, :])], axis=-2)
+
+
+def holds_imputer(estimator: BaseEstimator) -> bool:
+    parts = estimator.get_params(deep=True).values() if hasattr(estimator, "get_params") else ()
+    return any(isinstance(part, OutlierImputer) for part in parts)
+
+
+def removal_warning(found: list[FarValue]) -> str | None:
+    if not found:
+        return None
+    examples = [
+        f"{number(one.value, 6)} in column {one.column!r}, where the kept rows have "
+        f"{number(one.low)} to {number(one.high)}"
+        for one in sorted(found, key=lambda one: -abs(one.value - one.low) / (one.high - one.low))
+    ]
+    return (
+        f"The filter removed rows for their X, such as {'; and '.join(examples[:2])}. It acts in "
+        f"training only, so a new row with such a value may be predicted very badly. {_REMEDY}"
+    )
+
+
+def warn_if_back(found: list[FarValue], X: Native, names: list[str]) -> None:
+    """`names` are those of X in training."""
+    for name, _, low, high in found:
+        if (values := numbers_in_column(X, name, names)) is None:
+            continue
+        rows = np.flatnonzero((values < low) | (values > high))
+        if len(rows) and len(rows := rows[_are_far(values[rows], low, high)]):
+            warn(
+                f"Column {name!r} of X is far outside its usual {number(low)} to {number(high)} at "
+                f"{place_of_rows(X, 0, rows)}, as with {number(values[rows[0]], 6)}. The filter "
+                "removed such rows in training, so the model extrapolates, and these predictions "
+                f"may be far off. {_REMEDY}"
+            )
+            return

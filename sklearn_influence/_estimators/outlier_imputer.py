@@ -1,0 +1,308 @@
+"""`OutlierImputer`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse, special
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks.cells.cell_model import Suspects
+from .._checks.cells.imputation import Imputation
+from .._inputs.accepted import Feature, Features, Native, PerRow, Vector
+from .._inputs.any_table import apply_to_table, collect_from_table, sample_table
+from .._inputs.column_selection import Columns, select_columns
+from .._inputs.conversion import column_labels, frame_library, is_pandas
+from .._inputs.editable_table import EditableTable
+from .._inputs.new_rows import check_features, record_features
+from .._linalg.arrays import Floats, Ints, Mask
+from .._results import storage
+from .._results.imputed_cells import ImputedCells, imputed_table
+from .._results.table import Table
+from .._text.alerts import warn
+from .._text.arguments import check_choice, is_number
+from .._text.phrases import join, listing
+from .._text.terms import one_or_several, unused_name
+from .base import Estimator, fitting
+
+Codes = float | Iterable[float]
+# A batch has drifted if it has this many replaced cells in a column, and their share is this many
+# times that of the training rows and this much more, and chance would seldom give so many.
+_DRIFT_CELLS, _DRIFT_FACTOR, _DRIFT_SHARE, _DRIFT_CHANCE = 5, 2.0, 0.075, 1e-3
+_RECORDS = ("_table", "_imputation")
+
+
+class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
+    """Replace wrong cells of X, such as -999 or a slipped decimal point, and fill in missing ones.
+
+    Each cell is compared with what the rest of its row suggests. It is replaced if it is far from
+    that, and also outside the range of its column's other training values. The same is done in
+    training and at prediction, y is never read, and every row is kept.
+
+    The result is the same kind of container as X. The columns that may be changed come back as
+    float64, or as float32 if they were that in `fit`. Text, categories, booleans and dates pass
+    through, though they help to predict the numbers.
+
+    Parameters
+    ----------
+    strategy : {"expected", "nan"}, default="expected"
+        `"expected"` undoes a data-entry error (a power of ten, a sign) that is the only one to fit,
+        and else puts the cell's expected value. It fills in NaN and infinities too. `"nan"` marks
+        wrong cells as missing, for a model or an imputer that takes NaN.
+    threshold : float or None, default=None
+        How many scales from its expected value a cell must be. None chooses 4 to about 6 by the
+        size of the table, so that a table of normal noise seldom loses any cell.
+    placeholders : "auto", None, list of float or dict, default="auto"
+        Codes that stand for a missing value, and are always replaced. `"auto"` finds such codes as
+        -999 that lie apart from the measurements. A list gives the codes of every column, and none
+        is looked for. A dict from columns to their codes adds to those that are found.
+    columns : list of str or int, slice, mask, callable or None, default=None
+        The columns that may be changed, as in `ColumnTransformer`. The others still help to
+        predict.
+    add_indicator : bool, default=False
+        Append a column `outlierindicator_<name>` for each column in which a training cell was
+        missing or replaced. It is 1 for such cells.
+
+    Attributes
+    ----------
+    placeholders_ : dict of str to list of float
+        The codes of each column that has any.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only when X has string column names.
+
+    See Also
+    --------
+    FilteredRegressor : Removes the training rows whose y is wrong.
+    Diagnostics.suspect_cells : Lists the wrong cells of a fit's table, y included.
+
+    References
+    ----------
+    Rousseeuw and Van den Bossche (2018), "Detecting deviating data cells", Technometrics 60.
+
+    Examples
+    --------
+    >>> heights = [160, 171, 1750, 182, 165, 178, 169, 174, 158, 185]
+    >>> weights = [55, 68, 72, 80, 61, -999, 66, 73, 54, 84]
+    >>> X = list(zip(heights, weights))
+    >>> imputer = OutlierImputer().fit(X)
+    >>> imputer.transform(X)[[2, 5]].round()
+    array([[175.,  72.],
+           [178.,  76.]])
+    >>> imputer.placeholders_
+    {'x1': [-999.0]}
+    """
+
+    def __init__(
+        self,
+        strategy: str = "expected",
+        *,
+        threshold: float | None = None,
+        placeholders: str | Iterable[float] | Mapping[Feature, Codes] | None = "auto",
+        columns: Columns = None,
+        add_indicator: bool = False,
+    ) -> None:
+        self.strategy = strategy
+        self.threshold = threshold
+        self.placeholders = placeholders
+        self.columns = columns
+        self.add_indicator = add_indicator
+
+    @fitting
+    def fit(self, X: Features, y: Vector | None = None) -> Self:
+        """Learn what each column's cells should be, from at most about 10,000 rows.
+
+        Parameters
+        ----------
+        X : array-like, data frame or Dask collection of shape (n_samples, n_features)
+        y : None
+            Ignored.
+        """
+        check_choice("strategy", self.strategy, ("expected", "nan"))
+        valid = self.threshold is None or (is_number(self.threshold) and self.threshold > 0)
+        self._expect("threshold", valid or self.threshold == np.inf, "None or a positive number")
+        self._expect(
+            "add_indicator", isinstance(self.add_indicator, bool | np.bool_), "True or False"
+        )
+        rows, n_rows = sample_table(_dense(X))
+        record_features(self, rows if frame_library(rows) else np.empty((0, rows.shape[1])))
+        table = EditableTable.of(rows, select_columns(rows, self.columns), len(rows) < n_rows)
+        values, names = table.read(rows), table.cells.names
+        finds = isinstance(self.placeholders, str | Mapping)
+        known = self._known_placeholders(rows, table.is_editable)
+        known = {j: c.astype(np.float32) if table.is_float32[j] else c for j, c in known.items()}
+        imputation = Imputation.of(
+            table.cells, values, table.is_editable, n_rows, self.threshold, known, finds
+        )
+        replaced = imputation.replaced(values)
+        self._table, self._imputation = table, imputation.with_placeholders_of(replaced)
+        self._fills = self.strategy == "expected"
+        counts = np.bincount(replaced.columns, minlength=len(names))
+        self._indicated = np.flatnonzero(counts) if self.add_indicator else counts[:0]
+        self._training_counts, self._n_training_rows = self._changes(replaced), len(values)
+        self.placeholders_ = {
+            names[j]: codes.tolist()
+            for j, codes in sorted(self._imputation.model.placeholders.items())
+            if table.is_editable[j]
+        }
+        if self._fills and len(empty := np.flatnonzero(counts == len(values))):
+            warn(
+                f"Column {listing([repr(names[j]) for j in empty.tolist()])} of X has no value to "
+                "learn from, so its missing values are replaced by 0. Drop it, or leave it out of "
+                "`columns`."
+            )
+        return self
+
+    def transform(self, X: Features) -> Native:
+        """Return a copy of X with its wrong cells replaced.
+
+        It warns if a column has far more of them than in training.
+
+        Parameters
+        ----------
+        X : array-like, data frame or Dask collection of shape (n_samples, n_features)
+
+        Returns
+        -------
+        The same kind of container, with any indicators after the columns of X; lazy on Dask.
+        """
+        check_is_fitted(self)
+        return apply_to_table(self, self._transform, _dense(X))
+
+    def suspect_cells(self, X: Features) -> Table:
+        """List the cells of X that look wrong, and what `transform` puts in their place.
+
+        Parameters
+        ----------
+        X : array-like, data frame or Dask collection of shape (n_samples, n_features)
+
+        Returns
+        -------
+        Table
+            `label, column, value, expected, distance, hint, replacement`, the worst first.
+            `replacement` is NaN for a cell that is left alone, and for all under `"nan"`. Missing
+            values are not listed.
+        """
+        check_is_fitted(self)
+        parts = collect_from_table(lambda part: self._cells(part).listing(), _dense(X))
+        return imputed_table(parts, self._imputation.model.table)
+
+    def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:
+        """The input's names, and then those of any indicators."""
+        names = list(super().get_feature_names_out(input_features))
+        return np.array(names + self._indicator_names(names), dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = False
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state | {name: storage.pack(state[name]) for name in _RECORDS if name in state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        records = {name: storage.unpack(state[name]) for name in _RECORDS if name in state}
+        super().__setstate__(state | records)
+
+    def _cells(self, X: Native) -> ImputedCells:
+        """Of rows in memory, for the table and the cell map."""
+        check_is_fitted(self)
+        X = check_features(self, _dense(X))
+        return ImputedCells(self._imputation, X, self._table.read(X), self._fills)
+
+    def _transform(self, X: Native) -> Native:
+        values = self._table.read(X) if len(X) else np.empty(X.shape)
+        replaced = self._imputation.replaced(values)
+        new = self._imputation.replacements(replaced) if self._fills else replaced.expected * np.nan
+        if len(replaced.ids) >= _DRIFT_CELLS:
+            self._warn_of_drift(self._changes(replaced), len(values))
+        cells = replaced.ids, replaced.columns
+        if (
+            is_pandas(X)
+            and not hasattr(self, "feature_names_in_")
+            and isinstance(X.columns[0], str)
+        ):
+            X = X.set_axis(
+                self._imputation.model.table.names, axis=1
+            )  # as get_feature_names_out has
+        return self._table.write(X, values, cells, new, self._indicators(X, *cells))
+
+    def _indicators(self, X: Native, rows: Ints, columns: Ints) -> dict[object, Mask]:
+        if not len(self._indicated):
+            return {}
+        marks = np.zeros((len(self._indicated), X.shape[0]), dtype=bool)
+        for k, j in enumerate(self._indicated):
+            marks[k, rows[columns == j]] = True
+        labels = column_labels(X) or [""]
+        names: Iterable[object] = self._indicator_names(self._imputation.model.table.names)
+        if all(isinstance(label, int) for label in labels):  # scikit-learn refuses mixed labels
+            names = range(max(labels) + 1, max(labels) + 1 + len(marks))
+        return dict(zip(names, marks, strict=True))
+
+    def _indicator_names(self, names: Any) -> list[str]:
+        return [unused_name(f"outlierindicator_{names[j]}", names) for j in self._indicated]
+
+    def _changes(self, replaced: Suspects) -> Ints:
+        """The number of cells that change, in each column."""
+        changed = replaced.columns if self._fills else replaced.columns[~np.isnan(replaced.values)]
+        return np.bincount(changed, minlength=self.n_features_in_)
+
+    def _warn_of_drift(self, counts: Ints, n_rows: int) -> None:
+        usual = self._training_counts / self._n_training_rows
+        has_drifted = counts >= np.maximum(
+            _DRIFT_CELLS, (_DRIFT_FACTOR * usual + _DRIFT_SHARE) * n_rows
+        )
+        # The training share is itself uncertain, and may be 0.
+        chances = (self._training_counts + 1) / (self._n_training_rows + 2)
+        has_drifted &= special.bdtrc(np.maximum(counts - 1, 0), n_rows, chances) < _DRIFT_CHANCE
+        if len(columns := np.flatnonzero(has_drifted)):
+            names = self._imputation.model.table.names
+            shares = [
+                f"{counts[j]:,} in column {names[j]!r} (in training, {100 * usual[j]:.2g}%)"
+                for j in columns[np.argsort(-counts[columns], kind="stable")]
+            ]
+            warn(
+                f"OutlierImputer replaced far more cells of these {n_rows:,} rows than in "
+                f"training: {join(shares, most=3)}. That suggests drift or a change of unit. Look "
+                "at suspect_cells(X); if the values are true, refit, or leave that column out of "
+                "`columns`."
+            )
+
+    def _known_placeholders(self, X: Native, is_editable: Mask) -> dict[int, PerRow]:
+        given = self.placeholders
+        if given is None or (isinstance(given, str) and given == "auto"):
+            return {}
+        if not isinstance(given, Mapping):
+            return dict.fromkeys(np.flatnonzero(is_editable).tolist(), self._codes(given))
+        known = {}
+        for column, codes in given.items():
+            for j in select_columns(X, column, "placeholders").tolist():
+                if not is_editable[j]:
+                    raise ValueError(
+                        f"placeholders names {column!r}, which is never changed: it is not "
+                        "among `columns`, or holds no plain numbers. Add it, or convert it."
+                    )
+                known[j] = self._codes(codes)
+        return known
+
+    def _codes(self, given: Any) -> Floats:
+        codes = list(one_or_several(given))
+        expected = "'auto', None, a list of finite numbers, or a dict from columns to such numbers"
+        self._expect("placeholders", all(map(is_number, codes)), expected)
+        return np.array(codes, dtype=np.float64)
+
+
+def _dense(X: Features) -> Features:
+    if sparse.issparse(X):
+        raise TypeError(
+            "OutlierImputer takes no sparse input, in which a zero is no measurement. Put it "
+            "before the step that makes X sparse, or pass X.toarray()."
+        )
+    return X

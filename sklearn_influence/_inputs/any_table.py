@@ -1,0 +1,47 @@
+"""Work on a table in the same way whether it is in memory or on Dask."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .accepted import Native
+from .conversion import as_table, frame_library, is_dask
+from .new_rows import check_features, check_template
+
+T = TypeVar("T")
+
+
+def sample_table(X: Native) -> tuple[Native, int]:
+    """All the rows, or on Dask a sample; and the number of all rows."""
+    if not is_dask(X):
+        return (X := as_table(X)), X.shape[0]
+    from .on_dask import lazy_tables
+
+    sample, n_rows = lazy_tables.sample_of(X)
+    return as_table(sample), n_rows
+
+
+def apply_to_table(
+    estimator: BaseEstimator, function: Callable[[Native], Native], X: Native
+) -> Native:
+    """The function of a table with the estimator's columns; lazy on Dask."""
+    if not is_dask(X):
+        return function(check_features(estimator, X))
+    from .on_dask import lazy_tables
+
+    empty = lazy_tables.no_rows_of(X)
+    check_template(estimator, empty if frame_library(empty) else np.empty(empty.shape))
+    return lazy_tables.map_tables(function, X, function(empty))
+
+
+def collect_from_table(function: Callable[[Native], T], X: Native) -> list[T]:
+    """The function of the table, or of each of its partitions."""
+    if not is_dask(X):
+        return [function(X)]
+    from .on_dask import lazy_tables
+
+    return lazy_tables.collect_from_tables(function, X)
