@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
-from sklearn_influence import InfluenceRegressor, OutlierFilter, plot
+from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierImputer, plot
 
 assert not any(map(find_spec, ["pandas", "matplotlib", "dask", "polars"]))
 X, y = [[x] for x in range(1, 9)], [3.3, 4.6, 7.9, 8.8, 10.4, 13.7, 14.5, 30]
@@ -15,6 +15,7 @@ for method in ("ols", "huber", "mm"):
     assert "Row 7 is an outlier" in d.summary()
     assert "Row 7 is an outlier" in d._repr_html_()
     assert list(d.suspect_cells().label) == [7]
+assert 0 < OutlierImputer().fit(X).transform([[-999]])[0, 0] < 9
 
 for call, mend in [
     (d.to_frame, "pip install pandas"),

@@ -17,7 +17,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_influence import OutlierSampler
+from sklearn_influence import FilteredRegressor, OutlierImputer, OutlierSampler
 
 from .harness import print_header, print_row
 from .public_tables import Table, drawn, twenty
@@ -75,9 +75,14 @@ def spoil(X: Any, y: Any, kind: str, share: float, rng: Any) -> tuple[Any, Any, 
 
 
 def trial(table: Table, kind: str, share: float, contenders: dict[str, Contender]) -> Any:
-    """For each contender: each model's RMSE ratio, the share removed, and the share of warnings."""
+    """For each contender: each model's RMSE ratio, the share removed, the share of warnings, and
+    the ratio of Ridge's predicted total.
+    """
     X, y, rng = table.X.to_numpy(), table.y.to_numpy(), np.random.default_rng(0)
-    errors, others = np.zeros((len(contenders) + 1, len(MODELS))), np.zeros((len(contenders), 2))
+    errors, others = (
+        np.zeros((len(contenders) + 1, len(MODELS) + 1)),
+        np.zeros((len(contenders), 2)),
+    )
     for train, test in KFold(3, shuffle=True, random_state=0).split(X):
         X_bad, y_bad, bad = spoil(X[train], y[train], kind, share, rng)
         masks, scored = [], {}
@@ -89,11 +94,12 @@ def trial(table: Table, kind: str, share: float, contenders: dict[str, Contender
         for k, mask in enumerate([*masks, bad]):
             if mask.tobytes() not in scored:
                 fits = (build().fit(X_bad[~mask], y_bad[~mask]) for build in MODELS.values())
-                scored[mask.tobytes()] = [
-                    np.mean((m.predict(X[test]) - y[test]) ** 2) for m in fits
-                ]
+                predicted = [model.predict(X[test]) for model in fits]
+                squares = [np.mean((values - y[test]) ** 2) for values in predicted]
+                scored[mask.tobytes()] = [*squares, predicted[0].sum()]
             errors[k] += scored[mask.tobytes()]
-    return np.c_[np.sqrt(errors[:-1] / errors[-1]), others / 3]
+    ratios = errors[:-1] / errors[-1]
+    return np.c_[np.sqrt(ratios[:, :-1]), others / 3, ratios[:, -1]]
 
 
 def compare(
@@ -113,6 +119,8 @@ def compare(
             print_row(f"{share:.0%} {kind}" if share else kind, model, *cells)
         if not share:
             clean = results
+            totals = results[[table.y.min() >= 0 for table in tables], :, 4].mean(axis=0)
+            print_row("none", "Ridge's predicted total", *(f"{total:.3f}" for total in totals))
             print_row("none", "rows removed", *(f"{s:.1%}" for s in results[:, :, 2].mean(axis=0)))
     return clean
 
@@ -130,9 +138,36 @@ def unseen() -> list[Table]:
     return list(islice(_predictable(), _SEEN_TABLES, None))
 
 
-def unseen_tables() -> None:
+def after_imputer(table: Table, kind: str, share: float) -> Any:
+    """As `trial`, for the imputer followed by the filter."""
+    X, y, rng = table.X.to_numpy(), table.y.to_numpy(), np.random.default_rng(0)
+    errors = np.zeros((2, len(MODELS)))
+    for train, test in KFold(3, shuffle=True, random_state=0).split(X):
+        X_bad, y_bad, bad = spoil(X[train], y[train], kind, share, rng)
+        for m, build in enumerate(MODELS.values()):
+            both = make_pipeline(
+                OutlierImputer(), FilteredRegressor(build(), criterion="gross_error")
+            )
+            with warnings.catch_warnings(action="ignore"):
+                fits = both.fit(X_bad, y_bad), build().fit(X_bad[~bad], y_bad[~bad])
+                errors[:, m] += [np.mean((fit.predict(X[test]) - y[test]) ** 2) for fit in fits]
+    return np.sqrt(errors[0] / errors[1])
+
+
+def headline(tables: list[Table]) -> None:
     contenders = {name: CONTENDERS[name] for name in ("no filter", "gross_error", "huber")}
-    compare(unseen(), contenders, [scenario for scenario in SCENARIOS if scenario[1] < 0.1])
+    compare(tables, contenders, [scenario for scenario in SCENARIOS if scenario[1] < 0.1])
+    ratios = Parallel(-1)(delayed(after_imputer)(table, "x x 10", 0.05) for table in tables)
+    for model, ratio in zip(MODELS, np.exp(np.log(ratios).mean(axis=0)), strict=True):
+        print_row("5% x x 10, with the imputer first", model, "", f"{ratio:.3f}", "")
+
+
+def unseen_tables() -> None:
+    headline(unseen())
+
+
+def fresh_problems() -> None:
+    headline(fresh())
 
 
 def fresh() -> list[Table]:

@@ -12,8 +12,7 @@ from ._estimators.regressor import InfluenceRegressor
 from ._estimators.vif_selector import VIFSelector
 from ._results.diagnostics import Diagnostics
 from ._text.alerts import InfluenceWarning
-
-__version__ = "0.1.0"
+from ._text.release import __version__ as __version__
 
 __all__ = [
     "Diagnostics",

@@ -68,7 +68,7 @@ def test_there_is_no_circle_of_imports_lazy_ones_included():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_downward_and_use_only_public_scikit_learn(layer):
-    allowed = LIBRARIES.get(layer, {"numpy", "scipy", "sklearn", "narwhals"})
+    allowed = LIBRARIES.get(layer, {"numpy", "scipy", "sklearn", "narwhals", "joblib"})
     for module in within(layer):
         assert all(LAYERS.index(i.split(".")[1]) <= LAYERS.index(layer) for i in OURS[module]), (
             module

@@ -52,14 +52,16 @@ def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
 
 
 @pytest.mark.slow
-def test_the_quick_start_names_its_planted_cells_and_lowers_the_error():
-    output = run(ROOT / "docs/examples/quick_start.py")
-    assert output in (ROOT / "README.md").read_text()
+def test_the_quick_start_names_its_planted_cells_and_chooses_the_filter():
+    script, readme = ROOT / "docs/examples/quick_start.py", (ROOT / "README.md").read_text()
+    output = run("-W", "error", script)
+    assert script.read_text() in readme
+    assert output in readme
     assert len(output.splitlines()) < 15
-    planted = {"17 progression", "250 progression", "102 bmi", "330 age", "61 bp"}
-    assert set(map(" ".join, re.findall(r"^ +(\d+)  (\w+)", output, re.MULTILINE))) == planted
-    unfiltered, filtered = map(float, re.findall(r"filter +([\d.]+)", output))
-    assert filtered < 0.9 * unfiltered
+    named = re.findall(r"^ +(\d+) [ \d.]* ([a-z]+) ", output, re.MULTILINE)
+    planted = {"17 target", "250 target", "102 bmi", "61 bp", "180 bp"}
+    assert set(map(" ".join, named)) == planted
+    assert "'gross_error'" in output
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from .._linalg.arrays import Floats, Ints, Mask, lazy
 from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
+from .._linalg.sampling import draw_lots
 from .._models.capabilities import (
     SEPARATED,
     HasCollinearity,
@@ -35,8 +36,9 @@ from .._models.interface import Fit, Method, RowMeasures, TestedMeasures, Vector
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.alerts import Unavailable
 from .._text.progress import reporting, verbosity
-from .gross_errors.distances import GROSS, Misses, find_misses, has_rows_to_spare
-from .gross_errors.witnesses import spared_rows
+from .gross_errors.constants import LARGE
+from .gross_errors.neighbour_test import spared_rows
+from .gross_errors.robust_distances import Misses, find_misses, has_rows_to_spare
 
 _OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
 _OF_HAZARDS = ("score_residuals", "likelihood_displacement")
@@ -44,12 +46,11 @@ _OF_HAZARDS = ("score_residuals", "likelihood_displacement")
 
 class Analysis:
     # Kept when X is not, and in a pickle, if they have been computed.
-    SAVED = ("own_test", "weighted_leverage", "gross_distances")
+    SAVED = ("own_test", "weighted_leverage", "gross_distances", "spared")
 
     def __init__(self, fit: Fit, data: Parts[Rows], vectors: Vectors | None = None) -> None:
         self.fit, self.data, self.vectors = fit, data, vectors or Vectors()
         self.measures = data.map(partial(fit.measures, vectors=vectors))
-        self._spared: dict[float, Parts[Mask]] = {}  # by the limit
         self.verbose = verbosity()  # of the estimator, for the work that is done later
 
     @classmethod
@@ -149,7 +150,12 @@ class Analysis:
         if fit.has_zero_residuals or self.lacks_spare_rows:
             return None
         pilot = fit.resistant_coef if has(fit, HasRobustWeights) else None
-        return find_misses(self.records, self._factor_of_records, pilot)
+        return find_misses(self.records, self._factor_of_records, self.lots, pilot)
+
+    @lazy
+    def lots(self) -> Parts[Floats]:
+        """By which the gross-error rule draws its samples."""
+        return draw_lots(self.records, self._factor_of_records)
 
     @lazy
     def _factor_of_records(self) -> Factor:
@@ -171,18 +177,17 @@ class Analysis:
             return self.data.map(lambda rows: np.full(len(rows), np.nan))
         return self.misses.map(attrgetter("distances"))
 
-    def spared(self, limit: float = GROSS) -> Parts[Mask]:
-        """The rows that their neighbours bear out, of those beyond the limit or the usual one."""
-        limit = min(limit, GROSS)
-        if limit not in self._spared:
-            if self._spared and not self.has_design:
-                return self._spared[min(self._spared)]
-            self._spared[limit] = (
-                self.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
-                if self.misses is None
-                else spared_rows(self.records, self.misses, limit)
-            )
-        return self._spared[limit]
+    @lazy
+    def spared(self) -> Parts[Mask]:
+        """The rows whose large residuals their neighbours share."""
+        if self.misses is None:
+            return self.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
+        return spared_rows(self.records, self.misses, self.lots)
+
+    @property
+    def gross_error_distance(self) -> Parts[Floats]:
+        both = self.gross_distances.zip(self.spared)
+        return both.map(lambda pair: np.minimum(np.abs(pair[0]), np.where(pair[1], LARGE, np.inf)))
 
     @property
     def design(self) -> Factor:
@@ -227,14 +232,10 @@ class Analysis:
         measures = vars(self).get("solved", self.measures).at_hand()
         if measures is None:
             return {}
-        if self._spared:
-            found["spared"] = {limit: mask.at_hand() for limit, mask in self._spared.items()}
         return found | {k: v for k, v in vars(measures).items() if k in measures.NEEDS_DESIGN}
 
     def recall(self, computed: Mapping[str, Any]) -> None:
         """Take up what `computed` gave."""
-        computed = dict(computed)
-        self._spared = {limit: Whole(mask) for limit, mask in computed.pop("spared", {}).items()}
         for name, value in computed.items():
             setattr(self if name in self.SAVED else self.measures.gather(name), name, value)
         if "deletion" in computed:

@@ -16,7 +16,7 @@ from .._models.interface import Fit
 from .._models.t_tests import critical_t
 from .._text.arguments import check_choice, check_level, is_number
 from .analysis import Analysis
-from .gross_errors.distances import GROSS
+from .gross_errors.constants import GROSS
 
 Threshold = float | str | None
 
@@ -101,23 +101,22 @@ def _known(pair: tuple[Rows, Floats]) -> tuple[float, float]:
     return rows.total(np.where(known, pair[1], 0.0)), rows.total(known)
 
 
-def scores(analysis: Analysis, criterion: str, limit: float = np.inf) -> Parts[Floats]:
-    """What the cut-off `limit` is compared with; NaN where the rule cannot judge, or spares."""
+def scores(analysis: Analysis, criterion: str) -> Parts[Floats]:
+    """What the cut-off is compared with; NaN where the rule cannot judge."""
     if criterion == "outlier_test":
         test = analysis.outlier_statistics
         if test.eligible is None:
             return test.t.map(np.abs)
         return test.t.zip(test.eligible).map(lambda x: np.where(x[1], np.abs(x[0]), np.nan))
     if criterion == "gross_error":
-        both = analysis.gross_distances.zip(analysis.spared(limit))
-        return both.map(lambda pair: np.where(pair[1], np.nan, np.abs(pair[0])))
+        return analysis.gross_error_distance
     centre = RULES[criterion].centre
     return analysis.judge.measure(RULES[criterion].measure).map(lambda v: np.abs(v - centre))
 
 
 def flags(analysis: Analysis, criterion: str, threshold: Threshold = None) -> Parts[Mask]:
     limit = cutoff(analysis, criterion, threshold)
-    return scores(analysis, criterion, limit).map(lambda values: values > limit)
+    return scores(analysis, criterion).map(lambda values: values > limit)
 
 
 def describe(criterion: str, threshold: Threshold) -> str:

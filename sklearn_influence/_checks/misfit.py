@@ -11,13 +11,16 @@ import numpy as np
 from .._linalg.arrays import Floats, quiet
 from .._linalg.order_statistics import exact_median
 from .._linalg.rows import Rows
+from .._linalg.sampling import stack
 from .._models.capabilities import HasRecords, has
 from .._models.inference import test_df
 from .._models.least_squares.downdate import LeastSquaresPlane
 from .analysis import Analysis
+from .gross_errors.neighbour_test import correlation_ratios
 
 _CLEAR = 4.2  # standard errors: together the tests raise a false alarm once in 10,000 times
 _NEAR = 6.0
+_IN_COMMON = 0.05  # a column's correlation ratio with being removed
 
 
 @quiet
@@ -29,9 +32,7 @@ def signs_of_misfit(plane: LeastSquaresPlane, kept: Rows, removed: Rows) -> list
     fitted, at = (r.predictor(plane.shift, plane.coef) for r in (kept, removed))
     level, at = (np.clip((v - fitted.mean()) / fitted.std(), -3, 3) for v in (fitted, at))
     bend = level**2 - level * np.mean(level**3)
-    # The test can cut off a whole bend. Unlike a cluster of errors, that starts at the cut-off.
-    nearest, typical = np.quantile(np.abs(u_removed), [0.05, 0.5]) if len(removed) else (0, 0)
-    gradual = nearest < max(_NEAR, 0.4 * typical)
+    gradual = _start_at_the_cutoff(np.abs(u_removed))
     was_removed = np.r_[np.zeros(len(kept)), np.ones(len(removed))]
     scores = {
         "curved": [_correlation(u, bend), gradual * _correlation(was_removed, np.r_[level, at])],
@@ -39,6 +40,27 @@ def signs_of_misfit(plane: LeastSquaresPlane, kept: Rows, removed: Rows) -> list
         "skewed": [_standard_score(u**3 - 3 * np.mean(u**2) * u)],
     }
     return [name for name, found in scores.items() if (np.abs(found) > _CLEAR).any()]
+
+
+@quiet
+def signs_in_removed_rows(
+    plane: LeastSquaresPlane, kept: Rows, removed: Rows, share: float
+) -> list[str]:
+    """Whether that share of the removed rows are barely out, or they have something in common."""
+    sizes = np.abs(removed.residuals(plane.shift, plane.coef)) / plane.scale
+    was_removed = np.r_[np.zeros(len(kept)), np.ones(len(removed))]
+    if np.mean(sizes < _NEAR) >= share:
+        return ["heavy-tailed"]
+    if not _start_at_the_cutoff(sizes):
+        return []
+    ratios = correlation_ratios(stack([kept, removed]).columns(), was_removed)
+    return ["far larger in one part of the table"] if ratios.max() > _IN_COMMON else []
+
+
+def _start_at_the_cutoff(sizes: Floats) -> bool:
+    """As the rows of a bend or of a subgroup do, and a cluster of errors does not."""
+    nearest, typical = np.quantile(sizes, [0.05, 0.5]) if len(sizes) else (0, 0)
+    return bool(nearest < max(_NEAR, 0.4 * typical))
 
 
 def _correlation(first: Floats, second: Floats) -> float:

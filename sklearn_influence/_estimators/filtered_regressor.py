@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from contextlib import suppress
 from typing import ClassVar, Self
 
 import numpy as np
+from joblib import Memory
 from sklearn import get_config
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone, is_classifier
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, check_memory
 
 from .._checks.cutoffs import Threshold
 from .._inputs.accepted import Features, PerRow, Vector
+from .._inputs.column_selection import Columns
 from .._inputs.containers import take_rows
 from .._inputs.conversion import feature_names
 from .._linalg.arrays import Floats
+from .._results.storage import FORMAT_VERSION
+from .._text.alerts import warn
+from .._text.release import __version__
 from .base import fitting
 from .filtering.far_values import FarValue, holds_imputer, warn_if_back
 from .filtering.filter_base import Filter
@@ -29,10 +35,11 @@ from .filtering.row_arguments import (
     share_by_name,
     share_by_routing,
 )
+from .filtering.screening import Screening, cached_screening
 from .filtering.wrapped_model import cut_fit_parameters, renumber_splits
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
-from .subclasses import added_value, overrides
+from .subclasses import added_value, overrides, store_added
 from .wrappers import as_seen_by_final_model, final_model, given_only, searched, takes
 
 
@@ -47,6 +54,9 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     estimator : regressor, default=None
         None means `InfluenceRegressor()`, with the `method`'s `formula` and `missing`.
     {parameters}
+    memory : str, path, joblib.Memory or None, default=None
+        Where to cache the filter's work, as in `Pipeline`. A search over the estimator's parameters
+        then fits the filter once for each fold.
 
     Attributes
     ----------
@@ -66,6 +76,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     """
 
     _tables = "filter"
+    memory: Memory | str | os.PathLike[str] | None = None  # older pickles lack it
     # Weights that reach the wrapped model describe the rows, so the filter wants them too.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"sample_weight": True}
     # scikit-learn 1.6 reads the requests of `score` from here, and not from the router.
@@ -76,11 +87,13 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         estimator: BaseEstimator | None = None,
         *,
         method: str | ModelEstimator = "ols",
-        criterion: str = "outlier_test",
+        criterion: str | None = "outlier_test",
         threshold: Threshold = None,
         max_rounds: int | str = "auto",
         max_fraction: float = 0.3,
         verbose: int = 0,
+        columns: Columns = None,
+        memory: Memory | str | os.PathLike[str] | None = None,
     ) -> None:
         super().__init__(
             method,
@@ -89,8 +102,10 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             max_rounds=max_rounds,
             max_fraction=max_fraction,
             verbose=verbose,
+            columns=columns,
         )
         self.estimator = estimator
+        store_added(self, memory=memory)
 
     @fitting
     def fit(
@@ -115,22 +130,28 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             validation sets (names that end in `_val` or start with `eval_`).
         """
         regressor = self._template()
-        usable = hasattr(regressor, "fit") and hasattr(regressor, "predict")
-        self._expect("estimator", usable and not isinstance(regressor, type), "a regressor or None")
+        # An unfitted stack hides its `predict`.
+        predicts = hasattr(regressor, "predict") or hasattr(type(regressor), "predict")
+        usable = hasattr(regressor, "fit") and predicts and not isinstance(regressor, type)
+        self._expect("estimator", usable, "a regressor or None")
+        is_tagged = hasattr(regressor, "__sklearn_tags__")
+        if self.criterion is not None and is_tagged and is_classifier(regressor):
+            warn(
+                f"{type(regressor).__name__} is a classifier. The filter judges y as an amount, "
+                "so it may remove the rarer classes. Leave the filter out. OutlierImputer replaces "
+                "wrong cells of X, and diagnose shows the rows that drive a logistic regression."
+            )
         given = fit_params | given_only(sample_weight=sample_weight, offset=offset)
         if get_config()["enable_metadata_routing"]:
             shares = share_by_routing(self, regressor, given)
         else:
             shares = share_by_name(regressor, given)
         offset = filters_offset(shares, self.method, regressor)
-        problem, _ = self._screen(X, y, shares.filter.get("sample_weight"), offset)
-        if self.estimator is None and problem.coding is None:  # the method used no formula
+        found = self._screen_or_recall(X, y, shares.filter.get("sample_weight"), offset)
+        if self.estimator is None and not found.used_formula:
             regressor.set_params(formula=None)
         kept = ~self.outlier_mask_
-        if problem.incomplete is not None:
-            kept[problem.incomplete] = False
-        if problem.dropped is not None:
-            kept &= ~problem.dropped
+        kept[found.left_out] = False
         rows, params = np.flatnonzero(kept), cut_fit_parameters(shares.model, kept)
         regressor = renumber_splits(clone(regressor), kept)
         self.estimator_ = regressor.fit(take_rows(X, rows), take_rows(y, rows), **params)
@@ -216,6 +237,19 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             for name in ("sparse", "allow_nan", "string", "categorical"):
                 setattr(tags.input_tags, name, getattr(get_tags(self.estimator).input_tags, name))
         return tags
+
+    def _screen_or_recall(
+        self, X: Features, y: Vector | None, sample_weight: Vector | None, offset: Vector | None
+    ) -> Screening:
+        if (memory := added_value(self, "memory")) is None:
+            return self._screen(X, y, sample_weight, offset)[0]
+        cache = check_memory(os.fspath(memory) if isinstance(memory, os.PathLike) else memory).cache
+        regressor, *task = self._task(X, y, sample_weight, offset)
+        # Nothing of the wrapped estimator is among these, so it is no part of the cache's key.
+        found = cache(cached_screening)(
+            (__version__, FORMAT_VERSION), FilteredRegressor(), clone(regressor), *task
+        )
+        return self._adopt(Screening(*found), X, y)
 
     def _imputes(self) -> bool:
         return holds_imputer(self.estimator)

@@ -76,12 +76,13 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Matrix:
         """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
-        problem, rounds = self._screen(X, y, sample_weight)
+        problem, _, rounds = self._screen(X, y, sample_weight)[1]
         rows, factor = (
             problem.data.gather("OutlierFilter"),
             Inspection(self.diagnostics_).fit.factor,
         )
-        if problem.coding is not None:  # the next model sees X, and not the formula's columns
+        # The next model sees all of X, and not the columns that the rows were judged by.
+        if problem.coding is not None or rows.X.shape[1] != self.n_features_in_:
             problem = read_problem(self._numbers(), X, y, sample_weight)
             rows, factor = problem.data.gather("OutlierFilter"), factorise_problem(problem)
         column = np.zeros(rows.X.shape[0])

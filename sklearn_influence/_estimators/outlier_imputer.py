@@ -16,7 +16,7 @@ from .._checks.cells.imputation import Imputation
 from .._inputs.accepted import Feature, Features, Native, PerRow, Vector
 from .._inputs.any_table import apply_to_table, collect_from_table, sample_table
 from .._inputs.column_selection import Columns, select_columns
-from .._inputs.conversion import column_labels, frame_library, is_pandas
+from .._inputs.conversion import column_labels, is_pandas
 from .._inputs.editable_table import EditableTable
 from .._inputs.new_rows import check_features, record_features
 from .._linalg.arrays import Floats, Ints, Mask
@@ -129,7 +129,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             "add_indicator", isinstance(self.add_indicator, bool | np.bool_), "True or False"
         )
         rows, n_rows = sample_table(_dense(X))
-        record_features(self, rows if frame_library(rows) else np.empty((0, rows.shape[1])))
+        record_features(self, rows)
         table = EditableTable.of(rows, select_columns(rows, self.columns), len(rows) < n_rows)
         values, names = table.read(rows), table.cells.names
         finds = isinstance(self.placeholders, str | Mapping)

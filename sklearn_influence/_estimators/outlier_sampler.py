@@ -53,7 +53,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         offset: Vector | None = None,
     ) -> Self:
         """Find the rows to remove. The arguments are those of the `method`'s `fit`."""
-        dropped = self._screen(X, y, sample_weight, offset)[0].dropped
+        dropped = self._screen(X, y, sample_weight, offset)[1].problem.dropped
         gone = self.outlier_mask_ if dropped is None else self.outlier_mask_ | dropped
         self.sample_indices_ = self._layout.positions(~gone)
         return self

@@ -43,6 +43,8 @@ ADDED_PARAMETERS = {
     "missing": AddedParameter("raise", lambda v: isinstance(v, str) and v in MISSING),
     "formula": AddedParameter(None, lambda v: isinstance(v, str)),
     "theta": AddedParameter("auto", is_theta),
+    "columns": AddedParameter(None),
+    "memory": AddedParameter(None),
 }
 
 
@@ -55,7 +57,7 @@ def overrides(estimator: object, method: str) -> bool:
 def store_added(estimator: BaseEstimator, **received: object) -> None:
     """For a constructor. A default does not replace what a subclass has already set."""
     if overrides(estimator, "__init__"):
-        vars(estimator)[_RECEIVED] = received
+        vars(estimator).setdefault(_RECEIVED, {}).update(received)
     for name, value in received.items():
         if name not in vars(estimator) or value is not ADDED_PARAMETERS[name].default:
             setattr(estimator, name, value)

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from .._linalg.arrays import Ints
 from .accepted import Native
+from .containers import take_columns
 from .conversion import as_table, frame_library, is_dask
 from .new_rows import check_features, check_template
 
@@ -45,3 +48,19 @@ def collect_from_table(function: Callable[[Native], T], X: Native) -> list[T]:
     from .on_dask import lazy_tables
 
     return lazy_tables.collect_from_tables(function, X)
+
+
+def column_template(X: Native) -> Native:
+    """A table in memory with the same columns, for scikit-learn to record or a selector to read."""
+    if not is_dask(X):
+        return as_table(X)
+    from .on_dask import lazy_tables
+
+    return lazy_tables.no_rows_of(X)
+
+
+def take_table_columns(X: Native, positions: Ints) -> Native:
+    if is_dask(X):
+        return X.iloc[:, list(positions)] if hasattr(X, "iloc") else X[:, positions]
+    table = as_table(X)
+    return take_columns(table.tocsr() if sparse.issparse(table) else table, positions)

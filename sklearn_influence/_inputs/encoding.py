@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._checks.gross_errors.distances import has_rows_to_spare
+from .._checks.gross_errors.robust_distances import has_rows_to_spare
 from .._linalg.arrays import Mask
 from .._text.alerts import warn
 from .._text.phrases import listing

@@ -17,7 +17,7 @@ from .._linalg.arrays import Floats, Mask
 from .._linalg.factor import Factor, factorise
 from .._linalg.parts import Whole, median
 from .._linalg.rows import Rows
-from .._linalg.sampling import draw_sample
+from .._linalg.sampling import draw_by_lot, draw_lots
 from .._linalg.whitened import gradient_of
 from .._models.interface import Limits
 from .._models.least_squares.solver import solve
@@ -42,7 +42,7 @@ def allow_for_gaps(rows: Rows, gaps: Sequence[Gap]) -> Rows:
     """Add to each row's variance that of its unknown features' parts, by a rough robust fit."""
     if not (gaps and len(rows)):
         return rows
-    sample = draw_sample(Whole(rows), len(rows))
+    sample = draw_by_lot(Whole(rows), draw_lots(Whole(rows), None), len(rows))
     data = Whole(sample.drop(Fences.of(sample).far(sample)))
     factor = factorise(data)
     plain = solve(data, factor)

@@ -32,6 +32,11 @@ class Layout:
     is_local = False  # whether `local` will answer
 
     @property
+    def has_labels(self) -> bool:
+        """Other than the rows' positions."""
+        return False
+
+    @property
     def row_labels(self) -> Native:
         refuse_detached()
 
@@ -51,8 +56,12 @@ class Layout:
         """The labels of a few rows of positive weight."""
         refuse_detached()
 
+    def positions_of(self, ids: Ints) -> Ints:
+        """Where they stand in the caller's table."""
+        refuse_detached()
+
     def label_array(self, ids: Ints) -> PerRow:
-        """Likewise, of any number of them."""
+        """The labels of any number of them."""
         labels = self.labels_at(ids) if len(ids) else []
         return np.array(labels) if all(map(is_number, labels)) else np.fromiter(labels, object)
 
@@ -110,6 +119,10 @@ class InMemory(Layout):
     library: str
 
     is_local = True
+
+    @property
+    def has_labels(self) -> bool:
+        return self.labels is not None
 
     @property
     def row_labels(self) -> Native:

@@ -16,7 +16,7 @@ from sklearn.utils.validation import validate_data
 from .._linalg.arrays import Floats, Mask
 from .._linalg.rows import Rows
 from .._text.alerts import InfluenceWarning
-from .accepted import Features, Native, PerRow
+from .accepted import Native, PerRow
 from .coding import all_numbers, check_column
 from .column_kinds import read_column
 from .containers import column_at
@@ -33,9 +33,9 @@ from .given_table import GivenTable, Reader
 from .reading import read_problem, read_vector
 
 
-def record_features(estimator: BaseEstimator, template: Features) -> None:
+def record_features(estimator: BaseEstimator, template: Native) -> None:
     """Set `n_features_in_` and `feature_names_in_`."""
-    if isinstance(template, np.ndarray):  # scikit-learn's own way takes a tenth of a small fit
+    if not frame_library(template):  # scikit-learn's own way takes a tenth of a small fit
         vars(estimator).pop("feature_names_in_", None)
         estimator.n_features_in_ = template.shape[1]
     else:

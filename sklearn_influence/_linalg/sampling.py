@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask
+from .arrays import Floats, Ints, Mask, quiet
 from .factor import Factor, factorise
 from .parts import Parts, Whole
 from .rows import Rows, distinct_rows
@@ -16,6 +18,8 @@ from .rows import Rows, distinct_rows
 SAMPLE_ROWS = 10_000
 # Multiples of 2^64 over the golden ratio spread evenly, and keep step with no period in the rows.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# Bins so wide that a filled-in value stays in its own, and with no round number on an edge.
+_BINS, _HASHED_COLUMNS = 1000 * np.pi, 8
 
 
 def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
@@ -28,24 +32,56 @@ def drawn(ids: Ints, rate: float) -> Mask:
     return ids.astype(np.uint64) * _GOLDEN < np.uint64(rate * 2.0**64)
 
 
-def draw_by_residual(data: Parts[Rows], factor: Factor) -> Rows:
-    """Likewise, but the same rows of a part in whatever order and units they come."""
-    rate, coef = SAMPLE_ROWS / factor.n, factor.solve()
+def draw_lots(data: Parts[Rows], factor: Factor | None) -> Parts[Floats]:
+    """For each row a number from 0 to 1, so that those under a rate are a sample of that share.
 
-    def share(rows: Rows) -> Rows:
-        if rate < 1:
-            rows = rows.take(evenly_by(np.abs(rows.residuals(factor.shift, coef)), rate))
-        return rows.copied()
-
-    return stack(data.map(share).collect())
+    It is a hash of the row's y and first few numbers, and of its residual's rank among the rows
+    that share those. So a part has the same sample in any order and units, and nearly the same if
+    one row is left out. Without a factor, their order stands in for the residuals.
+    """
+    return data.map(partial(_lots, line=factor and (factor.shift, factor.solve())))
 
 
-def evenly_by(key: Floats, rate: float) -> Ints:
-    """The places of that share of the values, evenly spaced in their sorted order."""
-    if rate >= 1:
-        return np.arange(len(key))
-    count = round(rate * len(key))
-    return np.sort(np.argsort(key)[(2 * np.arange(count) + 1) * len(key) // max(2 * count, 1)])
+@quiet
+def _lots(rows: Rows, line: tuple[Floats, Floats] | None) -> Floats:
+    if not len(rows):
+        return rows.y
+    keys = np.zeros(len(rows), dtype=np.uint64)
+    for bins in islice(filter(np.any, map(_bins, _numbers(rows))), _HASHED_COLUMNS):
+        keys = _scrambled(keys + bins)
+    misses = np.abs(rows.residuals(*line)) if line else np.arange(1.0, len(rows) + 1)
+    # Positive floats sort as their bits do. Rounded to float32, they forget their units.
+    ties = (misses / misses.max()).astype(np.float32).view(np.uint32)
+    order = np.argsort((keys := keys >> np.uint64(32)) << np.uint64(32) | ties)
+    keys, steps = keys[order], np.arange(len(rows))
+    ranks = steps - np.maximum.accumulate(steps * np.append(True, keys[1:] != keys[:-1]))
+    lots = np.empty(len(rows))
+    lots[order] = (_scrambled(keys) + ranks.astype(np.uint64) * _GOLDEN) / 2.0**64
+    return lots
+
+
+def _numbers(rows: Rows) -> Iterator[Floats]:
+    yield rows.y
+    X = rows.X
+    columns = np.unique(X.indices[X.data != 1]) if sparse.issparse(X) else range(X.shape[1])
+    yield from map(rows.feature, columns)
+
+
+def _bins(values: Floats) -> NDArray[np.uint64]:
+    """By the distance from the nearer end of their range, which is 0 if they have two values."""
+    low, high = values.min(), values.max()
+    return (np.minimum(values - low, high - values) * (_BINS / (high - low or 1))).astype(np.uint64)
+
+
+def _scrambled(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    mixed = (keys + np.uint64(1)) * _GOLDEN
+    return (mixed ^ (mixed >> np.uint64(32))) * _GOLDEN
+
+
+def draw_by_lot(data: Parts[Rows], lots: Parts[Floats], n: int) -> Rows:
+    """Like `draw_sample`, by what `draw_lots` gave."""
+    chosen = data.zip(lots).map(lambda pair: pair[0].take(pair[1] < SAMPLE_ROWS / n).copied())
+    return stack(chosen.collect())
 
 
 def stack(parts: Sequence[Rows]) -> Rows:

@@ -27,7 +27,7 @@ def worst_rows(question: Question) -> str:
     moves = _moves(question)
     rankings = [*map(np.abs, moves.values()), cook, np.abs(t), d.leverage]
     if view.analysis.can_judge_records:
-        wrong = np.abs(view.layout.publish(view.analysis.gross_distances))
+        wrong = d.gross_error_distance
         rankings.append(np.where(d.flag("gross_error"), wrong, np.nan))
     rows = np.array(leaders(rankings, _WORST_ROWS))
     key = rankings[0] if moves or not is_robust else np.abs(t)

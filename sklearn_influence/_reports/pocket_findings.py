@@ -22,7 +22,7 @@ def add_pockets(draft: Draft, rows: RowFindings) -> None:
     missed = rows.mask("spared", "sound") if rows.misfit else rows.mask("spared")
     count, pockets = count_rows(analysis.data, missed), []
     if analysis.has_design and analysis.misses is not None:
-        pockets = describe_pockets(analysis.records, analysis.misses, missed)
+        pockets = describe_pockets(analysis.records, analysis.misses, analysis.lots, missed)
     if not (spared or pockets):
         return
     clause = f"the model misses {counted(count, 'sound row')} by far"

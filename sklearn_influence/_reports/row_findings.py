@@ -115,7 +115,7 @@ class RowFindings:
         def check(criterion: str, threshold: cutoffs.Threshold = None) -> Check:
             limit = cutoffs.cutoff(analysis, criterion, threshold)
             rule = cutoffs.describe(criterion, threshold)
-            return Check(cutoffs.scores(analysis, criterion, limit), limit, rule)
+            return Check(cutoffs.scores(analysis, criterion), limit, rule)
 
         extreme = check("leverage", max(0.5, cutoffs.cutoff(analysis, "leverage", "3p/n")))
         checks = {"leverage": check("leverage"), "extreme": self._far_in_x(extreme)}
@@ -139,7 +139,7 @@ class RowFindings:
             checks["outlier"] = check("outlier_test")
         if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
-            spared = Check(analysis.spared().map(lambda mask: np.where(mask, 1.0, 0.0)), 0.5)
+            spared = Check(analysis.gross_distances.map(np.abs), wrong.limit).among(analysis.spared)
             spared = self._without_placeholders(spared)
             # The rule's own line may miss a row that a GLM fits.
             checks["spared"] = spared if view.is_linear else spared.among(missed)
@@ -236,9 +236,8 @@ class RowFindings:
         if sound and not self.misfit:
             subject = counted(sound, "outlier").removeprefix("1 ")
             other = "other " * (self.count("outlier") > sound)
-            verb, them = ("does", "it") if sound == 1 else ("do", "them")
-            clause = f"the {other}{subject} {verb} not look wrong: the model does not fit {them}"
-            draft.add("Records", clause)
+            verb = "is" if sound == 1 else "are"
+            draft.add("Records", f"the {other}{subject} {verb} no clear error")
 
     def _wrong_records(self, cells: CellFindings | None) -> None:
         described = cells.describe(cells.flagged[:_NAMED]) if cells else []

@@ -17,6 +17,7 @@ from .._models import inference
 from .._models.capabilities import (
     HasCollinearity,
     HasLikelihood,
+    HasRecords,
     HasScale,
     HasSquares,
     HasTests,
@@ -135,6 +136,16 @@ class Attributes:
     def weighted_leverage(self) -> PerRow:
         """The hat diagonal under the robust weights."""
         return self._layout.publish(self._analysis.weighted_leverage)
+
+    @lazy
+    def gross_error_distance(self) -> PerRow:
+        """How many local scales a row lies from the robust fit of the gross-error rule.
+
+        `flag("gross_error")` is this over the cut-off. It is at most 2.5 for a row whose neighbours
+        miss the fit as it does, and NaN where the rule cannot judge.
+        """
+        require(self._fit, HasRecords, "gross_error_distance")
+        return self._cases._layout.publish(self._cases._analysis.gross_error_distance)
 
     @property
     def row_labels(self) -> Native:

@@ -71,7 +71,12 @@ class CellReport(ABC):
 
 
 def suspects_table(
-    found: Suspects, table: CellTable, labels: PerRow, library: str, **more: PerRow
+    found: Suspects,
+    table: CellTable,
+    labels: PerRow,
+    library: str,
+    by_position: bool,
+    **more: PerRow,
 ) -> Table:
     """`more` are its last columns."""
     columns = {
@@ -96,4 +101,4 @@ def suspects_table(
     count = counted(len(found.ids), "suspect cell")
     title = f"{count}, the worst first" if len(found.ids) > 1 else count
     footer = f"{TRANSFORMED.capitalize()}." if table.is_transformed else ""
-    return Table(title, columns, library, footer=footer, texts=texts)
+    return Table(title, columns, library, footer=footer, texts=texts, by_position=by_position)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
+from .._checks.cells.cell_table import CellTable
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
@@ -176,7 +177,7 @@ class Diagnostics(Attributes):
         ----------
         threshold : float or None
             How many scales from its expected value a cell must be, by default 6. Whatever it is,
-            each row that `flag("gross_error")` finds has an entry.
+            each row that `flag("gross_error")` finds has an entry, and so has each placeholder.
 
         Returns
         -------
@@ -523,10 +524,14 @@ class Diagnostics(Attributes):
 
     @lazy
     def _cells(self) -> WrongCells:
-        table = self._intake.cells
-        if table is None:  # as in a pickle of format 1 or 2
-            table = replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
-        return WrongCells(self._analysis, self._layout, table)
+        return WrongCells(self._analysis, self._layout, self._cell_table)
+
+    @property
+    def _cell_table(self) -> CellTable:
+        if self._intake.cells is not None:
+            return self._intake.cells
+        # As in a pickle of format 1 or 2.
+        return replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
 
     def _select(self, what: str, rows: Any, labels: Any, groups: Any, group: Any) -> Ints:
         layout = self._layout.local(what)

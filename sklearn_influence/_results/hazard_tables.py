@@ -32,7 +32,13 @@ def schoenfeld_residuals(source: Attributes, scaled: bool) -> Table:
         "residuals": residuals[first],
     }
     title = f"{'Scaled ' * scaled}Schoenfeld residuals, for each event by stratum and time"
-    return Table(title, columns, source._layout.library, parts=list(source.term_names))
+    return Table(
+        title,
+        columns,
+        source._layout.library,
+        parts=list(source.term_names),
+        by_position=not source._layout.has_labels,
+    )
 
 
 def proportional_hazards(source: Attributes, transform: str, covariance: Covariance) -> Table:

@@ -68,6 +68,7 @@ def imputed_table(parts: Sequence[Listing], table: CellTable) -> Table:
         table,
         (np.concatenate(labels) if labels else found.ids)[order],
         parts[0].library if parts else "pandas",
+        not labels,
         replacement=replacements,
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.analysis import DiscardedDesign
-from .._checks.gross_errors.distances import GROSS
+from .._linalg.parts import Whole
 from .._models.least_squares.solved import find_constant
 from .._models.robust.methods import MMMethod
 from .._models.robust.robust_fit import RobustFit
@@ -65,7 +65,9 @@ def correct_version_1(state: dict[str, Any]) -> None:
         state["own_test"] = replace(test, df=effective_df(test.df, test.df + fit.factor.rank))
 
 
-def spare_nobody(state: dict[str, Any]) -> None:
-    """Versions 1 and 2 heard no witnesses, and the flags that they stored stand."""
-    if "gross_distances" in state and "spared" not in state:
-        state["spared"] = {GROSS: np.zeros(len(state["gross_distances"].value), dtype=bool)}
+def merge_spared(state: dict[str, Any]) -> None:
+    """Version 3 had a neighbour test for each threshold, and earlier ones none."""
+    if spared := state.pop("spared", None):
+        state["spared"] = Whole(spared[min(spared)])
+    elif "gross_distances" in state:
+        state["spared"] = Whole(np.zeros(len(state["gross_distances"].value), dtype=bool))

@@ -47,7 +47,7 @@ from .._models.robust.estimate import Estimate
 from .._models.robust.methods import HuberMethod, MMMethod
 from .._models.robust.robust_fit import OUTDATED, RobustFit
 from .._text.alerts import warn
-from .migration import correct_version_1, rename_version_1, rename_version_2, spare_nobody
+from .migration import correct_version_1, merge_spared, rename_version_1, rename_version_2
 from .stored_index import pack_index, unpack_index
 
 FORMAT_VERSION = 4
@@ -135,7 +135,8 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     state = {name: _unpack(value, seen) for name, value in stored.items()}
     if version == 1:
         correct_version_1(state)
-    spare_nobody(state)
+    if version <= 3:
+        merge_spared(state)
     if getattr(state["fit"], "outdated", False):
         warn(OUTDATED.text)
     vectors, layout = Vectors(state.pop("residuals"), state.pop("leverage")), state.pop("layout")

@@ -21,7 +21,8 @@ PRINTED_ROWS = 30
 class Table:
     """Columns as read-only array attributes, with any whole-table values as further attributes."""
 
-    _texts: Mapping[str, list[str]] = MappingProxyType({})  # older pickles have none
+    _texts: Mapping[str, list[str]] = MappingProxyType({})  # older pickles lack these
+    _by_position = False
 
     def __init__(
         self,
@@ -34,7 +35,9 @@ class Table:
         shown: Ints | None = None,
         parts: Sequence[str] = (),
         texts: Mapping[str, list[str]] | None = None,
+        by_position: bool = False,
     ) -> None:
+        self._by_position = by_position  # whether its labels are only positions
         self._texts = texts or {}  # of the printed rows, for columns that have their own
         # `shown` picks the rows that are printed, and `parts` names the parts of a 2-D column.
         self._title, self._footer, self._library = title, footer, library
@@ -108,6 +111,8 @@ class Table:
     def _notes(self) -> list[str]:
         hidden = len(self) - len(self._rows())
         more = [f"({hidden:,} more rows: see to_frame())"] if hidden else []
+        if self._by_position and len(self._rows()):
+            more.append("The labels are only positions, counted from 0.")
         return more + ([self._footer] if self._footer else [])
 
 

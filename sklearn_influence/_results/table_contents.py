@@ -103,6 +103,7 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
         f"Outlier test at level {alpha:g}, correction {correction}: {found}",
         {"label": np.asarray(layout.row_labels), **columns},
         layout.library,
+        by_position=not layout.has_labels,
         footer=overdispersion_note(source._analysis) if count else "",
         shown=largest(ranking, _WORST_ROWS if count else 1),
     )
@@ -168,7 +169,14 @@ def shifts(source: Attributes, fit: HasMeanShift, positions: Ints) -> Table:
         f"Joint test: F({result.df_tested}, {result.df_residual}) = {number(result.f_statistic)}, "
         f"p = {number(p_value, 3)}. The p-values hold for rows chosen before seeing the data."
     )
-    return Table("Mean shift", columns, layout.library, values=values, footer=footer)
+    return Table(
+        "Mean shift",
+        columns,
+        layout.library,
+        values=values,
+        footer=footer,
+        by_position=not layout.has_labels,
+    )
 
 
 def belsley(source: Attributes) -> Table:

@@ -10,7 +10,7 @@ from .._checks.cells.cell_model import SUSPECT, Suspects
 from .._checks.cells.cell_table import CellTable
 from .._checks.cells.suspects import CellJudge, GrossErrors
 from .._inputs.layout import Layout
-from .._linalg.arrays import Floats, Ints, lazy
+from .._linalg.arrays import EPS, Floats, Ints, lazy
 from .._linalg.parts import Parts
 from .._models.capabilities import HasScores, HasSquares, has
 from .._text.alerts import Unavailable
@@ -19,14 +19,17 @@ from .table import Table
 
 
 class WrongCells(CellReport):
-    def __init__(self, analysis: Analysis, layout: Layout, table: CellTable) -> None:
+    def __init__(
+        self, analysis: Analysis, layout: Layout, table: CellTable, removed: Ints | None = None
+    ) -> None:
+        """A cell is blamed in each `removed` row, and by default in each gross error."""
         if not analysis.has_design:
             raise Unavailable(
                 "Wrong cells are found in the table, which keep_data=False discarded. Fit again "
                 "with keep_data=True."
             )
         self.analysis, self.layout, self.table = analysis, layout, table
-        fit = analysis.fit
+        fit, self._removed = analysis.fit, removed
         judges_y = has(fit, HasSquares) or has(fit, HasScores)
         self._judge = CellJudge.of(analysis.data, self._gross, fit.factor.n, table, judges_y)
 
@@ -41,7 +44,14 @@ class WrongCells(CellReport):
             else self._judge.suspects(self.analysis.data, self._gross, threshold)
         )
         labels = self.layout.label_array(found.ids)
-        return suspects_table(found, self.table, labels, self.layout.library, flagged=found.flagged)
+        return suspects_table(
+            found,
+            self.table,
+            labels,
+            self.layout.library,
+            not self.layout.has_labels,
+            flagged=found.flagged,
+        )
 
     def cells_and_distances(self, ids: Ints) -> tuple[Floats, Floats]:
         rows, found = self.analysis.data.gather("The suspect records").take(ids), self.usual
@@ -50,9 +60,15 @@ class WrongCells(CellReport):
 
     @lazy
     def _gross(self) -> Parts[GrossErrors]:
-        analysis = self.analysis
-        if not analysis.can_judge_records or analysis.misses is None:
-            return analysis.data.map(lambda rows: GrossErrors(np.zeros(len(rows)), rows.y))
-        limit = cutoffs.cutoff(analysis, "gross_error")
-        both = cutoffs.scores(analysis, "gross_error").zip(analysis.gross_predictions)
-        return both.map(lambda pair: GrossErrors(np.where(pair[0] > limit, pair[0], 0.0), pair[1]))
+        analysis, removed = self.analysis, self._removed
+        if analysis.can_judge_records and analysis.misses is not None:
+            limit = cutoffs.cutoff(analysis, "gross_error")
+            distances = analysis.gross_error_distance.map(lambda d: np.where(d > limit, d, 0.0))
+            predicted = analysis.gross_predictions
+        else:
+            distances = analysis.data.map(lambda rows: np.zeros(len(rows)))
+            predicted = distances if removed is None else analysis.measure("fitted_values")
+        if removed is not None:
+            both = analysis.data.zip(distances)
+            distances = both.map(lambda pair: np.isin(pair[0].ids, removed) * (pair[1] + EPS))
+        return distances.zip(predicted).map(GrossErrors._make)

@@ -5,7 +5,13 @@ from __future__ import annotations
 import importlib
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
+
+Alert = tuple[str, type[Warning]]
+_HELD: ContextVar[list[Alert] | None] = ContextVar("held warnings", default=None)
 
 
 class InfluenceWarning(UserWarning):
@@ -22,10 +28,24 @@ class NotDistributed(NotImplementedError, AttributeError):
 
 def warn(message: str, category: type[Warning] = InfluenceWarning) -> None:
     """Warn at the first line outside this package."""
+    if (held := _HELD.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sklearn_influence"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[Alert]]:
+    """Collect this thread's warnings of ours, for the caller to give, store or drop."""
+    held: list[Alert] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def import_optional(module: str, purpose: str, mend: str | None = None) -> ModuleType:

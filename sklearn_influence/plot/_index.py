@@ -75,7 +75,7 @@ class IndexDisplay(Display):
         """
         subject = Subject(estimator, n_labels)
         if measure is None:
-            measure = "cooks_distance" if subject.filter is None else subject.filter.criterion
+            measure = (subject.filter and subject.filter.criterion) or "cooks_distance"
         check_choice("measure", measure, dict.fromkeys(_MEASURES))
         if threshold is not None and measure not in _CRITERIA:
             raise ValueError(f"{measure!r} has no cut-off, so leave threshold out.")
@@ -109,8 +109,9 @@ def index_panels(
         return [panel(subject.own.layout.publish(subject.own.analysis.outlier_statistics.t))]
     if measure == "gross_error":
         distances = panel(subject.own.layout.publish(subject.own.analysis.gross_distances))
-        heard = subject.own.analysis.spared(subject.cutoff(measure, threshold).value)
-        spared = subject.own.layout.publish(heard, fill=False)
+        limit, analysis = subject.cutoff(measure, threshold).value, subject.own.analysis
+        is_far = np.abs(subject.own.layout.publish(analysis.gross_distances)) > limit
+        spared = is_far & ~subject.original.flag(measure, limit)
         distances.marked, count = distances.marked & ~spared, int(spared.sum())
         distances.note = f"neighbours bear out {counted(count, 'row')}" if count else ""
         return [distances]

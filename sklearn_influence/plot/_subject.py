@@ -29,7 +29,7 @@ _MOST_FEATURES = 6
 class Filter(Protocol):
     """What a plot reads of a fitted filter."""
 
-    criterion: str
+    criterion: str | None
     threshold: cutoffs.Threshold
     outlier_mask_: Mask
 

@@ -38,6 +38,7 @@ TAKES = {
     "predict_survival": "X times",
     "get_feature_names_out": "",
     "get_support": "",
+    "removed_rows": "",
 }
 CONFIGURES = ("get_params", "get_metadata_routing")
 

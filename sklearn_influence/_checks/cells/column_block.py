@@ -27,6 +27,7 @@ _REFITS = 2
 _EXTREME = 2.0  # a score
 _LEAST_EXCESS = 0.5
 _MOST_LEVERAGE = 0.8
+_TAIL_ERROR = 0.15  # of a score's excess over the bulk
 _TAIL_ROWS, _TAIL_SHARE = 5, 0.02  # that show how fast the scale grows in a tail
 
 
@@ -156,7 +157,11 @@ class ColumnBlock:
         is_first = True
         while len(at):
             means, scales = self.expectation.given(z[at], hidden[at])
-            found.means[at], found.scales[at] = means, self._widened(means, scales)
+            # Only its row can convict a value that is within its column's range.
+            doubt = self.expectation.carried(np.where(hidden[at], 0.0, _tail_errors(z[at])))
+            doubt *= ~self.is_outside(values[at]) & ~self.is_response
+            found.means[at] = means
+            found.scales[at] = np.hypot(self._widened(means, scales), doubt)
             found.distances[at] = np.nan_to_num(factors[at] * (z[at] - means) / found.scales[at])
             sizes = np.abs(found.distances[at]) * ~hidden[at]
             # Of two cells that disagree, the wrong one is more likely far out in its column.
@@ -183,6 +188,11 @@ class ColumnBlock:
         is_off = factors * np.abs(z - means) > HIDDEN * self._widened(means, scales)
         is_off |= np.abs(z[:, self.is_response]).max(axis=1, initial=0, keepdims=True) < _EXTREME
         return np.where(self.is_response, 0.0, np.where(is_off, self.notable, np.inf))
+
+
+def _tail_errors(scores: Floats) -> Floats:
+    """How far each score may be from where a relation between the columns would be straight."""
+    return _TAIL_ERROR * np.clip(np.abs(scores) - EDGE, 0, HIDDEN)
 
 
 def _widening(values: Floats, sizes: Floats) -> float:

@@ -57,6 +57,11 @@ class Expectation:
         """Of complete rows, in standard deviations."""
         return (scores - self.mean) @ (self.precision / np.sqrt(self.precision.diagonal()))
 
+    def carried(self, errors: Floats) -> Floats:
+        """The error in each cell's mean that independent errors in the others' scores make."""
+        slopes = self.precision / self.precision.diagonal() - np.eye(len(self.mean))
+        return np.sqrt(errors**2 @ slopes**2)
+
     def others_squared(self, scores: Floats, means: Floats, hidden: Mask) -> Floats:
         """For each cell, the squared Mahalanobis distance of the others of its row."""
         z = np.where(hidden, means, scores) - self.mean

@@ -15,6 +15,9 @@ from ..._linalg.sampling import SAMPLE_ROWS, drawn, stack
 from .cell_model import CellModel, Rule, Suspects, join
 from .cell_table import CellTable
 from .column_block import HIDDEN
+from .data_entry_errors import PLACEHOLDER
+
+_EXACT = 1e-6
 
 
 class GrossErrors(NamedTuple):
@@ -49,7 +52,15 @@ class CellJudge:
     def suspects(self, data: Parts[Rows], gross: Parts[GrossErrors], limit: float) -> Suspects:
         """The worst first."""
         parts = data.zip(gross).map(partial(self._of_part, limit=limit)).collect()
-        return join(parts).worst_first()
+        found = join(parts)
+        is_entry_error = (found.hints != "") & (found.hints != PLACEHOLDER)
+        if (rows := data.at_hand()) is not None and is_entry_error.any():
+            table, columns = self.model.table.of(rows), np.unique(found.columns[is_entry_error])
+            rescaled = [
+                j for j in columns[columns < table.X.shape[1]] if _is_rescaled(table.feature(j))
+            ]
+            found.hints[is_entry_error & np.isin(found.columns, rescaled)] = ""
+        return found.worst_first()
 
     def distances(self, rows: Rows, flagged: Mask) -> Floats:
         """Signed, of every cell of a few rows."""
@@ -86,6 +97,15 @@ class CellJudge:
         if np.array_equal(column, rows.y):
             return predicted
         return np.interp(predicted, rows.y[order], column[order])
+
+
+def _is_rescaled(x: Floats) -> bool:
+    """Whether a scaler has moved its zero, so that a power of ten or a sign means nothing."""
+    x = x[np.isfinite(x)]
+    if abs(x.mean()) < _EXACT * x.std() or np.allclose([x.min(), x.max()], [0, 1], 0, _EXACT):
+        return True
+    lower, centre, upper = np.percentile(x, [25, 50, 75]) if x.min() < 0 else (0, 0, 0)
+    return bool(np.allclose([centre, upper - lower], [0, 1], 0, _EXACT))
 
 
 def _read(table: Rows, rows: Ints, columns: Ints) -> Floats:

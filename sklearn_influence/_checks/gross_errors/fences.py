@@ -7,7 +7,7 @@ bad values. A column that is mostly one value is described by its other values.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from scipy import sparse
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.rows import Rows
+from . import constants as C
 
-_MOST_FAR = 0.3
 # Whole numbers often lie exactly on a fence, and a change of units must not move them across.
 SLACK = 1 + 1e-5
 
@@ -40,10 +40,10 @@ def usual_range(values: Floats) -> tuple[float, float, float, float, float]:
     centre, others = float(np.median(values)), np.sort(values[off_mode(values)])
     if not len(others):
         return -np.inf, centre, centre, centre, np.inf
-    (low, high), (lower, upper) = (edges(others, centre, share) for share in (10, 4))
+    (low, high), (lower, upper) = (edges(others, centre, share) for share in (C.BULK, 4))
     if low == high:
         return -np.inf, centre, centre, centre, np.inf
-    reach, outer = SLACK * (high - low), SLACK * 6 * (upper - lower) or np.inf
+    reach, outer = SLACK * (high - low), SLACK * C.QUARTILE_FENCE * (upper - lower) or np.inf
     floor, ceiling = max(low - reach, lower - outer), min(high + reach, upper + outer)
     return floor, low if low > floor else lower, centre, high if high < ceiling else upper, ceiling
 
@@ -75,12 +75,7 @@ class Fences:
             two_valued = ((column == least) | (column == most)).all()
             ranges = _of_two(column, least, most) if two_valued else usual_range(column)
             described.append((*ranges, (most - least) * two_valued))
-        fences = cls(*np.transpose(described))
-        # With many skewed columns most rows are far in one, and too few would be left to fit.
-        while fences.far(sample).mean() > _MOST_FAR:
-            floor, ceiling = 2 * fences.floor - fences.centre, 2 * fences.ceiling - fences.centre
-            fences = replace(fences, floor=floor, ceiling=ceiling)
-        return fences
+        return cls(*np.transpose(described))
 
     def far(self, rows: Rows) -> Mask:
         far = np.empty(len(rows), dtype=bool)

@@ -9,9 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._linalg.arrays import Floats, Ints, Mask
-
-_BIN_ROWS = 50
-_MOST_BINS = 40
+from . import constants as C
 
 
 class Rounding(NamedTuple):
@@ -31,7 +29,7 @@ class Rounding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LocalScale:
-    """Straight between the bins' centres, and level beyond the outer ones."""
+    """Straight between the windows' centres, and level beyond the outer ones."""
 
     knots: Floats
     medians: Floats  # of the unweighted residuals
@@ -51,15 +49,19 @@ class LocalScale:
         """The scale is that of the normal law with the same `share` quantile of the sizes
         that are left when the smallest, the share `skipped` of all, are left out.
 
-        `factors` standardise the residuals. No bin's scale is under the overall one, nor under that
-        of the `varying` rows: a y that is mostly one value would otherwise have none.
+        `factors` standardise the residuals. No window's scale is under the overall one, nor under
+        that of the `varying` rows: a y that is mostly one value would otherwise have none.
         """
-        bins, n_distinct = _bins(fitted, residuals)
-        knots, medians = (np.array([np.median(v[b]) for b in bins]) for v in (fitted, residuals))
+        order = np.argsort(fitted)
+        fitted, residuals, factors = fitted[order], residuals[order], factors[order]
+        windows, n_distinct = _windows(fitted, residuals)
+        knots, medians = (
+            np.array([_quantile(values[w], 0.5) for w in windows]) for values in (fitted, residuals)
+        )
         sizes = np.abs(residuals - np.interp(fitted, knots, medians)) * factors
         place = skipped + share * (1 - skipped)
-        least = max(np.quantile(sizes[rows], place) for rows in (varying, ...) if sizes[rows].size)
-        scales = np.array([max(np.quantile(sizes[b], place), least) for b in bins])
+        least = max(_quantile(some, place) for some in (sizes[varying[order]], sizes) if some.size)
+        scales = np.array([max(_quantile(sizes[w], place), least) for w in windows])
         return cls(knots, medians, scales / special.ndtri((1 + share) / 2), n_distinct)
 
     def median(self, fitted: Floats) -> Floats:
@@ -75,21 +77,33 @@ class LocalScale:
         return 1 / np.mean([1 / np.interp(stop, self.knots, self.scales) for stop in stops], axis=0)
 
 
-def _bins(fitted: Floats, residuals: Floats) -> tuple[list[Mask], int]:
-    """Copies of a row count once, or a bin of them would have no noise.
+def _windows(fitted: Floats, residuals: Floats) -> tuple[list[slice], int]:
+    """Of the sorted rows. They overlap, so that one row more or less moves each of them little.
 
-    Equal fitted values share a bin, so that the order of the rows does not matter.
+    Copies of a row count once, or a window of them would have no noise. Equal fitted values stay
+    together, so that the order of the rows does not matter.
     """
     level, miss = (Rounding.of(values)(values) for values in (fitted, residuals))
     distinct = np.unique(level + 1j * miss).real
-    count = int(np.clip(len(distinct) // _BIN_ROWS, 1, _MOST_BINS))
+    n = len(distinct)
+    width = min(n, max(C.WINDOW_ROWS, 2 * n // C.WINDOWS))
+    # From both ends, so that the windows of -y mirror those of y.
+    firsts = np.arange(C.WINDOWS // 2 + 1) * (n - width) // C.WINDOWS
+    firsts = np.r_[firsts, n - width - firsts]
+    starts = level.searchsorted(distinct[firsts])
+    stops = level.searchsorted(distinct[firsts + width - 1], "right")
+    # Of several windows about one value, the narrowest.
+    order = np.argsort(stops - starts, kind="stable")
+    middles = level[(starts + stops - 1) // 2] + level[(starts + stops) // 2]
+    chosen = order[np.unique(middles[order], return_index=True)[1]]
+    return list(map(slice, starts[chosen], stops[chosen])), n
 
-    def numbers(values: Floats) -> Ints:
-        return ranks_among(distinct, values) * count // (2 * len(distinct))
 
-    sizes, number = np.bincount(numbers(distinct)), numbers(level)
-    full = np.flatnonzero(sizes >= min(_BIN_ROWS // 2, sizes.max()))
-    return [number == k for k in full], len(distinct)
+def _quantile(values: Floats, share: float) -> float:
+    """As NumPy's, whose overhead on so few values is ten times the work."""
+    ordered, place = np.sort(values), share * (len(values) - 1)
+    below, above = ordered[int(place)], ordered[min(int(place) + 1, len(values) - 1)]
+    return float(below + (above - below) * (place % 1))
 
 
 def ranks_among(ordered: Floats, values: Floats) -> Ints:

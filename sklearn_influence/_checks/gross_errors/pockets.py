@@ -11,8 +11,8 @@ from sklearn.tree import DecisionTreeClassifier
 from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from .distances import Misses
-from .witnesses import draw_around, telling_columns
+from .neighbour_test import correlation_ratios, draw_around, most_telling
+from .robust_distances import Misses
 
 _MOST_CONDITIONS, _LEAST_GAIN = 3, 0.06
 # A description must hold this share of the missed rows, and they this share of the rows it holds.
@@ -32,10 +32,12 @@ class Pocket(NamedTuple):
     above: float  # the share of its rows whose y is above the line
 
 
-def describe_pockets(data: Parts[Rows], misses: Parts[Misses], missed: Parts[Mask]) -> list[Pocket]:
+def describe_pockets(
+    data: Parts[Rows], misses: Parts[Misses], lots: Parts[Floats], missed: Parts[Mask]
+) -> list[Pocket]:
     """The largest first."""
-    rows, found, marked = draw_around(data, misses, missed)
-    columns, _ = telling_columns(rows, marked.astype(np.float64))
+    rows, found, marked = draw_around(data, misses, lots, missed)
+    columns = most_telling(correlation_ratios(rows.columns(), marked.astype(np.float64)))
     if not len(columns):
         return []
     X = rows.features(columns)

@@ -16,10 +16,11 @@ from ..._linalg.arrays import Floats, Mask, quiet, row_squares
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, add, count_true
 from ..._linalg.rows import Rows, drop_rows
+from . import constants as C
 
 Choice = Callable[[Rows], Mask]
 
-_HALF, _ALONE = 0.499, 0.999
+_ALONE = 0.999  # a leverage of 1, but for rounding
 
 
 def find_rare_rows(data: Parts[Rows], factor: Factor) -> Factor | None:
@@ -28,7 +29,7 @@ def find_rare_rows(data: Parts[Rows], factor: Factor) -> Factor | None:
     if data.map(lambda rows: rows.root_weight is not None).reduce(max):
         factor = factorise(plain, factor.shift)
     # With those rows gone, another may be the last on which a column rests.
-    others, least = None, _HALF
+    others, least = None, C.RARE_LEVERAGE
     while True:
         heavy = plain.map(partial(_are_heavy, others or factor, least))
         if not 0 < count_true(heavy) < factor.n / 2:

@@ -100,7 +100,11 @@ def diagnose(
         raise ValueError(
             "diagnose takes no strata or entry times. Read InfluenceCox's diagnostics_."
         )
-    objective = None if isinstance(model, ModelEstimator) else objective_of(model)
+    try:
+        objective = None if isinstance(model, ModelEstimator) else objective_of(model)
+    except (TypeError, ValueError) as error:
+        error.args = (" ".join([str(error), *(f"{note}." for note in found.notes)]),)
+        raise
     check_is_fitted(model)
     if objective is not None or model._new_rows().formula is None:
         if y is None:
@@ -119,6 +123,7 @@ def diagnose(
     intake = replace(
         Intake.of(problem), steps=tuple(found.steps), cells=_cells(X, y, found, problem, analysis)
     )
+    intake = replace(intake, notes=(*intake.notes, *found.notes))
     return _checked(type(model).__name__, coef, problem, analysis, intake)
 
 

@@ -17,6 +17,7 @@ from ..._inputs.conversion import column_labels, unequal_lengths
 from ..._inputs.intake import transformed
 from ..._linalg.arrays import Ints
 from ..._text.alerts import warn
+from ..._text.phrases import counted
 from ..filtered_regressor import FilteredRegressor
 from ..outlier_filter import OutlierFilter
 from ..outlier_sampler import OutlierSampler
@@ -34,6 +35,7 @@ class Unwrapped:
     kept: Ints  # the caller's rows that are left
     sources: list[str] | None = None  # the term that each of those columns belongs to
     steps: list[Any] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on the rows that filters removed
 
     def keep(self, sieve: Any) -> None:
         mask = np.asarray(sieve.outlier_mask_)
@@ -42,6 +44,8 @@ class Unwrapped:
                 f"{type(sieve).__name__} was fitted on {len(mask):,} rows, and X has "
                 f"{len(self.kept):,}. Give diagnose the training data."
             )
+        if mask.any():
+            self.notes.append(_pointer(sieve))
         rows = getattr(sieve, "sample_indices_", np.flatnonzero(~mask))
         self.X, self.y, self.kept = (
             take_rows(self.X, rows),
@@ -89,6 +93,11 @@ def unwrap(estimator: Any, X: Any, y: Any, weights: Any) -> Unwrapped:
             return state
 
 
+def _pointer(sieve: Any) -> str:
+    rows = counted(int(sieve.outlier_mask_.sum()), "row")
+    return f"{type(sieve).__name__} removed {rows}, which its removed_rows() lists"
+
+
 def _check_fitted(model: BaseEstimator) -> None:
     check_is_fitted(
         model, msg="This %(name)s is not fitted yet. diagnose takes a fitted estimator."
@@ -104,7 +113,7 @@ def _check_repeatable(step: BaseEstimator) -> None:
             raise ValueError(
                 "OutlierFilter gave the next model a shift column that transform does not give. "
                 "Fit FilteredRegressor around that model, and diagnose that. The filter's own "
-                "diagnostics_ describe its judging fit."
+                "diagnostics_ describe its judging fit, and its removed_rows() say which rows went."
             )
         if isinstance(part, TargetEncoder) or hasattr(part, "fit_resample"):
             how = "fit_resample" if hasattr(part, "fit_resample") else "fit_transform"

@@ -101,9 +101,7 @@ def holds_imputer(estimator: BaseEstimator) -> bool:
     return any(isinstance(part, OutlierImputer) for part in parts)
 
 
-def removal_warning(found: list[FarValue]) -> str | None:
-    if not found:
-        return None
+def removal_warning(found: list[FarValue]) -> str:
     examples = [
         f"{number(one.value, 6)} in column {one.column!r}, where the kept rows have "
         f"{number(one.low)} to {number(one.high)}"

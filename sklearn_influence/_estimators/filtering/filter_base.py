@@ -7,33 +7,41 @@ from typing import Any
 
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRequest
+from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import cutoffs
 from ..._checks.cutoffs import Threshold
-from ..._inputs.accepted import Features, Vector
+from ..._inputs.accepted import Features, PerRow, Vector
+from ..._inputs.any_table import column_template
+from ..._inputs.column_selection import Columns, select_columns
+from ..._inputs.containers import row_labels_of
 from ..._inputs.new_rows import record_features
-from ..._inputs.problem import Problem
-from ..._results import fit_warnings
+from ..._linalg.arrays import Ints
+from ..._results import storage
 from ..._results.diagnostics import Diagnostics
-from ..._text.alerts import warn
+from ..._results.removed_rows import Removals, removed_rows
+from ..._results.table import Table
+from ..._text.alerts import Unavailable, warn
 from ..._text.arguments import is_integer, is_number
 from ..base import Estimator
 from ..glm import InfluenceGLM
 from ..model_estimator import ModelEstimator
 from ..regressor import METHODS, InfluenceRegressor
-from ..subclasses import store_added
+from ..subclasses import added_value, store_added
 from ..wrappers import names
-from .far_values import find_far_values, removal_warning
-from .rounds import Rounds
+from .far_values import FarValue, removal_warning
+from .rounds import Rule, replay
+from .screening import Screening, Workings, screen
 
 PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or InfluenceGLM, default="ols"
         The fit that rows are judged by, with its `formula` and `missing`. `OutlierFilter` takes no
         `InfluenceGLM`.
-    criterion : str, default="outlier_test"
+    criterion : str or None, default="outlier_test"
         `"gross_error"` removes records that look wrong, and is the one for real tables. The
         outlier test removes rows that a linear model with normal noise does not explain.
         `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`, `"dfbetas"` and
-        `"covratio"` are rules of thumb, which remove some rows from clean data too.
+        `"covratio"` are rules of thumb, which remove some rows from clean data too. None removes
+        nothing and gives no warning, which makes it the baseline in a grid search.
     threshold : float, str or None, default=None
         As in `Diagnostics.flag`.
     max_rounds : int or "auto", default="auto"
@@ -41,7 +49,9 @@ PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or Influence
     max_fraction : float, default=0.3
         The largest share of rows to remove. If more are flagged the worst go, with a warning.
     verbose : int, default=0
-        Above 0, print the progress of the fits and the rounds."""
+        Above 0, print the progress of the fits and the rounds.
+    columns : list of str or int, slice, mask, callable or None, default=None
+        The columns that rows are judged by, as in `ColumnTransformer`. All of X is passed on."""
 
 ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
         True for the training rows that were removed.
@@ -58,26 +68,32 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
 
 class Filter(Estimator):
     diagnostics_: Diagnostics
-    _far_values: Sequence[
-        tuple[Any, ...]
-    ] = ()  # of `FarValue`, as plain data. Old pickles have none.
+    outlier_mask_: PerRow
+    n_rounds_: int
+    # Older pickles lack these.
+    columns: Columns = None
+    _far_values: Sequence[tuple[Any, ...]] = ()  # of `FarValue`, as plain data
+    _rule: tuple[Any, ...] | None = None
+    _removals: tuple[Any, ...] | None = None
+    _labels: Any = None  # those that y had for the removed rows, if X had none
 
     def __init__(
         self,
         method: str | ModelEstimator = "ols",
         *,
-        criterion: str = "outlier_test",
+        criterion: str | None = "outlier_test",
         threshold: Threshold = None,
         max_rounds: int | str = "auto",
         max_fraction: float = 0.3,
         verbose: int = 0,
+        columns: Columns = None,
     ) -> None:
         self.method = method
         self.criterion = criterion
         self.threshold = threshold
         self.max_rounds = max_rounds
         self.max_fraction = max_fraction
-        store_added(self, verbose=verbose)
+        store_added(self, verbose=verbose, columns=columns)
 
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
@@ -102,34 +118,75 @@ class Filter(Estimator):
                     request.add_request(param="offset", alias=isinstance(self.method, InfluenceGLM))
         return own
 
+    def removed_rows(self) -> Table:
+        """List the training rows that were removed, and the cell that best explains each.
+
+        Returns
+        -------
+        Table
+            `label, position, round, score, column, value, expected, hint`, the worst first. `label`
+            is from the index of X, else of y, else the position. `score` is what the criterion
+            compared with its cut-off in that round. The last four are as in
+            `Diagnostics.suspect_cells`, and are empty where no cell stands out.
+        """
+        check_is_fitted(self, "outlier_mask_")
+        criterion, threshold, *_ = self._rule or (self.criterion, self.threshold)
+        try:
+            found = self._removals or replay(
+                self.diagnostics_._analysis, criterion, threshold, self.n_rounds_
+            )
+        except Unavailable:
+            raise ValueError(
+                "This filter was stored by an earlier release with keep_data=False, so its rounds "
+                "are not known. Refit it, or read outlier_mask_."
+            ) from None
+        labels = storage.unpack(self._labels)
+        return removed_rows(
+            self.diagnostics_, Removals(*found), self.outlier_mask_, criterion, labels
+        )
+
     def _screen(
         self,
         X: Features,
         y: Vector | None,
         sample_weight: Vector | None,
         offset: Vector | None = None,
-    ) -> tuple[Problem, Rounds]:
+    ) -> tuple[Screening, Workings]:
         """Find the rows to remove, and set the shared attributes."""
-        regressor = self._regressor()
+        found, workings = screen(self, *self._task(X, y, sample_weight, offset))
+        return self._adopt(found, X, y), workings
+
+    def _task(
+        self, X: Features, y: Vector | None, sample_weight: Vector | None, offset: Vector | None
+    ) -> tuple[ModelEstimator, Rule, Ints | None, tuple[Any, Any, Any, Any]]:
+        """The checked arguments of `screen`."""
+        regressor, columns = self._regressor(), added_value(self, "columns")
         if offset is not None and not isinstance(regressor, InfluenceGLM):
             raise ValueError(
                 "An offset needs method=InfluenceGLM(...). Otherwise subtract it from y."
             )
-        problem, first = regressor._analyse(self, X, y, sample_weight, offset)
-        fit_warnings.warn_of(first.fit, problem.layout, problem.features.names, filtering=True)
-        rule = (self.criterion, self.threshold, self.max_rounds, self.max_fraction)
-        rounds = Rounds(first, problem.features.names, *rule)
-        is_exposed = rounds.n_removed and not self._imputes()
-        far = find_far_values(problem, rounds.removed) if is_exposed else []
-        for message in filter(None, [*rounds.warnings, removal_warning(far)]):
-            warn(message)
-        self._far_values = [tuple(one) for one in far]
-        record_features(self, problem.template)
-        self.outlier_mask_ = problem.layout.publish(rounds.removed, fill=False).copy()
-        self.threshold_ = cutoffs.cutoff(first, self.criterion, self.threshold)
-        self.n_rounds_ = rounds.count
-        self.diagnostics_ = regressor._diagnose(problem, first, offset)
-        return problem, rounds
+        if columns is not None:
+            if added_value(regressor, "formula") is not None:
+                raise ValueError(
+                    "The method's formula names its columns already. Leave columns= out."
+                )
+            columns = select_columns(column_template(X), columns)
+            self._expect("columns", len(columns), "one column of X or more")
+        rule = Rule(self.criterion, self.threshold, self.max_rounds, self.max_fraction)
+        return regressor, rule, columns, (X, y, sample_weight, offset)
+
+    def _adopt(self, found: Screening, X: Features, y: Vector | None) -> Screening:
+        far = [] if self._imputes() else found.attributes["_far_values"]
+        for message, category in found.warnings:
+            warn(message, category)
+        if far:
+            warn(removal_warning([FarValue(*one) for one in far]))
+        record_features(self, column_template(X))
+        self.__dict__.update(found.attributes, _far_values=far, _labels=None)
+        layout = self.diagnostics_._layout
+        if layout.is_local and not layout.has_labels and (index := row_labels_of(y)) is not None:
+            self._labels = storage.pack(index[self.outlier_mask_])
+        return found
 
     def _imputes(self) -> bool:
         """Whether the model that follows has its wrong cells replaced."""
@@ -138,7 +195,8 @@ class Filter(Estimator):
     def _regressor(self) -> ModelEstimator:
         """Check the parameters, and return the configuration to fit with."""
         method, rounds, share = self.method, self.max_rounds, self.max_fraction
-        cutoffs.check_rule(self.criterion, self.threshold)
+        if self.criterion is not None:
+            cutoffs.check_rule(self.criterion, self.threshold)
         valid = rounds == "auto" if isinstance(rounds, str) else is_integer(rounds) and rounds > 0
         self._expect("max_rounds", valid, "'auto' or an integer > 0")
         self._expect("max_fraction", is_number(share) and 0 <= share <= 1, "between 0 and 1")

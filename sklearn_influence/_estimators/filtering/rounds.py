@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
-from ..._linalg.arrays import Mask
+from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.order_statistics import choose_largest
 from ..._linalg.parts import Parts, count_true
 from ..._linalg.rows import Rows, drop_rows
 from ..._models.capabilities import HasLeastSquares, has
 from ..._models.least_squares.downdate import LeastSquaresPlane, downdated_rounds
 from ..._results import fit_warnings
+from ..._results.removed_rows import Removals
 from ..._text.progress import say
 from . import safeguards
+
+
+class Rule(NamedTuple):
+    """A filter's parameters of those names."""
+
+    criterion: str | None
+    threshold: cutoffs.Threshold
+    max_rounds: int | str
+    max_fraction: float
 
 
 class Rounds:
@@ -25,16 +37,9 @@ class Rounds:
     `warnings` is what the user must be told of the result.
     """
 
-    def __init__(
-        self,
-        first: Analysis,
-        features: Sequence[str],
-        criterion: str,
-        threshold: cutoffs.Threshold,
-        max_rounds: int | str,
-        max_fraction: float,
-    ) -> None:
-        self.first, self._criterion, self._threshold = first, criterion, threshold
+    def __init__(self, first: Analysis, features: Sequence[str], rule: Rule) -> None:
+        criterion, threshold, max_rounds, max_fraction = rule
+        self.first, self._criterion, self._threshold = first, criterion or "", threshold
         self._max_fraction, self.n_removed = max_fraction, 0
         # The small addition keeps 0.29 * 100 from rounding down to 28.
         self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), int(first.fit.df) - 1)
@@ -46,7 +51,7 @@ class Rounds:
         self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
         self.count, self._excess = 0, ""
         analysis = first
-        while self._run(analysis):
+        while criterion is not None and self._run(analysis):
             analysis = Analysis.of(self._kept(), first.fit.method)
             fit_warnings.warn_of_refit(analysis.fit, features)
         self.warnings = list(filter(None, self._review(features)))
@@ -54,6 +59,9 @@ class Rounds:
     def least_squares(self) -> LeastSquaresPlane:
         """Least squares on the kept rows."""
         return self._plane or LeastSquaresPlane.of(self._kept())
+
+    def replay(self) -> Removals:
+        return replay(self.first, self._criterion, self._threshold, self.count)
 
     def _kept(self) -> Parts[Rows]:
         return drop_rows(self.first.data, self.removed)
@@ -75,6 +83,7 @@ class Rounds:
         )
         return [
             " ".join(filter(None, [misfit, self._excess])),
+            None if misfit else safeguards.lost_mean(first, self.removed),
             safeguards.erased_columns(first, self.removed, features),
         ]
 
@@ -91,7 +100,7 @@ class Rounds:
         if fit.df <= 1:
             return False
         limit = cutoffs.cutoff(analysis, self._criterion, self._threshold)
-        scores = cutoffs.scores(analysis, self._criterion, limit)
+        scores = cutoffs.scores(analysis, self._criterion)
         flagged: Parts[Mask] = scores.map(lambda part: part > limit)
         found, room = count_true(flagged), self._room
         say("filter", f"round {self.count}: {found:,} rows flagged")
@@ -133,6 +142,32 @@ class Rounds:
     @property
     def _room(self) -> int:
         return self._allowed - self.n_removed
+
+
+def replay(first: Analysis, criterion: str, threshold: cutoffs.Threshold, count: int) -> Removals:
+    """The rows that each of `count` rounds flagged, and their scores.
+
+    A filter's own rounds take shortcuts that give no scores, so these are found by refits.
+    """
+
+    def flagged_in(part: tuple[tuple[Rows, Mask], Floats], limit: float) -> tuple[Ints, Floats]:
+        (rows, gone), scores = part
+        return rows.ids[~gone][scores > limit], scores[scores > limit]
+
+    found = [Removals(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
+    gone = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
+    for number in range(1, count + 1):
+        analysis = first.without(gone) if number > 1 else first
+        if analysis.fit.df <= 1:
+            break
+        limit, scores = (
+            cutoffs.cutoff(analysis, criterion, threshold),
+            cutoffs.scores(analysis, criterion),
+        )
+        parts = first.data.zip(gone).zip(scores).map(partial(flagged_in, limit=limit)).collect()
+        found += [Removals(ids, np.full(len(ids), number), values) for ids, values in parts]
+        gone = gone.zip(scores.map(partial(np.less, limit))).map(_add_flags)
+    return Removals(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _add_flags(pair: tuple[Mask, Mask]) -> Mask:

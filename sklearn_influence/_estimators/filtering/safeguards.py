@@ -12,8 +12,8 @@ import numpy as np
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._checks.collinearity import dependency_members
-from ..._checks.misfit import overdispersion_note, signs_of_misfit
-from ..._linalg.arrays import Mask
+from ..._checks.misfit import overdispersion_note, signs_in_removed_rows, signs_of_misfit
+from ..._linalg.arrays import Floats, Mask
 from ..._linalg.cholesky import try_cholesky
 from ..._linalg.conjugate import affordable_steps, largest_share
 from ..._linalg.factor import Factor, factorise
@@ -27,6 +27,8 @@ from ..._text.phrases import listing, number
 
 _SAMPLE_ROWS = 3000
 _MANY_ROWS, _MANY_SHARE = 4, 0.005
+_VERY_MANY_ROWS, _VERY_MANY_SHARE = 10, 0.02  # that need no sign in the rows that were kept
+_LOST_MEAN, _SKEWED = 0.1, 2.0
 _MEND = "Use criterion='gross_error', which removes only records that look wrong."
 
 
@@ -86,7 +88,10 @@ def sound_rows_removed(
         drop_rows(first.data, removed.map(np.logical_not)), n_removed, _SAMPLE_ROWS // 4
     )
     kept = draw_sample(drop_rows(first.data, removed), n, _SAMPLE_ROWS)
-    signs = signs_of_misfit(plane or LeastSquaresPlane.of(Whole(kept)), kept, gone)
+    plane = plane or LeastSquaresPlane.of(Whole(kept))
+    signs = signs_of_misfit(plane, kept, gone)
+    if not signs and n_removed >= (very_many := max(_VERY_MANY_ROWS, _VERY_MANY_SHARE * n)):
+        many, signs = very_many, signs_in_removed_rows(plane, kept, gone, very_many / n_removed)
     sound = n_removed - count_true(gross_among(first, removed)) if signs else 0
     if sound < many:
         return None
@@ -94,6 +99,30 @@ def sound_rows_removed(
         f"The outlier test removed {n_removed:,} of {n:,} rows, but {sound:,} of them do not look "
         f"like errors: the linear model does not fit, as its residuals are {listing(signs)}. "
         f"Removing them may worsen predictions. {_MEND}"
+    )
+
+
+def lost_mean(first: Analysis, removed: Parts[Mask]) -> str | None:
+    """Whether a skewed y has lost so much of its tail that totals will be predicted too low."""
+
+    def sums(part: tuple[Rows, Mask]) -> Floats:
+        rows, gone = part
+        weights, y = rows.weights, rows.y
+        return np.array([weights.sum(), weights @ y, weights[gone].sum(), weights[gone] @ y[gone]])
+
+    weight, total, weight_gone, total_gone = first.data.zip(removed).map(sums).reduce(np.add)
+    mean, mean_kept = total / weight, (total - total_gone) / (weight - weight_gone)
+    if not 0 < mean_kept < (1 - _LOST_MEAN) * mean:
+        return None
+    y = draw_sample(drop_rows(first.data, removed), first.fit.factor.n).y
+    y = y / max(np.abs(y).max(), 1e-300)
+    if y.min() < 0 or not np.mean((y - y.mean()) ** 3) > _SKEWED * y.std() ** 3:
+        return None
+    return (
+        f"y is skewed, and without the removed rows its mean falls from {number(mean)} to "
+        f"{number(mean_kept)}. If they are true, the model will predict totals too low by as much. "
+        "Check removed_rows(), and compare with criterion=None by squared error or deviance: an "
+        "absolute error rewards the loss of a tail."
     )
 
 

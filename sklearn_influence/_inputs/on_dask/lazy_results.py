@@ -20,7 +20,7 @@ from ..column_kinds import is_missing
 from ..conversion import apply_lazily, is_dask, is_pandas
 from ..group_labels import Grouping, code_groups
 from ..layout import Layout, Measure, scatter
-from .partitions import ID_BITS, Place, Source, assemble, partitions, starts_of
+from .partitions import ID_BITS, Place, Source, assemble, partitions, single_column_block, starts_of
 from .passes import DaskParts
 
 
@@ -37,6 +37,20 @@ class OnDask(Layout):
     @property
     def row_labels(self) -> Native:
         return self.source.X.index if self.source.is_frame else self._all_positions()
+
+    @property
+    def has_labels(self) -> bool:
+        return self.source.is_frame
+
+    def positions_of(self, ids: Ints) -> Ints:
+        numbers, places = ids >> ID_BITS, ids & ((1 << ID_BITS) - 1)
+        if self.source.weight is not None and len(ids):
+            wanted: Parts[Ints] = DaskParts(self.source).map(
+                lambda rows: rows.positions[ids[rows.holds(ids)] - rows.origin]
+            )
+            places = np.empty_like(places)
+            places[np.argsort(numbers, kind="stable")] = np.concatenate(wanted.collect())
+        return np.array(starts_of(self._lengths), dtype=np.intp)[numbers] + places
 
     def publish(self, values: Parts[Any], fill: float = np.nan, width: int | None = None) -> PerRow:
         assert isinstance(values, DaskParts)
@@ -69,9 +83,9 @@ class OnDask(Layout):
         return dd.from_delayed(tasks, meta=meta, divisions=divisions, verify_meta=False)
 
     def labels_at(self, ids: Ints) -> list[Any]:
+        if not self.source.is_frame:
+            return list(self.positions_of(ids))
         numbers, places = ids >> ID_BITS, ids & ((1 << ID_BITS) - 1)
-        if not self.source.is_frame and self.source.weight is None:
-            return list(np.array(starts_of(self._lengths))[numbers] + places)
         wanted = {int(k): places[numbers == k] for k in numbers}
         tasks = DaskParts(self.source).tasks(partial(_labels, wanted=wanted), "influence-labels")
         (found,) = dask.compute({k: tasks[k] for k in wanted})
@@ -81,7 +95,7 @@ class OnDask(Layout):
     def keep(
         self, X: Features, y: Vector | None, mask: PerRow, positions: PerRow
     ) -> tuple[Native, Native]:
-        return self.select(self.source.X, mask), self.select(self.source.y, mask)
+        return self.select(single_column_block(X), mask), self.select(self.source.y, mask)
 
     def by_case(self, data: Parts[Rows]) -> tuple[Parts[Rows], Layout] | None:
         if self.source.repeats or not self.source.frequency or self.source.weight is None:

@@ -53,7 +53,8 @@ def test_the_filter_the_fit_the_predictions_and_the_score_all_get_the_offset(wra
         model = FilteredRegressor(
             wrap(asking() if routing else InfluenceGLM()), method=InfluenceGLM()
         )
-        model.set_params(max_rounds=1, threshold=1e-200).fit(X, SPOILED, offset=OFFSET)
+        with pytest.warns(InfluenceWarning, match="its mean falls"):
+            model.set_params(max_rounds=1, threshold=1e-200).fit(X, SPOILED, offset=OFFSET)
         predicted, score = model.predict(X, offset=OFFSET), model.score(X, Y, offset=OFFSET)
     assert flagged(model.outlier_mask_) == [4]
     peer = glm_by_statsmodels("poisson", "log", X, Y, None, OFFSET, drop=[4])

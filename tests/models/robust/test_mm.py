@@ -6,7 +6,7 @@ from scipy import sparse
 
 from sklearn_influence import InfluenceRegressor, OutlierSampler
 
-from ...data import (
+from ...data import (, recorded
     R_MODELS,
     contaminated,
     diagnose,
@@ -52,7 +52,9 @@ def test_filter_removes_a_tight_cluster_of_bad_leverage_points(n, p, seed):
     X, y, _ = contaminated(seed, n, p, share=0)
     rng, k = np.random.default_rng(seed), n // 5
     X[:k], y[:k] = 8 + 0.1 * rng.normal(size=(k, p)), -20 + 0.1 * rng.normal(size=k)
-    mask = OutlierSampler("mm").fit(X, y).outlier_mask_
+    with recorded() as messages:
+        mask = OutlierSampler("mm").fit(X, y).outlier_mask_
+    assert all("for their X" in message for message in messages)
     assert mask[:k].mean() >= 0.95
     assert mask[k:].mean() < 0.01
     assert OutlierSampler("huber").fit(X, y).outlier_mask_[:k].mean() < 0.5

@@ -1,7 +1,8 @@
 """Tell the real tail of a column, where the truth bends, from wrong values in that column.
 
 Either leaves far rows far from the straight fit. But a wrong value says nothing about y, whereas in
-a real tail y goes at least as far as it does at the edge of the bulk.
+a real tail y goes at least as far as it does at the edge of the bulk. And an error spoils one cell,
+whereas a real tail is high in a rank-correlated column too.
 """
 
 from __future__ import annotations
@@ -11,14 +12,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
-from ..._linalg.arrays import Floats, Ints, Mask
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.rows import Rows
-from .fences import Fences, off_mode
-
-# A tail ends where the next value is this many times further from the median than the last.
-_GAP = 2.0
+from . import constants as C
+from .fences import SLACK, Fences, off_mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +58,10 @@ def find_tails(
     slopes: Floats,
     residuals: Floats,
     scales: Floats,
-    echoed: Floats,
+    shared: Floats,
 ) -> Tails:
-    """`echoed` are the tails that are known to be real, from other columns."""
-    tails, at = Tails(np.zeros_like(echoed), _GAP * echoed), np.flatnonzero(far)
+    """`shared` are the tails that are known to be real, from other columns."""
+    tails, at = Tails(np.zeros_like(shared), C.TAIL_GAP * shared), np.flatnonzero(far)
     found = FarRows.of(sample.take(at), fences, slopes)
     for j, side in _sides(found):
         x = side * (sample.feature(j) - fences.centre[j])
@@ -72,22 +71,58 @@ def find_tails(
         tail = np.flatnonzero((found.column == j) & (side * found.offset > 0))
         tail = tail[np.argsort(x[at[tail]])]
         steps = np.r_[max(x[bulk].max(), fences.high[j] - fences.low[j]), x[at[tail]]]
-        tail = tail[np.cumsum(steps[1:] > _GAP * (1 + 1e-5) * steps[:-1]) == 0]
+        tail = tail[np.cumsum(steps[1:] > C.TAIL_GAP * SLACK * steps[:-1]) == 0]
         if not len(tail):
             continue
         rows, overshoot = at[tail], found.overshoot[tail]
-        tails.unbroken[int(side > 0), j] = end = side * _GAP * x[rows[-1]]
+        tails.unbroken[int(side > 0), j] = end = side * C.TAIL_GAP * x[rows[-1]]
         # Where many far rows do follow the line, it does not bend, and the others have no excuse.
-        telling = np.abs(overshoot) > 2 * scales[rows]
-        if telling.any() and np.mean(residuals[rows][telling] / overshoot[telling] > -0.25) > 0.3:
+        telling = np.abs(overshoot) > C.TELLING * scales[rows]
+        follow = residuals[rows][telling] / overshoot[telling] > -C.FOLLOWS
+        if telling.any() and follow.mean() > C.FOLLOWERS:
             continue
         lift = np.sign(slopes[j]) * side * residuals + abs(slopes[j]) * x
-        band = np.quantile(x[off_mode(x)], [0.7, 0.9], method="nearest")
+        band = np.quantile(x[off_mode(x)], C.TAIL_BAND, method="nearest")
         inner, outer = np.minimum(band, x[bulk].max())
         edge = lift[bulk & (x >= inner) & (x <= outer)]
         if len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, 0.25):
             tails.bent[int(side > 0), j] = max(end, tails.bent[int(side > 0), j], key=abs)
     return tails
+
+
+@quiet
+def shared_tails(sample: Rows, far: Mask, fences: Fences) -> Floats:
+    """(2, features): how far from the median, down and up, each column's partner bears it out."""
+    tails = np.zeros((2, len(fences.step)))
+    columns = np.flatnonzero((fences.step == 0) & np.isfinite(fences.floor))[: C.MOST_PARTNERS]
+    if len(columns) < 2 or not far.any():
+        return tails
+    X = sample.features(columns)
+    ranks = stats.rankdata(X, axis=0) / (len(X) + 1) - 0.5
+    ties = np.nan_to_num(np.corrcoef(ranks[~far].T)).round(9) * (1 - np.eye(len(columns)))
+    for x, j, own in zip(X.T, columns, ties, strict=True):
+        other = np.abs(own).argmax()
+        for side, fence in ((-1, fences.floor[j]), (1, fences.ceiling[j])):
+            tail = side * x > side * fence
+            both = tail & (side * np.sign(own[other]) * ranks[:, other] > 0.5 - C.END)
+            if abs(own[other]) >= C.LEAST_CORRELATION and both.sum() >= C.MOSTLY * tail.sum() > 0:
+                tails[int(side > 0), j] = side * np.max(side * (x[both] - fences.centre[j]))
+    return tails
+
+
+def ordinary_y(blamed: Floats, inliers: Floats) -> tuple[float, float]:
+    """The range of y within which a row's X may be blamed, given the y of those that were.
+
+    A wrong x says nothing about y. So X is not to blame if these carry on from the inliers' y
+    beyond their bulk, with no gap such as parts a cluster of wrong records.
+    """
+    if len(blamed) > 1 and len(inliers):
+        (low, high), reach = np.quantile(inliers, [C.END, 1 - C.END]), np.ptp(inliers)
+        if np.mean(blamed > high) >= C.MOSTLY and blamed.min() < inliers.max() + reach:
+            return -np.inf, high
+        if np.mean(blamed < low) >= C.MOSTLY and blamed.max() > inliers.min() - reach:
+            return low, np.inf
+    return -np.inf, np.inf
 
 
 def _sides(found: FarRows) -> Iterator[tuple[int, int]]:

@@ -1,14 +1,8 @@
-"""How far each record is from any that a curved, skewed and unevenly noisy table would hold.
+"""Each row's distance from Huber's regression, in local scales: steps 1 to 4 of the rule.
 
-1. Rows that are far out in a column, and those of rare levels, are set aside: they would bend the
-   fit toward themselves. At first so are those with a far y, which can bend it where a column
-   rests on few rows. Huber's line is fitted to the others.
-2. A row's distance is that from the nearer of the line and the residuals' running median, in local
-   scales. If it is far out in a column's real tail, along which the truth bends, anything between
-   a level and a straight continuation is right.
-3. This is done three times, each without the rows last found, which may return. The first round's
-   scale is a median, which many bad rows cannot inflate. Later ones use the 80th percentile, which
-   follows a long tail better.
+Rows that are set aside would bend the fit toward themselves. At first so are those with a far y,
+which can bend it where a column rests on few rows. The second fit is without the first one's
+outliers, which may then return.
 
 The order statistics come from a bounded sample. So does the line, if the sample pins it down well.
 """
@@ -27,31 +21,20 @@ from ..._linalg.arrays import Floats, Mask, quiet, spans
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
-from ..._linalg.sampling import draw_by_residual
+from ..._linalg.sampling import draw_by_lot
 from ..._linalg.threads import in_threads
 from ..._models.interface import Limits
 from ..._models.robust.estimate import MAD_CONSTANT
 from ..._models.robust.huber_solver import fit_huber
 from ..._models.robust.losses import Huber
-from .bends import FarRows, Tails, find_tails
-from .echoes import echoed_tails
+from . import constants as C
+from .column_tails import FarRows, Tails, find_tails, shared_tails
 from .fences import Fences, off_mode, usual_range
+from .heavy_tail import HeavyTail
 from .local_scale import LocalScale
-from .long_tail import LongTail
 from .rare_levels import Choice, RareLevels, are_rare, find_rare_rows
 
-GROSS = 5.0
-_SHARES = (0.5, 0.8, 0.8)
-# A far x would excuse itself by its prediction's error, so it is judged up to this much harder.
-_FAR_STRICTNESS = 2.0
-# A flagged row still counts toward the scale up to this multiple of y's usual range.
-_SCALE_RANGE = 1.2
-# When most rows lie exactly on the line, the scale is this share of y's usual range.
-_EXACT_SCALE = 1e-3
-_SAMPLE_LEVERAGE = 0.05
 _RUN = 64_000  # rows, whose vectors stay in the cache
-_SPARE_ROWS = 0.5  # for each coefficient
-_LIMITS = Limits(50, 1e-3)
 
 
 class Misses(NamedTuple):
@@ -59,7 +42,7 @@ class Misses(NamedTuple):
 
     distances: Floats  # signed, in local scales
     fitted: Floats
-    blames_x: Mask  # its far values lie beyond a gap, or pulling them in mends most of the miss
+    blames_x: Mask  # its far values lie beyond a gap, or pulling them in undoes most of the miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +59,9 @@ class _Line:
         """Fitted values, residuals, the factors that standardise them, and leverage."""
         fitted = rows.unweigh(rows.times(self.factor.shift, np.append(self.coef, 0.0)))
         leverage = self.factor.leverage(rows)
-        variance = np.where(self.left_out(rows), 1 + leverage, np.maximum(1 - leverage, 0.05))
+        variance = np.where(
+            self.left_out(rows), 1 + leverage, np.maximum(1 - leverage, C.LEAST_VARIANCE)
+        )
         return fitted, rows.y - self.factor.shift[-1] - fitted, rows.weigh(variance**-0.5), leverage
 
 
@@ -89,7 +74,7 @@ class _Standard:
     fences: Fences
     tails: Tails
     rare: RareLevels | None
-    long_tail: LongTail | None = None
+    heavy_tail: HeavyTail | None = None
 
     @quiet
     def misses(self, rows: Rows) -> Misses:
@@ -99,20 +84,20 @@ class _Standard:
         blames_x = _none(rows)
         if len(at := np.flatnonzero(self.fences.far(rows))):
             found, r = FarRows.of(rows.take(at), self.fences, self.line.slopes), residuals[at]
-            strict = np.minimum(np.sqrt(1 + leverage[at]), _FAR_STRICTNESS)
+            strict = np.minimum(np.sqrt(1 + leverage[at]), C.FAR_STRICTNESS)
             between = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
             sizes[at] = np.abs(r - between * found.within(self.tails.bent)) * strict
-            mended = 2 * np.abs(r + found.overshoot) < np.abs(r)
-            blames_x[at] = mended | ~found.within(self.tails.unbroken)
+            is_explained = 2 * np.abs(r + found.overshoot) < np.abs(r)
+            blames_x[at] = is_explained | ~found.within(self.tails.unbroken)
         distances = sizes / scales
         if self.rare is not None and len(at := np.flatnonzero(are_rare(rows, self.rare.others))):
             few = rows.take(at)
             in_level = few.unweigh(self.rare.disagreement(few, self.line.coef)) / scales[at]
             alone = sizes[at] / np.hypot(scales[at], self._level_spread())
             distances[at] = np.minimum(alone, in_level)
-        if self.long_tail is not None:
-            shares = self.long_tail.shares(rows.y, fitted, residuals, blames_x)
-            distances = np.minimum(distances, GROSS * shares)
+        if self.heavy_tail is not None:
+            shares = self.heavy_tail.shares(rows.y, fitted, residuals)
+            distances = np.minimum(distances, np.where(blames_x, np.inf, C.GROSS * shares))
         return Misses(np.copysign(distances, residuals), fitted, blames_x)
 
     def _level_spread(self) -> float:
@@ -141,12 +126,14 @@ class _Remembered:
 
 def has_rows_to_spare(n: int, rank: int) -> bool:
     """With fewer, the line passes so near most rows that their scale means nothing."""
-    return n - rank > max(1, rank * _SPARE_ROWS)
+    return n - rank > max(1, rank * C.SPARE_ROWS)
 
 
-def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Parts[Misses]:
-    """`factor` is that of all rows. `pilot` is a fit that resists bad leverage, if there is one."""
-    sample = draw_by_residual(data, factor)
+def find_misses(
+    data: Parts[Rows], factor: Factor, lots: Parts[Floats], pilot: Floats | None
+) -> Parts[Misses]:
+    """`factor` and `lots` are of all rows. `pilot` is a fit that resists bad leverage, if any."""
+    sample = draw_by_lot(data, lots, factor.n)
     fences = Fences.of(sample)
     by_sample = len(sample) < factor.n and _pins_down(sample.drop(fences.far(sample)), factor)
     training = Whole(sample) if by_sample or len(sample) == factor.n else data
@@ -172,23 +159,21 @@ def find_misses(data: Parts[Rows], factor: Factor, pilot: Floats | None) -> Part
 
     line = refit(partial(_beyond, floor, ceiling)) if pilot is None else _Line(inner, pilot, aside)
     usable = inside = ~aside(sample)
-    echoed = echoed_tails(sample, is_far(sample), fences)
-    for turn, share in enumerate(_SHARES):
-        fitted, residuals, factors, _ = line.view(sample)
-        noise = _noise(line, sample, usable, (fitted, residuals, factors), share, high - low)
+    shared = shared_tails(sample, is_far(sample), fences)
+    for turn, quantile in enumerate(C.SCALE_QUANTILES):
+        fitted, residuals, _ = view = line.view(sample)[:3]
+        noise = _noise(line, sample, usable, view, quantile, high - low)
         scales = sample.unweigh(noise.between(fitted, residuals))
-        tails = find_tails(sample, is_far(sample), fences, line.slopes, residuals, scales, echoed)
+        tails = find_tails(sample, is_far(sample), fences, line.slopes, residuals, scales, shared)
         rare = None if others is None else RareLevels.of(training, others, line.coef)
         standard = _Standard(line, noise, fences, tails, rare)
-        distances, _, blames_x = standard.misses(sample)
-        distances = np.abs(distances)
-        sound = distances <= max(GROSS, np.median(distances))
-        if turn + 1 < len(_SHARES):
-            _, least, _, most, _ = usual_range(sample.y[sound])
-            usable = inside & (sound | (np.abs(residuals) < _SCALE_RANGE * (most - least)))
+        distances = np.abs(standard.misses(sample).distances)
+        inliers = distances <= max(C.GROSS, np.median(distances))
+        if turn + 1 < len(C.SCALE_QUANTILES):
+            usable = inside & inliers
             line = refit(partial(_are_gross, standard), None if line.coef is pilot else line)
-    long_tail = LongTail.of(sample.y, fitted, sound, blames_x & ~sound, factor.n)
-    standard = replace(standard, long_tail=long_tail)
+    heavy_tail = HeavyTail.of(sample.y, fitted, inliers, factor.n)
+    standard = replace(standard, heavy_tail=heavy_tail)
     if by_sample:  # its leverages are too small for it to matter which rows were in the fit
         standard = replace(standard, line=replace(line, left_out=far))
     return data.map(partial(_all_misses, standard))
@@ -215,26 +200,28 @@ def _noise(
     skipped = factor.rank / factor.n
     noise = LocalScale.of(fitted, residuals, factors, off_mode(sample.y)[usable], share, skipped)
     # A scale from few rows is often too small.
-    scales = noise.scales * (1 + 2 / max(noise.n_distinct - factor.rank, 1))
+    scales = noise.scales * (1 + C.FEW_ROWS / max(noise.n_distinct - factor.rank, 1))
     rounding = 100 * factor.noise(line.coef) / np.sqrt(factor.n)
     typical = float(np.median(factors)) * spread
     if scales.min() <= max(rounding, 1e-9 * typical):
-        scales = np.maximum(scales, max(_EXACT_SCALE * typical, rounding, 1e-300))
+        scales = np.maximum(scales, max(C.EXACT_SCALE * typical, rounding, 1e-300))
     return replace(noise, scales=scales)
 
 
 def _pins_down(rows: Rows, factor: Factor) -> bool:
-    if factor.rank >= _SAMPLE_LEVERAGE * len(rows):  # as the mean leverage is
+    if factor.rank >= C.SAMPLE_LEVERAGE * len(rows):  # as the mean leverage is
         return False
     own = factorise(Whole(rows), factor.shift)
-    return own.rank == factor.rank and np.sort(own.leverage(rows))[-1] < _SAMPLE_LEVERAGE
+    return own.rank == factor.rank and np.sort(own.leverage(rows))[-1] < C.SAMPLE_LEVERAGE
 
 
 def _fit(data: Parts[Rows], left_out: Choice, factor: Factor, last: _Line | None) -> _Line:
     rows = _without(data, left_out).when_held(lambda part: part.prepare(factor.shift))
     is_near = last is not None and np.array_equal(last.factor.kept, factor.kept)
     start = last.coef if last and is_near else factor.solve()
-    estimate = fit_huber(rows, factor, start, Huber(1.345), _LIMITS)
+    estimate = fit_huber(
+        rows, factor, start, Huber(C.HUBER), Limits(C.HUBER_STEPS, C.HUBER_TOLERANCE)
+    )
     return _Line(factor, estimate.coef, left_out)
 
 
@@ -277,4 +264,4 @@ def _predicted(chosen: Choice, factor: Factor, rows: Rows) -> Mask:
 
 
 def _are_gross(standard: _Standard, rows: Rows) -> Mask:
-    return np.abs(standard.misses(rows).distances) > GROSS
+    return np.abs(standard.misses(rows).distances) > C.GROSS

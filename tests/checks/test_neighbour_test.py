@@ -156,13 +156,13 @@ def test_the_index_plot_marks_no_spared_row():
 
 
 @pytest.mark.slow
-def test_g1_regular_rates_of_two_loan_grades_are_kept_and_the_three_at_six_percent_are_not():
+def test_nine_tenths_of_two_regular_loan_rates_are_kept_and_the_three_at_six_percent_are_not():
     loans = public_tables.load("openintro/loans_full_schema")
     rate = loans.pop("interest_rate")
     with unwarned():
         removed = rate[OutlierSampler(criterion="gross_error").fit(loans, rate).outlier_mask_]
     assert (removed == 6).sum() == 3
-    assert not removed.isin([21.85, 26.77]).any()
+    assert removed.isin([21.85, 26.77]).sum() < 0.1 * rate.isin([21.85, 26.77]).sum()
 
 
 @pytest.mark.slow

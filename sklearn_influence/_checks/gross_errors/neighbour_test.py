@@ -1,0 +1,192 @@
+"""A k-nearest-neighbour test, which spares the outliers whose neighbours miss the fit as they do.
+
+Errors fall on rows by chance, while the rows of a subgroup that no line describes miss it together.
+
+1. Rows are compared by the ranks of their columns. Each column is weighted by its correlation ratio
+   with the large residuals, so that those which mark out a subgroup decide who is near.
+2. A neighbour supports a row if it misses on the same side, by a good part as much. A binomial test
+   asks whether chance would give so many, at Benjamini and Hochberg's false discovery rate.
+3. A row is spared if it passes, or if one of its supporters does.
+
+Errors in X miss alike, so a row whose X is to blame takes no part. Copies of a row count once.
+Nothing is random, so leaving out one row changes little.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
+from ..._linalg.parts import Parts, add, zip_all
+from ..._linalg.rows import Rows
+from ..._linalg.sampling import stack
+from ..._models.t_tests import discovered
+from . import constants as C
+from .column_tails import ordinary_y
+from .local_scale import ranks_among
+from .robust_distances import Misses
+
+_RUN, _ROUNDING = 200, 1e-11
+
+
+class Sample(NamedTuple):
+    rows: Rows
+    misses: Misses
+    marked: Mask
+
+
+def draw_around(
+    data: Parts[Rows], misses: Parts[Misses], lots: Parts[Floats], marked: Parts[Mask]
+) -> Sample:
+    """A bounded sample, in which even a few marked rows of very many have their place."""
+    count, n = marked.map(lambda mask: (int(mask.sum()), len(mask))).reduce(add)
+    wanted = C.NEIGHBOUR_ROWS * max(C.FLAGGED_SHARE, count / n)
+    rates = wanted / max(count, 1), (C.NEIGHBOUR_ROWS - min(wanted, count)) / max(n - count, 1)
+
+    def share(part: tuple[Rows, Misses, Floats, Mask]) -> Sample:
+        rows, found, own_lots, mask = part
+        at = np.flatnonzero(own_lots < np.where(mask, *rates))
+        return Sample(rows.take(at).copied(), Misses._make(v[at] for v in found), mask[at])
+
+    rows, found, masks = zip(*zip_all(data, misses, lots, marked).map(share).collect(), strict=True)
+    joined = Misses(*map(np.concatenate, zip(*found, strict=True)))
+    return Sample(stack(rows), joined, np.concatenate(masks))
+
+
+def correlation_ratios(columns: Iterator[Floats], target: Floats) -> Floats:
+    """The share of the target's variance that lies between bins of each column, less chance's."""
+    target, n, ratios = target - target.mean(), len(target), []
+    for column in columns:
+        top = column == column.max()
+        if (top | (column == column.min())).all():
+            bins = top.astype(np.intp)
+        else:
+            offsets = ranks_among(np.sort(column), column) - n
+            # Counted from the middle, so that the bins of -x mirror those of x.
+            bins = (
+                np.sign(offsets) * ((np.abs(offsets) * C.RATIO_BINS + n) // (2 * n)) + C.RATIO_BINS
+            )
+        sizes, sums = np.bincount(bins), np.bincount(bins, target)
+        between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0]) / max(target @ target, 1e-300)
+        ratios.append(between - (np.count_nonzero(sizes) - 1) / n)
+    return np.array(ratios, dtype=float).clip(min=0).round(9)
+
+
+def most_telling(ratios: Floats) -> Ints:
+    best = np.argsort(-ratios, kind="stable")[: C.MOST_COLUMNS]
+    return best[ratios[best] > 0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Space:
+    """Some columns, as weighted ranks in the sample."""
+
+    columns: Ints
+    ordered: Floats  # (columns, sample)
+    weights: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, distances: Floats) -> _Space:
+        large = np.sign(distances) * np.clip(np.abs(distances) - C.LARGE, 0, C.GROSS)
+        ratios = correlation_ratios(rows.columns(), large)
+        columns = most_telling(ratios)
+        weights = ratios[columns] / ratios[columns].sum()
+        return cls(columns, np.sort(rows.features(columns).T), weights)
+
+    def points(self, rows: Rows) -> Floats:
+        ranks = list(map(ranks_among, self.ordered, rows.features(self.columns).T))
+        return (np.transpose(ranks) / self.ordered.shape[1] - 1) * self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class _Reference:
+    """The distinct rows of the sample."""
+
+    space: _Space
+    points: Floats
+    distances: Floats  # 0 for a row that takes no part
+    has_passed: Mask
+    ordinary: tuple[float, float]  # the y for which X may be to blame
+
+    @quiet
+    def supporters(
+        self, points: Floats, distances: Floats, own: Ints | None = None
+    ) -> tuple[Mask, Mask]:
+        """(rows, reference): the nearest ones with any ties, and those of them that support."""
+        apart = row_squares(self.points) - 2 * points @ self.points.T
+        if own is not None:
+            apart[np.arange(len(own)), own] = np.inf
+        k = min(C.NEIGHBOURS, len(self.points) - 1) - 1
+        near = apart <= np.partition(apart, k, axis=1)[:, k, None] + _ROUNDING
+        return near, near & (self.distances / distances[:, None] >= C.SUPPORT)
+
+    def spare(self, part: tuple[Rows, Misses]) -> Mask:
+        rows, misses = part
+        is_barred = misses.blames_x & _within(rows.y, self.ordinary)
+        at = np.flatnonzero((np.abs(misses.distances) > C.LARGE) & ~is_barred)
+        spared = np.zeros(len(rows), dtype=bool)
+        for some in (at[span] for span in spans(len(at), _RUN)):
+            points = self.space.points(rows.take(some))
+            _, supports = self.supporters(points, misses.distances[some])
+            spared[some] = supports[:, self.has_passed].any(axis=1)
+        return spared
+
+
+def spared_rows(data: Parts[Rows], misses: Parts[Misses], lots: Parts[Floats]) -> Parts[Mask]:
+    """The rows whose large residuals their neighbours share."""
+    flagged = misses.map(lambda found: np.abs(found.distances) > C.GROSS)
+    if flagged.map(np.any).reduce(max) and (
+        reference := _test(draw_around(data, misses, lots, flagged))
+    ):
+        return data.zip(misses).map(reference.spare)
+    return flagged.map(np.zeros_like)
+
+
+def _within(y: Floats, ends: tuple[float, float]) -> Mask:
+    return (y >= ends[0]) & (y <= ends[1])
+
+
+def _test(sample: Sample) -> _Reference | None:
+    """None if no row passes."""
+    d = np.nan_to_num(sample.misses.distances)
+    if not len((space := _Space.of(sample.rows, d)).columns):
+        return None
+    points = space.points(sample.rows)
+    # Rows that differ hardly ever have the same sum with such factors.
+    keys = np.c_[points, np.round(np.arcsinh(d), 4)] @ np.sqrt(
+        np.pi + np.arange(points.shape[1] + 1)
+    )
+    distinct = np.unique(keys.round(10), return_index=True)[1]
+    points, d, y = (values[distinct] for values in (points, d, sample.rows.y))
+    flagged = sample.marked[distinct]
+    barred = flagged & sample.misses.blames_x[distinct]
+    barred &= _within(y, ordinary := ordinary_y(y[barred], y[~flagged]))
+    if not len(at := np.flatnonzero(flagged & ~barred)) or len(d) < 3:
+        return None
+    reference = _Reference(space, points, d * ~barred, np.zeros(len(d), dtype=bool), ordinary)
+    near, supports = reference.supporters(points[at], d[at], at)
+    p_values = special.bdtrc(supports.sum(axis=1) - 1, near.sum(axis=1), _chances(d, d[at]))
+    # The further off a row is, the more it costs to spare it wrongly.
+    p_values *= np.abs(d[at]) / C.GROSS
+    reference.has_passed[at] = p_values <= discovered(p_values, C.NEIGHBOUR_LEVEL)
+    return reference if reference.has_passed.any() else None
+
+
+def _chances(everyone: Floats, own: Floats) -> Floats:
+    """That a neighbour supports each of these rows, if residuals fall on rows by chance.
+
+    The weights of the columns gather flagged rows wherever a few are near, so those count twice.
+    """
+    ordered, n = np.sort(everyone), len(everyone)
+
+    def beyond(values: Floats) -> Ints:
+        return np.where(
+            own > 0, n - ordered.searchsorted(values), ordered.searchsorted(values, "right")
+        )
+
+    return np.minimum((beyond(C.SUPPORT * own) + beyond(C.GROSS * np.sign(own))) / n, 1.0)

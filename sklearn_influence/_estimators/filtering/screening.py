@@ -1,0 +1,102 @@
+"""A filter's work on the training rows, as one function whose result can be cached."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import cutoffs
+from ..._checks.analysis import Analysis
+from ..._inputs.accepted import Features, Vector
+from ..._inputs.any_table import take_table_columns
+from ..._inputs.problem import Problem
+from ..._linalg.arrays import Ints
+from ..._results import fit_warnings
+from ..._text.alerts import Alert, holding_warnings, warn
+from ..._text.terms import FeatureNames
+from ..base import Estimator
+from ..model_estimator import ModelEstimator
+from .far_values import find_far_values
+from .leakage import leak_warning
+from .rounds import Rounds, Rule
+
+
+class Screening(NamedTuple):
+    attributes: dict[str, Any]  # of the fitted filter
+    warnings: list[Alert]
+    left_out: Ints  # rows that are not removed, and yet cannot be passed on
+    used_formula: bool
+
+
+class Workings(NamedTuple):
+    """What the screening was computed from. It is not cached."""
+
+    problem: Problem
+    first: Analysis
+    rounds: Rounds
+
+
+def screen(
+    caller: Estimator,
+    regressor: ModelEstimator,
+    rule: Rule,
+    columns: Ints | None,
+    data: tuple[Features, Vector | None, Vector | None, Vector | None],
+) -> tuple[Screening, Workings]:
+    """`data` are X, y, the weights and the offset."""
+    X, y, weights, offset = data
+    with holding_warnings() as alerts:
+        judged = X if columns is None else take_table_columns(X, columns)
+        problem, first = regressor._analyse(caller, judged, y, weights, offset)
+        if columns is not None and isinstance(problem.template, np.ndarray):
+            problem = _numbered_as_in_x(problem, columns)
+        features = problem.features.names
+        fit_warnings.warn_of(first.fit, problem.layout, features, filtering=True)
+        rounds = Rounds(first, features, rule)
+        leak = leak_warning(first, features) if rule.criterion else None
+        for message in filter(None, [*rounds.warnings, leak]):
+            warn(message)
+    far = find_far_values(problem, rounds.removed) if rounds.n_removed else []
+    attributes = {
+        "outlier_mask_": problem.layout.publish(rounds.removed, fill=False).copy(),
+        "threshold_": cutoffs.cutoff(first, rule.criterion, rule.threshold)
+        if rule.criterion
+        else np.inf,
+        "n_rounds_": rounds.count,
+        "diagnostics_": regressor._diagnose(problem, first, offset),
+        "_far_values": [tuple(one) for one in far],
+        "_rule": tuple(rule),
+        # Without X the later rounds could not be gone through again.
+        "_removals": None if regressor.keep_data else tuple(rounds.replay()),
+    }
+    none = np.empty(0, dtype=np.intp)
+    unusable = none if problem.incomplete is None else problem.incomplete
+    dropped = none if problem.dropped is None else np.flatnonzero(problem.dropped)
+    left_out = np.union1d(unusable, dropped).astype(np.intp)
+    found = Screening(
+        attributes, alerts if rule.criterion else [], left_out, problem.coding is not None
+    )
+    return found, Workings(problem, first, rounds)
+
+
+def cached_screening(version: object, *arguments: Any) -> tuple[Any, ...]:
+    """For `joblib.Memory`, as plain data. `version` keeps it from reading another release's."""
+    return tuple(screen(*arguments)[0])
+
+
+def _numbered_as_in_x(problem: Problem, columns: Ints) -> Problem:
+    """The columns of an array are named by their positions, which taking some has changed."""
+
+    def rename(name: str) -> str:
+        return re.sub(r"^x(\d+)", lambda found: f"x{columns[int(found[1])]}", name)
+
+    names, terms, cells = problem.features.names, problem.features.terms, problem.cells
+    features = FeatureNames(
+        list(map(rename, names)), terms and [(rename(k), at) for k, at in terms]
+    )
+    if cells is not None:
+        cells = replace(cells, names=[*map(rename, cells.names[:-1]), cells.names[-1]])
+    return replace(problem, features=features, cells=cells)
