@@ -10,7 +10,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_influence import (
-    FilteredRegressor,
     InfluenceClassifier,
     InfluenceCox,
     InfluenceGLM,
@@ -25,7 +24,7 @@ def table(package, name):
 
 def swapped_columns():
     davis = table("carData", "Davis")
-    model = FilteredRegressor(criterion="gross_error").fit(davis[["height"]], davis["weight"])
+    model = InfluenceRegressor().fit(davis[["height"]], davis["weight"])
     print(model.diagnostics_.suspect_cells())
 
 

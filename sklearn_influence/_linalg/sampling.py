@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +18,7 @@ SAMPLE_ROWS = 10_000
 # Multiples of 2^64 over the golden ratio spread evenly, and keep step with no period in the rows.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # Bins so wide that a filled-in value stays in its own, and with no round number on an edge.
-_BINS, _HASHED_COLUMNS = 1000 * np.pi, 8
+_BINS = 1000 * np.pi
 
 
 def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
@@ -35,20 +34,20 @@ def drawn(ids: Ints, rate: float) -> Mask:
 def draw_lots(data: Parts[Rows], factor: Factor | None) -> Parts[Floats]:
     """For each row a number from 0 to 1, so that those under a rate are a sample of that share.
 
-    It is a hash of the row's y and first few numbers, and of its residual's rank among the rows
-    that share those. So a part has the same sample in any order and units, and nearly the same if
+    It is a hash of the row's values, and of its residual's rank among the rows
+    with that hash. So a part has the same sample in any order and units, and nearly the same if
     one row is left out. Without a factor, their order stands in for the residuals.
     """
-    return data.map(partial(_lots, line=factor and (factor.shift, factor.solve())))
+    line = None if factor is None else (factor.shift, factor.solve())
+    return data.map(partial(_lots, line=line))
 
 
 @quiet
 def _lots(rows: Rows, line: tuple[Floats, Floats] | None) -> Floats:
     if not len(rows):
         return rows.y
-    keys = np.zeros(len(rows), dtype=np.uint64)
-    for bins in islice(filter(np.any, map(_bins, _numbers(rows))), _HASHED_COLUMNS):
-        keys = _scrambled(keys + bins)
+    of_y = _bins(rows.y, rows.y.min(), rows.y.max())
+    keys = _scrambled(_scrambled(of_y.astype(np.uint64)) + _sum_of_bins(rows).astype(np.uint64))
     misses = np.abs(rows.residuals(*line)) if line else np.arange(1.0, len(rows) + 1)
     # Positive floats sort as their bits do. Rounded to float32, they forget their units.
     ties = (misses / misses.max()).astype(np.float32).view(np.uint32)
@@ -60,17 +59,22 @@ def _lots(rows: Rows, line: tuple[Floats, Floats] | None) -> Floats:
     return lots
 
 
-def _numbers(rows: Rows) -> Iterator[Floats]:
-    yield rows.y
-    X = rows.X
-    columns = np.unique(X.indices[X.data != 1]) if sparse.issparse(X) else range(X.shape[1])
-    yield from map(rows.feature, columns)
+def _sum_of_bins(rows: Rows) -> Floats:
+    if sparse.issparse(X := rows.X):
+        columns = map(rows.feature, np.unique(X.indices[X.data != 1]))
+        return sum((_bins(x, x.min(), x.max()) for x in columns), np.zeros(len(rows)))
+    ends = np.vstack(
+        [(part.min(axis=0), part.max(axis=0)) for _, part in rows.chunks()], dtype=float
+    )
+    low, high, ones = ends.min(axis=0), ends.max(axis=0), np.ones(X.shape[1])
+    return np.concatenate([_bins(chunk, low, high) @ ones for _, chunk in rows.chunks()])
 
 
-def _bins(values: Floats) -> NDArray[np.uint64]:
+def _bins(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """By the distance from the nearer end of their range, which is 0 if they have two values."""
-    low, high = values.min(), values.max()
-    return (np.minimum(values - low, high - values) * (_BINS / (high - low or 1))).astype(np.uint64)
+    places = np.minimum(values - low, high - values)
+    places *= _BINS / np.where(high > low, high - low, 1)
+    return np.floor(places, out=places)
 
 
 def _scrambled(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:

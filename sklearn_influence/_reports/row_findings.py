@@ -233,7 +233,7 @@ class RowFindings:
             cells.add_others()
         elif "wrong" in self.ranked:
             draft.add("Records", f"the cells are not checked, as {draft.lacks_design}")
-        if sound and not self.misfit:
+        if 10 * sound > self.count("wrong") and not self.misfit:
             subject = counted(sound, "outlier").removeprefix("1 ")
             other = "other " * (self.count("outlier") > sound)
             verb = "is" if sound == 1 else "are"

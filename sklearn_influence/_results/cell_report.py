@@ -42,7 +42,9 @@ class CellReport(ABC):
     def remark(self, k: int) -> str:
         """On one of the usual suspects."""
         found = self.usual
-        return self.table.text_beside(found.columns[k], found.values[k], found.expected[k])
+        return self.table.text_beside(
+            found.columns[k], found.values[k], found.expected[k], found.distances[k]
+        )
 
     def records(self, n_rows: int, n_columns: int) -> Records:
         """The columns that hold suspects, and then y and the others, in the table's order."""
@@ -91,8 +93,11 @@ def suspects_table(
     shown = list(zip(found.columns[:PRINTED_ROWS], found.values, strict=False))
     texts = {
         name: [
-            table.text_beside(*cell, other)
-            for cell, other in zip(shown, columns[name], strict=False)
+            # A corrected value is exact, unlike an estimate.
+            table.text_beside(*cell, other, found.distances[k])
+            if np.isclose(other, found.expected[k])
+            else table.text(cell[0], other)
+            for k, (cell, other) in enumerate(zip(shown, columns[name], strict=False))
         ]
         for name in columns.keys() & {"expected", "replacement"}
     }

@@ -48,7 +48,8 @@ class ImputedCells(CellReport):
         if not self._is_replaced[k]:
             return "kept"
         found = self.usual
-        return self.table.text_beside(found.columns[k], found.values[k], self._new[k]) or "missing"
+        cell = found.columns[k], found.values[k]
+        return self.table.text_beside(*cell, self._new[k], found.distances[k]) or "missing"
 
     def cells_and_distances(self, ids: Ints) -> tuple[Floats, Floats]:
         values = self._values[ids].astype(np.float64)

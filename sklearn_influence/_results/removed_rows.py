@@ -80,5 +80,7 @@ def _blamed_cells(
             names[row], hints[row] = table.names[j], found.hints[k]
             if row < PRINTED_ROWS:
                 texts["value"][row] = table.text(j, values[row])
-                texts["expected"][row] = table.text_beside(j, values[row], expected[row])
+                texts["expected"][row] = table.text_beside(
+                    j, values[row], expected[row], found.distances[k]
+                )
     return {"column": names, "value": values, "expected": expected, "hint": hints}, texts

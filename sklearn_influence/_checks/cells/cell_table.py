@@ -36,9 +36,10 @@ class CellTable:
         return np.c_[rows.features(np.arange(rows.X.shape[1])), rows.y][:, : len(self.names)]
 
     @quiet
-    def text_beside(self, column: int, value: float, estimate: float) -> str:
-        """An estimate of a cell in three digits, or on a large offset enough to differ."""
-        lost = np.nan_to_num(np.log10(np.abs(estimate) / np.abs(value - estimate)), posinf=0)
+    def text_beside(self, column: int, value: float, estimate: float, distance: float) -> str:
+        """An estimate of a cell in three digits, or on a large offset enough to tell it apart."""
+        apart = np.abs(value - estimate) / max(distance / 100, 1.0)
+        lost = np.nan_to_num(np.log10(np.abs(estimate) / apart), posinf=0)
         return self.text(column, estimate, _ESTIMATE_DIGITS + int(np.clip(lost, 0, 9)))
 
     def text(self, column: int, value: float, digits: int = 8) -> str:

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from sklearn_influence import InfluenceRegressor, OutlierSampler
 
-from ...data import (, recorded
+from ...data import (
     R_MODELS,
     contaminated,
     diagnose,
@@ -14,6 +14,7 @@ from ...data import (, recorded
     problem,
     public_numbers,
     r_model,
+    recorded,
     unwarned,
 )
 from ...oracles import bisquare_weight, reweight, weighted_design
