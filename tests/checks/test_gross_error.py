@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.linear_model import Ridge
 
 from benchmarks import public_tables, real_tables
+from benchmarks.gross_error_rule import changed_flags
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceRegressor,
@@ -232,3 +233,21 @@ def test_the_targets_on_the_twenty_tables(kind, share, ridge, boosting):
     if not share:
         assert results[:, :2].max() <= 1.08
         assert results[:, 2].mean() <= 0.005
+
+
+def test_many_rows_that_are_a_little_off_an_exact_line_are_no_errors():
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 12, (1000, 1))
+    y = x[:, 0] + rng.integers(1, 4, 1000) * (rng.random(1000) < 0.18)
+    y[7] = 120
+    assert flagged(InfluenceRegressor().fit(x, y).diagnostics_.flag("gross_error")) == [7]
+
+
+@pytest.mark.slow
+def test_leaving_out_an_ordinary_row_of_a_sampled_table_changes_under_a_tenth_of_the_flags():
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 40, (40_000, 4))
+    y = (X.sum(axis=1) + 3 * rng.standard_t(2, len(X))).round()
+    count, changed = changed_flags(X, y, 4)
+    assert count > 100
+    assert max(changed) < 0.1 * count

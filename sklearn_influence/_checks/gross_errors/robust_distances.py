@@ -204,7 +204,13 @@ def _noise(
     rounding = 100 * factor.noise(line.coef) / np.sqrt(factor.n)
     typical = float(np.median(factors)) * spread
     if scales.min() <= max(rounding, 1e-9 * typical):
-        scales = np.maximum(scales, max(C.EXACT_SCALE * typical, rounding, 1e-300))
+        least = max(C.EXACT_SCALE * typical, rounding, 1e-300)
+        # Where many rows are off an exact line by ordinary amounts, that is how y varies.
+        sizes = np.abs(view[1] * view[2])
+        off = sizes[sizes > least]
+        if len(off) > max(C.MOST_IN_TAIL * len(sizes), C.WINDOW_ROWS) and np.median(off) < typical:
+            least = float(np.median(off)) / MAD_CONSTANT
+        scales = np.maximum(scales, least)
     return replace(noise, scales=scales)
 
 
