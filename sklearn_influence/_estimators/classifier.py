@@ -8,12 +8,19 @@ from typing import Self, cast
 import numpy as np
 from scipy import special
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.conversion import refuse_dask
-from .._inputs.new_rows import apply_to_rows, as_array_of_rows, linear_predictor, scored_rows
+from .._inputs.new_rows import (
+    apply_to_rows,
+    as_array_of_rows,
+    computed,
+    linear_predictor,
+    scored_rows,
+)
 from .._inputs.problem import Problem
 from .._linalg.arrays import quiet
 from .._models.families import Family, family_named
@@ -139,7 +146,8 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     ) -> float:
         """The accuracy, over the rows that have no gap."""
         if y is not None and not self._drops:
-            return float(super().score(X, y, sample_weight))
+            labels, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
+            return float(accuracy_score(labels, predicted, sample_weight=weights))
         predicted = np.asarray(self.predict(X))
         numbers = np.where(predicted != predicted, np.nan, -1.0)
         for number, label in enumerate(self.classes_):
@@ -166,6 +174,8 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     def _suited(self, method: Method, problem: Problem) -> Method:
         if len(classes := cast(PerRow, problem.classes)) == 2:
             return method
+        if problem.has_offset:
+            raise ValueError("An offset needs two classes. Take offset() out of the formula.")
         if self.link not in ("logit", "auto"):
             raise ValueError(
                 f"Only binary classification is supported with link={self.link!r}, and y has "

@@ -9,11 +9,22 @@ from sklearn.utils import Tags
 
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.conversion import as_array, place_of_rows, to_vector
+from .._inputs.conversion import as_array, as_table, place_of_rows, to_vector
+from .._inputs.formulas.evaluation import stored_formula
+from .._inputs.formulas.parsing import Formula
 from .._inputs.new_rows import linear_predictor
 from .._inputs.problem import factorise_problem
-from .._inputs.survival import read_strata, read_survival, refuse_distributed, scored_spells
-from .._inputs.width_limit import check_dense
+from .._inputs.survival import (
+    SurvivalCoding,
+    durations,
+    in_training_order,
+    read_strata,
+    read_survival,
+    refuse_distributed,
+    scored_spells,
+    strata_of,
+)
+from .._inputs.width_limit import check_dense, check_result
 from .._linalg.arrays import Floats
 from .._models.cox.concordance import concordance
 from .._models.cox.cox_fit import CoxMethod
@@ -67,7 +78,8 @@ class InfluenceCox(ModelEstimator):
     7
     """
 
-    _takes_dask = False
+    _takes_dask, _is_survival = False, True
+    _survival_coding: SurvivalCoding | None = None  # newer than some pickles
     fit_intercept = True  # for the coding of categories: the baseline hazard takes its place
 
     def __init__(
@@ -120,11 +132,12 @@ class InfluenceCox(ModelEstimator):
             Added to the logarithm of the hazard.
         """
         method, given = self._method(), {"strata": strata, "entry": entry, "offset": offset}
-        problem, self._strata = read_survival(self._reader(self), X, y, sample_weight, given)
+        found = read_survival(self._reader(self), X, y, sample_weight, given)
+        problem, self._strata, self._survival_coding = found
         check_dense(len(problem.data.gather("fit")), len(problem.features), "Cox regression")
         fit, self._baseline = method.solve(problem.data, factorise_problem(problem))
         self._adopt(problem, Analysis(fit, problem.data), offset)
-        self.coef_, self._formula = fit.estimates.copy(), self.formula
+        self.coef_ = fit.estimates.copy()
         self._given = [name for name, value in given.items() if value is not None]
         return self
 
@@ -145,10 +158,13 @@ class InfluenceCox(ModelEstimator):
 
         Past a stratum's last event the curve stays level.
         """
-        eta, moments = (
-            self.predict(X, **given_only(offset=offset)),
-            to_vector(np.ravel(as_array(times, "times")), "times", None),
-        )
+        eta = self.predict(X, **given_only(offset=offset))
+        times = np.ravel(as_array(times, "times"))
+        moments = to_vector(durations(times, "times", len(times)), "times", None)
+        check_result(len(eta), len(moments), "The survival curves")
+        strata = strata_of(self._parsed_formula(), as_table(X), strata)
+        if self._survival_coding is not None:
+            strata = in_training_order(strata, self._survival_coding["strata_names"])
         if (strata is None) != (self._strata is None):
             raise ValueError("Give strata= for these rows if the fit had strata, and only then.")
         self._warn_of_omitted(offset=offset)
@@ -184,7 +200,8 @@ class InfluenceCox(ModelEstimator):
             {"strata": strata, "entry": entry, "offset": None},
         )
         self._warn_of_omitted(strata=strata, entry=entry, offset=offset)
-        rows = scored_spells(self._new_rows(), self._formula, eta, X, y, sample_weight, given)
+        formula, coding = self._parsed_formula(), self._survival_coding
+        rows = scored_spells(self._new_rows(), formula, coding, eta, X, y, sample_weight, given)
         if np.isnan(found := concordance(rows, eta[rows.positions])):
             raise ValueError(
                 "No two of these rows can be compared: that takes an event, and a row of its "
@@ -196,6 +213,10 @@ class InfluenceCox(ModelEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = "Surv(" not in str(self.formula)
         return tags
+
+    def _parsed_formula(self) -> Formula | None:
+        state = None if self._coding is None else self._coding["formula"]
+        return None if state is None else stored_formula(state)
 
     def _warn_of_omitted(self, **given: object) -> None:
         if names := [f"{name}=" for name in self._given if given.get(name, ...) is None]:

@@ -16,6 +16,7 @@ from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.conversion import column_labels
 from .._inputs.counts import WEIGHT_TYPES
 from .._inputs.design import Coding
+from .._inputs.formulas.earlier_releases import converted
 from .._inputs.given_table import Reader
 from .._inputs.intake import Intake
 from .._inputs.new_rows import record_features
@@ -23,8 +24,9 @@ from .._inputs.problem import Problem, check_response, factorise_problem
 from .._inputs.reading import MISSING, read_problem
 from .._inputs.width_limit import check_dense, check_width
 from .._linalg.arrays import Floats
+from .._linalg.factor import Factor
 from .._models.interface import Method
-from .._results import fit_warnings
+from .._results import fit_warnings, storage
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice, is_integer, is_number
 from .base import Estimator
@@ -33,6 +35,7 @@ from .subclasses import added_value, belongs_to_subclass, overrides
 
 class ModelEstimator(Estimator):
     _takes_dask, _tables = True, "model"
+    _is_survival = _subtracts_offset = False
 
     diagnostics_: Diagnostics
     fit_intercept: bool
@@ -45,6 +48,18 @@ class ModelEstimator(Estimator):
     formula: str | None = None
     missing = "raise"
     _coding: Coding | None = None
+    _aliasing: Factor | None = None  # of a formula's design, if that lacks full rank
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state | {"_aliasing": storage.pack(self._aliasing)} if self._aliasing else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if self._aliasing is not None:
+            self._aliasing = storage.unpack(self._aliasing)
+        if self._coding is not None:
+            self._coding = converted(self._coding, self.__dict__.pop("_formula", None))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -99,7 +114,12 @@ class ModelEstimator(Estimator):
         fit_warnings.warn_of(fit, problem.layout, problem.features.names)
         record_features(self, problem.template)
         self.rank_, self.n_iter_, self.diagnostics_ = fit.factor.rank, fit.n_iter, diagnostics
-        self._coding = problem.coding
+        self._coding, self._sizes, self._aliasing = problem.coding, None, None
+        width = len(problem.features)
+        if problem.coding is None and len(shift := fit.factor.shift[:-1]) - width in (0, 1):
+            self._sizes = np.abs(shift[-width:])
+        elif problem.coding and problem.coding["formula"] and not fit.factor.kept.all():
+            self._aliasing = factorise_problem(problem)
 
     def _reader(self, caller: Estimator) -> Reader:
         return Reader(
@@ -113,6 +133,8 @@ class ModelEstimator(Estimator):
             copy=self.keep_data,
             classifies=isinstance(self, ClassifierMixin),
             repeats=caller is not self,  # a filter ranks and removes single cases
+            is_survival=self._is_survival,
+            subtracts_offset=self._subtracts_offset,
         )
 
     def _new_rows(self) -> Reader:
@@ -136,7 +158,7 @@ class ModelEstimator(Estimator):
         offset: Vector | None = None,
     ) -> tuple[Problem, Analysis]:
         """Fit with these parameters, and change nothing. The filters call this too."""
-        method = self._method(offset is not None)
+        self._method()  # wrong parameters are named before the data are read
         reader = self._reader(caller)
         try:
             problem = read_problem(reader, X, y, sample_weight, offset)
@@ -144,7 +166,9 @@ class ModelEstimator(Estimator):
             if reader.formula is None or y is None or not self._has_own_formula(reader.formula, X):
                 raise
             problem = read_problem(replace(reader, formula=None), X, y, sample_weight, offset)
-        return problem, analyse(problem, self._suited(method, problem))
+        return problem, analyse(
+            problem, self._suited(self._method(problem.has_offset or offset is not None), problem)
+        )
 
     def _has_own_formula(self, formula: str, X: Features) -> bool:
         """Whether a formula that fails on X is a subclass's own parameter, and not a typing error.

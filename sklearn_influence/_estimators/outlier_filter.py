@@ -94,7 +94,7 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     def transform(self, X: Features) -> Matrix:
         """Return X with a column of zeros: new rows are never filtered."""
         check_is_fitted(self)
-        matrix, _ = read_new_rows(self, self._numbers(), X)
+        matrix = read_new_rows(self, self._numbers(), X)[0].matrix
         return _append(matrix, np.zeros(matrix.shape[0]))
 
     def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:

@@ -88,6 +88,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
     array([1. , 0.1])
     """
 
+    _subtracts_offset = True
+
     def __init__(
         self,
         method: str = "ols",

@@ -10,9 +10,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from .._linalg.arrays import Floats, Mask
+from .._text.alerts import warn
 from .._text.phrases import listing
 from .accepted import Native, PerRow
-from .column_kinds import is_missing
+from .column_kinds import is_missing, label_of, read_column
 from .containers import as_list
 from .conversion import (
     apply_lazily,
@@ -66,6 +67,22 @@ def code_classes(
         )
     codes = labels == classes[1] if len(classes) == 2 else np.searchsorted(classes, labels)
     return classes, codes.astype(np.float64)
+
+
+def warn_of_class_order(y: Native, classes: PerRow) -> None:
+    """scikit-learn sorts the classes, where R goes by a factor's own order."""
+    if not dependencies.is_into_series(y) or not (column := read_column(y, "y", "y")).is_category:
+        return
+    if dependencies.is_polars_series(y) and "Enum" not in str(y.dtype):
+        return
+    ours = list(map(label_of, classes))
+    first = next((label for label in column.labels if label in ours), ours[0])
+    if first != ours[0]:
+        warn(
+            f"The classes are sorted, so the odds compare {listing([*map(repr, ours[1:])])} "
+            f"with {ours[0]!r}. R would take y's first category, {first!r}, as the reference. To "
+            f"model the other odds, pass y != {first!r}, or rename the categories."
+        )
 
 
 def code_lazy_classes(y: Native) -> tuple[PerRow, Native]:

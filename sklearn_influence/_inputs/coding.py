@@ -20,13 +20,16 @@ from .design import Block, Coding, ColumnCoding, Design, assemble
 from .spellings import SURE_MARKERS
 
 DENSE_ENTRIES = 2_000_000
-_FEW_ROWS = 10
+_FEW_ROWS, _SIZED_ROWS = 10, 1000
+_FRACTION = 2.0  # a column whose typical size is under this may hold shares, and not percentages
 
 
 def check_column(column: Column, X: Native, used: Mask, mend: str = DROP) -> None:
     """That it is beyond doubt, and has a value in every row in use."""
     if column.doubt:
         raise ValueError(column.doubt)
+    if column.caution:
+        warn(column.caution)
     if column.spelling and (marked := column.gaps & used & (column.levels[0] >= 0)).any():
         marker = column.labels[column.levels[0][marked.argmax()]]
         mend = f"The text {marker!r} is read as a gap. {mend}"
@@ -53,9 +56,9 @@ def separator_hint(names: Iterable[str]) -> str:
 
 def learn(column: Column, used: Mask, counts: Floats | None) -> ColumnCoding:
     """`counts` are frequency weights."""
-    coding = all_numbers([column.name])["columns"][0] | {"spelling": column.spelling}
+    coding = all_numbers([column.name])["columns"][0]
     if column.numbers is not None:
-        return coding
+        return as_numbers(coding, column, used)
     column.warn_of_twins(used)
     seen = column.counts(used, counts)
     levels = list(compress(column.labels, seen))
@@ -66,6 +69,14 @@ def learn(column: Column, used: Mask, counts: Floats | None) -> ColumnCoding:
             "fitted as a level. If it does, replace it with a missing value."
         )
     return coding | {"levels": levels, "shares": seen[seen > 0] / seen.sum()}
+
+
+def as_numbers(coding: ColumnCoding, column: Column, used: Mask) -> ColumnCoding:
+    """With how this column's numbers were read, which then holds for new rows."""
+    some = cast(Floats, column.numbers)[used & ~column.gaps]
+    size = float(np.median(np.abs(some[:: len(some) // _SIZED_ROWS + 1]))) if len(some) else 0.0
+    read = {"spelling": column.spelling, "unit": column.unit, "is_date": column.is_date}
+    return cast(ColumnCoding, {**coding, **read, "size": size})
 
 
 def learn_table(
@@ -94,7 +105,34 @@ def as_learned(column: Column, coding: ColumnCoding) -> Column:
         return replace(column, numbers=None, codes=codes, labels=labels)
     everywhere = np.ones(len(column.gaps), dtype=bool)
     column = column.understood(everywhere, coding["spelling"])
-    return column.understood(everywhere, ".")  # whatever is left gets the error for a slip
+    column = column.understood(everywhere, ".")  # whatever is left gets the error for a slip
+    if not (column.doubt or column.gaps.all()) and (change := _change_of_kind(column, coding)):
+        return replace(column, doubt=f"{column.title} {change}. Convert it to what fit saw.")
+    if coding.get("unit") == "%" != column.unit and coding["size"] > _FRACTION:
+        sizes = np.abs(cast(Floats, column.numbers)[~column.gaps])
+        if 0 < sizes.max(initial=0) <= 1:
+            caution = f"{column.title} held percentages at fit, so 0.5 is read as 0.5%, not 50%."
+            return replace(column, caution=caution)
+    return column
+
+
+def _change_of_kind(column: Column, coding: ColumnCoding) -> str | None:
+    """Numbers without a unit may follow text with one, and the other way round."""
+    was_date = coding.get(
+        "is_date", None if not coding["spelling"] else coding["spelling"] not in ".,"
+    )
+    row = int(column.gaps.argmin())
+    example = column.labels[column.codes[row]] if column.codes is not None else None
+    holds = "dates" if column.is_date else "numbers"
+    holds += f" such as {example!r}" if example else ""
+    if was_date is not None and was_date != column.is_date:
+        return f"holds {holds}, and held {'dates' if was_date else 'numbers'} at fit"
+    unit = coding.get("unit")
+    if unit and column.unit and unit != column.unit:
+        return f"holds {holds}, and had the unit {unit!r} at fit"
+    if unit == "" and column.unit == "%" and coding["size"] <= _FRACTION:
+        return f"holds {holds}, and held plain numbers at fit, which may be shares"
+    return None
 
 
 def level_numbers(column: Column, coding: ColumnCoding, used: Mask, warns: bool = True) -> Ints:

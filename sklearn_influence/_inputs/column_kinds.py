@@ -50,6 +50,8 @@ class Column:
     is_category: bool = False  # by its type, and not merely text
     spelling: str | None = None
     doubt: str | None = None  # a sentence, if the numbers may not be what was meant
+    caution: str | None = None  # likewise, if they are all but sure to be
+    unit: str = ""
     is_date: bool = False
     is_plain_number: bool = False  # not a boolean, a time, a category or a key too long for a float
 
@@ -84,10 +86,12 @@ class Column:
             return self
         values = np.full(len(self.labels) + 1, np.nan)
         values[seen] = found.values
-        doubt = found.doubt and f"{self.title} {found.doubt}."
+        doubt, caution = (text and f"{self.title} {text}." for text in (found.doubt, found.caution))
         numbers, is_date = values[self.levels[0]], found.spelling not in (".", ",")
-        column = replace(self, numbers=numbers, spelling=found.spelling, doubt=doubt)
-        return replace(column, is_date=is_date, is_plain_number=not is_date)
+        column = replace(
+            self, numbers=numbers, spelling=found.spelling, doubt=doubt, caution=caution
+        )
+        return replace(column, unit=found.unit, is_date=is_date, is_plain_number=not is_date)
 
     def may_hold_codes(self, used: Mask) -> bool:
         """Whether it is text of whole numbers that each recur, such as the numbers of stores."""
@@ -183,9 +187,9 @@ def _of_numbers(new: Callable[..., Column], numbers: Floats, kind: str) -> Colum
 def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Column:
     if hasattr(series.dtype, "categories"):
         levels, codes = series.cat.categories, series.cat.codes.to_numpy(np.intp)
-        amounts = _from_pandas(levels.to_series(), new, title).numbers
-        values = None if amounts is None else np.append(amounts, np.nan)[codes]
-        return new(values, codes, list(map(label_of, levels)), True)
+        own = _from_pandas(levels.to_series(), new, title)
+        values = None if own.numbers is None else np.append(own.numbers, np.nan)[codes]
+        return new(values, codes, list(map(label_of, levels)), True, is_date=own.is_date)
     check_real(series.dtype, title)
     if series.dtype.kind in "biuf":
         return _of_numbers(new, series.to_numpy(np.float64, na_value=np.nan), series.dtype.kind)
@@ -215,10 +219,17 @@ def _spread(
     """The column whose rows have these of the distinct values."""
     amounts = [np.nan if is_missing(value) else _amount(value) for value in distinct]
     if None not in amounts:
-        is_date = any(isinstance(value, datetime.date | np.datetime64) for value in distinct)
         known = [value for value in distinct if not is_missing(value)]
+        kinds = {_kind_of(value): value for value in reversed(known)}
         is_plain = bool(known) and all(map(_is_plain_number, known))
-        return new(np.array([*amounts, np.nan])[codes], is_date=is_date, is_plain_number=is_plain)
+        numbers = np.array([*amounts, np.nan])[codes]
+        column = new(numbers, is_date="dates" in kinds, is_plain_number=is_plain)
+        if len(kinds) > 1:
+            examples = listing([f"{kind} such as {value}" for kind, value in kinds.items()])
+            return replace(
+                column, doubt=f"{column.title} mixes {examples}. Convert it to one kind."
+            )
+        return column
     texts = [None if is_missing(value) else label_of(value) for value in distinct]
     labels = [text for text in dict.fromkeys(texts) if text is not None]
     places = {text: k for k, text in enumerate(labels if in_order else sorted(labels))}
@@ -237,6 +248,13 @@ def numeric_categories(X: Native, least: int = 1) -> list[object]:
 
 def is_missing(value: object) -> bool:
     return value is None or type(value).__name__ == "NAType" or bool(value != value)
+
+
+def _kind_of(amount: object) -> str:
+    if isinstance(amount, datetime.date | np.datetime64):
+        return "dates"
+    is_time = isinstance(amount, datetime.timedelta | datetime.time | np.timedelta64)
+    return "times" if is_time else "numbers"
 
 
 def _is_plain_number(value: object) -> bool:

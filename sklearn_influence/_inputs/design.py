@@ -29,6 +29,7 @@ class Design(NamedTuple):
     gaps: Sequence[Gap] = ()  # that a filter has filled in
     notes: Sequence[str] = ()  # for the summary
     is_filters_own: bool = False
+    offset: Floats | None = None  # from a formula
 
 
 class ColumnCoding(TypedDict):
@@ -39,6 +40,10 @@ class ColumnCoding(TypedDict):
     levels: list[str] | None
     shares: Floats | None  # of the training rows, by level
     first: int  # the first level that has a dummy
+    # What its numbers are. Format version 3 has none of these.
+    unit: NotRequired[str]  # as text spells it; "" for none
+    is_date: NotRequired[bool]
+    size: NotRequired[float]  # a typical absolute value
     amounts: NotRequired[Floats]  # the numbers of which a formula makes levels
 
 

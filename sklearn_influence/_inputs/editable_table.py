@@ -13,7 +13,7 @@ from .._checks.cells.cell_table import CellTable
 from .._linalg.arrays import Floats, Ints, Mask, quiet
 from .._text.alerts import warn
 from .accepted import Native, PerRow
-from .coding import all_numbers, as_learned, level_numbers
+from .coding import all_numbers, as_learned, as_numbers, level_numbers
 from .column_kinds import MOST_CODES, Column, read_columns
 from .conversion import column_names, frame_library, holds_numbers, to_matrix
 from .design import ColumnCoding
@@ -38,13 +38,15 @@ class EditableTable:
         dates, is_editable = [], is_chosen.copy()
         for j, given in enumerate(read_columns(X)):
             column = given.understood(everywhere)
+            if column.caution:
+                warn(column.caution)
             if column.doubt and is_chosen[j]:
                 warn(f"{column.doubt} Until then its cells are passed on unchecked.")
             if _holds_levels(column, everywhere):
                 seen = column.counts(everywhere) * (not given.holds_identifiers(everywhere))
                 codings[j]["levels"], is_editable[j] = list(compress(column.labels, seen)), False
                 continue
-            codings[j]["spelling"] = column.spelling
+            codings[j] = as_numbers(codings[j], column, everywhere)
             is_editable[j] &= column.is_plain_number
             if column.is_date:
                 dates.append(j)

@@ -35,6 +35,8 @@ def encode(columns: Sequence[Column], used: Mask) -> Design:
     for column in columns:
         if column.doubt:
             warn(f"{column.doubt} Until then the filter may misjudge those rows.")
+        if column.caution:
+            warn(column.caution)
         if column.numbers is None or column.is_category:
             block, unknown = _one_hot(column, fewest)
             unplaced = np.mean(unknown & ~column.gaps) if block.names else 1.0

@@ -32,7 +32,8 @@ from .conversion import (
 )
 from .design import Coding, Design
 from .encoding import encode, encode_sparse
-from .formula import Formula
+from .formulas.evaluation import formula_design, learn_formula, named_columns, stored_formula
+from .formulas.parsing import Formula
 from .own_cells import name_of, of_columns, of_matrix
 from .width_limit import check_width
 
@@ -60,6 +61,8 @@ class Reader:
     classes: PerRow | None = None  # if they are known
     coding: Coding | None = None  # for new rows
     repeats: bool = False  # each row by its count
+    is_survival: bool = False
+    subtracts_offset: bool = False  # from y, for a model that takes none
 
 
 class GivenTable:
@@ -72,10 +75,10 @@ class GivenTable:
         self.is_plain, self.is_finite, self.has_holes = holds_numbers(X), False, False
         reads = reader.tables == "filter" or (reader.tables == "model" and frame_library(X))
         if self.formula is not None:
-            self.columns = self._understood(self._named(self.formula.inputs), used)
+            self.columns = self._understood(named_columns(X, self.formula.inputs), used)
             names = column_names(X)
             if has_y is False or (has_y and set(self.formula.outputs) <= set(names)):
-                self.outputs = [c.understood(used) for c in self._named(self.formula.outputs)]
+                self.outputs = [c.understood(used) for c in named_columns(X, self.formula.outputs)]
         elif reader.coding is not None or (reads and not self.is_plain):
             self.columns = self._understood(read_columns(X), used)
         else:
@@ -117,8 +120,8 @@ class GivenTable:
         if coding is None:
             self._warn_of_codes(used)
         if self.formula is not None:
-            coding = coding or self.formula.learn(self.columns, used, counts)
-            return self.formula.design(self.columns, coding, used, X)
+            coding = coding or learn_formula(self.formula, self.columns, used, counts)
+            return formula_design(self.formula, self.columns, coding, used, X, counts)
         return code_table(
             self.columns, coding or learn_table(self.columns, used, counts, reader.intercept), used
         )
@@ -134,14 +137,8 @@ class GivenTable:
         if self.formula is None:
             return of_columns(self.columns, name_of(y))
         columns = list({c.name: c for c in [*self.columns, *self.outputs]}.values())
-        left = name_of(y) if self.formula.left is None else str(self.formula.left)
+        left = name_of(y) if self.formula.left is None else self.formula.shown(self.formula.left)
         return of_columns(columns, [c.name for c in self.outputs] or left, self.formula.levelled)
-
-    def _named(self, names: list[str]) -> list[Column]:
-        found = {column.name: column for column in read_columns(self.X, names)}
-        if absent := [repr(name) for name in names if name not in found]:
-            raise ValueError(f"X lacks {listing(absent)}, which the formula uses.")
-        return [found[name] for name in names]
 
     def _understood(self, columns: list[Column], used: Mask) -> list[Column]:
         if self.reader.coding is None:
@@ -153,7 +150,7 @@ class GivenTable:
 
     def _warn_of_codes(self, used: Mask) -> None:
         """A filter reads them as levels, and so does C() in a formula."""
-        terms = None if self.formula is None else {str(t).strip("`") for t in self.formula.right}
+        terms = None if self.formula is None else self.formula.plain_terms
         coded = [c.name for c in self.columns if c.may_hold_codes(used)]
         if coded := [repr(name) for name in coded if terms is None or name in terms]:
             warn(
@@ -173,17 +170,17 @@ class GivenTable:
 def formula_of(reader: Reader, X: Native) -> Formula | None:
     if reader.coding is not None:
         state = reader.coding["formula"]
-        return None if state is None else Formula(state["text"], state["names"], state["intercept"])
+        return None if state is None else stored_formula(state)
     if reader.formula is None:
         return None
-    return Formula(reader.formula, column_names(X), reader.intercept)
+    return Formula(reader.formula, column_names(X), reader.intercept, reader.is_survival)
 
 
 def warn_of_numeric_categories(reader: Reader, X: Native, formula: Formula | None) -> None:
     """A filter reads those of a pandas frame as levels, and so does C() in a formula."""
     coded = numeric_categories(X, least=3)
     if formula is not None:
-        coded = [name for name in coded if any(str(name) == str(term) for term in formula.right)]
+        coded = [name for name in coded if str(name) in formula.plain_terms]
     elif reader.tables == "filter" and is_pandas(X):
         return
     if coded and reader.coding is None:

@@ -9,6 +9,7 @@ import numpy as np
 from narwhals.stable.v2 import dependencies
 
 from .._linalg.arrays import Ints, Mask
+from .._text.alerts import warn
 from .._text.phrases import listing, short_label
 from .accepted import Vector
 from .column_kinds import is_missing
@@ -45,6 +46,11 @@ def code_groups(groups: Any, n_rows: int, row_labels: Any, active: Ints | None) 
         and not groups.index.equals(row_labels)
     ):
         warn_of_indexes("X", "groups")
+    if getattr(groups, "nlevels", 1) > 1:
+        warn(
+            "groups is a MultiIndex, so each combination of its levels is one group. To cluster by "
+            "one level, pass groups.get_level_values(name); by two, groups.to_frame()."
+        )
     found = factorise_labels(groups)
     missing = np.flatnonzero(found.codes < 0)
     if len(missing := missing if active is None else missing[np.isin(missing, active)]):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks.cells.cell_table import CellTable
+from .._linalg.arrays import Floats, Ints
 from .._linalg.rows import Rows
 from .._text.phrases import listing
 from .accepted import Features, Native
@@ -38,6 +39,7 @@ class Intake:
     notes: Sequence[str] = ()  # on how the training table was read
     constant: int | None = None  # the place of a column of ones that stood for the intercept
     cells: CellTable | None = None  # of the training table
+    subtracted: Floats | None = None  # as in `Problem`
 
     @classmethod
     def of(cls, problem: Problem, has_offset: bool = False) -> Intake:
@@ -51,7 +53,13 @@ class Intake:
             drops,
             problem.notes,
             cells=problem.cells,
+            subtracted=problem.subtracted,
         )
+
+    def without(self, positions: Ints) -> Intake:
+        if self.subtracted is None:
+            return self
+        return replace(self, subtracted=np.delete(self.subtracted, positions))
 
     def read(
         self,
@@ -93,6 +101,7 @@ class Intake:
             classifies=self.classes is not None,
             classes=self.classes,
             coding=self.coding,
+            subtracts_offset=self.subtracted is not None,
         )
         return read_problem(reader, X, y, weights, offset).data.gather("New rows")
 

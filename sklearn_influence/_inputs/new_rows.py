@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,8 @@ from sklearn.utils.validation import validate_data
 
 from .._linalg.arrays import Floats, Mask
 from .._linalg.rows import Rows
-from .._text.alerts import InfluenceWarning
+from .._text.alerts import InfluenceWarning, warn
+from .._text.terms import FeatureNames
 from .accepted import Native, PerRow
 from .coding import all_numbers, check_column
 from .column_kinds import read_column
@@ -28,7 +30,9 @@ from .conversion import (
     frame_library,
     holds_numbers,
     is_dask,
+    place_of_rows,
 )
+from .design import Coding, Design
 from .given_table import GivenTable, Reader
 from .reading import read_problem, read_vector
 
@@ -70,7 +74,7 @@ def numbers_in_column(X: Native, name: str, training_names: list[str]) -> Floats
     return read_column(column, name, name).understood(np.ones(table.shape[0], dtype=bool)).numbers
 
 
-def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Native, Mask]:
+def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Design, Mask]:
     """The design, and the rows that have a gap. A formula finds its columns by name."""
     by_name = reader.coding is not None and reader.coding["formula"] is not None
     X = as_table(X) if by_name else check_features(estimator, X)
@@ -81,13 +85,31 @@ def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[
         and frame_library(X)
         and not holds_numbers(X)
     ):
-        reader = replace(reader, coding=all_numbers(column_names(X)))
+        reader = replace(reader, coding=_plain_coding(estimator, X))
     table = GivenTable(reader, X, used)
     if reader.drops:
         used = ~np.any([~used, *table.gaps().values()], axis=0)
     if not used.any() and table.matrix is None:
-        return sparse.csr_array((len(used), np.shape(estimator.coef_)[-1])), ~used
-    return table.design(used).matrix, ~used
+        empty = sparse.csr_array((len(used), np.shape(estimator.coef_)[-1]))
+        return Design(empty, FeatureNames([])), ~used
+    design = table.design(used)
+    if (factor := getattr(estimator, "_aliasing", None)) is not None:
+        rows = Rows.of(design.matrix, np.zeros(len(used)), None, factor.intercept).take(used)
+        if len(unknown := rows.positions[~factor.predicts(rows)]):
+            warn(
+                f"The prediction for {place_of_rows(X, 0, unknown)} cannot be estimated: training "
+                "had no such combination, as with an empty cell of an interaction. It depends on "
+                "which coefficients were aliased. Drop that interaction, or merge levels."
+            )
+    return design, ~used
+
+
+def _plain_coding(estimator: BaseEstimator, X: Native) -> Coding:
+    """Of a model that was fitted to plain numbers."""
+    coding, sizes = all_numbers(column_names(X)), getattr(estimator, "_sizes", None)
+    for j, column in enumerate(coding["columns"]):
+        column |= {"unit": "", "is_date": False, "size": 0.0 if sizes is None else sizes[j]}
+    return coding
 
 
 def linear_predictor(
@@ -99,11 +121,13 @@ def linear_predictor(
 
         dask_problem.refuse_table_options(reader)
         return dask_problem.predict(estimator, X, offset)
-    (matrix, gaps), coef = read_new_rows(estimator, reader, X), estimator.coef_
+    (design, gaps), coef = read_new_rows(estimator, reader, X), estimator.coef_
     with np.errstate(invalid="ignore"):
-        eta = matrix @ (np.ravel(coef) if len(np.atleast_2d(coef)) == 1 else coef.T) + getattr(
-            estimator, "intercept_", 0.0
-        )
+        eta: PerRow = cast(Native, design.matrix) @ (
+            np.ravel(coef) if len(np.atleast_2d(coef)) == 1 else coef.T
+        ) + getattr(estimator, "intercept_", 0.0)
+    if design.offset is not None:
+        eta += design.offset
     eta[gaps] = np.nan
     if (shifts := read_vector(offset, "offset", ~gaps)) is not None:
         check_column(shifts, offset, ~(gaps | (shifts.gaps & reader.drops)), CORRECT)
@@ -120,18 +144,24 @@ def as_array_of_rows(values: Native) -> PerRow:
     return values.to_dask_array() if hasattr(values, "to_dask_array") else values
 
 
+def computed(values: Native) -> Native:
+    return values.compute() if is_dask(values) else values
+
+
 def scored_rows(
     reader: Reader, eta: PerRow, X: Native, y: Native, sample_weight: Native, offset: Native = None
 ) -> Rows:
     """y, the weights and the offset of the rows that count in a score, with `eta` as their X."""
-    y, weights, offset = (v.compute() if is_dask(v) else v for v in (y, sample_weight, offset))
+    y, weights, offset = map(computed, (y, sample_weight, offset))
     eta = np.asarray(eta)
     if reader.coding is None or reader.coding["formula"] is None:
         X, reader = np.where(np.isnan(eta), np.nan, 0.0)[:, None], replace(reader, coding=None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InfluenceWarning)  # `predict` has given them
         warnings.simplefilter("ignore", DataConversionWarning)
-        problem = read_problem(replace(reader, frequency=False), X, y, weights, offset)
+        problem = read_problem(
+            replace(reader, frequency=False, subtracts_offset=False), X, y, weights, offset
+        )
     return replace(problem.data.gather("score"), X=eta[:, None])
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks.cells.cell_table import CellTable
-from .._linalg.arrays import MAGNITUDE_LIMIT, Ints, Mask
+from .._linalg.arrays import MAGNITUDE_LIMIT, Floats, Ints, Mask
 from .._linalg.factor import Factor, MagnitudeError
 from .._linalg.fill_values import FillValueError, factorise_checked
 from .._linalg.parts import Parts
@@ -36,6 +36,8 @@ class Problem:
     dropped: Mask | None = None  # for a gap
     incomplete: Ints | None = None  # rows not in use that hold NaN or infinity
     cells: CellTable | None = None
+    has_offset: bool = False  # in its rows, from an argument or a formula
+    subtracted: Floats | None = None  # from y, for each row of X: a linear model's offset
 
 
 def check_some_weight(n_weighted: float) -> None:

@@ -13,7 +13,7 @@ from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._text.phrases import counted
 from .accepted import Native, PerRow
-from .class_labels import code_classes, missing_labels, read_labels
+from .class_labels import code_classes, missing_labels, read_labels, warn_of_class_order
 from .coding import check_column
 from .column_kinds import Column, read_column
 from .containers import column_named, row_labels_of
@@ -34,7 +34,8 @@ from .conversion import (
 )
 from .counts import repeated, weighted_rows
 from .design import Coding, Design
-from .formula import Formula
+from .formulas.evaluation import formula_response
+from .formulas.parsing import Formula
 from .given_table import GivenTable, Reader, warn_of_numeric_categories
 from .incomplete_rows import allow_for_gaps
 from .layout import InMemory
@@ -85,22 +86,31 @@ def read_problem(
         check_not_negative(weights := np.where(used, weights, 0.0), sample_weight)
     check_some_weight(used.sum())
 
-    design = table.design(used, weights if reader.frequency else None)
+    counts = weights if reader.frequency else None
+    design = table.design(used, counts)
     check_shape(np.shape(design.matrix))
     if "y" in columns:
         check_column(columns["y"], y, used, DROP_Y if reader.tables != "numbers" else CORRECT)
     response = _numbers(vectors["y"])
     if has_left:
-        response, labels = _left_side(table, design, used, response if labels is None else labels)
+        beside = response if labels is None else labels
+        response, labels = _left_side(table, design, used, counts, beside)
     classes = None
     if reader.classifies:
+        column = formula.column_of(formula.left) if formula and has_left else None
+        source = y if column is None else column_named(X, column)
         classes, response = code_classes(
             cast(PerRow, labels), y if y is not None else X, used, reader.classes
         )
+        if reader.classes is None:
+            warn_of_class_order(source, classes)
     intercept = reader.intercept if formula is None else formula.has_intercept
-    rows = Rows.of(
-        design.matrix, cast(Floats, response), None, intercept, offset=_numbers(vectors["offset"])
-    )
+    shifts, subtracted = _numbers(vectors["offset"]), None
+    if design.offset is not None and reader.subtracts_offset:
+        response, subtracted = cast(Floats, response) - design.offset, design.offset
+    elif design.offset is not None:
+        shifts = design.offset if shifts is None else design.offset + shifts
+    rows = Rows.of(design.matrix, cast(Floats, response), None, intercept, offset=shifts)
     if weights is not None:
         rows = weighted_rows(
             rows, weights, reader.frequency, partial(place_of_rows, sample_weight, 0)
@@ -127,6 +137,8 @@ def read_problem(
         dropped,
         _incomplete(design, cast(Floats, response), used),
         table.cells(y),
+        shifts is not None,
+        subtracted,
     )
 
 
@@ -172,14 +184,15 @@ def _drop(gaps: dict[str, Mask], used: Mask) -> tuple[Mask, list[str]]:
 
 
 def _left_side(
-    table: GivenTable, design: Design, used: Mask, given: PerRow | None
+    table: GivenTable, design: Design, used: Mask, counts: Floats | None, given: PerRow | None
 ) -> tuple[Floats | None, PerRow | None]:
     """The formula's response, as numbers or as class labels. A y beside it must agree."""
     formula, classifies = cast(Formula, table.formula), table.reader.classifies
-    if classifies and formula.response_column is not None:
-        found = read_labels(column_named(table.X, formula.response_column), len(used))
+    if classifies and (name := formula.column_of(formula.left)) is not None:
+        found = read_labels(column_named(table.X, name), len(used))
     else:
-        found = formula.response(table.outputs, cast(Coding, design.coding), used, table.X)
+        coding = cast(Coding, design.coding)
+        found = formula_response(formula, table.outputs, coding, used, table.X, counts)
     if given is not None:
         same = (
             found[used] == given[used]
@@ -188,7 +201,7 @@ def _left_side(
         )
         if not same.all():
             raise ValueError(
-                f"y differs from the formula's left side, {formula.left}, at "
+                f"y differs from the formula's left side, {formula.shown(str(formula.left))}, at "
                 f"{place_of_rows(table.X, 0, np.flatnonzero(used)[~same])}. Predictions are on "
                 "that side's scale, so leave y out or pass those values."
             )

@@ -1,14 +1,15 @@
 """Numbers and dates that were saved as text.
 
 A spelling is a way to read every value of a column: a decimal mark, or a date format. Where two
-spellings both read the column and disagree, as on "1,234" or "01/02/2020", nothing is guessed.
+spellings both read the column and disagree, as on "1,234" or "01/02/2020", nothing is guessed. Nor
+is it where they are told apart only by a stray value, which may be a typing error.
 """
 
 from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import product
 from typing import NamedTuple
@@ -38,7 +39,6 @@ _DAYS = [
         gap.join([*order, year])
         for gap, year in product("/-.", ("%Y", "%y"))
         for order in (("%d", "%m"), ("%m", "%d"))
-        if (gap, order[0]) != (".", "%m")
     ),
     *("%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%d%b%Y"),
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y"),
@@ -50,12 +50,21 @@ _PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": " ", "\u202f": " ", "\u20
 _TRIED = 20
 # Text is a column of numbers with a few slips if it has this many values, and this share are such.
 _MANY, _MOSTLY = 10, 0.8
+_STRAY = 0.05  # of the values that it would decide
+# One digit too few or too many for a thousands separator.
+_NEARLY_GROUPED = re.compile(r"\D*[1-9]\d{0,2}[.,](\d\d?|\d{4})\D*")
+_PAIR = re.compile(r"(\d+),(\d+)")
+_CONVERT = {"numbers": "thousands= or decimal=", "dates": "to_datetime's format="}
+
+Values = list[tuple[float, str] | None]  # each with its unit
 
 
 class Reading(NamedTuple):
     values: Floats  # one per label, and NaN for a marker or a slip
     spelling: str
     doubt: str | None = None  # the rest of a sentence about the column
+    unit: str = ""
+    caution: str | None = None  # likewise, where a convention decided
 
 
 def in_days(moment: datetime.date) -> float:
@@ -76,7 +85,7 @@ def read_text(labels: Sequence[str], spelling: str | None = None) -> Reading | N
         return None
     read = {one: [_read(text, one) for text in known] for one in candidates}
     slips = {one: sum(found is None for found in read[one]) for one in candidates}
-    best, *rivals = (one for one in candidates if slips[one] == min(slips.values()))
+    best = min(candidates, key=slips.__getitem__)
     values = np.full(len(labels), np.nan)
     values[at] = [found[0] if found else np.nan for found in read[best]]
     what = "numbers" if best in _NUMBERS else "dates"
@@ -87,29 +96,85 @@ def read_text(labels: Sequence[str], spelling: str | None = None) -> Reading | N
     worded = [unit for unit in units if unit.isalpha()]
     if worded and not spelling and (len(worded) > 1 or len(known) < _MANY):
         return None
+    if (
+        slips[best]
+        and not spelling
+        and (len(known) < _MANY or slips[best] > (1 - _MOSTLY) * len(known))
+    ):
+        return None
+    reading = Reading(values, best, unit=next(iter(units), ""))
     if slips[best]:
-        if not spelling and (len(known) < _MANY or slips[best] > (1 - _MOSTLY) * len(known)):
-            return None
         slip = known[read[best].index(None)][:40]
-        mend = "Correct such values or make them gaps; if all are levels, make it a category"
-        return Reading(values, best, f"holds {what}, but also {slip!r}. {mend}")
+        mend = "Correct such values or make them missing; if all are levels, make it a category"
+        return reading._replace(doubt=f"holds {what}, but also {slip!r}. {mend}")
     if len(units) > 1:
         first, second, *_ = units.values()
-        doubt = f"mixes units, as in {first!r} and {second!r}. Convert it to one"
-        return Reading(values, best, doubt)
-    if "%y" in best and np.nanmax(values) - np.nanmin(values) > 60 * 365:
-        latest = labels[int(np.nanargmax(values))]
-        return Reading(
-            values, best, f"holds dates such as {latest!r}, of unclear century. Convert it"
+        return reading._replace(
+            doubt=f"mixes units, as in {first!r} and {second!r}. Convert it to one"
         )
-    for rival in rivals:
-        differing = (t for t, a, b in zip(known, read[best], read[rival], strict=True) if a != b)
-        # A point is a decimal point unless something says otherwise, as for any reader of files.
-        if (odd := next(differing, None)) and (what == "dates" or "," in odd):
-            mend = "to_datetime's format=" if what == "dates" else "thousands= or decimal="
-            doubt = f"holds {what} as text, and {odd!r} can be read in two ways"
-            return Reading(values, best, f"{doubt}. Convert it first, as with {mend}")
-    return Reading(values, best)
+    if "%y" in best and (unclear := _of_unclear_century(known, values[at])):
+        return reading._replace(
+            doubt=f"holds dates such as {unclear!r}, of unclear century. Convert it"
+        )
+    for odd, is_conventional in () if spelling else _ambiguities(known, read, best):
+        text = f"holds {what} as text, and {odd!r} can be read in two ways"
+        mend = f"Convert it first, as with {_CONVERT[what]}"
+        if not is_conventional:
+            return reading._replace(doubt=f"{text}. {mend}")
+        taken = "the point as a decimal point" if what == "numbers" else "the day first"
+        reading = reading._replace(caution=f"{text}. It is read with {taken}. {mend}")
+    return reading
+
+
+def _of_unclear_century(texts: Sequence[str], days: Floats) -> str | None:
+    """Python reads the years 69 to 99 as past, and the others as 2000 to 2068."""
+    is_unclear = days.max() >= in_days(datetime.date(2040, 1, 1)) or np.ptp(days) > 60 * 365
+    return texts[int(days.argmax())] if is_unclear else None
+
+
+def _ambiguities(
+    texts: Sequence[str], read: dict[str, Values], best: str
+) -> Iterator[tuple[str, bool]]:
+    """Values that could mean something else, and whether nearly everyone means the best reading."""
+    for rival in (one for one in read if one != best):
+        pairs = list(zip(texts, read[best], read[rival], strict=True))
+        differing = [text for text, ours, other in pairs if other and other != ours]
+        deciding = [text for text, _, other in pairs if not other]
+        could_be_typos = best not in _NUMBERS or all(map(_NEARLY_GROUPED.fullmatch, deciding))
+        if not differing or not could_be_typos or len(deciding) > _STRAY * len(differing):
+            continue
+        if (
+            best == "."
+        ):  # as for any reader of files, unless whole numbers or a unit are beside them
+            is_plain = all("." in text and ours and not ours[1] for text, ours, _ in pairs)
+            is_conventional = is_plain and "," not in differing[0]
+        else:
+            is_conventional = best.startswith("%d.") and not deciding
+        yield (deciding or differing)[0], is_conventional
+    if best == "," and (listed := _like_a_list(texts)):
+        yield listed, False
+    if "%y" in best and _may_start_with_year(texts, best):
+        yield texts[0], False
+
+
+def _like_a_list(texts: Sequence[str]) -> str | None:
+    """Such as "1,2" among whole numbers, if it is rare, or pairs two different ones of them."""
+    pairs = [found for text in texts if (found := _PAIR.fullmatch(text))]
+    whole = {text for text in texts if text.isdigit()}
+    if not pairs or len(pairs) + len(whole) < len(texts):
+        return None
+    are_pairs = all(one[1] != one[2] and whole.issuperset(one.groups()) for one in pairs)
+    return pairs[0][0] if are_pairs or len(pairs) < (1 - _MOSTLY) * len(texts) else None
+
+
+def _may_start_with_year(texts: Sequence[str], spelling: str) -> bool:
+    """Unless the first numbers run through a month, as the years of real data do not."""
+    day, _, clock = spelling.partition(" ")
+    year_first = f"%y{day[2]}{'%b' if '%b' in day else '%m'}{day[2]}%d {clock}".strip()
+    if not all(_read(text, year_first) for text in texts):
+        return False
+    firsts = {int(re.split(r"\D", text)[0]) for text in texts}
+    return len(firsts) < 15 or max(firsts) < 28
 
 
 def _likely(texts: Sequence[str]) -> list[str]:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import ast
+import datetime
 import re
 import warnings
 from dataclasses import fields, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._text.phrases import listing
 from .._text.terms import unused_name
 from .accepted import Native, PerRow
 from .class_labels import missing_labels
+from .column_kinds import is_missing, read_column
 from .containers import as_list, column_at, column_named, take_columns
 from .conversion import (
     as_array,
@@ -32,16 +33,16 @@ from .conversion import (
     unequal_lengths,
     warn_of_indexes,
 )
+from .formulas.evaluation import values_of
+from .formulas.parsing import Formula
 from .given_table import Reader
 from .group_labels import factorise_labels
 from .problem import Problem
 from .reading import read_problem
 
 _ROUNDING = 1.5e-8  # R's
-_SURV = re.compile(r"\s*Surv\((.*)\)\s*~(.*)", re.DOTALL)
-_ARGUMENT = re.compile(
-    r"\s*(?:`([^`]*)`|([^,=`]+?))\s*(?:==\s*('[^']*'|\"[^\"]*\"|[^,\s]+))?\s*(?:,|$)"
-)
+_NOT_THE_EVENT = re.compile("cens|alive|surviv|living", re.IGNORECASE)
+_BOOLEAN = "Make it boolean, as in y['status'] == 'dead'."
 _FORMS = (
     "Give y as a table of two columns, the time and the event, where the event is boolean or is "
     "named 'event' or 'status'; or as scikit-survival's structured array."
@@ -55,65 +56,83 @@ class Spells(NamedTuple):
     name: str  # of the time
 
 
-def split_formula(formula: str | None) -> tuple[str | None, list[tuple[str, str | None]]]:
-    """Its right side, and each column of its Surv() with any value that it is compared with."""
-    if formula is None:
-        return None, []
-    if special := re.search(r"\b(strata|cluster|tt|frailty)\(", formula):
-        raise ValueError(
-            f"A formula takes no {special[1]}(). Pass strata= to fit, and groups= to the methods "
-            "of "
-            "diagnostics_; for an effect that changes with time, split the rows and pass entry=."
-        )
-    found = _SURV.fullmatch(formula)
-    arguments = [(m[1] or m[2], m[3]) for m in _ARGUMENT.finditer(found[1])] if found else []
-    if found and len(arguments) in (2, 3):
-        return f"~{found[2]}", arguments
-    if found or formula.rpartition("~")[0].strip():
-        raise ValueError(
-            "The left side of the formula must be Surv(time, event) or Surv(entry, time, event), "
-            "of columns; the event may be such as status == 2. Or leave it out, and pass y."
-        )
-    return formula, []
+class SurvivalCoding(TypedDict):
+    """What `fit` saw, by which new rows are read. Plain data, as pickles hold it."""
+
+    counts_from_one: bool  # the event is 2, and censoring 1
+    strata_names: list[str] | None  # of the columns of a frame
 
 
-def without_response(X: Native, formula: str | None) -> Native:
-    """So that a dot in the formula stands for the other columns."""
-    right, arguments = split_formula(formula)
-    if not (arguments and re.search(r"(?<![\w.`])\.(?![\w.`])", right or "")):
-        return X
-    named = np.isin(column_names(X), [name for name, _ in arguments])
-    return take_columns(X, np.flatnonzero(~named))
+def survival_formula(text: str | None, X: Native) -> Formula | None:
+    return None if text is None else Formula(text, column_names(X), is_survival=True)
 
 
-def find_spells(X: Native, y: Native, entry: Native, formula: str | None) -> Spells:
-    arguments = split_formula(formula)[1]
-    if y is not None and not (arguments and {n for n, _ in arguments} <= set(column_names(X))):
+def _column(formula: Formula, expression: str, X: Native) -> Native:
+    name = formula.column_of(expression)
+    if name is not None and name not in column_names(X):
+        raise ValueError(f"X lacks {name!r}, which the formula uses.")
+    return values_of(formula, expression, X) if name is None else column_named(X, name)
+
+
+def strata_of(formula: Formula | None, X: Native, given: Native) -> Native:
+    """Those of the formula's strata(), if it has any."""
+    if formula is None or not formula.strata:
+        return given
+    if given is not None:
+        raise ValueError("The formula has strata(). Leave strata= out.")
+    columns = [as_list(_column(formula, one, X)) for one in formula.strata]
+    table = np.array(columns, dtype=object).T
+    return table[:, 0] if len(columns) == 1 else table
+
+
+def find_spells(X: Native, y: Native, entry: Native, formula: Formula | None) -> Spells:
+    if formula is None or not formula.surv:
+        if y is None:
+            raise ValueError(
+                f"InfluenceCox requires y to be passed, but the target y is None. {_FORMS}"
+            )
         return _from_y(y, entry)
-    if not arguments:
-        raise ValueError(
-            f"InfluenceCox requires y to be passed, but the target y is None. {_FORMS}"
-        )
-    if absent := [repr(name) for name, _ in arguments if name not in column_names(X)]:
-        raise ValueError(f"X lacks {listing(absent)}, which the formula's Surv() uses.")
-    if len(arguments) == 3 and entry is not None:
+    *start, time, event = formula.surv
+    if start and entry is None:
+        if _has_columns(X, formula, start) or y is None:
+            entry = _column(formula, start[0], X)
+        else:
+            warn(
+                f"X lacks {formula.shown(start[0])}, the entry times of the formula's Surv(), so "
+                "these rows count as at risk from the start. Add that column, or pass entry=."
+            )
+    elif start and _has_columns(X, formula, start):
         raise ValueError("The formula's Surv() has the entry times. Leave entry= out.")
-    *start, time, event = (column_named(X, name) for name, _ in arguments)
-    if (value := arguments[-1][1]) is not None:
-        labels = np.array(as_list(event), dtype=object)
-        known = ~missing_labels(labels)
-        event = np.full(len(labels), np.nan)
-        event[known] = labels[known] == _literal(value)
-    return Spells(time, event, start[0] if start else entry, arguments[-2][0])
+    if y is not None and not _has_columns(X, formula, [time, event]):
+        return _from_y(y, entry)
+    found = Spells(
+        _column(formula, time, X), _column(formula, event, X), entry, formula.shown(time)
+    )
+    if y is not None:
+        _check_agreement(found, _from_y(y, entry), X)
+    return found
 
 
-def _literal(text: str) -> object:
-    try:
-        return ast.literal_eval({"TRUE": "True", "FALSE": "False"}.get(text, text))
-    except (ValueError, SyntaxError):
+def _has_columns(X: Native, formula: Formula, expressions: list[str]) -> bool:
+    return set(formula.columns_in(expressions)) <= set(column_names(X))
+
+
+def _check_agreement(own: Spells, given: Spells, X: Native) -> None:
+    n, pair = X.shape[0], []
+    for spells in (own, given):
+        event = _numbers(spells.event, "The event", n, _BOOLEAN)
+        pair.append([durations(spells.time, "The time", n), event - _counts_from_one(event)])
+    if not (
+        same := np.isclose(pair[0], pair[1], rtol=1e-6, atol=0, equal_nan=True).all(axis=0)
+    ).all():
         raise ValueError(
-            f"In Surv(), compare the event with a number or a quoted text, not {text}."
-        ) from None
+            f"y differs from the formula's Surv() at {place_of_rows(X, 0, np.flatnonzero(~same))}. "
+            "Leave y out, or take the left side out of the formula."
+        )
+
+
+def _counts_from_one(event: Floats) -> bool:
+    return set(np.unique(event[~np.isnan(event)])) in ({1, 2}, {2})
 
 
 def _from_y(y: Native, entry: Native) -> Spells:
@@ -136,6 +155,11 @@ def _from_y(y: Native, entry: Native) -> Spells:
     chosen = np.flatnonzero(boolean if any(boolean) else named)
     if len(chosen) != 1:
         raise ValueError(f"It is not clear which of y's {listing(names)} is the event. {_FORMS}")
+    if _NOT_THE_EVENT.search(name := names[chosen[0]]):
+        warn(
+            f"y's column {name!r} is read as the event, so True means that it happened. If True "
+            "means censored, negate the column. Name it 'event' to settle the doubt."
+        )
     return Spells(columns[1 - chosen[0]], columns[chosen[0]], entry, names[1 - chosen[0]])
 
 
@@ -149,6 +173,30 @@ def _numbers(values: Native, name: str, n_rows: int, mend: str) -> Floats:
         if "not numbers" not in str(error):
             raise
         raise ValueError(f"{str(error).partition('.')[0]}. {mend}") from None
+
+
+def durations(values: Native, name: str, n_rows: int) -> Floats:
+    """Time spans are in days."""
+    column = np.asarray(values) if isinstance(values, list | tuple) else values
+    if np.ndim(column) == 1 and len(column) == n_rows and not is_dask(column):
+        first = next((one for one in as_list(column[:50]) if not is_missing(one)), None)
+        is_span = getattr(getattr(column, "dtype", None), "kind", None) == "m"
+        if is_span or isinstance(first, datetime.timedelta | np.timedelta64):
+            values = read_column(column, name, name).numbers
+    return _numbers(
+        values, name, n_rows, "Give durations, such as end - start or (end - start).dt.days."
+    )
+
+
+def in_training_order(strata: Native, names: list[str] | None) -> Native:
+    """The columns of a frame of strata, by their names."""
+    if names is None or len(getattr(strata, "shape", ())) != 2 or not frame_library(strata):
+        return strata
+    if sorted(given := column_names(strata)) != sorted(names):
+        raise ValueError(
+            f"strata has the columns {listing(given)}, and at fit had {listing(names)}."
+        )
+    return take_columns(strata, np.array([given.index(name) for name in names]))
 
 
 def read_strata(strata: Native, n_rows: int) -> tuple[Ints, PerRow]:
@@ -177,21 +225,27 @@ def refuse_distributed(X: Native) -> None:
 
 def read_survival(
     reader: Reader, X: Native, y: Native, sample_weight: Native, given: dict[str, Native]
-) -> tuple[Problem, PerRow | None]:
+) -> tuple[Problem, PerRow | None, SurvivalCoding]:
     """`given` has strata, entry and offset. Also returns the strata's labels."""
     refuse_distributed(X)
-    X = as_table(X)
-    return _read(reader, X, find_spells(X, y, given["entry"], reader.formula), sample_weight, given)
+    formula = survival_formula(reader.formula, X := as_table(X))
+    spells = find_spells(X, y, given["entry"], formula)
+    given = given | {"strata": strata_of(formula, X, given["strata"])}
+    return _read(reader, X, spells, sample_weight, given, None)
 
 
 def _read(
-    reader: Reader, X: Native, spells: Spells, sample_weight: Native, given: dict[str, Native]
-) -> tuple[Problem, PerRow | None]:
+    reader: Reader,
+    X: Native,
+    spells: Spells,
+    sample_weight: Native,
+    given: dict[str, Native],
+    coding: SurvivalCoding | None,
+) -> tuple[Problem, PerRow | None, SurvivalCoding]:
     n = X.shape[0]
-    days = "Give durations as numbers, such as (end - start).dt.days."
-    time = _numbers(spells.time, "The time", n, days)
-    event = _numbers(spells.event, "The event", n, "Make it boolean, as in y['status'] == 'dead'.")
-    entry = None if spells.entry is None else _numbers(spells.entry, "entry", n, days)
+    time = durations(spells.time, "The time", n)
+    event = _numbers(spells.event, "The event", n, _BOOLEAN)
+    entry = None if spells.entry is None else durations(spells.entry, "entry", n)
     strata, labels = (None, None) if given["strata"] is None else read_strata(given["strata"], n)
     gaps = {"The time": np.isnan(time), "The event": np.isnan(event)}
     gaps |= {} if entry is None else {"entry": np.isnan(entry)}
@@ -200,10 +254,7 @@ def _read(
         if is_pandas(X) and is_pandas(other) and not other.index.equals(X.index):
             warn_of_indexes("X", name)
     stand_in = np.where(np.any(list(gaps.values()), axis=0) & reader.drops, np.nan, 0.0)
-    own = replace(reader, formula=split_formula(reader.formula)[0])
-    problem = read_problem(
-        own, without_response(X, reader.formula), stand_in, sample_weight, given["offset"]
-    )
+    problem = read_problem(reader, X, stand_in, sample_weight, given["offset"])
     rows = problem.data.gather("Cox regression")
     at, source = rows.positions, spells.time if is_pandas(spells.time) else X
 
@@ -216,12 +267,15 @@ def _read(
     time, event = time[at], event[at]
     refuse(np.isinf(time), "The time is infinite", "Give the last time seen, as censored.")
     refuse(time < 0, "The time is negative", "Count it from the start of follow-up, or correct it.")
-    if set(np.unique(event)) == {1, 2} or (event == 2).all():
+    from_one = _counts_from_one(event)
+    if coding is not None and "bool" not in str(getattr(spells.event, "dtype", "")).lower():
+        from_one = coding["counts_from_one"] and (from_one or bool((event == 1).all()))
+    elif from_one:
         warn(
             "The event is coded 1 and 2. As in R, 2 is read as the event. To say so, make it "
             "boolean."
         )
-        event = event - 1
+    event = event - from_one
     mend = "Make it boolean: for one of several outcomes, as in y['status'] == 2."
     refuse(~np.isin(event, (0, 1)), "The event is neither 0 nor 1", mend)
     if entry is None:
@@ -242,12 +296,16 @@ def _read(
         )
     timed = Whole(TimedRows(**known, event=event == 1, entry=entry))
     template = X if frame_library(X) else problem.template
-    return replace(problem, data=timed, intercept=True, cells=cells, template=template), labels
+    is_frame = len(getattr(given["strata"], "shape", ())) == 2 and frame_library(given["strata"])
+    names = column_names(given["strata"]) if is_frame else None
+    problem = replace(problem, data=timed, intercept=True, cells=cells, template=template)
+    return problem, labels, SurvivalCoding(counts_from_one=from_one, strata_names=names)
 
 
 def scored_spells(
     reader: Reader,
-    formula: str | None,
+    formula: Formula | None,
+    coding: SurvivalCoding | None,
     eta: Floats,
     X: Native,
     y: Native,
@@ -255,9 +313,10 @@ def scored_spells(
     given: dict[str, Native],
 ) -> TimedRows:
     """The rows that count in a score: those that have a prediction, `eta`."""
-    spells = find_spells(as_table(X), y, given["entry"], formula)
+    spells = find_spells(X := as_table(X), y, given["entry"], formula)
+    given = given | {"strata": strata_of(formula, X, given["strata"])}
     plain = replace(reader, formula=None, coding=None, frequency=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InfluenceWarning)  # `fit` has given them
-        problem = _read(plain, eta[:, None], spells, sample_weight, given)[0]
+        problem = _read(plain, eta[:, None], spells, sample_weight, given, coding)[0]
     return cast(TimedRows, problem.data.gather("score"))

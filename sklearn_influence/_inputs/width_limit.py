@@ -42,6 +42,14 @@ def check_dense(n_rows: int, width: int, owner: str) -> None:
         )
 
 
+def check_result(n_rows: int, width: int, what: str) -> None:
+    if (size := 8 * n_rows * width) > 2**27 and size > (limit := usable_memory() / 4):
+        raise ValueError(
+            f"{what} would be {n_rows:,} x {width:,}, which takes {size / 2**30:.3g} GiB, and the "
+            f"limit is {limit / 2**30:.3g}, a quarter of the memory. Ask for fewer at a time."
+        )
+
+
 def usable_memory() -> int:
     """What is available, or less under a limit on this process's address space."""
     size = available_memory()

@@ -13,6 +13,7 @@ from .._inputs.intake import Intake
 from .._inputs.layout import InMemory, Layout
 from .._linalg.arrays import Floats, frozen, lazy
 from .._linalg.factor import Factor
+from .._linalg.parts import Parts
 from .._models import inference
 from .._models.capabilities import (
     HasCollinearity,
@@ -60,7 +61,7 @@ def _per_row(name: str, doc: str, *, per_term: bool = False, fill: float = np.na
             vars(self).update(self._layout.publish_with(name, others, self._analysis.measure))
             return vars(self)[name]
         width = len(self.term_names) if per_term else None
-        return self._layout.publish(self._analysis.measure(name), fill, width)
+        return self._layout.publish(self._measure(name), fill, width)
 
     member.__doc__ = doc
     return lazy(member)
@@ -102,6 +103,13 @@ class Attributes:
             state.pop("features"), state.pop("terms", None), state.pop("columns", ())
         )
         self._analysis, self._layout, self._intake = storage.restore(state, version)
+
+    def _measure(self, name: str) -> Parts[Floats]:
+        """With a linear model's offset, which was taken from y, back in the predictions."""
+        values, offset = self._analysis.measure(name), self._intake.subtracted
+        if offset is None or name not in ("fitted_values", "deleted_predictions"):
+            return values
+        return values.map(lambda own: own + offset[self._layout.positions_of(np.arange(len(own)))])
 
     fitted_values = _per_row("fitted_values", "The fit's value for each row.")
     residuals = _per_row("residuals", "y minus the fit, unweighted; in Cox's model, martingale.")

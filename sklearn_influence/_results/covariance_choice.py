@@ -8,6 +8,7 @@ from .._checks.sandwich import COVARIANCES, Covariance
 from .._inputs.accepted import Native
 from .._inputs.containers import column_at
 from .._inputs.layout import Layout
+from .._text.alerts import warn
 from .._text.arguments import check_choice, is_integer
 
 
@@ -27,6 +28,8 @@ def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | Non
         raise ValueError(f"lags is for covariance='hac', not {kind!r}.")
     if not (lags is None or (is_integer(lags) and lags >= 0)):
         raise ValueError(f"lags must be None or an integer of 0 or more; got {lags!r}.")
+    if kind == "hac":
+        _warn_of_order(layout, lags)
     if groups is None:
         return Covariance(kind, lags=None if lags is None else int(lags))
 
@@ -41,3 +44,23 @@ def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | Non
     layout.local("Two-way clustering")
     first, second = (by(column_at(groups, j)) for j in range(2))
     return replace(first, crossed=second)
+
+
+def _warn_of_order(layout: Layout, lags: int | None) -> None:
+    """Newey and West's errors take the rows to be in the order of time."""
+    labels = layout.row_labels if layout.is_local and layout.has_labels else None
+    is_time = type(labels).__name__ in ("DatetimeIndex", "PeriodIndex", "TimedeltaIndex")
+    if (
+        labels is not None
+        and is_time
+        and not (labels.is_monotonic_increasing or labels.is_monotonic_decreasing)
+    ):
+        warn(
+            "covariance='hac' takes the rows in the order given, and their index of times is not "
+            "sorted. Sort the table, as with sort_index(), and fit again."
+        )
+    if lags is not None and layout.is_local and 2 * lags > layout.n_rows:
+        warn(
+            f"lags={lags} is over half of the {layout.n_rows:,} rows, which makes the standard "
+            "errors far too small. Leave lags out, or give the reach of the autocorrelation."
+        )

@@ -78,7 +78,7 @@ class Diagnostics(Attributes):
         names: tuple[str, ...] = VECTORS if has(self._fit, HasSquares) else VECTORS + MORE_VECTORS
         if has(self._fit, HasScores):
             names = self._fit.VECTORS
-        columns = {name: self._analysis.measure(name) for name in names}
+        columns = {name: self._measure(name) for name in names}
         if has(self._fit, HasScale):
             columns["weighted_leverage"] = self._analysis.weighted_leverage
         classes = self._fit.classes if has(self._fit, HasClasses) else ()
@@ -209,7 +209,10 @@ class Diagnostics(Attributes):
         layout = self._layout.local("without()")
         positions = self._select("without()", rows, labels, groups, group)
         refit = Diagnostics(
-            self._refit(positions), layout.without(positions), self._columns, self._intake
+            self._refit(positions),
+            layout.without(positions),
+            self._columns,
+            self._intake.without(positions),
         )
         fit_warnings.warn_of(refit._fit, refit._layout, self._features, filtering=True)
         return refit

@@ -81,6 +81,6 @@ def _blamed_cells(
             if row < PRINTED_ROWS:
                 texts["value"][row] = table.text(j, values[row])
                 texts["expected"][row] = table.text_beside(
-                    j, values[row], expected[row], found.distances[k]
+                    j, values[row], expected[row], float(found.distances[k])
                 )
     return {"column": names, "value": values, "expected": expected, "hint": hints}, texts

@@ -7,7 +7,7 @@ in migration.py, and add pickles of the new version beside those in tests/stored
 
 from __future__ import annotations
 
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from narwhals.stable.v2 import dependencies
@@ -21,6 +21,7 @@ from .._checks.cells.imputation import Imputation
 from .._checks.cells.scores import Scores
 from .._inputs.detached import Detached
 from .._inputs.editable_table import EditableTable
+from .._inputs.formulas.earlier_releases import converted
 from .._inputs.intake import Intake
 from .._inputs.layout import DetachedLayout, InMemory, Layout
 from .._linalg.factor import Factor
@@ -142,6 +143,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     vectors, layout = Vectors(state.pop("residuals"), state.pop("leverage")), state.pop("layout")
     analysis = Analysis(state.pop("fit"), state.pop("data"), vectors)
     intake = state.pop("intake", Intake())
+    intake = replace(intake, coding=converted(intake.coding)) if version == 3 else intake
     analysis.recall(state)
     return analysis, layout, intake
 

@@ -45,6 +45,9 @@ def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Ta
     footer = _aliased_note(source)
     if not has(source._fit, HasTests):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
+    if (classes := source._intake.classes) is not None:
+        others = f"the class {classes[1]}" if len(classes) == 2 else "each class"
+        title += f"; for {others} against {classes[0]}"
     return Table(title, columns, source._layout.library, footer=footer)
 
 

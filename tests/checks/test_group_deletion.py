@@ -115,6 +115,7 @@ def test_a_group_with_its_own_dummy_loses_only_the_terms_that_rest_on_it():
     ],
     ids=range(7),
 )
+@pytest.mark.filterwarnings("ignore:groups is a MultiIndex")
 def test_labels_of_any_kind(labels):
     d = diagnose(X, Y)
     table = d.group_influence(labels)

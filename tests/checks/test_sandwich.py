@@ -68,7 +68,8 @@ def test_more_lags_than_rows_follow_bartletts_weights():
     weights = 1 - np.abs(np.subtract.outer(*[np.arange(200)] * 2)) / 501
     scores = np.linalg.pinv(design) * d.residuals
     expected = np.sqrt(np.diag(scores @ weights @ scores.T))
-    assert_allclose(d.coefficients(covariance="hac", lags=500).std_error, expected)
+    with pytest.warns(InfluenceWarning, match="over half"):
+        assert_allclose(d.coefficients(covariance="hac", lags=500).std_error, expected)
 
 
 def test_a_negative_two_way_variance_is_nan_with_a_warning():

@@ -18,6 +18,7 @@ from ..._inputs.containers import count_rows_of, row_labels_of
 from ..._inputs.conversion import frame_library, refuse_dask
 from ..._inputs.given_table import Reader
 from ..._inputs.intake import Intake
+from ..._inputs.layout import scatter
 from ..._inputs.new_rows import check_features
 from ..._inputs.own_cells import before_steps, name_of, of_matrix
 from ..._inputs.problem import Problem, check_response
@@ -117,6 +118,10 @@ def diagnose(
         found.kept, count_rows_of(X), row_labels_of(X), frame_library(X) or "pandas"
     )
     problem = replace(problem, layout=layout)
+    if problem.subtracted is not None and found.kept is not None:
+        problem = replace(
+            problem, subtracted=scatter(problem.subtracted, found.kept, layout.n_rows, 0.0)
+        )
     if found.names and problem.coding is None and len(found.names) == len(problem.features):
         problem = replace(problem, features=by_source(found.names, found.sources))
     coef = _estimates(model, problem.intercept)
@@ -160,7 +165,7 @@ def _refit_ours(found: Unwrapped, deletion: str) -> tuple[Problem, Analysis]:
     twin.keep_data, twin.deletion = True, twin.deletion if deletion == "auto" else deletion
     reader = replace(found.model._new_rows(), copy=True)
     problem = read_problem(reader, found.X, found.y, found.weights)
-    return problem, analyse(problem, twin._suited(twin._method(), problem))
+    return problem, analyse(problem, twin._suited(twin._method(problem.has_offset), problem))
 
 
 def _polish(found: Unwrapped, objective: Objective, deletion: str) -> tuple[Problem, Analysis]:

@@ -75,7 +75,8 @@ def read_results(results: Native, deletion: str) -> Fitted:
         np.flatnonzero((X == 1).all(axis=0))[:1] if X.shape[1] > 1 else np.empty(0, dtype=np.intp)
     )
     columns, counts = np.delete(np.arange(X.shape[1]), ones), getattr(model, "freq_weights", None)
-    counts = None if counts is None or (counts == 1).all() else counts
+    # Only GLM uses them. The other models store the argument, and ignore it.
+    counts = None if kind != "GLM" or counts is None or (counts == 1).all() else counts
     weights = np.ones(len(y)) * (
         model.weights if kind == "WLS" else getattr(model, "var_weights", 1.0)
     )

@@ -38,9 +38,11 @@ class TimedRows(Rows):
 
 
 def snapped(values: Floats, tolerance: float) -> Floats:
-    """With those made equal that differ by no more than this share of their mean size."""
+    """With those made equal that differ by no more than this share of their size."""
     distinct, places = np.unique(values, return_inverse=True)
-    apart = np.diff(distinct, prepend=-np.inf) > tolerance * np.abs(distinct).mean()
+    # What should be 0 may have the rounding error of a typical value.
+    sizes = np.maximum(np.abs(distinct), 1e-6 * np.median(np.abs(distinct)))
+    apart = np.diff(distinct, prepend=-np.inf) > tolerance * sizes
     return values if apart.all() else distinct[apart][np.cumsum(apart) - 1][places]
 
 

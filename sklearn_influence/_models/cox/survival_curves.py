@@ -6,8 +6,10 @@ from typing import TypedDict
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, quiet
+from ..._linalg.arrays import Floats, Ints, quiet, spans
 from .partial_likelihood import Hazards
+
+_BLOCK_ENTRIES = 1_000_000
 
 
 class Baseline(TypedDict):
@@ -39,14 +41,15 @@ def baseline_of(hazards: Hazards, coef: Floats) -> Baseline:
 @quiet
 def survival(baseline: Baseline, eta: Floats, strata: Ints, times: Floats) -> Floats:
     """(rows, times). A stratum without events keeps 1."""
-    logs, order = np.zeros((len(eta), len(times))), np.argsort(strata, kind="stable")
+    curves, order = np.ones((len(eta), len(times))), np.argsort(strata, kind="stable")
     present, starts = np.unique(strata[order], return_index=True)
     for stratum, rows in zip(present, np.split(order, starts[1:]), strict=True):
         own = slice(*baseline["strata"].searchsorted([stratum, stratum + 1]))
         if own.start < own.stop:
             hazard = np.r_[0.0, np.cumsum(baseline["increments"][own])]
-            hazard = hazard[baseline["times"][own].searchsorted(times, "right")]
-            logs[rows] = -np.exp(
-                np.add.outer(eta[rows] - baseline["levels"][own.start], np.log(hazard))
-            )
-    return np.exp(logs + 0.0 * eta[:, None])
+            logs = np.log(hazard[baseline["times"][own].searchsorted(times, "right")])
+            for span in spans(len(rows), _BLOCK_ENTRIES // max(len(times), 1) + 1):
+                risks = eta[rows[span]] - baseline["levels"][own.start]
+                curves[rows[span]] = np.exp(-np.exp(np.add.outer(risks, logs)))
+    curves[np.isnan(eta)] = np.nan
+    return curves

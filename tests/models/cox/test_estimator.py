@@ -219,7 +219,7 @@ def test_bad_times_and_events_are_named(y, given, message):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("Surv(time, status) ~ age + strata(sex)", "Pass strata= to fit"),
+        ("Surv(time, status) ~ age + cluster(sex)", "Pass groups="),
         ("time ~ age", "must be Surv"),
         ("Surv(days, status) ~ age", "X lacks 'days'"),
         ("Surv(time, status == dead) ~ age", "a number or a quoted text"),
