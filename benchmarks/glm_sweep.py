@@ -1,4 +1,4 @@
-"""The sweep for yes/no and count responses: agreement with R, and the summary's claims."""
+"""The sweep for binary and count responses: agreement with R, and the summary's claims."""
 
 from __future__ import annotations
 

@@ -143,7 +143,7 @@ KINDS_OF_TABLE: dict[str, Callable[[Any], tuple[Any, Any, Any]]] = {
 
 
 def kinds_of_table() -> None:
-    print_header("drawn 200 times", "wrong rows found", "sound rows flagged, per table")
+    print_header("drawn 200 times", "wrong rows found", "inliers flagged, per table")
     for name, make in KINDS_OF_TABLE.items():
         tables = [make(np.random.default_rng(seed)) for seed in range(200)]
         found, wrong = (

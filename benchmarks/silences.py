@@ -105,7 +105,7 @@ def is_all_clear(family: str, X: Any, y: Any) -> bool:
 def all_clears() -> None:
     print_header("family", "rows", "features", "share of 200 correct models with the all-clear")
     for family, (n, p) in product(TABLES, [(50, 3), (200, 5), (1000, 10), (5000, 20)]):
-        if family != "binomial" or n > 50:  # fifty yes/no rows show no effect clearly
+        if family != "binomial" or n > 50:  # fifty binary rows show no effect clearly
             models = correct_models(family, n, p, 200)
             share = np.mean(Parallel(-1)(delayed(is_all_clear)(family, *data) for data in models))
             print_row(family, n, p, f"{share:.0%}")

@@ -193,7 +193,7 @@ def reports() -> None:
     seconds, results = race(
         [*works, lambda: fresh().to_html(), lambda: LinearRegression().fit(X, y)], 5
     )
-    names = ["four panels, saved", "`fit` and `summary()`", "the same, with 5% wrong records"]
+    names = ["four panels, saved", "`fit` and `summary()`", "the same, with 5% gross errors"]
     for k, name in enumerate(
         [*names, f"`fit` and `to_html()`, {len(results[3].encode()) / 1e6:.2f} MB"]
     ):

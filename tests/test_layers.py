@@ -15,6 +15,7 @@ LAYERS = [
     "_text",
     "_linalg",
     "_models",
+    "_outliers",
     "_checks",
     "_inputs",
     "_results",
@@ -26,6 +27,7 @@ LIBRARIES = {
     "_text": {"numpy"},
     "_linalg": {"numpy", "scipy", "threadpoolctl"},
     "_models": {"numpy", "scipy", "sklearn"},
+    "_outliers": {"numpy", "scipy", "sklearn"},
     "_checks": {"numpy", "scipy", "sklearn"},
     "plot": {"numpy", "scipy", "sklearn", "matplotlib"},
 }
@@ -98,6 +100,23 @@ def test_only_a_models_own_files_and_the_stored_format_ask_which_model_it_is():
     )
     for module in set(FILES) - {*within("_models"), "sklearn_influence._results.migration"}:
         assert not re.search(question, FILES[module].read_text(encoding="utf-8")), module
+
+
+def test_reports_and_plots_ask_for_capabilities_and_not_for_a_kind_of_model():
+    for module in within("plot", "_reports"):
+        source = FILES[module].read_text(encoding="utf-8")
+        assert not re.search(r"\bHas(Scores|Classes|Hazards)\b", source), module
+
+
+def test_no_text_or_list_is_multiplied_by_a_condition():
+    for module in FILES:
+        for node in ast.walk(tree(module)):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+                is_text = isinstance(getattr(node.left, "value", None), str)
+                if is_text or isinstance(node.left, ast.JoinedStr | ast.List):
+                    place = f"{module}:{node.lineno}"
+                    assert not isinstance(node.right, ast.Compare | ast.UnaryOp | ast.BoolOp), place
+                    assert not ast.unparse(node.right).startswith("bool("), place
 
 
 def test_no_two_files_share_a_name():

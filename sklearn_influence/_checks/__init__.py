@@ -1,1 +1,1 @@
-"""Checks that stand on any model, and the cut-offs by which rows are flagged."""
+"""Diagnostics of any fit, and the cut-offs by which rows are flagged."""

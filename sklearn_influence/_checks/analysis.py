@@ -16,7 +16,6 @@ from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
 from .._linalg.sampling import draw_lots
 from .._models.capabilities import (
-    SEPARATED,
     HasCollinearity,
     HasHazards,
     HasLeastSquares,
@@ -32,13 +31,20 @@ from .._models.capabilities import (
     require,
 )
 from .._models.deletions import Deletion
-from .._models.interface import Fit, Method, RowMeasures, TestedMeasures, Vectors
+from .._models.interface import (
+    SEPARATED,
+    Fit,
+    Method,
+    RowMeasures,
+    TestedFit,
+    TestedMeasures,
+    Vectors,
+)
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
-from .._text.alerts import Unavailable
-from .._text.progress import reporting, verbosity
-from .gross_errors.constants import LARGE
-from .gross_errors.neighbour_test import spared_rows
-from .gross_errors.robust_distances import Misses, find_misses, has_rows_to_spare
+from .._outliers.gross_errors.constants import LARGE
+from .._outliers.gross_errors.neighbour_test import spared_rows
+from .._outliers.gross_errors.robust_distances import Misses, find_misses, has_rows_to_spare
+from .._text.alerts import Unavailable, reporting, verbosity
 
 _OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
 _OF_HAZARDS = ("score_residuals", "likelihood_displacement")
@@ -224,7 +230,7 @@ class Analysis:
     @property
     def unbounded(self) -> str:
         """What holds without one of the `separating_ids`."""
-        return self.fit.UNBOUNDED if has(self.fit, HasScores) else SEPARATED
+        return self.fit.UNBOUNDED if has(self.fit, TestedFit) else SEPARATED
 
     def computed(self) -> dict[str, Any]:
         """What has been computed and could not be again without X."""

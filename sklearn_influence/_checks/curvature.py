@@ -1,4 +1,4 @@
-"""Whether each feature's effect bends, by adding its square to the model, as car does.
+"""Whether each feature's effect is nonlinear, by adding its square to the model, as car does.
 
 With s the weighted square less its part in the design, and r the Pearson residuals, the deviance
 falls by (r's)^2 / s's. That is exact for least squares. For other models it is the score test,
@@ -23,11 +23,11 @@ from .._models.capabilities import HasRecords, HasScores, HasSquares, has
 from .._models.inference import test_df
 from .._models.interface import TestedMeasures
 from .._models.row_measures import ScaledMeasures
-from .._models.score_measures import ScoreMeasures
+from .._models.score_models import ScoreMeasures
 from .._models.t_tests import f_p_value
 from .retest import affordable_refits
 
-# Of the deviance. That of a yes/no response is mostly noise which no model could explain.
+# Of the deviance. That of a binary response is mostly noise which no model could explain.
 NOTABLE_SHARE, _NOTABLE_IF_BINARY = 0.05, 0.02
 _NOTABLE_BY_EVENT = 0.03  # a fall in the deviance, where that has no natural size
 _LEVEL, _ENTRIES = 0.001, 2_000_000

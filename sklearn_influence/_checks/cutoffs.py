@@ -14,9 +14,9 @@ from .._linalg.rows import Rows
 from .._models.capabilities import HasRecords, HasTests, require
 from .._models.interface import Fit
 from .._models.t_tests import critical_t
+from .._outliers.gross_errors.constants import GROSS
 from .._text.arguments import check_choice, check_level, is_number
 from .analysis import Analysis
-from .gross_errors.constants import GROSS
 
 Threshold = float | str | None
 

@@ -1,4 +1,4 @@
-"""How far a least-squares fit departs from its assumptions, and which mend is seen to help.
+"""How far a least-squares fit departs from its assumptions, and which remedy is seen to help.
 
 On real tables most tests reject, so each finding carries the size of its effect. Its `weight` is
 that size over the least one worth acting on.
@@ -23,9 +23,8 @@ from .._models.least_squares.model import LeastSquaresMethod
 from .._models.least_squares.solver import solve
 from .._models.row_measures import ScaledMeasures
 from .._text.phrases import listing, number, quoted
-from .assumptions import TESTS, check_assumptions, fitted_levels
+from .assumptions import TESTS, check_assumptions, durbin_watson, fitted_levels
 from .curvature import NOTABLE_SHARE, Curves, square_gains
-from .durbin_watson import durbin_watson
 
 _SPREAD, _SERIAL, _SKEW, _KURTOSIS = 1.5, 0.2, 1.0, 3.0
 _MOST_LOGGED = 50
@@ -48,7 +47,7 @@ class _Sizes(NamedTuple):
 def find_departures(
     measures: ScaledMeasures, names: Sequence[str], level: float, curves: Curves
 ) -> list[Departure]:
-    """Curvature, uneven variance and the residuals' shape. `names` are the features'."""
+    """Curvature, heteroscedasticity and the residuals' shape. `names` are the features'."""
     p = dict(zip(TESTS, check_assumptions(measures)[:, 1], strict=True))
     by_feature = bool(p["breusch_pagan"] < level)
     sizes = _sizes(measures, by_feature)
@@ -58,24 +57,26 @@ def find_departures(
     serious = (p_values < level) & (sizes.weights >= 1)
     serious[0] |= curves.serious.any()
     sample = draw_sample(Whole(measures.rows), len(measures.rows))
-    transform, mended = _transformation(sample, names, serious, by_feature, curves.features)
-    advice = [transform if helps else None for helps in mended]
+    transform, removed_faults = _transformation(sample, names, serious, by_feature, curves.features)
+    advice = [transform if helps else None for helps in removed_faults]
     shape = f"skewness {number(sizes.skew, 2)}", f"excess kurtosis {number(sizes.kurtosis, 3)}"
     skewed = abs(sizes.skew) / _SKEW >= min(sizes.kurtosis / _KURTOSIS, 1)
     name, detail = ("skew", shape[0]) if skewed else ("heavy tails", shape[1])
     if abs(sizes.skew) < 0.2 and sizes.kurtosis < 0.5:
         name, detail = "non-normal errors", shape[1]
-    bent = f"a curve would explain {sizes.curve:.0%} of the residual variance"
-    uneven = f"some rows are {number(sizes.spread, 2)} times as noisy as others"
+    nonlinear = f"a curve would explain {sizes.curve:.0%} of the residual variance"
+    unequal = f"some rows are {number(sizes.spread, 2)} times as noisy as others"
     return [
-        Departure("curvature", "curve", p_values[0], sizes.weights[0], bent, advice[0]),
-        Departure("uneven variance", "variance", p_values[1], sizes.weights[1], uneven, advice[1]),
+        Departure("curvature", "curve", p_values[0], sizes.weights[0], nonlinear, advice[0]),
+        Departure(
+            "heteroscedasticity", "variance", p_values[1], sizes.weights[1], unequal, advice[1]
+        ),
         Departure(name, "shape", p_values[2], sizes.weights[2], detail, advice[2]),
     ]
 
 
 @quiet
-def serial_correlation(measures: ScaledMeasures) -> list[Departure]:
+def autocorrelation(measures: ScaledMeasures) -> list[Departure]:
     """None for rows that were sorted by y: their residuals are correlated for that alone."""
     steps, fit = np.diff(measures.rows.y), measures.fit
     turns = np.count_nonzero(np.diff(measures.rows.y == 0))  # or by whether it is 0
@@ -87,7 +88,7 @@ def serial_correlation(measures: ScaledMeasures) -> list[Departure]:
     statistic, p_value = durbin_watson(measures.working, fit.factor, measures.weighted_residuals)
     rho = 1 - statistic / 2
     detail = f"{number(rho, 2)} between neighbours"
-    return [Departure("correlation in row order", "order", p_value, abs(rho) / _SERIAL, detail)]
+    return [Departure("autocorrelation", "order", p_value, abs(rho) / _SERIAL, detail)]
 
 
 @quiet
@@ -146,11 +147,11 @@ def _transformation(
         forms[f"log y on the log of {logged}"] = forms["log y"].on(X)
     before, after = weights(rows), {name: weights(form) for name, form in forms.items()}
     name = min(after, key=lambda form: np.maximum(after[form], 0.7).sum())
-    mended = serious & (after[name] < 0.5 * before)
-    if not mended.any() or (after[name] > np.maximum(1.1 * before, 1)).any():
+    removed_faults = serious & (after[name] < 0.5 * before)
+    if not removed_faults.any() or (after[name] > np.maximum(1.1 * before, 1)).any():
         return None, none
-    kinds = list(compress(["curvature", "uneven variance", "non-normality"], mended))
-    return f"fit {name}, which removes most of the {listing(kinds)}", mended
+    kinds = list(compress(["curvature", "heteroscedasticity", "non-normality"], removed_faults))
+    return f"fit {name}, which removes most of the {listing(kinds)}", removed_faults
 
 
 def _spanning_magnitudes(rows: Rows) -> list[int]:

@@ -11,8 +11,8 @@ from .._linalg.parts import Whole
 from .._models import inference
 from .._models.capabilities import HasRobustWeights, has
 from .._models.t_tests import critical_t, two_sided_p
+from .._text.alerts import reporting, say
 from .._text.phrases import number
-from .._text.progress import reporting, say
 from .analysis import Analysis
 from .sandwich import Covariance
 from .single_deletions import without_each

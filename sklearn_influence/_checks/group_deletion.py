@@ -11,7 +11,6 @@ the terms that it touches are unknown.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
@@ -21,16 +20,17 @@ from .._linalg.arrays import Floats, Ints, Mask, largest, lengths, quiet, row_sq
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.whitened import gradient_of, gram
-from .._models.capabilities import GIVE_UP_AFTER, HasPenalty, HasScores, SolvesDeletions, has
-from .._models.interface import Fit, TestedMeasures
+from .._models.capabilities import HasPenalty, HasScores, SolvesDeletions, has
+from .._models.deletions import choose, refit_each
+from .._models.interface import TestedFit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
-from .._models.score_measures import ScoreMeasures
-from .score_groups import group_sizes, group_sums, solved_group_steps
+from .._models.score_models import ScoreMeasures
+from .score_groups import ALL_GROUPS_UP_TO, group_sizes, group_sums, solved_group_steps
 
 _BATCH_ENTRIES = 200_000
 # What is left of a direction: under the first it is lost, and under the second the step cancels.
 _LOST, _CANCELS = 1e-9, 1e-4
-_ALL_UP_TO, _MOST_INFLUENTIAL = 50, 20
+_MOST_INFLUENTIAL = 20
 
 
 @dataclass
@@ -112,20 +112,14 @@ def _solve_batch(Q: Floats, push: Floats) -> tuple[Floats, Floats]:
     return moves[..., 0], (moves * pull).sum(axis=(1, 2))
 
 
-def design_of(fit: Fit) -> Factor:
-    """The factor by which a fit's `working` rows are whitened."""
-    return fit.design if has(fit, HasScores) else fit.information
-
-
-def held_terms(fit: Fit, lost: Floats) -> Mask:
+def held_terms(fit: TestedFit, lost: Floats) -> Mask:
     """The terms that have a part in these whitened directions of the design."""
-    columns = unknown_terms(design_of(fit), lost)
-    return fit.of_design(columns) if has(fit, HasScores) else columns
+    return fit.of_design(unknown_terms(fit.row_factor, lost))
 
 
 def pinned_terms(measures: TestedMeasures) -> Mask:
     """The terms that a single row determines."""
-    design, rows = design_of(measures.fit), measures.working.take(measures.pinned)
+    design, rows = measures.fit.row_factor, measures.working.take(measures.pinned)
     return held_terms(measures.fit, rows.times(design.shift, design.whitener).T)
 
 
@@ -172,33 +166,32 @@ def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInf
     scales = np.sqrt(np.maximum(total - steps.explained, 0) / np.where(df > 0, df, np.nan))
 
     is_exact = np.full(count, how is None)
-    chosen: Sequence[int] = [
-        *steps.doubtful,
-        *np.flatnonzero(total - steps.explained < 1e-6 * total),
-    ]
-    if how == "exact" or (how == "auto" and count <= _ALL_UP_TO):
-        chosen = range(count)
-    elif how == "auto":
-        chosen = [*steps.doubtful, *largest(distance, _MOST_INFLUENTIAL)]
-    elif how == "one_step":
-        chosen = []
-    failures = 0
-    for g in set(chosen):
-        if failures == GIVE_UP_AFTER:
-            break
+    doubtful = np.array(steps.doubtful, dtype=np.intp)
+    if how is None:  # the closed form is exact, unless it cancels
+        chosen = np.union1d(doubtful, np.flatnonzero(total - steps.explained < 1e-6 * total))
+    else:
+        chosen = choose(
+            how, count, ALL_GROUPS_UP_TO, lambda: [doubtful, largest(distance, _MOST_INFLUENTIAL)]
+        )
+
+    def refit(g: int) -> tuple[Floats, bool]:
         others = measures.rows.drop(codes == g)
-        coef, is_exact[g] = fit.refit(Whole(others))
-        changes[g], failures = fit.coef - coef, failures + (not is_exact[g])
-        if g in steps.lost:
-            changes[g] -= to_coef @ steps.lost[g] @ (information.R @ changes[g] @ steps.lost[g])
-        separated = np.isinf(coef).any()
-        distance[g] = np.inf if separated else np.square(fit.distance_root @ changes[g]).sum()
-        changes[g] *= np.nan if separated else 1.0
+        coef, converged = fit.refit(Whole(others))
         if how is None:
             scales[g] = np.sqrt(
                 others.total(others.residuals(information.shift, coef) ** 2) / df[g]
             )
+        return fit.coef - coef, converged
 
+    found = refit_each(chosen, len(fit.coef), refit, what="groups")
+    is_exact[found.ids] = found.converged
+    for g, change in zip(found.ids, found.steps, strict=True):
+        if np.isinf(change).any():  # the other groups are separated
+            changes[g], distance[g] = np.nan, np.inf
+            continue
+        if g in steps.lost:
+            change = change - to_coef @ steps.lost[g] @ (information.R @ change @ steps.lost[g])
+        changes[g], distance[g] = change, np.square(fit.distance_root @ change).sum()
     dfbeta = information.unshift(changes.T).T
     for g, lost in steps.lost.items():
         dfbeta[g, unknown_terms(information, lost)] = np.nan

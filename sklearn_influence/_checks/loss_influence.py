@@ -29,12 +29,15 @@ def loss_changes(measures: ScaledMeasures, others: Rows) -> Floats:
     eta, weights = (others.predictor(shift, fit.coef) + shift[-1], others.weights)
     found = family.slopes(others.y, eta)
     slope = steps @ others.project(shift, others.weigh(found.score))[:-1]
-    bend = np.einsum("ij,ij->i", steps @ others.cross(shift, found.curvature)[:-1, :-1], steps)
-    rise = 2 * slope + bend
+    quadratic = np.einsum("ij,ij->i", steps @ others.cross(shift, found.curvature)[:-1, :-1], steps)
+    rise = 2 * slope + quadratic
     if not has(fit, HasSquares):
         n = fit.factor.n if measures.rows.counts is None else len(steps)
         count = max(int(_DIRECT_PAIRS / (len(others) * n) * len(steps)), _LEAST_DIRECT)
-        chosen, now = largest(np.abs(slope) + np.abs(bend), count), family.deviance(others.y, eta)
+        chosen, now = (
+            largest(np.abs(slope) + np.abs(quadratic), count),
+            family.deviance(others.y, eta),
+        )
         for span in spans(len(chosen), max(_BLOCK // len(others), 1)):
             block = np.column_stack([steps[chosen[span]], np.zeros(span.stop - span.start)])
             moved = eta - others.unweigh(others.times(shift, block.T).T)

@@ -9,14 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._linalg.arrays import Floats, quiet
-from .._linalg.order_statistics import exact_median
+from .._linalg.robust_scales import exact_median
 from .._linalg.rows import Rows
 from .._linalg.sampling import stack
 from .._models.capabilities import HasRecords, has
 from .._models.inference import test_df
 from .._models.least_squares.downdate import LeastSquaresPlane
+from .._outliers.gross_errors.neighbour_test import correlation_ratios
 from .analysis import Analysis
-from .gross_errors.neighbour_test import correlation_ratios
 
 _CLEAR = 4.2  # standard errors: together the tests raise a false alarm once in 10,000 times
 _NEAR = 6.0
@@ -31,12 +31,15 @@ def signs_of_misfit(plane: LeastSquaresPlane, kept: Rows, removed: Rows) -> list
     u, u_removed = (r.residuals(plane.shift, plane.coef) / plane.scale for r in (kept, removed))
     fitted, at = (r.predictor(plane.shift, plane.coef) for r in (kept, removed))
     level, at = (np.clip((v - fitted.mean()) / fitted.std(), -3, 3) for v in (fitted, at))
-    bend = level**2 - level * np.mean(level**3)
+    quadratic = level**2 - level * np.mean(level**3)
     gradual = _start_at_the_cutoff(np.abs(u_removed))
     was_removed = np.r_[np.zeros(len(kept)), np.ones(len(removed))]
     scores = {
-        "curved": [_correlation(u, bend), gradual * _correlation(was_removed, np.r_[level, at])],
-        "uneven": [_correlation(np.abs(u), level)],
+        "curved": [
+            _correlation(u, quadratic),
+            gradual * _correlation(was_removed, np.r_[level, at]),
+        ],
+        "heteroscedastic": [_correlation(np.abs(u), level)],
         "skewed": [_standard_score(u**3 - 3 * np.mean(u**2) * u)],
     }
     return [name for name, found in scores.items() if (np.abs(found) > _CLEAR).any()]
@@ -58,7 +61,7 @@ def signs_in_removed_rows(
 
 
 def _start_at_the_cutoff(sizes: Floats) -> bool:
-    """As the rows of a bend or of a subgroup do, and a cluster of errors does not."""
+    """As the rows of a curve or of a subgroup do, and a cluster of errors does not."""
     nearest, typical = np.quantile(sizes, [0.05, 0.5]) if len(sizes) else (0, 0)
     return bool(nearest < max(_NEAR, 0.4 * typical))
 
@@ -82,6 +85,4 @@ def overdispersion_note(analysis: Analysis) -> str:
     n = analysis.fit.factor.n
     if exact_median(squares, analysis.data, n) < 0.8 + 4 / np.sqrt(n):
         return ""
-    return (
-        "The data are overdispersed, so sound rows fail the outlier test. Set dispersion='pearson'."
-    )
+    return "The data are overdispersed, so inliers fail the outlier test. Set dispersion='pearson'."

@@ -1,4 +1,4 @@
-"""Whether a feature so nearly decides a yes/no response that its estimate means little."""
+"""Whether a feature so nearly decides a binary response that its estimate means little."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class NearSeparation(NamedTuple):
 
 @quiet
 def find_near_separation(analysis: Analysis, fit: HasScale, sample: Rows) -> NearSeparation | None:
-    if not isinstance(fit.family, Binomial) or fit.family.wall:
+    if not isinstance(fit.family, Binomial) or fit.family.boundary:
         return None
     near, nearer = analysis.scaled("summary()").map(_counts).reduce(np.add)
     if near.sum() < max(_SHARE * fit.factor.n, _LEAST_ROWS):

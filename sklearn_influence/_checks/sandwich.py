@@ -1,4 +1,4 @@
-"""Standard errors that allow for uneven noise, or for noise that a group or a spell of rows shares.
+"""Sandwich standard errors, for heteroscedasticity (White), clusters and autocorrelation.
 
 The covariance is A^-1 M A^-1, where M sums the outer products of the rows' or the groups' scores.
 In whitened coordinates A is the identity, and a row's score is q r.
@@ -26,10 +26,10 @@ from .._models import inference
 from .._models.capabilities import HasSandwich, HasScores, has, require
 from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
-from .._models.score_measures import ScoreMeasures
+from .._models.score_models import ScoreMeasures
 from .._text.phrases import join, listing
 from .analysis import Analysis
-from .group_deletion import design_of, held_terms, one_step, pinned_terms, unknown_terms
+from .group_deletion import held_terms, one_step, pinned_terms, unknown_terms
 from .score_groups import group_scores, group_sizes, group_steps, group_sums
 
 COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
@@ -220,7 +220,7 @@ def _held_by_one_group(fit: Fit, pairs: Parts[tuple[TestedMeasures, Ints]], labe
     in the span of Q, so that d is in the null space of Q'D^2 Q - (Q'DQ)^2. Each draw can rule out n
     - p directions at most.
     """
-    factor, rng = design_of(fit), np.random.default_rng(0)
+    factor, rng = fit.row_factor, np.random.default_rng(0)
 
     def moments(pair: tuple[TestedMeasures, Ints], numbers: Floats) -> tuple[Floats, ...]:
         return tuple(gram(pair[0].working, factor, numbers[pair[1]] ** k) for k in (1, 2))
@@ -236,11 +236,15 @@ def _held_by_one_group(fit: Fit, pairs: Parts[tuple[TestedMeasures, Ints]], labe
 
 def group_cautions(leverage: Floats) -> list[str]:
     count, most = len(leverage), leverage.max() / leverage.sum()
-    reasons = [f"there are only {count} groups"] * (count < _FEW_GROUPS)
-    reasons += [f"one group holds {most:.0%} of the leverage"] * bool(most > max(0.2, 2.5 / count))
-    mend = "Prefer 'cr3' to 'cr1', and see group_influence."
-    return [f"Clustered standard errors are unreliable here, as {join(reasons)}. {mend}"] * bool(
-        reasons
+    reasons = [f"there are only {count} groups"] if count < _FEW_GROUPS else []
+    reasons += (
+        [f"one group holds {most:.0%} of the leverage"] if most > max(0.2, 2.5 / count) else []
+    )
+    fix = "Prefer 'cr3' to 'cr1', and see group_influence."
+    return (
+        [f"Clustered standard errors are unreliable here, as {join(reasons)}. {fix}"]
+        if reasons
+        else []
     )
 
 

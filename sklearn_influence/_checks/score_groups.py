@@ -9,16 +9,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._linalg.arrays import Floats, Ints, Mask, largest, row_squares, spans, sum_by
+from .._linalg.arrays import Floats, Ints, Mask, row_squares, spans, sum_by
 from .._linalg.factor import factorise
 from .._linalg.parts import Whole
-from .._models.capabilities import GIVE_UP_AFTER
+from .._models.deletions import choose, refit_each
 from .._models.interface import TestedMeasures
-from .._models.score_measures import ScoreMeasures
+from .._models.score_models import ScoreMeasures, leaders
 
 _ENTRIES = 400_000
+ALL_GROUPS_UP_TO = 50
 _LEAST_LEFT = 0.05  # of the information in any direction
-_ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 50, 20, 10
 
 
 def group_sums(measures: TestedMeasures, values: Floats, codes: Ints, count: int) -> Floats:
@@ -71,15 +71,17 @@ def solved_group_steps(
     """The steps, which of them are exact, and as (groups, terms) what cannot be estimated."""
     fit, steps = measures.fit, group_steps(measures, codes, count)
     is_exact, lost = np.zeros(count, dtype=bool), np.zeros((count, len(fit.coef)), dtype=bool)
-    chosen, failures = np.arange(count * (fit.deletion != "one_step")), 0
-    if fit.deletion == "auto" and count > _ALL_UP_TO:
-        sums = (group_sums(measures, values, codes, count) for values in measures.suspicions())
-        ranked = [largest(values, _BY_SUSPICION) for values in sums]
-        chosen = np.unique(np.concatenate([largest(row_squares(steps), _BY_DISTANCE), *ranked]))
-    for g in chosen:
-        if failures < GIVE_UP_AFTER:
-            steps[g], is_exact[g] = measures.step_without(np.flatnonzero(codes == g))
-            failures += not is_exact[g]
+    sums = (group_sums(measures, values, codes, count) for values in measures.suspicions())
+    chosen = choose(
+        fit.deletion, count, ALL_GROUPS_UP_TO, lambda: leaders(row_squares(steps), sums)
+    )
+    found = refit_each(
+        chosen,
+        steps.shape[1],
+        lambda g: measures.step_without(np.flatnonzero(codes == g)),
+        what="groups",
+    )
+    steps[found.ids], is_exact[found.ids] = found.steps, found.converged
     leverage = group_sums(measures, fit.design.leverage(measures.rows), codes, count)
     for g in np.flatnonzero(leverage > 1 - 1e-9):
         others = factorise(Whole(measures.rows.drop(codes == g)), fit.design.shift)

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._results.storage import FORMAT_VERSION, VERSION_KEY, upgrade
-from .._text.progress import reporting
+from .._text.alerts import reporting
 from .subclasses import added_value, is_verbosity
 from .wrappers import takes
 

@@ -13,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.conversion import refuse_dask
+from .._inputs.containers.conversion import refuse_dask
 from .._inputs.new_rows import (
     apply_to_rows,
     as_array_of_rows,
@@ -144,7 +144,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> float:
-        """The accuracy, over the rows that have no gap."""
+        """The accuracy, over the rows that have no missing value."""
         if y is not None and not self._drops:
             labels, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
             return float(accuracy_score(labels, predicted, sample_weight=weights))

@@ -9,12 +9,11 @@ from sklearn.utils import Tags
 
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.conversion import as_array, as_table, place_of_rows, to_vector
+from .._inputs.containers.conversion import as_array, as_table, place_of_rows, to_vector
 from .._inputs.formulas.evaluation import stored_formula
 from .._inputs.formulas.parsing import Formula
 from .._inputs.new_rows import linear_predictor
-from .._inputs.problem import factorise_problem
-from .._inputs.survival import (
+from .._inputs.per_row.survival import (
     SurvivalCoding,
     durations,
     in_training_order,
@@ -24,6 +23,7 @@ from .._inputs.survival import (
     scored_spells,
     strata_of,
 )
+from .._inputs.problem import factorise_problem
 from .._inputs.width_limit import check_dense, check_result
 from .._linalg.arrays import Floats
 from .._models.cox.concordance import concordance
@@ -172,12 +172,12 @@ class InfluenceCox(ModelEstimator):
         if self._strata is not None:
             codes, labels = read_strata(strata, len(eta))
             known = {label: k for k, label in enumerate(self._strata)}
-            gaps, codes = (
+            missing, codes = (
                 codes < 0,
                 np.array([*(known.get(label, -1) for label in labels), -1])[codes],
             )
-            eta = np.where(gaps, np.nan, eta)
-            if len(new := np.flatnonzero((codes < 0) & ~(gaps & (self._drops)))):
+            eta = np.where(missing, np.nan, eta)
+            if len(new := np.flatnonzero((codes < 0) & ~(missing & (self._drops)))):
                 raise ValueError(
                     f"The stratum of {place_of_rows(strata, 0, new)} is not one that fit saw, so "
                     f"it has no baseline hazard. Those are {listing(self._strata)}."

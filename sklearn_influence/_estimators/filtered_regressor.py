@@ -18,9 +18,9 @@ from sklearn.utils.validation import check_is_fitted, check_memory
 
 from .._checks.cutoffs import Threshold
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.column_selection import Columns
-from .._inputs.containers import take_rows
-from .._inputs.conversion import feature_names
+from .._inputs.containers.column_selection import Columns
+from .._inputs.containers.conversion import feature_names
+from .._inputs.containers.rows_and_columns import take_rows
 from .._linalg.arrays import Floats
 from .._results.storage import FORMAT_VERSION
 from .._text.alerts import warn
@@ -30,13 +30,14 @@ from .filtering.far_values import FarValue, holds_imputer, warn_if_back
 from .filtering.filter_base import Filter
 from .filtering.row_arguments import (
     adopt_score_requests,
+    cut_fit_parameters,
     filters_offset,
+    renumber_splits,
     requests_of,
     share_by_name,
     share_by_routing,
 )
 from .filtering.screening import Screening, cached_screening
-from .filtering.wrapped_model import cut_fit_parameters, renumber_splits
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
 from .subclasses import added_value, overrides, store_added

@@ -15,8 +15,8 @@ from .._inputs.new_rows import apply_to_rows, linear_predictor, scored_rows
 from .._linalg.arrays import quiet
 from .._models.families import LINKS, SQUARED_ERROR, NegativeBinomial, family_named
 from .._models.glm.glm_fit import GLMMethod
+from .._models.glm.irls import constant_deviance
 from .._models.glm.negative_binomial import NegativeBinomialMethod
-from .._models.glm.newton import constant_deviance
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
 from .._text.alerts import warn

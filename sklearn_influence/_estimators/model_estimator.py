@@ -13,15 +13,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.conversion import column_labels
-from .._inputs.counts import WEIGHT_TYPES
-from .._inputs.design import Coding
+from .._inputs.containers.any_table import record_features
+from .._inputs.containers.conversion import column_labels
 from .._inputs.formulas.earlier_releases import converted
-from .._inputs.given_table import Reader
-from .._inputs.intake import Intake
-from .._inputs.new_rows import record_features
+from .._inputs.new_rows import Intake
+from .._inputs.per_row.frequency_weights import WEIGHT_TYPES
 from .._inputs.problem import Problem, check_response, factorise_problem
-from .._inputs.reading import MISSING, read_problem
+from .._inputs.tables.encoder import Coding
+from .._inputs.tables.given_table import Reader
+from .._inputs.training_rows import MISSING, read_problem
 from .._inputs.width_limit import check_dense, check_width
 from .._linalg.arrays import Floats
 from .._linalg.factor import Factor

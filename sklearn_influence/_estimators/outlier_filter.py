@@ -12,10 +12,10 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
-from .._inputs.given_table import Reader
 from .._inputs.new_rows import read_new_rows
 from .._inputs.problem import factorise_problem
-from .._inputs.reading import read_problem
+from .._inputs.tables.given_table import Reader
+from .._inputs.training_rows import read_problem
 from .._linalg.arrays import Floats, Mask, Matrix, lengths
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole

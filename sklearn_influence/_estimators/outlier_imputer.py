@@ -11,17 +11,22 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks.cells.cell_model import Suspects
-from .._checks.cells.imputation import Imputation
 from .._inputs.accepted import Feature, Features, Native, PerRow, Vector
-from .._inputs.any_table import apply_to_table, collect_from_table, sample_table
-from .._inputs.column_selection import Columns, select_columns
-from .._inputs.conversion import column_labels, is_pandas
-from .._inputs.editable_table import EditableTable
-from .._inputs.new_rows import check_features, record_features
+from .._inputs.containers.any_table import (
+    apply_to_table,
+    check_features,
+    collect_from_table,
+    record_features,
+    sample_table,
+)
+from .._inputs.containers.column_selection import Columns, select_columns
+from .._inputs.containers.conversion import column_labels, is_pandas
+from .._inputs.tables.editable_table import EditableTable
 from .._linalg.arrays import Floats, Ints, Mask
+from .._outliers.cells.cell_model import Suspects
+from .._outliers.cells.imputation import Imputation
 from .._results import storage
-from .._results.imputed_cells import ImputedCells, imputed_table
+from .._results.cell_report import ImputedCells, imputed_table
 from .._results.table import Table
 from .._text.alerts import warn
 from .._text.arguments import check_choice, is_number

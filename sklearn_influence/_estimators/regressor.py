@@ -59,8 +59,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         Such as `"log(price) ~ log(area) * town"`, in formulaic's syntax. Without a left side it
         needs y. A formula is code: never take one from someone whom you do not trust.
     missing : {"raise", "drop"}, default="raise"
-        `"drop"` leaves out a row with a gap in y or in a column that is used. It keeps its place,
-        with NaN measures, and such a row is predicted as NaN.
+        `"drop"` leaves out a row with a missing value in y or in a column that is used. It keeps
+        its place, with NaN measures, and such a row is predicted as NaN.
 
     Attributes
     ----------

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 from sklearn.base import BaseEstimator
 
-from .._inputs.counts import WEIGHT_TYPES
-from .._inputs.reading import MISSING
+from .._inputs.per_row.frequency_weights import WEIGHT_TYPES
+from .._inputs.training_rows import MISSING
 from .._text.arguments import is_integer
 
 _RECEIVED = "_received_parameters"

@@ -13,12 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks.collinearity import eliminate
 from .._checks.term_collinearity import eliminate_terms
 from .._inputs.accepted import Feature, Features, Native, Vector
-from .._inputs.containers import take_columns
-from .._inputs.conversion import as_table, column_labels, feature_names, frame_library
-from .._inputs.given_table import Reader
-from .._inputs.new_rows import check_features, record_features
+from .._inputs.containers.any_table import check_features, record_features
+from .._inputs.containers.conversion import as_table, column_labels, feature_names, frame_library
+from .._inputs.containers.rows_and_columns import take_columns
 from .._inputs.problem import factorise_problem
-from .._inputs.reading import MISSING, read_problem
+from .._inputs.tables.given_table import Reader
+from .._inputs.training_rows import MISSING, read_problem
 from .._linalg.arrays import Mask
 from .._text.alerts import warn
 from .._text.arguments import check_choice, is_number

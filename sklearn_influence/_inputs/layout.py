@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, frozen
 from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows
+from .._text.alerts import Unavailable
 from .._text.arguments import is_number
 from .._text.phrases import row_names, short_names
 from .accepted import Features, Native, PerRow, Vector
-from .containers import take_rows
-from .counts import repeated
-from .detached import Detached, refuse_detached
-from .group_labels import Grouping, code_groups, in_use_only
-from .output_frames import make_frame
+from .containers.rows_and_columns import make_frame, take_rows
+from .per_row.frequency_weights import repeated
+from .per_row.group_labels import Grouping, code_groups, in_use_only
 
 T = TypeVar("T")
 Measure = Callable[[str], Parts[Floats]]
@@ -183,3 +182,24 @@ class InMemory(Layout):
             else np.searchsorted(keep, self.active[np.isin(self.active, keep)])
         )
         return replace(self, n_rows=len(keep), active=active, labels=self.row_labels[keep])
+
+
+def refuse_detached() -> NoReturn:
+    raise Unavailable(
+        "This result needs the rows, and a pickle of a fit on Dask holds only whole-fit results. "
+        "Fit again, or write to_frame() to Parquet before pickling."
+    )
+
+
+@dataclass(frozen=True)
+class Detached(Parts[Any]):
+    """Stands in for Dask data: a task graph is tied to its files, cluster and Dask version."""
+
+    def map(self, function: object) -> Detached:
+        return self
+
+    def zip(self, other: object) -> Detached:
+        return self
+
+    def reduce(self, combine: object) -> NoReturn:
+        refuse_detached()

@@ -1,63 +1,45 @@
-"""X for `predict`, `transform` and `score`, checked against what `fit` saw."""
+"""Read rows for `predict`, `transform`, `score` and `loss_influence`, as `fit` read its own."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from typing import cast
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import validate_data
 
-from .._linalg.arrays import Floats, Mask
+from .._linalg.arrays import Floats, Ints, Mask
 from .._linalg.rows import Rows
+from .._outliers.cells.cell_table import CellTable
 from .._text.alerts import InfluenceWarning, warn
+from .._text.phrases import listing
 from .._text.terms import FeatureNames
-from .accepted import Native, PerRow
-from .coding import all_numbers, check_column
-from .column_kinds import read_column
-from .containers import column_at
-from .conversion import (
+from .accepted import Features, Native, PerRow
+from .containers.any_table import check_features
+from .containers.conversion import (
     CORRECT,
     apply_lazily,
     as_table,
     column_names,
+    feature_names,
     frame_library,
     holds_numbers,
     is_dask,
     place_of_rows,
 )
-from .design import Coding, Design
-from .given_table import GivenTable, Reader
-from .reading import read_problem, read_vector
-
-
-def record_features(estimator: BaseEstimator, template: Native) -> None:
-    """Set `n_features_in_` and `feature_names_in_`."""
-    if not frame_library(template):  # scikit-learn's own way takes a tenth of a small fit
-        vars(estimator).pop("feature_names_in_", None)
-        estimator.n_features_in_ = template.shape[1]
-    else:
-        validate_data(estimator, template, reset=True, skip_check_array=True)
-
-
-def check_features(estimator: BaseEstimator, X: Native) -> Native:
-    """Its number of columns, and their names. Returns it as a frame, an array or sparse."""
-    X = as_table(X)
-    check_template(estimator, X if frame_library(X) else np.empty((0, X.shape[1])))
-    return X
-
-
-def check_template(estimator: BaseEstimator, template: Native) -> None:
-    """Likewise of a frame, or of an array that may have no rows."""
-    unnamed = isinstance(template, np.ndarray) and not hasattr(estimator, "feature_names_in_")
-    if not (unnamed and template.shape[1] == getattr(estimator, "n_features_in_", None)):
-        validate_data(estimator, template, reset=False, skip_check_array=True)
+from .containers.rows_and_columns import column_at, take_columns
+from .problem import Problem
+from .tables.column_kinds import read_column
+from .tables.encoder import Coding, Design, all_numbers
+from .tables.given_table import GivenTable, Reader
+from .tables.model_policy import check_column
+from .training_rows import read_problem, read_vector
 
 
 def numbers_in_column(X: Native, name: str, training_names: list[str]) -> Floats | None:
@@ -75,7 +57,7 @@ def numbers_in_column(X: Native, name: str, training_names: list[str]) -> Floats
 
 
 def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Design, Mask]:
-    """The design, and the rows that have a gap. A formula finds its columns by name."""
+    """The design, and the rows that have a missing value. A formula finds its columns by name."""
     by_name = reader.coding is not None and reader.coding["formula"] is not None
     X = as_table(X) if by_name else check_features(estimator, X)
     used = np.ones(X.shape[0], dtype=bool)
@@ -88,7 +70,7 @@ def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[
         reader = replace(reader, coding=_plain_coding(estimator, X))
     table = GivenTable(reader, X, used)
     if reader.drops:
-        used = ~np.any([~used, *table.gaps().values()], axis=0)
+        used = ~np.any([~used, *table.missing().values()], axis=0)
     if not used.any() and table.matrix is None:
         empty = sparse.csr_array((len(used), np.shape(estimator.coef_)[-1]))
         return Design(empty, FeatureNames([])), ~used
@@ -115,22 +97,22 @@ def _plain_coding(estimator: BaseEstimator, X: Native) -> Coding:
 def linear_predictor(
     estimator: BaseEstimator, reader: Reader, X: Native, offset: Native = None
 ) -> PerRow:
-    """X @ coef_ + intercept_ + offset; NaN for a row with a gap, and lazy on Dask."""
+    """X @ coef_ + intercept_ + offset; NaN for a row with a missing value, and lazy on Dask."""
     if is_dask(X):
         from .on_dask import dask_problem
 
         dask_problem.refuse_table_options(reader)
         return dask_problem.predict(estimator, X, offset)
-    (design, gaps), coef = read_new_rows(estimator, reader, X), estimator.coef_
+    (design, missing), coef = read_new_rows(estimator, reader, X), estimator.coef_
     with np.errstate(invalid="ignore"):
         eta: PerRow = cast(Native, design.matrix) @ (
             np.ravel(coef) if len(np.atleast_2d(coef)) == 1 else coef.T
         ) + getattr(estimator, "intercept_", 0.0)
     if design.offset is not None:
         eta += design.offset
-    eta[gaps] = np.nan
-    if (shifts := read_vector(offset, "offset", ~gaps)) is not None:
-        check_column(shifts, offset, ~(gaps | (shifts.gaps & reader.drops)), CORRECT)
+    eta[missing] = np.nan
+    if (shifts := read_vector(offset, "offset", ~missing)) is not None:
+        check_column(shifts, offset, ~(missing | (shifts.is_missing & reader.drops)), CORRECT)
         eta += shifts.numbers
     return eta
 
@@ -175,3 +157,93 @@ def linear_r2(
         return dask_problem.score(estimator, X, y, sample_weight)
     rows = scored_rows(reader, estimator.predict(X), X, y, sample_weight)
     return float(r2_score(rows.y, rows.feature(0), sample_weight=rows.weights))
+
+
+def transformed(step: BaseEstimator, X: Features) -> Features:
+    """On copies of both, as a step may overwrite its input or advance its random numbers."""
+    return deepcopy(step).transform(deepcopy(X))
+
+
+@dataclass(frozen=True, eq=False)
+class Intake:
+    steps: tuple[Any, ...] = ()  # fitted transformers
+    classes: Any = None
+    has_offset: bool = False
+    encoded: bool = False  # by a filter, for itself
+    coding: Coding | None = None
+    drops: bool = False
+    notes: Sequence[str] = ()  # on how the training table was read
+    constant: int | None = None  # the place of a column of ones that stood for the intercept
+    cells: CellTable | None = None  # of the training table
+    subtracted: Floats | None = None  # as in `Problem`
+
+    @classmethod
+    def of(cls, problem: Problem, has_offset: bool = False) -> Intake:
+        drops = problem.dropped is not None
+        return cls(
+            (),
+            problem.classes,
+            has_offset,
+            problem.is_filters_own,
+            problem.coding,
+            drops,
+            problem.notes,
+            cells=problem.cells,
+            subtracted=problem.subtracted,
+        )
+
+    def without(self, positions: Ints) -> Intake:
+        if self.subtracted is None:
+            return self
+        return replace(self, subtracted=np.delete(self.subtracted, positions))
+
+    def read(
+        self,
+        X: Native,
+        y: Native,
+        weights: Native,
+        offset: Native,
+        features: Sequence[str],
+        intercept: bool,
+    ) -> Rows:
+        if self.encoded:
+            raise ValueError(
+                "The filter encoded its table for itself, and cannot encode new rows. Call "
+                "diagnose on the fitted FilteredRegressor or pipeline, or encode X before the "
+                "filter."
+            )
+        if self.has_offset != (offset is not None):
+            raise ValueError("Give offset= for these rows if the fit had one, and only then.")
+        formula = self.coding and self.coding["formula"]
+        if y is None and not formula:
+            raise ValueError("y is None. Give the response of these rows.")
+        for step in self.steps:
+            X = transformed(step, X)
+        X = as_table(X)
+        if self.constant is not None and X.shape[1] == len(features) + 1:
+            X = take_columns(X, np.delete(np.arange(X.shape[1]), self.constant))
+        if not formula:
+            self._check_columns(
+                X,
+                [one["name"] for one in self.coding["columns"]] if self.coding else list(features),
+            )
+        reader = Reader(
+            "loss_influence",
+            "model",
+            formula=formula["text"] if formula else None,
+            drops=self.drops,
+            intercept=intercept,
+            any_width=True,
+            classifies=self.classes is not None,
+            classes=self.classes,
+            coding=self.coding,
+            subtracts_offset=self.subtracted is not None,
+        )
+        return read_problem(reader, X, y, weights, offset).data.gather("New rows")
+
+    def _check_columns(self, X: Native, names: list[str]) -> None:
+        given, unnamed = column_names(X), feature_names(None, len(names))
+        if len(given) != len(names):
+            raise ValueError(f"X has {len(given)} features, and the fit had {len(names)}.")
+        if not self.steps and given != names and unnamed not in (given, names):
+            raise ValueError(f"X must have the fit's columns, in the same order: {listing(names)}.")

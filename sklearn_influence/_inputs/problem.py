@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks.cells.cell_table import CellTable
 from .._linalg.arrays import MAGNITUDE_LIMIT, Floats, Ints, Mask
 from .._linalg.factor import Factor, MagnitudeError
 from .._linalg.fill_values import FillValueError, factorise_checked
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._models.families import Family
+from .._outliers.cells.cell_table import CellTable
 from .._text.phrases import name_rows
 from .._text.terms import FeatureNames
 from .accepted import Native, PerRow
-from .conversion import check_shape
-from .design import Coding
+from .containers.conversion import check_shape
 from .layout import Layout
+from .tables.encoder import Coding
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Problem:
     coding: Coding | None = None
     is_filters_own: bool = False  # the coding, which cannot be repeated for new rows
     notes: Sequence[str] = ()  # on how the table was read
-    dropped: Mask | None = None  # for a gap
+    dropped: Mask | None = None  # for a missing value
     incomplete: Ints | None = None  # rows not in use that hold NaN or infinity
     cells: CellTable | None = None
     has_offset: bool = False  # in its rows, from an argument or a formula
@@ -57,7 +57,11 @@ def factorise_problem(problem: Problem) -> Factor:
             "it from other columns. Correct or drop them: such values often stand for missing."
         ) from None
     except MagnitudeError as error:
-        names = ["sample_weight"] * intercept + [f"column {f!r} of X" for f in features] + ["y"]
+        names = (
+            (["sample_weight"] if intercept else [])
+            + [f"column {f!r} of X" for f in features]
+            + ["y"]
+        )
         raise ValueError(
             f"The size of {names[error.column]}, with any weights, is outside "
             f"{1 / MAGNITUDE_LIMIT:g} to {MAGNITUDE_LIMIT:g}, so its squares do not fit in "

@@ -22,13 +22,13 @@ def check_width(width: int, terms: Sequence[tuple[str, int]] = (), what: str = "
     limit = int(np.sqrt(memory / (8 * _FACTOR_COPIES)))
     if width > limit:
         name, most = max(terms, key=lambda term: term[1], default=("", 0))
-        mend = "Reduce them first, as with OneHotEncoder(min_frequency=...) or TruncatedSVD."
+        fix = "Reduce them first, as with OneHotEncoder(min_frequency=...) or TruncatedSVD."
         if most > 1:
-            mend = f"Drop categories of many levels, or merge rare ones: {name!r} has {most:,}."
+            fix = f"Drop categories of many levels, or merge rare ones: {name!r} has {most:,}."
         raise ValueError(
             f"X is too wide: it has {width:,} {what}, and the limit with {memory / 2**30:.3g} GiB "
             f"of memory is {limit:,}, as a fit holds up to {_FACTOR_COPIES} dense p x p matrices. "
-            f"{mend}"
+            f"{fix}"
         )
 
 

@@ -42,9 +42,9 @@ class Parts(ABC, Generic[T]):
         """The value for all rows, if it can be had without a pass. For shortcuts only."""
         return None
 
-    def gather(self, what: str, mend: str = _SAMPLE) -> T:
+    def gather(self, what: str, fix: str = _SAMPLE) -> T:
         """The value for all rows, which `what` cannot do without."""
-        raise NotDistributed(f"{what} cannot run distributed on Dask input. {mend}")
+        raise NotDistributed(f"{what} cannot run distributed on Dask input. {fix}")
 
     def when_held(self, function: Callable[[T], T]) -> Parts[T]:
         """Apply a function that speeds up later passes, if parts outlive a pass."""
@@ -69,7 +69,7 @@ class Whole(Parts[T]):
     def at_hand(self) -> T:
         return self.value
 
-    def gather(self, what: str, mend: str = _SAMPLE) -> T:
+    def gather(self, what: str, fix: str = _SAMPLE) -> T:
         return self.value
 
     def when_held(self, function: Callable[[T], T]) -> Whole[T]:

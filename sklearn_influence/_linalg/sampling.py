@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from .arrays import Floats, Ints, Mask, quiet
 from .factor import Factor, factorise
 from .parts import Parts, Whole
 from .rows import Rows, distinct_rows
+
+S = TypeVar("S", bound=NDArray[Any] | Sequence[Any])
 
 SAMPLE_ROWS = 10_000
 # Multiples of 2^64 over the golden ratio spread evenly, and keep step with no period in the rows.
@@ -24,6 +27,11 @@ _BINS = 1000 * np.pi
 def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
     """All of the n rows if there are no more than `size`, else about that many. One pass."""
     return stack(data.map(partial(_share, rate=size / n)).collect())
+
+
+def thinned(values: S, most: int) -> S:
+    """Evenly spaced ones, for a rough look that no period in the rows could mislead."""
+    return cast(S, values[:: len(values) // most + 1])
 
 
 def drawn(ids: Ints, rate: float) -> Mask:

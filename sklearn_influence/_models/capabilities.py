@@ -6,12 +6,11 @@ Ask with `has`. `require` gives the user's error, from the capability's `instead
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
+from typing import ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._linalg.arrays import Floats, Ints, Mask, Matrix
 from .._linalg.factor import Factor
@@ -19,9 +18,8 @@ from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._text.alerts import Unavailable
 from .families import SQUARED_ERROR, Family
-from .interface import Fit, RowMeasures
+from .interface import Fit, RowMeasures, TestedFit
 
-SEPARATED = "the data are separated"
 C = TypeVar("C", bound=Fit)
 
 
@@ -40,12 +38,10 @@ def require(fit: Fit, capability: type[C], member: str) -> C:
     raise Unavailable(f"{member} has no meaning for {fit.method.kind}, which {instead}")
 
 
-class HasScale(Fit):
+class HasScale(TestedFit):
     """One linear predictor gives y's mean, and the noise has a scale. See `ScaledMeasures`."""
 
-    instead: ClassVar[str] = (
-        "has no single mean and scale. Use leverage, cooks_distance or dfbetas."
-    )
+    instead = TestedFit.instead
 
     @property
     @abstractmethod
@@ -97,7 +93,7 @@ class HasLeastSquares(HasSquares):
 class HasRecords(HasScale):
     """A row's y can be so far from the others' that its record looks wrong."""
 
-    instead = "cannot tell a wrong record from an unlikely one. Use 'cooks_distance'."
+    instead = "cannot tell a gross error from an unlikely one. Use 'cooks_distance'."
 
 
 class HasCollinearity(Fit):
@@ -109,7 +105,7 @@ class HasCollinearity(Fit):
         """Without any penalty, and with an intercept if the columns hold one in effect."""
 
 
-class HasTests(Fit):
+class HasTests(TestedFit):
     instead: ClassVar[str] = (
         "has no p-values or standard errors. Use cooks_distance, studentized_residuals or "
         "loss_influence, or fit without a penalty."
@@ -179,10 +175,6 @@ class HasOwnChecks(HasTests):
     def departures(self, measures: RowMeasures) -> list[Departure]: ...
 
 
-# After this many refits that do not converge, the other rows keep their Newton steps.
-GIVE_UP_AFTER = 10
-
-
 class SolvesDeletions(Fit):
     """Deleting a row takes more than a closed form. Without this the one-step formula is exact."""
 
@@ -242,7 +234,7 @@ class HasPenalty(HasScale):
         """Coefficients of those columns, along the last axis, as ones of the caller's features."""
 
 
-class HasScores(Fit):
+class HasScores(TestedFit):
     """Each row has a score vector, and no one residual stands for it. See `ScoreMeasures`.
 
     Its `factor` is that of the information, with no intercept and no shift.
@@ -250,8 +242,6 @@ class HasScores(Fit):
 
     VECTORS: ClassVar[tuple[str, ...]]  # its measures that have one number per row
     OTHERS: ClassVar[tuple[str, ...]] = ()  # besides those, and those of every fit
-    # What a report says of rows without which no estimate is finite.
-    UNBOUNDED: ClassVar[str] = SEPARATED
     design: Factor  # of X with a constant, which tells what single rows or groups determine
     effective_rows: float  # the number of rows that bear information, such as events
 
@@ -260,13 +250,12 @@ class HasScores(Fit):
     def deletion(self) -> str:
         """The setting of that name, or "one_step" where nothing can be solved."""
 
-    @abstractmethod
-    def of_design(self, columns: NDArray[Any]) -> NDArray[Any]:
-        """For each term, the entry of its column of `design`."""
+    @property
+    def row_factor(self) -> Factor:
+        return self.design
 
-    @abstractmethod
-    def facts(self, measures: RowMeasures) -> list[str]:
-        """For a report's heading."""
+    def informative_share(self, usual_response: Callable[[], Floats]) -> float:
+        return self.effective_rows / self.factor.n
 
 
 class HasHazards(HasScores):

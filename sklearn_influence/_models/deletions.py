@@ -1,16 +1,80 @@
-"""Deletions without a closed form: a Newton step for every row, and solutions for a few."""
+"""Deletions without a closed form: a Newton step for every row or group, and refits for a few.
+
+Every model goes the same way. `choose` or `count_to_solve` says which get more than the Newton
+step, by the `deletion` setting. `refit_each` then runs the model's refit on them, and gives up if
+too many fail to converge.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares
+from .._linalg.arrays import Floats, Ints, Mask, largest, quiet, row_squares, spans
 from .._linalg.factor import Factor
+from .._linalg.parts import Parts
 from .._linalg.rows import Rows
+from .._linalg.threads import in_threads
+from .._text.alerts import track
 from .interface import Fit
+
+# After this many refits that do not converge, the others keep their Newton steps.
+_GIVE_UP_AFTER = 10
+_MOST_DISTRIBUTED, _MOST_THREADS = 2000, 8
+
+
+class Refits(NamedTuple):
+    ids: Ints
+    steps: Floats  # (ids, coefficients); infinite where the other rows have no finite fit
+    converged: Mask
+
+
+def choose(setting: str, count: int, all_up_to: int, leaders: Callable[[], Iterable[Ints]]) -> Ints:
+    """Of `count` rows or groups: none, all, or under "auto" with many, those that lead."""
+    if setting == "one_step":
+        return np.empty(0, dtype=np.intp)
+    if setting == "exact" or count <= all_up_to:
+        return np.arange(count)
+    return np.unique(np.concatenate(list(leaders()))).astype(np.intp)
+
+
+def count_to_solve(
+    parts: Parts[Any], setting: str, n: int, all_up_to: int, affordable: float
+) -> int:
+    """The same where the rows may be distributed, and so must be chosen part by part."""
+    if setting != "exact" and n > all_up_to:
+        return int(np.clip(affordable, 20, 200))
+    if n > _MOST_DISTRIBUTED:
+        fix = "Use deletion='auto', which is exact for the most influential."
+        parts.gather(f"deletion='exact' on more than {_MOST_DISTRIBUTED:,} rows", fix)
+    return n
+
+
+def refit_each(
+    ids: Ints,
+    width: int,
+    refit: Callable[[int], tuple[Floats, bool]],
+    at_once: int = 1,
+    what: str = "rows",
+) -> Refits:
+    """`refit` gives a step, and whether it converged. Light ones may run `at_once`, in threads."""
+    steps, converged, done = np.empty((len(ids), width)), np.zeros(len(ids), dtype=bool), 0
+
+    def work(batch: range, share: slice) -> None:
+        for k in batch[share]:
+            steps[k], converged[k] = refit(int(ids[k]))
+
+    counted = f"{what} refitted" if at_once == 1 else "batches of refits"
+    for span in track("deletion", counted, list(spans(len(ids), at_once))):
+        batch, done = range(span.start, span.stop), span.stop
+        in_threads(partial(work, batch), len(batch), most=min(at_once, _MOST_THREADS), least=2)
+        if np.count_nonzero(~converged[:done]) >= _GIVE_UP_AFTER:
+            break
+    return Refits(ids[:done], steps[:done], converged[:done])
 
 
 class Chosen(NamedTuple):
@@ -51,6 +115,15 @@ class SolvedDeletions:
     steps: Floats  # (ids, q); infinite where the other rows are separated
     converged: Mask
     drift: Floats | None = None  # the whitened step for losing all of a penalty
+
+    def completed(
+        self, refit: Callable[[int], tuple[Floats, bool]], at_once: int = 1
+    ) -> SolvedDeletions:
+        """With the rows that did not converge refitted, by their places here, or else left out."""
+        steps, converged, known = self.steps.copy(), self.converged.copy(), self.converged.copy()
+        at, found, settled = refit_each(np.flatnonzero(~known), steps.shape[1], refit, at_once)
+        steps[at], converged[at], known[at] = found, settled, True
+        return replace(self, ids=self.ids[known], steps=steps[known], converged=converged[known])
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ class Family(ABC):
 
     @property
     @abstractmethod
-    def wall(self) -> int:
+    def boundary(self) -> int:
         """The sign that eta must have for the mean to be in its range; 0 for any."""
 
     @abstractmethod
@@ -105,7 +105,7 @@ class Family(ABC):
 
     @property
     def edge(self) -> float:
-        """The mean at the wall."""
+        """The mean at the boundary."""
         return float(self.link == "log")
 
     @quiet
@@ -149,7 +149,7 @@ class Binomial(Family):
         return {"logit": "odds ratio", "log": "risk ratio"}.get(self.link)
 
     @property
-    def wall(self) -> int:
+    def boundary(self) -> int:
         return -(self.link == "log")
 
     def admits(self, y: Floats) -> Mask:
@@ -227,7 +227,7 @@ class Power(Family):
         return 0 < self.power < 2
 
     @property
-    def wall(self) -> int:
+    def boundary(self) -> int:
         return int(self.link == "identity" and self.power > 0)
 
     def admits(self, y: Floats) -> Mask:
@@ -309,7 +309,7 @@ class NegativeBinomial(Family):
     """V = mu + mu^2 / theta, under the log link. An infinite theta gives Poisson's."""
 
     theta: float
-    range, ratio, is_discrete, wall = "0 or more", "rate ratio", True, 0
+    range, ratio, is_discrete, boundary = "0 or more", "rate ratio", True, 0
 
     @property
     def is_canonical(self) -> bool:

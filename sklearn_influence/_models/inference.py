@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._linalg.arrays import Floats, Mask, lengths, quiet
+from .._linalg.parts import Parts
 from .._text.terms import FeatureNames
-from .capabilities import HasClasses, HasSquares, HasTests, has
-from .interface import Fit
+from .capabilities import HasClasses, HasScale, HasSquares, HasTests, has
+from .interface import Fit, RowMeasures
+from .row_measures import ScaledMeasures
 from .t_tests import critical_t, f_p_value, two_sided_p
 
 
@@ -115,3 +117,18 @@ def coefficient_names(fit: Fit, names: FeatureNames) -> FeatureNames:
     if not has(fit, HasClasses):
         return names
     return names.by_class(fit.classes[1:], fit.design.intercept)
+
+
+def family_aic(fit: HasScale, parts: Parts[RowMeasures]) -> float:
+    """As R does, it takes any dispersion from the deviance, and counts it as a parameter."""
+    family, scaled = fit.family, cast(Parts[ScaledMeasures], parts)
+    weight = scaled.map(lambda part: part.rows.total(part.rows.weights)).reduce(np.add)
+    means = fit.deviance / np.array([fit.factor.n, weight])
+
+    def density(part: ScaledMeasures) -> float:
+        rows = part.rows
+        return rows.total(family.log_density(rows.y, part.fitted_values, rows.weights, means))
+
+    return float(
+        2 * (fit.rank + bool(family.dispersion_is_free) - scaled.map(density).reduce(np.add))
+    )

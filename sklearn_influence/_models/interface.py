@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from .._linalg.arrays import Floats, Ints, Mask, lazy, lengths, quiet
@@ -21,6 +22,7 @@ from .._linalg.rows import Rows
 from .._text.alerts import InfluenceWarning
 from .families import Family
 
+SEPARATED = "the data are separated"
 M = TypeVar("M")
 T = TypeVar("T")
 
@@ -30,14 +32,14 @@ class Condition(NamedTuple):
 
     finding: str  # just one
     effect: str = ""
-    mend: str = ""
+    fix: str = ""
     category: type[Warning] = InfluenceWarning
     matters_to_filters: bool = True
     about_refit: str | None = None  # a clause, if it voids a comparison with this fit
 
     @property
     def text(self) -> str:
-        return " ".join(filter(None, [self.finding, self.effect, self.mend]))
+        return " ".join(filter(None, [self.finding, self.effect, self.fix]))
 
 
 class Limits(NamedTuple):
@@ -220,9 +222,38 @@ class RowMeasures(ABC):
         return np.fmax.reduce(np.abs(self.dfbetas), axis=1)
 
 
+class TestedFit(Fit):
+    """What robust errors and the reports ask of a fit. Its measures are `TestedMeasures`."""
+
+    instead: ClassVar[str] = (
+        "has no single mean and scale. Use leverage, cooks_distance or dfbetas."
+    )
+    # What a report says of rows without which no estimate is finite.
+    UNBOUNDED: ClassVar[str] = SEPARATED
+    RESIDUALS: ClassVar[tuple[str, ...]] = ()  # the kinds that it has beyond the usual ones
+
+    @property
+    def row_factor(self) -> Factor:
+        """By which its measures' `working` rows are whitened."""
+        return self.information
+
+    def of_design(self, columns: NDArray[Any]) -> NDArray[Any]:
+        """For each term, the entry of its column of `row_factor`."""
+        return columns
+
+    def informative_share(self, usual_response: Callable[[], Floats]) -> float:
+        """Of the rows, those that bear information: events, or those off y's commonest value."""
+        return float(np.mean(usual_response() != 0))
+
+    def facts(self, measures: Callable[[], RowMeasures]) -> list[str]:
+        """For a report's heading, besides any scale or deviance."""
+        return []
+
+
 class TestedMeasures(RowMeasures):
     """What robust errors, `fragility` and the reports ask of a fit's rows."""
 
+    fit: TestedFit
     pinned: lazy[Mask]  # the rows that alone determine a coefficient
     room: lazy[Floats]  # the determinant of A without the row, over that with it
     deleted_error_scale: lazy[Floats]
@@ -231,6 +262,10 @@ class TestedMeasures(RowMeasures):
     def working(self) -> Rows:
         """The rows as the formulas see them, with the weights W."""
         return self.rows
+
+    def outcomes(self) -> dict[str, NDArray[Any]]:
+        """For a report's table of rows, what was observed, if no residual tells it."""
+        return {}
 
     @abstractmethod
     def whitened_scores(self, span: slice) -> Floats:

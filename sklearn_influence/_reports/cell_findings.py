@@ -100,5 +100,7 @@ class CellFindings:
         hints = [found.hints[k] for k in entries[:2]]
         if len(parts) == 2 and all(hint.startswith("swapped") for hint in hints):
             hints = ["", "the two swapped"]
-        parts = [part + f" ({hint}?)" * bool(hint) for part, hint in zip(parts, hints, strict=True)]
-        return "; ".join(parts + [f"{len(entries) - 2} more"] * (len(entries) > 2))
+        parts = [
+            part + (f" ({hint}?)" if hint else "") for part, hint in zip(parts, hints, strict=True)
+        ]
+        return "; ".join(parts + ([f"{len(entries) - 2} more"] if len(entries) > 2 else []))

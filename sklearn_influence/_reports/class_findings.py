@@ -26,7 +26,11 @@ def add_classes(draft: Draft) -> None:
     ids = largest(-own, _ROWS)
     described = [
         f"row {quoted(row)} is {names[labels[i]]} at a chance of {number(own[i], 2)}"
-        + f", and looks like {names[chances[i].argmax()]}" * bool(chances[i].argmax() != labels[i])
+        + (
+            f", and looks like {names[chances[i].argmax()]}"
+            if chances[i].argmax() != labels[i]
+            else ""
+        )
         for row, i in zip(view.layout.names_at(ids), ids, strict=True)
     ]
     if described:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import cutoffs
-from .._checks.built_columns import factors_of
 from .._checks.collinearity import (
     dependency_members,
     eliminate,
@@ -13,7 +12,7 @@ from .._checks.collinearity import (
     scaled_root,
     subset,
 )
-from .._checks.term_collinearity import partners_of, term_inflation
+from .._checks.term_collinearity import factors_of, partners_of, term_inflation
 from .._linalg.arrays import Floats, Ints, Mask, largest, row_squares
 from .._linalg.factor import Factor
 from .._linalg.rows import Rows
@@ -35,7 +34,7 @@ def add_collinearity(draft: Draft) -> None:
         aliased = ~view.fit.estimable
         draft.add(
             _SECTION,
-            *[f"{aliased_phrase(view.fit)}: {draft.columns(aliased)}"] * bool(aliased.any()),
+            *([f"{aliased_phrase(view.fit)}: {draft.columns(aliased)}"] if aliased.any() else []),
         )
         return
     factor = view.fit.collinearity_factor
@@ -78,9 +77,11 @@ def add_collinearity(draft: Draft) -> None:
     if len(partners):
         is_named = len(finite) and finite[0] == high[0]
         which = "that column" if is_named else f"the column {draft.columns(high[:1] + first)}"
-        draft.add(_SECTION, f"{which} nearly repeats {draft.columns(partners + first, 3)}")
+        draft.add(
+            _SECTION, f"{which} is nearly collinear with {draft.columns(partners + first, 3)}"
+        )
     absorbed = not focus[partners].all()  # by controls, which are there on purpose
-    cause = f" with {draft.columns(partners + first)}" * absorbed
+    cause = f" with {draft.columns(partners + first)}" if absorbed else ""
     blurred = f"collinearity{cause} blurs {draft.columns(high + first)}"
     draft.find(Stage.DESIGN, f"{blurred} (VIF over {cutoffs.HIGH_VIF:g})", blurred)
     free = len(single) == len(high) and not (draft.question.named or draft.curved)
@@ -94,7 +95,8 @@ def _add_largest(draft: Draft, vif: Floats, j: int, is_whole: bool, others: bool
     which = " in focus" if draft.question.named else ""
     draft.add(
         _SECTION,
-        f"largest{' other' * others} VIF{which} {size} ({name}{', generalized' * is_whole})",
+        f"largest{' other' if others else ''} VIF{which} {size} "
+        f"({name}{', generalized' if is_whole else ''})",
     )
 
 
@@ -111,7 +113,7 @@ def _add_repeats(draft: Draft, factor: Factor) -> Mask:
         if not coding and question.focus[terms].any():
             linked = members[:, members[tied].any(axis=0)].any(axis=1)
             names = draft.columns(np.flatnonzero(linked) + question.first, 4)
-            clause = f"the columns {names} repeat each other exactly"
+            clause = f"the columns {names} are perfectly collinear"
             draft.add(_SECTION, f"{clause}, in whole or part, so their VIF is infinite")
             draft.find(Stage.REPEATS, f"{clause}, so their effects cannot be told apart", clause)
             draft.advise(Topic.DESIGN, f"of {names}, keep what your question needs")
@@ -159,7 +161,7 @@ def _less_products(draft: Draft, factor: Factor, sample: Rows, high: Ints) -> In
             products.append(j + first)
     if products:
         what = "is a square or product" if len(products) == 1 else "are squares or products"
-        columns = f"the column{'s' * (len(products) > 1)} {draft.names(products)}"
+        columns = f"the column{'s' if len(products) > 1 else ''} {draft.names(products)}"
         draft.add(_SECTION, f"{columns} {what} of others")
         step = "centre features before you square or multiply them, which lowers their VIFs"
         draft.advise(Topic.DESIGN, step)

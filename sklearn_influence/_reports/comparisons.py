@@ -66,10 +66,10 @@ def _describe(draft: Draft, section: str, without: str, refit: Tested, changed: 
     details = [Effect(draft, j).change(old[j], new[j], refit.table.p_value[j]) for j in terms[:2]]
     details = leading(details, _LETTERS)
     more = len(terms) - len(details)
-    details += [f"{more:,} more change{'s' * (more == 1)}"] * (more > 0)
+    details += [f"{more:,} more change{'s' if more == 1 else ''}"] if more > 0 else []
     draft.add(section, f"{without}, {'; '.join(details)}")
     narrow = bool((moves[changed] < NARROW).all())
-    clause = f"{without}, {draft.conclusion(changed)} changes{', narrowly' * narrow}"
+    clause = f"{without}, {draft.conclusion(changed)} changes{', narrowly' if narrow else ''}"
     draft.find(Stage.CONCLUSION, clause, slight=narrow)
 
 
@@ -82,7 +82,7 @@ def compare_errors(draft: Draft, section: str, setting: str, other: Floats) -> b
         return False
     j = int(np.where(changed, np.abs(usual - other), -1).argmax())
     clause = f"{under}, the conclusion about {draft.names(changed)} changes"
-    which = f"for {draft.names([j])}, " * bool(changed.sum() > 1)
+    which = f"for {draft.names([j])}, " if changed.sum() > 1 else ""
     draft.add(section, f"{clause}: {which}{p_text(usual[j])} becomes {p_text(other[j])}")
     draft.find(Stage.CONCLUSION, f"{under}, {draft.conclusion(changed)} changes")
     return True
@@ -91,10 +91,14 @@ def compare_errors(draft: Draft, section: str, setting: str, other: Floats) -> b
 def _penalised_change(fit: Fit, refit: Fit, focus: Mask) -> str:
     distance = inference.group_cooks_distance(fit, refit)
     switched = np.count_nonzero(((fit.estimates == 0) != (refit.estimates == 0))[focus])
-    changes = [f"the fit moves by a Cook's distance of {number(distance, 3)}"] * bool(distance >= 0)
+    changes = (
+        [f"the fit moves by a Cook's distance of {number(distance, 3)}"] if distance >= 0 else []
+    )
     signs = int(np.count_nonzero((fit.estimates * refit.estimates < 0)[focus & fit.estimable]))
     changes += [f"the sign changes for {counted(signs, 'slope') if signs else 'no slope'}"]
-    changes += [f"the selection changes for {counted(int(switched), 'feature')}"] * bool(switched)
+    changes += (
+        [f"the selection changes for {counted(int(switched), 'feature')}"] if switched else []
+    )
     return join(changes)
 
 

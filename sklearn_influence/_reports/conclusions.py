@@ -91,7 +91,7 @@ def without_row(draft: Draft, row: int) -> str:
     rows = view.analysis.data.at_hand()
     repeated = rows is not None and np.count_nonzero(rows.positions == rows.positions[row]) > 1
     name = quoted(view.layout.names_at(np.array([row]))[0])
-    return f"without {'one case of ' * bool(repeated)}row {name}"
+    return f"without {'one case of ' if repeated else ''}row {name}"
 
 
 def _rests_on_a_row(draft: Draft, resting: list[Overturned]) -> None:
@@ -118,7 +118,9 @@ def _on_the_line(draft: Draft, narrow: list[Overturned], is_sure: bool) -> None:
     p_value = p_text(draft.question.tested.table.p_value[first.term])
     total = count_rows(view.analysis.data, view.analysis.data.map(lambda rows: rows.ids >= 0))
     verb = "changes" if first.n_rows == 1 else "change"
-    share = f"{'about ' * (not is_sure)}{first.n_rows:,} of {total:,} single deletions {verb} it"
+    share = (
+        f"{'about ' if not is_sure else ''}{first.n_rows:,} of {total:,} single deletions {verb} it"
+    )
     clause = f"the conclusion about {name} is on the line ({p_value}): {share}"
     furthest = f"{without_row(draft, first.row)} it has {p_text(first.p_value)}"
     draft.add(_SECTION, f"{clause}, and {furthest}")

@@ -54,7 +54,7 @@ class Draft:
     findings: list[Finding] = field(default_factory=list)
     sections: dict[str, list[str]] = field(default_factory=dict)
     advice: dict[Topic, str] = field(default_factory=dict)
-    faults: list[str] = field(default_factory=list)  # the kinds of the model's that need a mend
+    faults: list[str] = field(default_factory=list)  # the kinds of the model's that need a fix
     curved: list[int] = field(default_factory=list)  # the features that need a curve
     changing: list[int] = field(default_factory=list)  # those whose effect changes with time
     reservations: list[str] = field(default_factory=list)  # too slight for the verdict

@@ -19,7 +19,7 @@ class Effect:
     def __init__(self, draft: Draft, term: int) -> None:
         self.table, self.term = draft.question.tested.table, term
         self.ratio, self.step = draft.view.fit.method.ratio, step_of(draft.question, term)
-        self.name = draft.names([term]) + f" per {self.step:,.12g}" * (self.step != 1)
+        self.name = draft.names([term]) + (f" per {self.step:,.12g}" if self.step != 1 else "")
 
     @property
     def subject(self) -> str:
@@ -69,8 +69,8 @@ def _ratio(estimate: float) -> str:
 def what_is_counted(draft: Draft) -> str:
     """Such as 'odds ratios for Status=good'; empty for a linear fit of a number."""
     ratio, event = draft.view.fit.method.ratio, draft.view.event
-    kind = f"{ratio}s" if ratio else "effects" * bool(event)
-    each = "each class against " * bool(draft.view.classes)
+    kind = f"{ratio}s" if ratio else ("effects" if event else "")
+    each = "each class against " if draft.view.classes else ""
     return f"{kind} for {each}{quoted(short_label(event))}" if event else kind
 
 
@@ -87,10 +87,12 @@ def add_effects(draft: Draft) -> None:
     listed = leading(listed, _LETTERS)
     listed += [f"and {more:,} more significant"] if (more := clear.sum() - len(listed)) else []
     if listed:
-        start = f"{kind}, " * bool(kind) + f"with 95% intervals from {question.errors}"
+        start = (
+            f"{kind}, " if kind else ""
+        ) + f"with 95% confidence intervals from {question.errors}"
         draft.add(_SECTION, f"{start}: {', '.join(listed)}")
     if (unclear := known & ~clear).any():
-        under = f" under {question.errors}" * (not listed)
+        under = f" under {question.errors}" if not listed else ""
         draft.add(_SECTION, f"not significant{under}: {draft.names(unclear)}")
     if (controls := ~question.focus & (draft.view.columns >= 0)).any():
         draft.add(_SECTION, f"taken for controls: {draft.columns(controls)}")

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._linalg.arrays import largest
-from .._models.capabilities import HasCollinearity, HasHazards, has
+from .._models.capabilities import HasCollinearity, has
 from .._text.alerts import import_optional
 from .._text.phrases import number
 from ..plot import CollinearityDisplay
-from ..plot._display import MEND, PANEL_SIZE, Display
-from ..plot._groups import GroupInfluenceDisplay
+from ..plot._bars import GroupInfluenceDisplay
+from ..plot._display import FIX, PANEL_SIZE, Display
 from ..plot._hazards import martingale_panel, schoenfeld_panels, takes_many_values
 from ..plot._index import index_panels
 from ..plot._influence import influence_panel
@@ -30,8 +30,8 @@ _DPI, _PARTIAL_PLOTS = 130, 3
 _HINTS = {
     "Residuals against risk": "High rows had their event early for their risk, and low ones "
     "outlived it.",
-    "Residuals against fitted": "Look for a flat band. A bend means a missing term, and a funnel "
-    "means uneven variance.",
+    "Residuals against fitted": "Look for a flat band. A curve means a missing term, and a funnel "
+    "means heteroscedasticity.",
     "Binned residuals": "About 95% of the bins should lie in the band. A run of bins on one side "
     "means a missing term, or a wrong link.",
     "Normal Q-Q": "If the model is right the rows follow the line. Those that leave it at the ends "
@@ -53,7 +53,7 @@ _WEIGHT_HINT = "The fit gives a row with a low weight little say, and one with w
 _ADDED_HINT = "The line's slope is the coefficient. Far-out rows can create it, or hide it."
 _CURVE_HINT = "Where the trend leaves the line, the feature's effect is not straight."
 _TIME_HINT = "If the hazards are proportional, the trend stays level, on the coefficient."
-_MARTINGALE_HINT = "More events than expected lie above 0. A bent trend asks for a curved term."
+_MARTINGALE_HINT = "More events than expected lie above 0. A curved trend asks for a curved term."
 _GROUP_HINT = "A group with a long bar moves the coefficients, even if none of its rows does alone."
 _VIF_HINT = "A VIF over 10 means that other features blur this one's coefficient."
 
@@ -65,7 +65,7 @@ class Picture(NamedTuple):
 
 
 def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
-    import_optional("matplotlib", "The HTML report", MEND)
+    import_optional("matplotlib", "The HTML report", FIX)
     d, first, curved = question.view.diagnostics, question.first, findings.curved
     subject = Subject(d, n_labels=4)
     panels = [(influence_panel(subject), _INFLUENCE_HINT)]
@@ -79,7 +79,7 @@ def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
     shown = question.shown or sorted(largest(question.strengths, _PARTIAL_PLOTS))
     shown = [j for j in shown if question.view.fit.estimable[j]][: 2 * _PARTIAL_PLOTS]
-    if subject.own.analysis.has_design and has(subject.fit, HasHazards):
+    if subject.own.analysis.has_design and "schoenfeld" in subject.fit.RESIDUALS:
         known = dict.fromkeys([*shown, *findings.changing[:_PARTIAL_PLOTS]])
         panels += [(panel, _TIME_HINT) for panel in schoenfeld_panels(subject, list(known))]
         varied = [
@@ -102,7 +102,9 @@ def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
         draw: Callable[..., Any] = partial(
             GroupInfluenceDisplay.from_estimator, d, groups, feature=feature, n_groups=12
         )
-        hint = _GROUP_HINT + " DFBETAS is in the model's own errors." * (feature is not None)
+        hint = _GROUP_HINT + (
+            " DFBETAS is in the model's own errors." if feature is not None else ""
+        )
         yield Picture("Influence of whole groups", hint, _render(draw))
     if has(subject.fit, HasCollinearity) and len(subject.own.terms) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)

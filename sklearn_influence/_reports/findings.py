@@ -11,7 +11,6 @@ from .._models.capabilities import (
     HasLeastSquares,
     HasRobustWeights,
     HasScale,
-    HasScores,
     has,
 )
 from .._models.interface import Condition
@@ -27,9 +26,9 @@ from .effects import add_effects
 from .focus_findings import add_focus, answer
 from .group_findings import add_groups
 from .model_findings import add_assumptions, add_near_separation
-from .pocket_findings import add_pockets
 from .question import Question
 from .row_findings import RowFindings
+from .subgroup_findings import add_subgroups
 from .verdict import next_steps, verdict
 
 _ORDER = (
@@ -39,7 +38,7 @@ _ORDER = (
     "Focus",
     "Effects",
     "Records",
-    "Pockets",
+    "Subgroups",
     "Outliers",
     "Leverage",
     "Influence",
@@ -79,7 +78,7 @@ class Findings:
             draft.add("Table", note)
         for condition in conditions:
             draft.find(Stage.FIT, condition.finding)
-            draft.advise(Topic.FIT, condition.mend)
+            draft.advise(Topic.FIT, condition.fix)
             draft.add(
                 "Fit", *filter(None, [condition.finding * (len(conditions) > 1), condition.effect])
             )
@@ -89,7 +88,7 @@ class Findings:
             draft.add("Conclusions", "this is by least squares")
         if penalised:
             _add_penalty(draft)
-        else:  # a penalty is the mend for it
+        else:  # a penalty is the remedy for it
             add_collinearity(draft)
         if not has_noise:  # a fit without residuals seems to need no feature
             draft.advice.pop(Topic.DESIGN, None)
@@ -108,7 +107,7 @@ def _judge_model(draft: Draft, rows: RowFindings) -> Finding | None:
     add_near_separation(draft)
     add_classes(draft)
     add_assumptions(draft, rows)
-    add_pockets(draft, rows)
+    add_subgroups(draft, rows)
     rows.conclude()
     add_conclusions(draft, rows)
     group_changes = add_groups(draft)
@@ -138,18 +137,17 @@ def _heading(view: Inspection) -> str:
         if fit.rank == fit.factor.rank
         else f"{number(fit.rank, 3)} effective coefficients",
     ]
-    if has(fit, HasScores):
-        return f"{fit.method.title} fit: {', '.join([*parts, *fit.facts(view.measures)])}"
-    sizes = (
-        {"scale": d.scale}
-        if view.is_linear
-        else {"deviance": d.deviance, "dispersion": d.dispersion}
-    )
+    parts += fit.facts(lambda: view.measures)
+    sizes = {"scale": d.scale} if view.is_linear else {}
+    if view.has_scale and not view.is_linear:
+        sizes = {"deviance": d.deviance, "dispersion": d.dispersion}
     parts += [f"{name} {number(value)}" for name, value in sizes.items() if np.isfinite(value)]
     parts += [fit.family.shape] if has(fit, HasScale) and fit.family.shape else []
     if view.is_linear and np.isfinite(d.r2):
         kind = "R-squared" if view.has_constant else "uncentred R-squared"
-        parts.append(f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' * view.is_robust}")
+        parts.append(
+            f"{kind} {number(round(d.r2, 6), 3)}{' over all rows' if view.is_robust else ''}"
+        )
     return f"{fit.method.title} fit: {', '.join(parts)}"
 
 
@@ -175,9 +173,9 @@ def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     fit = analysis.fit
     if rows.misfit and "wrong" in rows.ranked and draft.view.is_linear:
         draft.advise(
-            Topic.DESIGN, "if you filter, use criterion='gross_error', which spares sound rows"
+            Topic.DESIGN, "if you filter, use criterion='gross_error', which spares inliers"
         )
-    # MM rejects the bends of a curve.
+    # MM rejects the ends of a curve.
     linear = has(fit, HasLeastSquares) and not (
         has(fit, HasRobustWeights) and fit.resistant_coef is not None
     )
@@ -190,7 +188,7 @@ def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
         and _suits_mm(analysis)
     ):
         what = "robustly" if draft.view.layout.is_local else "a sample"
-        draft.advise(Topic.METHOD, f"fit {what} with method='mm', which wrong records cannot pull")
+        draft.advise(Topic.METHOD, f"fit {what} with method='mm', which gross errors cannot pull")
 
 
 def _suits_mm(analysis: Analysis) -> bool:

@@ -20,7 +20,10 @@ _SEARCHED_SHARE, _SEARCHED_ROWS = 0.1, 25
 def add_focus(draft: Draft, group_changes: list[Floats]) -> Finding | None:
     """Returns the `answer`. `group_changes` is each grouping's DFBETA."""
     question, view, sizes = draft.question, draft.view, {}
-    words = [what_is_counted(draft), f"95% intervals from {question.errors}" * view.has_tests]
+    words = [
+        what_is_counted(draft),
+        f"95% confidence intervals from {question.errors}" if view.has_tests else "",
+    ]
     if any(words):
         draft.add(SECTION, ", with ".join(filter(None, words)))
     for term in question.shown:
@@ -93,7 +96,7 @@ def _add_fragility(draft: Draft, effect: Effect) -> str:
         table.std_error[term],
         tested.claims.df,
     )
-    goal = f"make{{}} it {'not ' * bool(tested.claims.significant[term])}significant"
+    goal = f"make{{}} it {'not ' if tested.claims.significant[term] else ''}significant"
     if (found := overturn(first, term, "significance", LEVEL, share)) is None:
         draft.add(
             SECTION, f"no set of up to {share:.0%} of the rows was found that {goal.format('s')}"
@@ -101,7 +104,7 @@ def _add_fragility(draft: Draft, effect: Effect) -> str:
         return f"removing up to {share:.0%} of the rows was not seen to overturn that"
     count = len(found.rows)
     names = join([quoted(name) for name in view.layout.names_at(found.rows[:3])], count, 2)
-    rows = counted(count, "row") + f" ({count / n:.1%})" * (count > 3)
+    rows = counted(count, "row") + (f" ({count / n:.1%})" if count > 3 else "")
     draft.add(SECTION, f"removing {rows} {goal.format('s')}: {names}")
     return f"removing {counted(count, 'row')} of {n:,} overturns that"
 
@@ -125,7 +128,7 @@ def answer(draft: Draft, sizes: dict[int, str]) -> Finding | None:
         clause = clause if clear.any() else f"none of {draft.names(question.focus)} is significant"
     else:
         return None
-    clause = f"with {question.errors}, " * view.has_tests + clause
+    clause = (f"with {question.errors}, " if view.has_tests else "") + clause
     doubts = [f for f in draft.findings if f.stage is Stage.CONCLUSION]
     if doubts:
         return Finding(

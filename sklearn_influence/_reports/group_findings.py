@@ -7,7 +7,7 @@ import numpy as np
 from .._checks.group_deletion import GroupInfluence, group_influence
 from .._checks.retest import Tested, affordable_refits
 from .._checks.sandwich import Covariance, group_cautions
-from .._inputs.group_labels import Grouping
+from .._inputs.per_row.group_labels import Grouping
 from .._linalg.arrays import Floats, Ints, largest, quiet
 from .._linalg.parts import Whole
 from .._models.capabilities import HasSandwich, has
@@ -39,9 +39,9 @@ def add_groups(draft: Draft) -> list[Floats]:
             if question.covariance.codes is None:
                 _compare_with_clusters(draft, Covariance("cr3", grouping.codes, count))
             if group_cautions(found.leverage):
-                doubt = "the groups are too few or too uneven for clustered errors to be sure"
+                doubt = "the groups are too few or too unequal for clustered errors to be sure"
                 draft.add(_SECTION, doubt)
-                draft.reservations += [doubt] * (doubt not in draft.reservations)
+                draft.reservations += [doubt] if doubt not in draft.reservations else []
         changes.append(found.dfbeta)
     return changes
 

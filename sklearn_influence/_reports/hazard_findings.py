@@ -9,7 +9,7 @@ import numpy as np
 from .._checks.retest import Tested
 from .._checks.sandwich import Covariance
 from .._models.capabilities import Departure
-from .._results.hazard_tables import proportional_hazards
+from .._results.table_contents import proportional_hazards
 from .comparisons import compare_errors
 from .draft import Draft, Topic, few_names, p_text
 
@@ -45,7 +45,7 @@ def changing_effects(draft: Draft) -> list[Departure]:
     if by_levels and not (draft.question.named and draft.question.focus[at].any()):
         advice = f"stratify by {name} (strata=), or give it an effect for each period"
     fault = f"non-proportional hazards for {few_names(names[order], 2)}"
-    detail = f"for {name}, " * (len(order) > 1) + p_text(p_values[order[0]], 2)
+    detail = (f"for {name}, " if len(order) > 1 else "") + p_text(p_values[order[0]], 2)
     return [Departure(fault, "time", 0.0, weights[order[0]], detail, advice)]
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._checks.analysis import Analysis
 from .._checks.curvature import Curves, find_curves, gain_from
-from .._checks.departures import find_departures, serial_correlation
+from .._checks.departures import autocorrelation, find_departures
 from .._checks.near_separation import find_near_separation
 from .._checks.worst_rows import count_rows
 from .._linalg.sampling import drawn
-from .._models.capabilities import Departure, HasHazards, HasOwnChecks, HasScale, HasScores, has
+from .._models.capabilities import Departure, HasOwnChecks, HasScale, has
 from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._text.phrases import counted, join, number
@@ -26,7 +26,7 @@ _LEVEL = 0.002
 _SECTION = "Assumptions"
 # Any fault worth acting on shows in so many rows. They are drawn in runs, to keep neighbours.
 _ENOUGH_ROWS, _RUN = 50_000, 100
-_TESTED = {"order": "row order", "shape": "normality", "zeros": "zeros", "curve": "curvature"}
+_TESTED = {"order": "autocorrelation", "shape": "normality", "zeros": "zeros", "curve": "curvature"}
 
 
 def add_near_separation(draft: Draft) -> None:
@@ -61,52 +61,52 @@ def add_assumptions(draft: Draft, rows: RowFindings) -> None:
     view = draft.view
     reasons = [
         draft.lacks_design,
-        "the tests need a fit without a penalty" * (not view.has_tests),
-        "the tests cannot run distributed" * (not view.layout.is_local),
+        "the tests need a fit without a penalty" if not view.has_tests else "",
+        "the tests cannot run distributed" if not view.layout.is_local else "",
     ]
     if draft.skip(_SECTION, next(filter(None, reasons), None)):
         return
     analysis, scope = _rows_to_test(draft, rows)
     fit, measures = analysis.fit, analysis.tested("summary()").gather("summary()")
     is_exact = fit.df < 2 or (has(fit, HasScale) and fit.has_zero_residuals)
-    if draft.skip(_SECTION, f"{scope}no residuals are left to test" * bool(is_exact)):
+    if draft.skip(_SECTION, f"{scope}no residuals are left to test" if is_exact else ""):
         return
     single = np.array([at[0] for at in view.terms.values() if len(at) == 1], dtype=np.intp)
     curves = find_curves(measures, single)
     tested = _with_curves(draft, measures, _departures(draft, measures, curves), curves)
     tested = [departure for departure in tested if not np.isnan(departure.p_value)]
     failed = sorted((d for d in tested if d.p_value < _LEVEL), key=lambda d: -d.weight)
-    if draft.skip(_SECTION, f"{scope}no test applies" * (not tested)):
+    if draft.skip(_SECTION, f"{scope}no test applies" if not tested else ""):
         return
     allowed = [d for d in failed if d.weight >= 1 and is_allowed_for(draft, d)]
     serious = [d for d in failed if d.weight >= 1 and d not in allowed]
     slight = [d for d in failed if d.weight < 1]
     by = "the robust fit" if view.is_robust else f"the {draft.question.errors}"
     kinds = join([d.name if d.kind == "time" else _TESTED.get(d.kind, d.kind) for d in tested])
-    level = f" at level {_LEVEL}" * view.has_scale
-    clauses = [_detailed(serious)] * bool(serious)
-    clauses += [f"allowed for by {by}: {_detailed(allowed)}"] * bool(allowed)
+    level = f" at level {_LEVEL}" if view.has_scale else ""
+    clauses = [_detailed(serious)] if serious else []
+    clauses += [f"allowed for by {by}: {_detailed(allowed)}"] if allowed else []
     names = ", ".join(d.name for d in slight) if clauses else _detailed(slight)
-    clauses += [f"real but slight: {names}"] * bool(slight)
+    clauses += [f"real but slight: {names}"] if slight else []
     first, *others = clauses or [f"no test rejects{level} ({kinds})"]
     draft.add(_SECTION, scope + first, *others)
-    draft.reservations += ["the faults of the model are slight"] * bool(slight)
-    draft.passed += ["no test finds a fault"] * (not failed)
+    draft.reservations += ["the faults of the model are slight"] if slight else []
+    draft.passed += ["no test finds a fault"] if not failed else []
     if serious:
         _find(draft, rows, serious)
     add_remedies(draft, _SECTION, serious, slight)
-    if has(view.fit, HasHazards):
+    if "schoenfeld" in view.fit.RESIDUALS:
         add_sampling_weights(draft, _SECTION)
 
 
 def _departures(draft: Draft, measures: TestedMeasures, curves: Curves) -> list[Departure]:
     fit = measures.fit
     if not has(fit, HasScale):
-        return changing_effects(draft) if has(fit, HasHazards) else []
+        return changing_effects(draft) if "schoenfeld" in fit.RESIDUALS else []
     scaled = cast(ScaledMeasures, measures)
     if has(fit, HasOwnChecks):
-        return fit.departures(scaled) + serial_correlation(scaled)
-    return find_departures(scaled, draft.view.features, _LEVEL, curves) + serial_correlation(scaled)
+        return fit.departures(scaled) + autocorrelation(scaled)
+    return find_departures(scaled, draft.view.features, _LEVEL, curves) + autocorrelation(scaled)
 
 
 def _detailed(departures: list[Departure]) -> str:
@@ -116,25 +116,24 @@ def _detailed(departures: list[Departure]) -> str:
 def _find(draft: Draft, rows: RowFindings, serious: list[Departure]) -> None:
     draft.faults += [d.kind for d in serious]
     first, *others = (d.name for d in serious)
-    start = "the model does not fit: " * rows.misfit + "the residuals show "
+    start = ("the model does not fit: " if rows.misfit else "") + "the residuals show "
     clause = start + join([f"{first} ({serious[0].detail})", *others])
-    clause += f", and so {rows.count('outlier'):,} rows fail the outlier test" * rows.misfit
+    clause += (
+        f", and so {rows.count('outlier'):,} rows fail the outlier test" if rows.misfit else ""
+    )
     # The shape of the residuals may be no more than the few outliers, which then come first.
-    if rows.misfit or not rows.count("sound") or {d.kind for d in serious} != {"shape"}:
+    if rows.misfit or not rows.count("unexplained") or {d.kind for d in serious} != {"shape"}:
         draft.find(Stage.MODEL, clause, start + join([first, *others]))
 
 
 def _rows_to_test(draft: Draft, rows: RowFindings) -> tuple[Analysis, str]:
     """A fit without the records that look wrong, and words for its rows."""
     analysis, n = draft.view.analysis, draft.view.fit.factor.n
-    mask = rows.mask(*["wrong"] * (not rows.another_group))
+    mask = rows.mask(*(["wrong"] if not rows.another_group else []))
     count = count_rows(analysis.data, mask)
-    scope = f"without the {counted(count, 'wrong record').removeprefix('1 ')}, " * bool(count)
+    scope = f"without the {counted(count, 'gross error').removeprefix('1 ')}, " if count else ""
     # A y that is mostly one value needs more rows.
-    fit = analysis.fit
-    varying = (
-        fit.effective_rows / n if has(fit, HasScores) else np.mean(analysis.usual_response != 0)
-    )
+    varying = analysis.fit.informative_share(lambda: analysis.usual_response)
     if (rate := _ENOUGH_ROWS / np.clip(2 * varying, 1e-6, 1.0) / n) < 0.5:
         mask = mask.map(lambda gone: gone | ~drawn(np.arange(len(gone)) // _RUN, rate))
         scope += f"in a sample of {rate:.1%} of the rows, "
@@ -149,7 +148,7 @@ def _rows_to_test(draft: Draft, rows: RowFindings) -> tuple[Analysis, str]:
 def _with_curves(
     draft: Draft, measures: TestedMeasures, tested: list[Departure], curves: Curves
 ) -> list[Departure]:
-    """A feature that bends says more than the test of the fitted values, and takes its place."""
+    """A nonlinear feature says more than the test of the fitted values, and takes its place."""
     general = next((d for d in tested if d.kind == "curve"), None)
     others = [d for d in tested if d is not general]
     real = curves.p_values * len(curves.features) < _LEVEL
@@ -160,7 +159,7 @@ def _with_curves(
     if not chosen.any() or (overall and not curves.serious.any()):
         if general is None or general.advice:
             return tested
-        step = "add a variable or an interaction: no square mends the curvature"
+        step = "add a variable or an interaction: no square removes the curvature"
         return [general._replace(advice=step), *others]
     features, k = curves.features[chosen], int(chosen.argmax())
     names = np.array(draft.view.features, dtype=object)[features]

@@ -11,9 +11,8 @@ from string import Template
 from .._results.diagnostics import Diagnostics
 from .figures import pictures
 from .findings import Findings
-from .page_tables import coefficients, worst_rows
+from .page_tables import coefficients, suspect_records, worst_rows
 from .question import Question
-from .record_table import suspect_records
 
 
 class Page(str):

@@ -11,13 +11,17 @@ import numpy as np
 from .._checks.single_deletions import changes_to_term
 from .._linalg.arrays import Floats, Ints, largest, leaders, quiet
 from .._linalg.parts import Whole
-from .._models.capabilities import HasCollinearity, HasHazards, has
-from .._text.phrases import number, row_names, short_label
+from .._models.capabilities import HasCollinearity, has
+from .._results.cell_report import TRANSFORMED
+from .._results.diagnostics import Diagnostics
+from .._results.inspection import Inspection
+from .._text.phrases import counted, number, row_names, short_label, short_names
 from .effects import step_of
 from .question import Question
 
 _WORST_ROWS = 50
 _MOST_TERMS, _MOST_PULLS = 500, 4
+_MOST_COLUMNS = 40
 
 
 def worst_rows(question: Question) -> str:
@@ -41,14 +45,9 @@ def worst_rows(question: Question) -> str:
         **({"Residual": judge.residuals} if view.has_scale else {}),
         **({"Robust weight": d.robust_weights} if is_robust else {}),
     }
-    if has(view.fit, HasHazards):
-        rows_in_use = view.hazards("to_html()").rows
-        columns["Time"] = view.layout.publish(Whole(rows_in_use.y))
-        columns["Event"] = view.layout.publish(Whole(rows_in_use.event), fill=False)
-    if view.classes:
-        labels = view.measures.rows.y.astype(int)
-        columns["Class"] = view.layout.publish(
-            Whole(np.array(view.classes, dtype=object)[labels]), fill=np.nan
+    for name, values in ({} if view.has_scale else view.measures.outcomes()).items():
+        columns[name] = view.layout.publish(
+            Whole(values), False if values.dtype == bool else np.nan
         )
     if view.has_outlier_test:
         columns["Outlier"] = d.flag("outlier_test")
@@ -56,7 +55,7 @@ def worst_rows(question: Question) -> str:
         columns["Looks wrong"] = d.flag("gross_error")
     note = f"{len(rows)} of {len(t):,} rows: the leaders in influence, residual and leverage."
     if moves:
-        unit = f", in {question.errors}" * view.has_tests
+        unit = f", in {question.errors}" if view.has_tests else ""
         note += f" A pull is what the row adds to that coefficient{unit}."
     return _table("rows", columns, rows, note)
 
@@ -88,7 +87,7 @@ def coefficients(question: Question) -> str:
             "Upper 95%": table.upper,
         }
     if has(fit, HasCollinearity):
-        columns["VIF"] = np.r_[[np.nan] * fit.factor.intercept, d.vif]
+        columns["VIF"] = np.r_[[np.nan] if fit.factor.intercept else [], d.vif]
     strengths = np.nan_to_num(np.abs(table.t_value if tested else table.estimate))
     leading = question.focus | ((view.columns < 0) & (not question.named))
     listed = [
@@ -108,9 +107,9 @@ def coefficients(question: Question) -> str:
             note += f" The {len(shown)} of {total:,} terms with the largest {size}."
         return _table(name, columns, shown, note)
 
-    kind = f"Tests and intervals use {question.errors}. " * tested
+    kind = f"Tests and intervals use {question.errors}. " if tested else ""
     start = "Each class stands against" if view.classes else "The event is"
-    kind += f"{start} {short_label(view.event)}. " * bool(view.event)
+    kind += f"{start} {short_label(view.event)}. " if view.event else ""
     found = part(
         "coefficients",
         listed[0],
@@ -143,3 +142,38 @@ def _cell(value: Any) -> str:
         return f'<td data-value="{int(value)}">{"yes" if value else "no"}</td>'
     key = str(float(value)).replace("inf", "Infinity")
     return f'<td data-value="{key}">{"-" if np.isnan(value) else number(value)}</td>'
+
+
+def suspect_records(d: Diagnostics) -> str:
+    view = Inspection(d)
+    if not (view.analysis.has_design and len(view.cells.usual.ids)):
+        return ""
+    records = view.cells.records(_WORST_ROWS, _MOST_COLUMNS)
+    # The marked columns come first, as a wide table scrolls.
+    order = list(dict.fromkeys([*(j for _, j in records.remarks), *range(len(records.columns))]))
+
+    def cell(i: int, j: int) -> str:
+        text = escape(short_label(records.texts[i][j], 80))
+        if (i, j) not in records.remarks:
+            return f"<td>{text}</td>"
+        lines = [f"expected about {records.remarks[i, j]}"]
+        lines += [f"{records.hints[i, j]}?"] if records.hints[i, j] else []
+        side = "high" if records.distances[i, j] > 0 else "low"
+        advice = "<br>".join(map(escape, lines))
+        return f'<td class="{side}"><mark>{text}</mark><br><small>{advice}</small></td>'
+
+    body = "".join(
+        f"<tr><td>{escape(row)}</td>{''.join(cell(i, j) for j in order)}</tr>"
+        for i, row in enumerate(records.rows)
+    )
+    head = "".join(
+        f'<th scope="col">{escape(name)}</th>'
+        for name in ["Row", *short_names([records.columns[j] for j in order], 80)]
+    )
+    note = f"{len(records.rows)} of " if len(records.rows) < records.total else ""
+    note += f"{counted(records.total, 'row')} with a suspect cell, the worst first."
+    note += f" {TRANSFORMED.capitalize()}." if view.cells.table.is_transformed else ""
+    return (
+        f'<h2>Suspect records</h2><p class="note">{note}</p><div class="scroll">'
+        f'<table id="records"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    )

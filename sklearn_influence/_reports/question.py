@@ -7,12 +7,12 @@ from copy import copy
 
 import numpy as np
 
-from .._checks.built_columns import dummy_sets
 from .._checks.retest import Tested
 from .._checks.sandwich import Covariance
+from .._checks.term_collinearity import dummy_sets
 from .._inputs.accepted import Feature, Native
-from .._inputs.containers import column_at
-from .._inputs.group_labels import Grouping
+from .._inputs.containers.rows_and_columns import column_at
+from .._inputs.per_row.group_labels import Grouping
 from .._linalg.arrays import Floats, Ints, Mask, largest, lazy
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
@@ -40,7 +40,7 @@ class Question:
         self.view = view = Inspection(diagnostics)
         self.first = int(view.fit.factor.intercept)
         self.named = [] if focus is None else self._read(focus)
-        self.groups = [groups] * (groups is not None)
+        self.groups = [groups] if groups is not None else []
         if is_two_way(groups):
             self.groups = [column_at(groups, j) for j in range(2)]
         self.groupings: list[Grouping] = [

@@ -40,7 +40,7 @@ def add_remedies(
     ]
     if not left:
         return
-    # A new form may mend a fault, which until then still harms the p-values.
+    # A new form may remove a fault, which until then still harms the p-values.
     first = min(left, key=lambda d: (bool(form) and d.advice == form, _KINDS.index(d.kind)))
     first = left[0] if left[0].kind == "dispersion" else first
     step, changes = _remedy(draft, section, first)

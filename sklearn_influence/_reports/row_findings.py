@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import cutoffs
-from .._checks.gross_errors.rare_levels import are_rare, find_rare_rows
 from .._checks.worst_rows import Check, rank_rows
 from .._linalg.arrays import Mask
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, count_true, zip_all
 from .._models.capabilities import HasRecords, HasScale, has
+from .._outliers.gross_errors.rare_levels import are_rare, find_rare_rows
 from .._text.phrases import counted, join, name_rows, number, quoted
 from .cell_findings import CellFindings
 from .draft import Draft, Stage, Topic, size_text
@@ -44,8 +44,8 @@ class RowFindings:
         self._names = dict(zip(ids, map(quoted, draft.view.layout.names_at(ids)), strict=True))
         n, wrong = self.analysis.fit.factor.n, self.count("wrong")
         self.another_group = wrong > max(_POPULATION * n, 3)
-        sound = self.count("sound" if "sound" in self.ranked else "outlier")
-        self.misfit = self.another_group or sound >= max(4, 0.005 * n)
+        n_unexplained = self.count("unexplained" if "unexplained" in self.ranked else "outlier")
+        self.misfit = self.another_group or n_unexplained >= max(4, 0.005 * n)
         if has_noise:
             self._outliers()
         self._leverage()
@@ -82,13 +82,13 @@ class RowFindings:
 
         Where the model does not fit, those that stand out are no more suspect than the others.
         """
-        names = ["wrong"] * (not self.another_group)
-        names += ["outlier", "dominant"] * (not (self.misfit or self._may_be_counts()))
+        names = ["wrong"] if not self.another_group else []
+        names += ["outlier", "dominant"] if not (self.misfit or self._may_be_counts()) else []
         ids = (self.ranked[name].ids[: self.count(name)] for name in names if self.count(name))
         return self.mask(*names), list(dict.fromkeys(i for some in ids for i in some))
 
     def _may_be_counts(self) -> bool:
-        """Whether a yes/no response has whole weights, which make its rows stand out."""
+        """Whether a binary response has whole weights, which make its rows stand out."""
         rows = self.analysis.data.at_hand()
         if rows is None or has(self.analysis.fit, HasRecords) or not self.count("outlier"):
             return False
@@ -107,7 +107,7 @@ class RowFindings:
 
     def name(self, ids: Any, total: int) -> str:
         names = [self._names[i] for i in ids[:total]]
-        return f"row{'s' * (total != 1)} {join(names, total, _NAMED)}"
+        return f"row{'s' if total != 1 else ''} {join(names, total, _NAMED)}"
 
     def _checks(self, has_noise: bool) -> dict[str, Check]:
         analysis, fit = self.analysis, self.analysis.fit
@@ -144,12 +144,12 @@ class RowFindings:
             # The rule's own line may miss a row that a GLM fits.
             checks["spared"] = spared if view.is_linear else spared.among(missed)
             if "outlier" in checks:
-                sound = checks["outlier"].among(wrong.mask.map(np.logical_not))
-                checks["sound"] = self._without_placeholders(sound)
+                others = checks["outlier"].among(wrong.mask.map(np.logical_not))
+                checks["unexplained"] = self._without_placeholders(others)
         return checks
 
     def _without_placeholders(self, check: Check) -> Check:
-        """Rows that share a placeholder miss the fit alike, and are not sound for that."""
+        """Rows that share a placeholder miss the fit alike, and are no inliers for that."""
         if not self.analysis.has_design:
             return check
         found = self.draft.view.cells.usual
@@ -214,7 +214,7 @@ class RowFindings:
             self.draft.add("Influence", f"{count:,} {verb} (over {self._limit('dominant')})")
 
     def _records(self) -> None:
-        draft, wrong, sound = self.draft, self.count("wrong"), self.count("sound")
+        draft, wrong, n_unexplained = self.draft, self.count("wrong"), self.count("unexplained")
         cells = CellFindings(draft) if self.analysis.has_design else None
         if cells is not None:
             cells.add_placeholders()
@@ -233,10 +233,10 @@ class RowFindings:
             cells.add_others()
         elif "wrong" in self.ranked:
             draft.add("Records", f"the cells are not checked, as {draft.lacks_design}")
-        if 10 * sound > self.count("wrong") and not self.misfit:
-            subject = counted(sound, "outlier").removeprefix("1 ")
-            other = "other " * (self.count("outlier") > sound)
-            verb = "is" if sound == 1 else "are"
+        if 10 * n_unexplained > self.count("wrong") and not self.misfit:
+            subject = counted(n_unexplained, "outlier").removeprefix("1 ")
+            other = "other " if self.count("outlier") > n_unexplained else ""
+            verb = "is" if n_unexplained == 1 else "are"
             draft.add("Records", f"the {other}{subject} {verb} no clear error")
 
     def _wrong_records(self, cells: CellFindings | None) -> None:
@@ -262,12 +262,12 @@ class RowFindings:
             return
         ids = cells.flagged if cells else self.ranked["wrong"].ids[:wrong]
         names = list(map(quoted, draft.view.layout.names_at(ids[: _NAMED + 1])))
-        plural = "s" * (wrong > 1)
+        plural = "s" if wrong > 1 else ""
         clause = brief = (
             f"the record{plural} of row{plural} {join(names, wrong, _NAMED)} {verb} wrong"
         )
         if described:
-            clause += f": {f'in row {described[0][0]}, ' * (wrong > 1)}{described[0][1]}"
+            clause += f": {f'in row {described[0][0]}, ' if wrong > 1 else ''}{described[0][1]}"
         draft.find(Stage.RECORDS, clause, brief)
         draft.advise(Topic.RECORDS, _LOOK_UP if self.misfit else _CHECK)
 

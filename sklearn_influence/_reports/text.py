@@ -32,4 +32,4 @@ def _wrap(title: str, paragraphs: list[str]) -> list[str]:
         for text in paragraphs
         for line in textwrap.wrap(text, _WIDTH - _INDENT, break_on_hyphens=False)
     ]
-    return [(f"{title}:" * (not k)).ljust(_INDENT) + line for k, line in enumerate(lines)]
+    return [(f"{title}:" if not k else "").ljust(_INDENT) + line for k, line in enumerate(lines)]

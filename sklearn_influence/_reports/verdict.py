@@ -54,7 +54,7 @@ def _words(clauses: list[str]) -> int:
 
 def _all_clear(draft: Draft, passed: list[str]) -> str:
     first, *others = [
-        f"no row {'is an outlier or ' * draft.view.has_outlier_test}dominates the fit",
+        f"no row {'is an outlier or ' if draft.view.has_outlier_test else ''}dominates the fit",
         *passed,
     ]
     reasons = ", ".join([first, *others[:-1], *(f"and {last}" for last in others[-1:])])
@@ -64,5 +64,5 @@ def _all_clear(draft: Draft, passed: list[str]) -> str:
         else [f"nothing stands out: {reasons}"]
     )
     return "; ".join(
-        clauses + [f"not checked: the {join(draft.unchecked)}"] * bool(draft.unchecked)
+        clauses + ([f"not checked: the {join(draft.unchecked)}"] if draft.unchecked else [])
     )

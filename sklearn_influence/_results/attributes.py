@@ -9,8 +9,8 @@ import numpy as np
 from .._checks import collinearity
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Feature, Native, PerRow
-from .._inputs.intake import Intake
 from .._inputs.layout import InMemory, Layout
+from .._inputs.new_rows import Intake
 from .._linalg.arrays import Floats, frozen, lazy
 from .._linalg.factor import Factor
 from .._linalg.parts import Parts

@@ -1,17 +1,28 @@
-"""Suspect cells as their owner reads them: in a table, and among the other cells of their rows."""
+"""The suspect cells of a fit or an imputer: in a table, and among the other cells of their rows."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
-from .._checks.cells.cell_model import Suspects
-from .._checks.cells.cell_table import CellTable
-from .._inputs.accepted import PerRow
-from .._inputs.layout import Layout
-from .._linalg.arrays import Floats, Ints
+from .._checks import cutoffs
+from .._checks.analysis import Analysis
+from .._inputs.accepted import Native, PerRow
+from .._inputs.containers.conversion import frame_library
+from .._inputs.containers.rows_and_columns import row_labels_of
+from .._inputs.layout import InMemory, Layout
+from .._linalg.arrays import EPS, Floats, Ints, lazy
+from .._linalg.parts import Parts
+from .._models.capabilities import HasScores, HasSquares, has
+from .._outliers.cells.cell_model import SUSPECT, Suspects, join
+from .._outliers.cells.cell_table import CellTable
+from .._outliers.cells.imputation import Imputation
+from .._outliers.cells.suspects import CellJudge, GrossErrors
+from .._text.alerts import Unavailable
 from .._text.phrases import counted
 from .table import PRINTED_ROWS, Table
 
@@ -107,3 +118,132 @@ def suspects_table(
     title = f"{count}, the worst first" if len(found.ids) > 1 else count
     footer = f"{TRANSFORMED.capitalize()}." if table.is_transformed else ""
     return Table(title, columns, library, footer=footer, texts=texts, by_position=by_position)
+
+
+class WrongCells(CellReport):
+    def __init__(
+        self, analysis: Analysis, layout: Layout, table: CellTable, removed: Ints | None = None
+    ) -> None:
+        """A cell is blamed in each `removed` row, and by default in each gross error."""
+        if not analysis.has_design:
+            raise Unavailable(
+                "Wrong cells are found in the table, which keep_data=False discarded. Fit again "
+                "with keep_data=True."
+            )
+        self.analysis, self.layout, self.table = analysis, layout, table
+        fit, self._removed = analysis.fit, removed
+        judges_y = has(fit, HasSquares) or has(fit, HasScores)
+        self._judge = CellJudge.of(analysis.data, self._gross, fit.factor.n, table, judges_y)
+
+    @lazy
+    def usual(self) -> Suspects:
+        return self._judge.suspects(self.analysis.data, self._gross, SUSPECT)
+
+    def as_table(self, threshold: float | None) -> Table:
+        found = (
+            self.usual
+            if threshold is None
+            else self._judge.suspects(self.analysis.data, self._gross, threshold)
+        )
+        labels = self.layout.label_array(found.ids)
+        return suspects_table(
+            found,
+            self.table,
+            labels,
+            self.layout.library,
+            not self.layout.has_labels,
+            flagged=found.flagged,
+        )
+
+    def cells_and_distances(self, ids: Ints) -> tuple[Floats, Floats]:
+        rows, found = self.analysis.data.gather("The suspect records").take(ids), self.usual
+        flagged = np.isin(ids, found.ids[found.flagged])
+        return self.table.cells(rows), self._judge.distances(rows, flagged)
+
+    @lazy
+    def _gross(self) -> Parts[GrossErrors]:
+        analysis, removed = self.analysis, self._removed
+        if analysis.can_judge_records and analysis.misses is not None:
+            limit = cutoffs.cutoff(analysis, "gross_error")
+            distances = analysis.gross_error_distance.map(lambda d: np.where(d > limit, d, 0.0))
+            predicted = analysis.gross_predictions
+        else:
+            distances = analysis.data.map(lambda rows: np.zeros(len(rows)))
+            predicted = distances if removed is None else analysis.measure("fitted_values")
+        if removed is not None:
+            both = analysis.data.zip(distances)
+            distances = both.map(lambda pair: np.isin(pair[0].ids, removed) * (pair[1] + EPS))
+        return distances.zip(predicted).map(GrossErrors._make)
+
+
+class Listing(NamedTuple):
+    """The suspects of one partition."""
+
+    found: Suspects
+    replacements: Floats
+    labels: PerRow | None  # None for positions
+    n_rows: int
+    library: str
+
+
+class ImputedCells(CellReport):
+    def __init__(self, imputation: Imputation, X: Native, values: Native, fills: bool) -> None:
+        self._imputation, self._values, self._fills = imputation, values, fills
+        self._labels = row_labels_of(X)
+        found, self.table = imputation.suspects(values), imputation.model.table
+        self.usual = found.take(~np.isnan(found.values)).worst_first()
+        self.layout = InMemory(len(values), None, self._labels, frame_library(X) or "pandas")
+        self._is_replaced = imputation.is_replaced(self.usual)
+        self._new = np.where(self._is_replaced & fills, imputation.replacements(self.usual), np.nan)
+
+    def listing(self) -> Listing:
+        labels = None if self._labels is None else self.layout.label_array(self.usual.ids)
+        return Listing(self.usual, self._new, labels, self.layout.n_rows, self.layout.library)
+
+    def remark(self, k: int) -> str:
+        if not self._is_replaced[k]:
+            return "kept"
+        found = self.usual
+        cell = found.columns[k], found.values[k]
+        return self.table.text_beside(*cell, self._new[k], found.distances[k]) or "missing"
+
+    def cells_and_distances(self, ids: Ints) -> tuple[Floats, Floats]:
+        values = self._values[ids].astype(np.float64)
+        return values, self._imputation.distances(values)
+
+
+def imputed_table(parts: Sequence[Listing], table: CellTable) -> Table:
+    starts = np.cumsum([0, *(part.n_rows for part in parts)])
+    found = join(
+        [p.found._replace(ids=p.found.ids + s) for p, s in zip(parts, starts, strict=False)]
+    )
+    labels = [part.labels for part in parts if part.labels is not None]
+    order = np.argsort(-found.distances, kind="stable")
+    replacements = np.concatenate([[], *(part.replacements for part in parts)])[order]
+    return suspects_table(
+        found.take(order),
+        table,
+        (np.concatenate(labels) if labels else found.ids)[order],
+        parts[0].library if parts else "pandas",
+        not labels,
+        replacement=replacements,
+    )
+
+
+def is_imputer(estimator: object) -> bool:
+    return hasattr(estimator, "suspect_cells") and hasattr(estimator, "transform")
+
+
+def cells_of_imputer(estimator: Any, X: Native) -> ImputedCells | None:
+    """The findings of the first imputer in a search or a pipeline, in X as it reaches that step."""
+    if hasattr(estimator, "best_estimator_"):
+        return cells_of_imputer(estimator.best_estimator_, X)
+    if hasattr(estimator, "estimator_") and hasattr(estimator, "outlier_mask_"):
+        return cells_of_imputer(estimator.estimator_, X)
+    if not isinstance(estimator, Pipeline):
+        return estimator._cells(X) if is_imputer(estimator) else None
+    for _, step in estimator.steps:
+        if (found := cells_of_imputer(step, X)) is not None:
+            return found
+        X = step.transform(X) if hasattr(step, "transform") else X
+    return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from .._checks.sandwich import COVARIANCES, Covariance
 from .._inputs.accepted import Native
-from .._inputs.containers import column_at
+from .._inputs.containers.rows_and_columns import column_at
 from .._inputs.layout import Layout
 from .._text.alerts import warn
 from .._text.arguments import check_choice, is_integer

@@ -15,13 +15,12 @@ import numpy as np
 
 from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
-from .._checks.cells.cell_table import CellTable
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
-from .._inputs.counts import can_repeat
-from .._inputs.own_cells import of_matrix
-from .._inputs.row_selection import select_rows
+from .._inputs.per_row.frequency_weights import can_repeat
+from .._inputs.per_row.row_selection import select_rows
+from .._inputs.tables.own_cells import of_matrix
 from .._linalg.arrays import Floats, Ints, frozen, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import (
@@ -37,14 +36,15 @@ from .._models.capabilities import (
 )
 from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
+from .._outliers.cells.cell_table import CellTable
 from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import name_rows
-from . import fit_warnings, hazard_tables, table_contents
+from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
+from .cell_report import WrongCells
 from .covariance_choice import choose_covariance
 from .records import Fragility, LocalInfluence, PartialView
 from .table import Table
-from .wrong_cells import WrongCells
 
 
 class Diagnostics(Attributes):
@@ -106,8 +106,8 @@ class Diagnostics(Attributes):
         alpha : float
             The intervals have the level 1 - alpha.
         covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac"}
-            `"hc"` errors allow for uneven noise, `"cr"` errors for noise that a group shares, and
-            `"hac"`, Newey and West's, for serial correlation among rows that are in time order.
+            `"hc"` errors allow for heteroscedasticity, `"cr"` errors for noise that a group shares,
+            and `"hac"`, Newey and West's, for autocorrelation among rows that are in time order.
         groups : array-like of shape (n_samples,) or (n_samples, 2), optional
             One label per row, for `"cr"` errors. Two columns give two-way `"cr1"` errors.
         lags : int, optional
@@ -434,7 +434,7 @@ class Diagnostics(Attributes):
         return table_contents.generalized_vif(self, groups)
 
     def check_assumptions(self) -> Table:
-        """Test for serial correlation, uneven variance, non-normality and curvature.
+        """Test for autocorrelation, heteroscedasticity, non-normality and curvature.
 
         For Cox's model they are those of `proportional_hazards`, and for a robust fit of least
         squares without the outliers.
@@ -457,7 +457,7 @@ class Diagnostics(Attributes):
         Table
             `label, time, residuals`, by stratum and time. `residuals` has one column per term.
         """
-        return hazard_tables.schoenfeld_residuals(self._cases, bool(scaled))
+        return table_contents.schoenfeld_residuals(self._cases, bool(scaled))
 
     def proportional_hazards(
         self, transform: str = "km", *, covariance: str = "model", groups: Vector | None = None
@@ -478,7 +478,7 @@ class Diagnostics(Attributes):
             `term, statistic, df, p_value`, for each of `terms` and then `"global"`.
         """
         errors = choose_covariance(self._cases._layout, covariance, groups, None)
-        return hazard_tables.proportional_hazards(self._cases, transform, errors)
+        return table_contents.proportional_hazards(self._cases, transform, errors)
 
     def summary(
         self,

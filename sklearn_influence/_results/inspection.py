@@ -14,28 +14,24 @@ from .._models.capabilities import (
     HasCollinearity,
     HasRobustWeights,
     HasScale,
-    HasScores,
     HasSquares,
     HasTests,
     has,
     require,
 )
 from .._models.cox.cox_measures import CoxMeasures
-from .._models.interface import Fit, TestedMeasures
+from .._models.interface import TestedFit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
+from .cell_report import WrongCells
 from .diagnostics import Diagnostics
-from .hazard_tables import cox_measures
-from .wrong_cells import WrongCells
+from .table_contents import cox_measures
 
 
 class Inspection:
     def __init__(self, diagnostics: Diagnostics) -> None:
         self.diagnostics = diagnostics = diagnostics._cases
         self.analysis, self.layout = diagnostics._analysis, diagnostics._layout
-        fit = self.analysis.fit
-        self.fit: Fit = (
-            fit if has(fit, HasScores) else require(fit, HasScale, "This report or plot")
-        )
+        self.fit = fit = require(self.analysis.fit, TestedFit, "This report or plot")
         self.features, self.names = diagnostics._features, diagnostics._names
         self.column_names = diagnostics._columns  # which differ only for several classes
         self.classes = fit.classes if has(fit, HasClasses) else ()

@@ -11,8 +11,7 @@ from .._checks.analysis import DiscardedDesign
 from .._linalg.parts import Whole
 from .._models.least_squares.solved import find_constant
 from .._models.robust.methods import MMMethod
-from .._models.robust.robust_fit import RobustFit
-from .._models.robust.trimmed_test import effective_df
+from .._models.robust.robust_fit import RobustFit, effective_df
 
 _METHODS = {"huber": "huber_method", "mm": "mm_method"}
 
@@ -47,6 +46,14 @@ def rename_version_2(stored: dict[str, Any]) -> dict[str, Any]:
         closed = linear and not (method["per_weight"] or method["lasso"])
         fit["record"] = "ridge_fit" if closed else "elastic_net_fit" if linear else "iterated_fit"
     return stored | {"fit": fit}
+
+
+def rename_version_3(stored: dict[str, Any]) -> dict[str, Any]:
+    """It called a boundary constraint a wall."""
+    if not isinstance(optimum := stored["fit"].get("optimum"), dict):
+        return stored
+    optimum = {name.replace("wall_", "boundary_"): value for name, value in optimum.items()}
+    return stored | {"fit": stored["fit"] | {"optimum": optimum}}
 
 
 def correct_version_1(state: dict[str, Any]) -> None:

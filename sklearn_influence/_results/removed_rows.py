@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks.analysis import Analysis
-from .._checks.cells.cell_model import Suspects
 from .._inputs.accepted import PerRow
 from .._linalg.arrays import Floats, Ints
+from .._outliers.cells.cell_model import Suspects
 from .._text.phrases import counted
+from .cell_report import WrongCells
 from .diagnostics import Diagnostics
 from .table import PRINTED_ROWS, Table
-from .wrong_cells import WrongCells
 
 # These remove a row for its y. Any other names a cell only if it is this many scales off.
 _BY_RESIDUAL, _OFF = ("gross_error", "outlier_test", "studentized_residual"), 2.5

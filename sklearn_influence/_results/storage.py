@@ -10,20 +10,14 @@ from __future__ import annotations
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
+import numpy as np
 from narwhals.stable.v2 import dependencies
 
 from .._checks.analysis import Analysis, DiscardedDesign
-from .._checks.cells.cell_model import CellModel
-from .._checks.cells.cell_table import CellTable
-from .._checks.cells.column_block import ColumnBlock
-from .._checks.cells.expectation import Expectation
-from .._checks.cells.imputation import Imputation
-from .._checks.cells.scores import Scores
-from .._inputs.detached import Detached
-from .._inputs.editable_table import EditableTable
 from .._inputs.formulas.earlier_releases import converted
-from .._inputs.intake import Intake
-from .._inputs.layout import DetachedLayout, InMemory, Layout
+from .._inputs.layout import Detached, DetachedLayout, InMemory, Layout
+from .._inputs.new_rows import Intake
+from .._inputs.tables.editable_table import EditableTable
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
@@ -35,21 +29,32 @@ from .._models.deletions import Deletion, SolvedDeletions
 from .._models.families import Binomial, NegativeBinomial, Power
 from .._models.glm.glm_fit import GLMFit, GLMMethod
 from .._models.glm.negative_binomial import NegativeBinomialMethod
-from .._models.glm.newton import Optimum
 from .._models.interface import Vectors
 from .._models.least_squares.cancellation import RecomputedRows
 from .._models.least_squares.model import LeastSquaresFit, LeastSquaresMethod
 from .._models.least_squares.shortest import ShortestFit, ShortestMethod
 from .._models.least_squares.solver import LeastSquares
 from .._models.multinomial.class_fit import ClassMethod, PenalisedClassFit, TestedClassFit
+from .._models.newton_method import Optimum
 from .._models.penalised.penalised_fit import ElasticNetFit, IteratedFit, PenalisedMethod, RidgeFit
 from .._models.penalised.row_space import RowSpace
 from .._models.robust.estimate import Estimate
 from .._models.robust.methods import HuberMethod, MMMethod
 from .._models.robust.robust_fit import OUTDATED, RobustFit
-from .._text.alerts import warn
-from .migration import correct_version_1, merge_spared, rename_version_1, rename_version_2
-from .stored_index import pack_index, unpack_index
+from .._outliers.cells.cell_model import CellModel
+from .._outliers.cells.cell_table import CellTable
+from .._outliers.cells.column_block import ColumnBlock
+from .._outliers.cells.expectation import Expectation
+from .._outliers.cells.imputation import Imputation
+from .._outliers.cells.scores import Scores
+from .._text.alerts import import_optional, warn
+from .migration import (
+    correct_version_1,
+    merge_spared,
+    rename_version_1,
+    rename_version_2,
+    rename_version_3,
+)
 
 FORMAT_VERSION = 4
 VERSION_KEY = "_format_version"
@@ -133,6 +138,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     seen: dict[int, Any] = {}
     stored = rename_version_1(stored) if version == 1 else stored
     stored = rename_version_2(stored) if version <= 2 else stored
+    stored = rename_version_3(stored) if version <= 3 else stored
     state = {name: _unpack(value, seen) for name, value in stored.items()}
     if version == 1:
         correct_version_1(state)
@@ -182,3 +188,64 @@ def _unpack(value: object, seen: dict[int, Any]) -> Any:
         unpacked = {name: _unpack(item, seen) for name, item in value.items() if name != "record"}
         seen[id(value)] = _RECORDS[value["record"]](**unpacked)
     return seen[id(value)]
+
+
+def pack_index(index: Any) -> Any:
+    """A tagged dict, or the index itself if that would not bring it back exactly."""
+    try:
+        packed = {"record": "index", **_describe(index)}
+        back = unpack_index(packed)
+        return packed if back.identical(index) else index
+    except (TypeError, ValueError, KeyError):
+        return index
+
+
+def unpack_index(packed: dict[str, Any]) -> Any:
+    pd = import_optional("pandas", "A fit that was made on a pandas frame")
+    values, name = packed["values"], packed["name"]
+    match packed["kind"]:
+        case "range":
+            return pd.RangeIndex(*values, name=name)
+        case "levels":
+            return pd.MultiIndex.from_arrays([unpack_index(level) for level in values])
+        case "categories":
+            levels = unpack_index(packed["categories"])
+            return pd.Index(pd.Categorical.from_codes(values, levels, packed["ordered"]), name=name)
+        case "intervals":
+            return pd.IntervalIndex.from_arrays(*map(unpack_index, values), packed["closed"], name)
+        case "periods":
+            return pd.PeriodIndex.from_ordinals(values, freq=packed["freq"], name=name)
+        case "times":
+            index = pd.Index(values.view(packed["dtype"]), name=name)
+            if packed["zone"] is not None:
+                index = index.tz_localize("UTC").tz_convert(packed["zone"])
+            return type(index)(index, freq=packed["freq"])
+    return pd.Index(values, dtype=packed["dtype"], name=name, tupleize_cols=False)
+
+
+def _describe(index: Any) -> dict[str, Any]:
+    kind, more = type(index).__name__, {}
+    if kind == "RangeIndex":
+        kind, values = "range", [index.start, index.stop, index.step]
+    elif kind == "MultiIndex":
+        kind, values = (
+            "levels",
+            [_describe(index.get_level_values(k)) for k in range(index.nlevels)],
+        )
+    elif kind == "CategoricalIndex":
+        kind, values = "categories", index.codes
+        more = {"categories": _describe(index.categories), "ordered": index.ordered}
+    elif kind == "IntervalIndex":
+        kind, values = "intervals", [_describe(index.left), _describe(index.right)]
+        more = {"closed": index.closed}
+    elif kind == "PeriodIndex":
+        kind, values, more = "periods", index.asi8, {"freq": index.freqstr}
+    elif kind in ("DatetimeIndex", "TimedeltaIndex"):
+        zone = getattr(index, "tz", None)
+        kind, values = "times", index.asi8
+        more = {"dtype": index.dtype.base.str, "zone": zone and str(zone), "freq": index.freqstr}
+    else:
+        numbers = isinstance(index.dtype, np.dtype) and index.dtype != object
+        kind, values = "plain", index.to_numpy() if numbers else index.tolist()
+        more = {"dtype": str(index.dtype)}
+    return {"kind": kind, "values": values, "name": index.name, **more}

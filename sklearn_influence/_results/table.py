@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.accepted import Native
-from .._inputs.output_frames import make_frame
+from .._inputs.containers.rows_and_columns import make_frame
 from .._linalg.arrays import Ints, frozen
 from .._text.phrases import number, short_names
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -13,7 +13,7 @@ from .._checks.analysis import Analysis
 from .._checks.group_deletion import group_influence
 from .._checks.misfit import overdispersion_note
 from .._checks.sandwich import Covariance
-from .._inputs.group_labels import Grouping
+from .._inputs.per_row.group_labels import Grouping
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
@@ -24,24 +24,28 @@ from .._models.capabilities import (
     HasRobustWeights,
     HasTests,
     has,
+    require,
 )
+from .._models.cox.cox_measures import CoxMeasures
+from .._models.cox.time_trends import TRANSFORMS
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
+from .._text.arguments import check_choice
 from .._text.phrases import counted, listing, number
 from .._text.terms import one_or_several
-from . import hazard_tables
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
 from .table import Table
 
 _WORST_ROWS = 10
+_WEIGHTED = "If the weights come from sampling, this test rejects too often. Use covariance='hc0'."
 
 
 def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Table:
     found = tested(source._analysis, source.term_names, alpha, covariance)
     columns = {"term": source.term_names, **found._asdict()}
-    title = f"Coefficients, with {100 * (1 - alpha):g}% intervals"
-    title += f" from {covariance.name} standard errors" * (covariance.kind != "model")
+    title = f"Coefficients, with {100 * (1 - alpha):g}% confidence intervals"
+    title += f" from {covariance.name} standard errors" if covariance.kind != "model" else ""
     footer = _aliased_note(source)
     if not has(source._fit, HasTests):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
@@ -217,7 +221,7 @@ def generalized_vif(source: Attributes, groups: Mapping[Any, Any] | None) -> Tab
 
 def assumption_tests(source: Attributes) -> Table:
     if has(source._fit, HasHazards):
-        found = hazard_tables.proportional_hazards(source, "km", Covariance())
+        found = proportional_hazards(source, "km", Covariance())
         tests = [f"proportional_hazards: {term}" for term in found.term]
         columns = {"test": tests, "statistic": found.statistic, "p_value": found.p_value}
         return _assumptions(source, columns, np.nan, "")
@@ -264,3 +268,51 @@ def _aliased_note(source: Attributes) -> str:
         if len(source.aliased)
         else ""
     )
+
+
+def cox_measures(source: Attributes, what: str) -> CoxMeasures:
+    require(source._fit, HasHazards, what)
+    return cast(CoxMeasures, source._tested_rows(what)[0])
+
+
+def schoenfeld_residuals(source: Attributes, scaled: bool) -> Table:
+    measures = cox_measures(source, "schoenfeld_residuals")
+    ids, residuals = measures.schoenfeld_residuals(scaled)
+    first = ~measures.rows.is_copy[ids]
+    columns = {
+        "label": source._layout.label_array(ids[first]),
+        "time": measures.rows.y[ids[first]],
+        "residuals": residuals[first],
+    }
+    title = f"{'Scaled ' if scaled else ''}Schoenfeld residuals, for each event by stratum and time"
+    return Table(
+        title,
+        columns,
+        source._layout.library,
+        parts=list(source.term_names),
+        by_position=not source._layout.has_labels,
+    )
+
+
+def proportional_hazards(source: Attributes, transform: str, covariance: Covariance) -> Table:
+    measures = cox_measures(source, "proportional_hazards")
+    check_choice("transform", transform, TRANSFORMS)
+    if covariance.kind not in ("model", "hc0", "cr1"):
+        raise ValueError(
+            "proportional_hazards takes covariance='model', 'hc0' or 'cr1', not "
+            f"{covariance.kind!r}."
+        )
+    known = ~np.isnan(source._fit.unit_errors)
+    terms = {name: np.array(at)[known[at]] for name, at in source._names.by_term().items() if at}
+    members = [*terms.values(), np.flatnonzero(known)]
+    shared = None if covariance.kind == "model" else covariance.shared
+    statistic, df, p_value = measures.time_trends(transform).tests(members, shared).T
+    columns = {
+        "term": np.array([*terms, "global"], dtype=object),
+        "statistic": statistic,
+        "df": df.astype(int),
+        "p_value": p_value,
+    }
+    title = "Proportional hazards (a small p-value speaks for an effect that changes with time)"
+    footer = _WEIGHTED * (shared is None and measures.rows.root_weight is not None)
+    return Table(title, columns, source._layout.library, footer=footer)

@@ -1,17 +1,22 @@
-"""Warnings, and the error for a missing optional dependency."""
+"""What is said while work runs: warnings, progress lines, and errors that many places raise."""
 
 from __future__ import annotations
 
 import importlib
 import inspect
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
+from typing import TypeVar
 
 Alert = tuple[str, type[Warning]]
 _HELD: ContextVar[list[Alert] | None] = ContextVar("held warnings", default=None)
+T = TypeVar("T")
+
+_VERBOSE: ContextVar[int] = ContextVar("verbose", default=0)
 
 
 class InfluenceWarning(UserWarning):
@@ -48,11 +53,39 @@ def holding_warnings() -> Iterator[list[Alert]]:
         _HELD.reset(token)
 
 
-def import_optional(module: str, purpose: str, mend: str | None = None) -> ModuleType:
+def import_optional(module: str, purpose: str, fix: str | None = None) -> ModuleType:
     """Import an optional dependency."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        mend = mend or f"pip install {package}"
-        raise ImportError(f"{purpose} needs {package}. Install it: {mend}") from error
+        fix = fix or f"pip install {package}"
+        raise ImportError(f"{purpose} needs {package}. Install it: {fix}") from error
+
+
+def verbosity() -> int:
+    return _VERBOSE.get()
+
+
+@contextmanager
+def reporting(verbose: int) -> Iterator[None]:
+    token = _VERBOSE.set(verbose)
+    try:
+        yield
+    finally:
+        _VERBOSE.reset(token)
+
+
+def say(stage: str, text: str) -> None:
+    if verbosity():
+        print(f"[{stage}] {text}", flush=True)
+
+
+def track(stage: str, what: str, items: Collection[T]) -> Iterator[T]:
+    """The items, with a line each second and one at the end."""
+    last = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if done == len(items) or time.monotonic() > last + 1:
+            say(stage, f"{done:,} of {len(items):,} {what}")
+            last = time.monotonic()

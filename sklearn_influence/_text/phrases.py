@@ -34,7 +34,7 @@ def short_names(labels: Iterable[object], limit: int = 40) -> list[str]:
         if len(set(texts)) > 1:
             common = takewhile(lambda c: len(set(c)) == 1, zip(*texts, strict=False))
             start = max(len(list(common)) - limit // 3, 0)
-            cut = ["…" * (start > 0) + text[start:] for text in texts]
+            cut = [("…" if start > 0 else "") + text[start:] for text in texts]
             cut = [text if len(text) <= limit else f"{text[: limit - 1]}…" for text in cut]
             for k, name in zip(
                 group, cut if len(set(cut)) == len(set(texts)) else texts, strict=True
@@ -63,7 +63,7 @@ def _whole(label: object) -> str:
     elif isinstance(label, datetime.datetime):
         # The zone is the same in every row, but for the hour that repeats when summer time ends.
         text = text if label.fold else str(label.replace(tzinfo=None))
-        text = text.removesuffix(":00" * (not label.fold)).removesuffix(" 00:00")
+        text = text.removesuffix(":00" if not label.fold else "").removesuffix(" 00:00")
     return "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
 
 
@@ -96,11 +96,11 @@ def name_rows(labels: Any, total: int | None = None, most: int = 5, word: str = 
     """'row a', or 'rows a, b and c'."""
     total = len(labels) if total is None else total
     names = join([quoted(name) for name in short_names(labels[:most])], total, word=word)
-    return f"row{'s' * (total != 1 and word == 'and')} {names}"
+    return f"row{'s' if total != 1 and word == 'and' else ''} {names}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -5,12 +5,11 @@ one, or a `Diagnostics`. It computes the data, draws them, and returns the displ
 draws them again. `figure_` is the figure, and `ax_` the axes or an array of them.
 """
 
+from ._bars import GroupInfluenceDisplay, LossInfluenceDisplay
 from ._cell_map import CellMapDisplay
-from ._groups import GroupInfluenceDisplay
 from ._hazards import MartingaleDisplay, SchoenfeldDisplay
 from ._index import IndexDisplay
 from ._influence import InfluenceDisplay
-from ._loss import LossInfluenceDisplay
 from ._partial import AddedVariableDisplay, PartialResidualDisplay
 from ._residuals import DiagnosticsDisplay, QQDisplay, SpreadLevelDisplay
 from ._vif_bars import CollinearityDisplay

@@ -1,4 +1,4 @@
-"""Horizontal bars, one for each of a few named rows or groups."""
+"""Plots with a bar for each of a few named rows or groups."""
 
 from __future__ import annotations
 
@@ -7,10 +7,16 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._linalg.arrays import Floats, Mask
+from .._inputs.accepted import Feature, Features, Vector
+from .._linalg.arrays import Floats, Mask, largest
+from .._results.diagnostics import Diagnostics
+from .._results.inspection import Inspection
 from .._text.arguments import is_integer
-from ._display import PANEL_SIZE, get_axes
+from .._text.phrases import row_names, short_names
+from ._display import PANEL_SIZE, Where, get_axes
+from ._subject import Subject
 
 
 @dataclass(eq=False, repr=False)
@@ -52,3 +58,72 @@ class BarDisplay:
 def check_count(name: str, value: object) -> None:
     if not (is_integer(value) and value > 0):
         raise ValueError(f"{name} must be an integer > 0; got {value!r}.")
+
+
+class GroupInfluenceDisplay(BarDisplay):
+    """Each whole group's Cook's distance, or its DFBETAS for one feature."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator | Diagnostics,
+        groups: Vector,
+        *,
+        feature: Feature | None = None,
+        n_groups: int = 20,
+        ax: Where = None,
+    ) -> Self:
+        """Draw the `n_groups` largest. `groups` has one label per training row."""
+        check_count("n_groups", n_groups)
+        subject = Subject(estimator)
+        table = subject.diagnostics.group_influence(groups)
+        values, name = table.cooks_distance, "Cook's distance"
+        if feature is not None:
+            term = subject.own.term(feature)
+            values, name = table.dfbetas[:, term], f"DFBETAS: {subject.term_names[term]}"
+        shown = largest(np.abs(values), n_groups)
+        title = "Influence of whole groups"
+        title += f"\n{len(shown)} of {len(table):,} shown" if len(shown) < len(table) else ""
+        words = (title, f"{name} (orange: size over 1)")
+        return cls(
+            words, short_names(table.group[shown], 24), values[shown], np.abs(values[shown]) > 1
+        ).plot(ax)
+
+
+class LossInfluenceDisplay(BarDisplay):
+    """The largest values of `Diagnostics.loss_influence`, on either side of zero."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator | Diagnostics,
+        X: Features,
+        y: Vector,
+        *,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
+        n_rows: int = 10,
+        ax: Where = None,
+    ) -> Self:
+        """Draw up to `n_rows` harmful rows and as many helpful ones.
+
+        `estimator` is a `Diagnostics`, such as `diagnose` gives, or has `diagnostics_`. X and y are
+        the other rows.
+        """
+        check_count("n_rows", n_rows)
+        d = Subject(estimator).original
+        if d is not getattr(estimator, "diagnostics_", estimator):
+            raise TypeError(
+                "For a pipeline or a search, pass diagnose(estimator, X_train, y_train)."
+            )
+        values = d.loss_influence(X, y, sample_weight, offset=offset)
+        harmful, helpful = (largest(np.where(v > 0, v, np.nan), n_rows) for v in (values, -values))
+        rows = [*harmful, *helpful[::-1]]
+        loss = "squared error" if Inspection(d).is_linear else "deviance"
+        words = (
+            "Rows that hurt (right) and help (left)",
+            f"Mean {loss} with the row, less without it",
+        )
+        return cls(words, row_names(d.row_labels, rows, 24), values[rows], values[rows] > 0).plot(
+            ax
+        )

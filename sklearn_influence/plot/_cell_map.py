@@ -8,9 +8,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._inputs.accepted import Features
-from .._results.cell_report import TRANSFORMED, CellReport, Records
+from .._results.cell_report import TRANSFORMED, CellReport, Records, cells_of_imputer, is_imputer
 from .._results.diagnostics import Diagnostics
-from .._results.imputed_cells import cells_of_imputer, is_imputer
 from .._text.phrases import counted, short_label, short_names
 from ._bars import check_count
 from ._display import Where, get_axes
@@ -67,8 +66,8 @@ class CellMapDisplay:
         ]
         remark = "expected value" if X is None else "replacement"
         title = f"Suspect cells, with the {remark} in brackets"
-        title += f"\n{' and '.join(shown)}" * bool(shown)
-        title += f"\n{TRANSFORMED.capitalize()}" * cells.table.is_transformed
+        title += f"\n{' and '.join(shown)}" if shown else ""
+        title += f"\n{TRANSFORMED.capitalize()}" if cells.table.is_transformed else ""
         return cls(records, title if records.rows else "Suspect cells").plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Where: TypeAlias = "Axes | Iterable[Axes] | None"  # to draw
 PANEL_SIZE = (5.2, 4.0)
-MEND = 'from the clone, pip install ".[plot]"'
+FIX = 'from the clone, pip install ".[plot]"'
 
 
 def get_axes(ax: Any, count: int, size: tuple[float, float] = PANEL_SIZE) -> Any:
@@ -25,7 +25,7 @@ def get_axes(ax: Any, count: int, size: tuple[float, float] = PANEL_SIZE) -> Any
     columns = 1 if count == 1 else 2 if count in (2, 4) else 3
     rows = -(-count // columns)
     if ax is None:
-        pyplot = import_optional("matplotlib.pyplot", "Plotting", MEND)
+        pyplot = import_optional("matplotlib.pyplot", "Plotting", FIX)
         shrink = 0.8 if columns == 3 else 1.0
         size = (shrink * size[0] * columns, shrink * size[1] * rows)
         figure = pyplot.figure(figsize=size, layout="constrained")

@@ -2,29 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.transforms import IdentityTransform
 
 from .._linalg.arrays import Floats, Mask, largest, quiet
+from .._linalg.sampling import thinned
 from .._text.phrases import number
-from ._labels import Labels
 from ._panel import Panel
-from ._style import BULK, DASHES, FIT, GREY, MARKED, ink, paper, set_limits, set_title, tidy
+from ._style import (
+    BULK,
+    DASHES,
+    FIT,
+    GREY,
+    MARKED,
+    ink,
+    literal,
+    paper,
+    set_limits,
+    set_title,
+    tidy,
+)
 
 _DENSITY_ABOVE = 5000
 _BINS = (200, 160)
 _ISOLATED = 2  # a cell with no more rows than this shows them as points
 _LARGEST_BUBBLE = 700.0
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#9ecae9", BULK, "#00263d"])
+_ANGLES = np.radians([0, 180, 45, 135, -45, -135, 90, -90, 22, 158, -22, -158])
+_DISTANCES = (2, 12, 24, 38, 54, 72, 96)  # points, from the edge of the marker
 
 
 def draw(ax: Axes, panel: Panel) -> None:
@@ -63,7 +81,7 @@ def draw(ax: Axes, panel: Panel) -> None:
     rows = list(panel.labels)
     if rows:
         shown = np.flatnonzero(points)
-        shown = shown[:: len(shown) // 1500 + 1]
+        shown = thinned(shown, 1500)
         radii = np.sqrt(np.broadcast_to(areas, x.shape)[rows]) / 2 + 1
         anchors, obstacles = np.c_[x[rows], y[rows]], np.c_[x[shown], y[shown]]
         Labels(ax, list(panel.labels.values()), anchors, radii, obstacles)
@@ -224,3 +242,54 @@ def _draw_legend(ax: Any, panel: Panel, extra: dict[str, Any]) -> None:
         ax.legend(keys.values(), keys, ncols=columns, labelspacing=0.2, **place, **compact)
         pad = 8 + 10 * -(-len(keys) // columns)
         set_title(ax, panel.title, pad)
+
+
+class Labels(Artist):
+    def __init__(
+        self, ax: Any, names: Sequence[str], anchors: Floats, radii: Floats, obstacles: Floats
+    ) -> None:
+        super().__init__()
+        self.ax, self.anchors, self.radii, self.obstacles = ax, anchors, radii, obstacles
+        self.others = list(ax.texts)
+        halo = [withStroke(linewidth=2.5, foreground=paper(ax))]
+        style = {"xytext": (0, 0), "textcoords": "offset points", "ha": "center", "va": "center"}
+        self.texts = [
+            ax.annotate(name, tuple(at), fontsize=9, path_effects=halo, **style, **literal(name))
+            for name, at in zip(names, anchors, strict=True)
+        ]
+        for text in self.texts:
+            text.set(in_layout=False, zorder=6)
+        self.set(in_layout=False, zorder=5.5)
+        ax.add_artist(self)
+
+    def draw(self, renderer: Any) -> None:
+        ax, unit = self.ax, renderer.points_to_pixels(1.0)
+        anchors, frame = ax.transData.transform(self.anchors), ax.bbox.extents
+        obstacles = ax.transData.transform(self.obstacles)
+        taken = [text.get_window_extent(renderer).extents for text in self.others]
+        taken += [np.r_[at - 3 * unit, at + 3 * unit] for at in anchors]
+        directions = np.tile(np.c_[np.cos(_ANGLES), np.sin(_ANGLES)], (len(_DISTANCES), 1))
+        distances = np.repeat(_DISTANCES, len(_ANGLES))
+        leaders = []
+        for text, at, radius in zip(self.texts, anchors, self.radii, strict=True):
+            text.set_visible(True)
+            half = np.array(text.get_window_extent(renderer).size) / 2 + unit
+            ends = at + directions * ((distances + radius) * unit)[:, None]
+            centres = ends + directions / np.abs(directions).max(axis=1, keepdims=True) * half
+            low, high = centres - half, centres + half
+            free = (low >= frame[:2]).all(axis=1) & (high <= frame[2:] + 4 * unit).all(axis=1)
+            for box in taken:
+                free &= ((high <= box[:2]) | (low >= box[2:])).any(axis=1)
+            if not free.any():
+                text.set_visible(False)
+                continue
+            covered = (obstacles > low[:, None] - 2 * unit) & (obstacles < high[:, None] + 2 * unit)
+            cost = distances + 25 * np.minimum(covered.all(axis=2).sum(axis=1), 3)
+            best = int(np.where(free, cost, np.inf).argmin())
+            text.xyann = tuple((centres[best] - at) / unit)
+            taken.append(np.r_[low[best], high[best]])
+            if distances[best] > _DISTANCES[0]:
+                leaders.append([at + directions[best] * radius * unit, ends[best]])
+        lines = LineCollection(leaders, colors=GREY, linewidths=0.6, transform=IdentityTransform())
+        lines.set_figure(ax.figure)
+        lines.draw(renderer)

@@ -13,9 +13,8 @@ from .._linalg.parts import Whole
 from .._results.diagnostics import Diagnostics
 from .._text.phrases import number
 from ._display import Display, Where
-from ._panel import Panel, make_panel
+from ._panel import Panel, make_panel, trend
 from ._subject import Subject
-from ._trend import trend
 
 
 class SchoenfeldDisplay(Display):
@@ -37,7 +36,7 @@ class SchoenfeldDisplay(Display):
 
 
 class MartingaleDisplay(Display):
-    """Martingale residuals against a feature. A bent trend suggests a curve."""
+    """Martingale residuals against a feature. A curved trend suggests a curve."""
 
     @classmethod
     def from_estimator(

@@ -11,9 +11,8 @@ from .._inputs.accepted import Feature
 from .._linalg.arrays import Floats
 from .._text.phrases import number
 from ._display import Display
-from ._panel import Line, Panel, make_panel
+from ._panel import Line, Panel, make_panel, trend
 from ._subject import Subject
-from ._trend import trend
 
 _CUT = 0.01  # of the weight, on each side
 
@@ -30,7 +29,7 @@ class AddedVariableDisplay(Display):
 
 
 class PartialResidualDisplay(Display):
-    """The residuals plus a feature's term, against the feature. A bent trend suggests a curve."""
+    """The residuals plus a feature's term, against the feature. A curved trend suggests a curve."""
 
     @classmethod
     def from_estimator(
@@ -60,7 +59,7 @@ def partial_residual_panel(subject: Subject, feature: Feature) -> Panel:
     words = (f"Partial residuals: {name}", name, "Term + residual")
     panel = make_panel(subject, words, view.x, view.y, np.abs(d.residuals))
     heard = d.robust_weights > 0  # the trend ignores the rows that the fit does
-    # Working residuals are skewed and unevenly precise, so only their weighted mean shows a bend.
+    # Working residuals are skewed and unevenly precise, so only their weighted mean shows a curve.
     weights = None if subject.judge.is_linear else subject.working_weights[heard]
     curves = trend(view.x[heard], view.y[heard], weights)
     panel.lines += [line._replace(label="trend") for line in curves]

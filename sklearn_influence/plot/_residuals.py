@@ -11,16 +11,14 @@ from sklearn.base import BaseEstimator
 from .._checks import cutoffs
 from .._checks.assumptions import spread_level
 from .._linalg.arrays import Floats, quiet
-from .._models.capabilities import HasHazards, has
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_level
 from .._text.phrases import number
 from ._binned import binned_panel, class_panels
 from ._display import Display, Where
 from ._influence import influence_panel
-from ._panel import Line, Panel, make_panel
+from ._panel import Line, Panel, make_panel, trend
 from ._subject import Subject
-from ._trend import trend
 
 
 class DiagnosticsDisplay(Display):
@@ -69,7 +67,7 @@ def classic_panels(subject: Subject) -> list[Panel]:
     d = subject.diagnostics
     if subject.own.classes:
         return [*class_panels(subject), influence_panel(subject)]
-    if has(subject.fit, HasHazards):
+    if "martingale" in subject.fit.RESIDUALS:
         words = ("Residuals against risk", "Risk score", "Deviance residual")
         risks = make_panel(
             subject, words, d.fitted_values, d.deviance_residuals, np.abs(d.deviance_residuals)
@@ -125,7 +123,10 @@ def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
 def _leverage_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
     words = ("Residuals against leverage", "Leverage", "Standardized residual")
-    rankings = [d.cooks_distance, *([np.abs(d.standardized_residuals)] * subject.judge.is_robust)]
+    rankings = [
+        d.cooks_distance,
+        *([np.abs(d.standardized_residuals)] if subject.judge.is_robust else []),
+    ]
     panel = make_panel(subject, words, d.leverage, d.standardized_residuals, *rankings)
     panel.add_level(0.0)
     panel.lines += trend(panel.x, panel.y) * (
@@ -184,8 +185,8 @@ def _spread_level_panel(subject: Subject) -> Panel:
     line = spread_level(fitted, size)
     if not np.isnan(line.slope):
         x = np.array([np.nanmin(fitted), np.nanmax(fitted)])
-        label = (
-            f"slope {number(line.slope, 2)}" + f": try power {number(1 - line.slope, 2)}" * linear
+        label = f"slope {number(line.slope, 2)}" + (
+            f": try power {number(1 - line.slope, 2)}" if linear else ""
         )
         panel.lines.append(Line(x, np.exp(line.intercept + line.slope * np.log(x)), "fit", label))
     for curve in trend(np.log(fitted), np.log(size)):

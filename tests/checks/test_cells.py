@@ -29,7 +29,7 @@ from sklearn_influence import (
     OutlierSampler,
     diagnose,
 )
-from sklearn_influence._checks.cells.expectation import Expectation
+from sklearn_influence._outliers.cells.expectation import Expectation
 
 from ..data import contaminated, reference_path, removes_far_x, unwarned
 from ..reports.test_summary import flat
@@ -129,7 +129,7 @@ def test_row_12_of_davis_is_a_swap_of_height_and_weight(columns):
 @pytest.mark.parametrize(
     ("column", "value"), [("age", 270), ("dwt", 9999), ("wt.1", -130), ("gestation", 40)]
 )
-def test_g7_an_impossible_value_is_named_though_it_hardly_moves_the_prediction(column, value):
+def test_an_impossible_value_is_named_though_it_hardly_moves_the_prediction(column, value):
     frame = public_tables.load("mosaicData/Gestation")
     frame.loc[row := frame.dropna().index[10], column] = value
     numbers = frame[["gestation", "parity", "age", "ht", "wt.1", "dage", "dwt"]]

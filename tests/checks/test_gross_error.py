@@ -139,9 +139,7 @@ def test_large_data_with_small_levels_is_fitted_on_all_rows():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("size", [1, 2])
 @pytest.mark.parametrize("columns", [slice(None), slice(1, None), slice(None, -1)])
-def test_f14_a_wrong_y_in_a_rare_level_is_found_whichever_level_has_no_column(
-    method, size, columns
-):
+def test_a_wrong_y_in_a_rare_level_is_found_whichever_level_has_no_column(method, size, columns):
     rng = np.random.default_rng(0)
     level = np.r_[[0] * size, rng.integers(1, 5, 200 - size)]
     x = rng.normal(size=200)

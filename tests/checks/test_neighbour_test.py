@@ -41,7 +41,7 @@ def with_pocket(seed=0, n=1000, lift=12.0, corner=0.15):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("method", ["ols", "huber", "mm"])
-def test_a_pocket_is_spared_and_scattered_errors_of_its_size_are_not(seed, method):
+def test_a_subgroup_is_spared_and_scattered_errors_of_its_size_are_not(seed, method):
     X, y, pocket = with_pocket(seed)
     found = gross(X, y, method=method)
     assert found[:10].all()
@@ -54,7 +54,7 @@ def test_every_filter_spares_it(kind):
     assert_array_equal(kind(criterion="gross_error").fit(X, y).outlier_mask_, gross(X, y))
 
 
-def test_a_wrong_record_inside_a_pocket_is_found():
+def test_a_wrong_record_inside_a_subgroup_is_found():
     X, y, pocket = with_pocket()
     y[row := pocket.argmax()] *= 10
     assert gross(X, y)[row]
@@ -94,7 +94,7 @@ def test_the_order_of_rows_and_columns_and_their_units_change_no_borderline_verd
 
 
 @pytest.mark.slow
-def test_a_small_pocket_of_large_data_is_spared_beyond_the_sample_and_on_dask():
+def test_a_small_subgroup_of_large_data_is_spared_beyond_the_sample_and_on_dask():
     X, y, pocket = with_pocket(n=120_000, corner=0.1)
     lazy = (da.from_array(a, chunks=(40_000, *a.shape[1:])) for a in (X, y))
     on_dask = OutlierSampler(criterion="gross_error").fit(*lazy).outlier_mask_.compute()
@@ -110,7 +110,7 @@ def test_dask_and_sparse_input_give_the_dense_result():
     assert_array_equal(gross(sparse.csr_array(X), y), gross(X, y))
 
 
-def test_a_pocket_of_counts_is_spared():
+def test_a_subgroup_of_counts_is_spared():
     X, _, pocket = with_pocket()
     rng = np.random.default_rng(0)
     exposure = rng.uniform(1, 5, 1000)
@@ -131,14 +131,14 @@ def test_a_filter_without_the_data_remembers_whom_it_spared(threshold):
     assert "would look wrong but for neighbours that agree" in flat(d)
 
 
-def test_the_summary_says_what_the_rows_of_a_pocket_share():
+def test_the_summary_says_what_the_rows_of_a_subgroup_share():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"area": rng.integers(20, 200, 1500), "age": rng.normal(size=1500)})
     X["town"] = rng.choice(["Bath", "Hull", "York"], 1500)
     pocket = (X.town == "York") & (X.area >= 190)
     y = X.area + rng.normal(size=1500) + 40 * pocket
     said = flat(InfluenceRegressor().fit(X, y).diagnostics_)
-    assert f"The model misses {pocket.sum()} sound rows, with " in said
+    assert f"The model misses {pocket.sum()} inliers, with " in said
     assert "town=York" in said
     assert "area of 190 or more" in said
     assert "lie above the fit" in said
@@ -176,7 +176,7 @@ def test_nine_tenths_of_two_regular_loan_rates_are_kept_and_the_three_at_six_per
         ("wooldridge/countymurders", "perc1019", "y x 10", 0.05),
     ],
 )
-def test_g2_tables_with_pockets_and_thin_columns_lose_little(name, response, kind, share):
+def test_tables_with_subgroups_and_thin_columns_lose_little(name, response, kind, share):
     frame = public_tables.load(name)
     frame = frame.loc[:, frame.notna().mean() > 0.7]
     frame = frame[[c for c in frame if frame[c].dtype.kind in "if" or frame[c].nunique() <= 12]]
@@ -186,7 +186,7 @@ def test_g2_tables_with_pockets_and_thin_columns_lose_little(name, response, kin
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_g3_repeated_clean_rows_stay(seed):
+def test_repeated_clean_rows_stay(seed):
     X, y, _ = contaminated(seed, n=60, p=3, share=0)
     counts = np.random.default_rng(seed).integers(8, 71, 60)
     assert not gross(X.repeat(counts, axis=0), y.repeat(counts)).any()
@@ -194,7 +194,7 @@ def test_g3_repeated_clean_rows_stay(seed):
 
 
 @pytest.mark.parametrize(("noise", "side"), [(1.5, 1), (1.5, -1), (1.1, 1), (2.5, 1)])
-def test_g4_a_long_tail_is_kept_and_a_sentinel_beyond_it_is_not(noise, side):
+def test_a_long_tail_is_kept_and_a_sentinel_beyond_it_is_not(noise, side):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(2000, 1))
     y = np.exp(0.5 * x[:, 0] + noise * rng.normal(size=2000))
@@ -204,7 +204,7 @@ def test_g4_a_long_tail_is_kept_and_a_sentinel_beyond_it_is_not(noise, side):
     assert gross(x, 7 + side * y)[0]
 
 
-def test_g4_no_mammal_looks_wrong_and_the_summary_advises_logs():
+def test_no_mammal_looks_wrong_and_the_summary_advises_logs():
     animals = public_tables.load("MASS/Animals")
     d = InfluenceRegressor().fit(animals[["body"]], animals.brain).diagnostics_
     dinosaurs = {"Dipliodocus", "Triceratops", "Brachiosaurus"}
@@ -212,7 +212,7 @@ def test_g4_no_mammal_looks_wrong_and_the_summary_advises_logs():
     assert "Fit log y" in flat(d)
 
 
-def test_g5_with_few_rows_to_spare_the_rule_declines_and_says_so():
+def test_with_few_rows_to_spare_the_rule_declines_and_says_so():
     X, y, _ = contaminated(0, n=69, p=64, share=0)
     for d in (InfluenceRegressor().fit(X, y).diagnostics_, diagnose(Lasso(0.3).fit(X, y), X, y)):
         assert not d.flag("gross_error").any()
@@ -223,7 +223,7 @@ def test_g5_with_few_rows_to_spare_the_rule_declines_and_says_so():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("criterion", ["gross_error", "outlier_test"])
-def test_g6_many_columns_of_many_levels_leave_rows_to_judge_by(seed, criterion):
+def test_many_columns_of_many_levels_leave_rows_to_judge_by(seed, criterion):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame({name: [f"l{k}" for k in rng.integers(90, size=300)] for name in "abcde"})
     y = np.r_[10_000, rng.normal(size=299)]

@@ -294,7 +294,7 @@ def restless(table):
     return table.map_partitions(lambda part: part.sample(frac=1), meta=table._meta)
 
 
-def test_n8_rows_that_change_order_between_passes_fit_but_cannot_be_named():
+def test_rows_that_change_order_between_passes_fit_but_cannot_be_named():
     frame = pd.DataFrame(np.c_[X, Y], columns=list("abcy"))
     table = restless(dd.from_pandas(frame, npartitions=4))
     model = InfluenceRegressor().fit(table[list("abc")], table["y"])
@@ -315,7 +315,7 @@ def test_n8_rows_that_change_order_between_passes_fit_but_cannot_be_named():
 
 
 @pytest.mark.parametrize("step", ["sort_values", "shuffle"])
-def test_n8_after_a_shuffle_the_bad_row_is_removed_or_the_mend_is_named(step):
+def test_after_a_shuffle_the_bad_row_is_removed_or_the_mend_is_named(step):
     X, y, _ = contaminated(1, n=4000, p=2, share=0)
     y[1234] += 50
     frame = pd.DataFrame(np.c_[X, y, np.arange(4000) % 7], columns=list("abyk"))
@@ -331,7 +331,7 @@ def test_n8_after_a_shuffle_the_bad_row_is_removed_or_the_mend_is_named(step):
 @pytest.mark.parametrize(
     "wrap", [pd.Series, *(partial(dd.from_pandas, npartitions=k, sort=False) for k in (3, 4))]
 )
-def test_n9_indexes_that_differ_warn_as_in_memory(wrap):
+def test_indexes_that_differ_warn_as_in_memory(wrap):
     index = np.random.default_rng(0).permutation(200)
     frame, y = pd.DataFrame(X, index=index), wrap(pd.Series(Y, index=index))
     with pytest.warns(InfluenceWarning, match="indexes of X and y differ") as caught:
@@ -341,7 +341,7 @@ def test_n9_indexes_that_differ_warn_as_in_memory(wrap):
     assert_allclose(ours.coef_, InfluenceRegressor().fit(X, Y).coef_)
 
 
-def test_p5_a_deep_copy_keeps_the_rows():
+def test_a_deep_copy_keeps_the_rows():
     for model in (InfluenceRegressor(), OutlierSampler()):
         twin = copy.deepcopy(model.fit(*lazy(50, X, Y)))
         assert_array_equal(twin.diagnostics_.dffits.compute(), model.diagnostics_.dffits.compute())
@@ -349,7 +349,7 @@ def test_p5_a_deep_copy_keeps_the_rows():
 
 
 @pytest.mark.parametrize("count", [3, 8])
-def test_p6_the_recipe_of_the_docs_adds_a_measure_after_repartition(count, tmp_path):
+def test_the_recipe_of_the_docs_adds_a_measure_after_repartition(count, tmp_path):
     frame = pd.DataFrame(np.c_[X, Y], columns=list("abcy"), index=np.arange(200) % 70)
     for k in range(5):
         frame.iloc[40 * k : 40 * k + 40].to_parquet(tmp_path / f"part{k}.parquet")
@@ -363,7 +363,7 @@ def test_p6_the_recipe_of_the_docs_adds_a_measure_after_repartition(count, tmp_p
     assert_allclose(joined[["y", "cook"]].compute(), np.c_[Y, expected])
 
 
-def test_p8_a_row_of_weight_zero_may_hold_nan():
+def test_a_row_of_weight_zero_may_hold_nan():
     holed, y = X.copy(), Y.copy()
     holed[0, 1] = y[1] = np.nan
     ours = InfluenceRegressor().fit(lazy(50, holed)[0], y, W * (np.arange(200) > 1))

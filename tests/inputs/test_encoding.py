@@ -59,7 +59,7 @@ FORMS = {
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize("form", FORMS)
-def test_f8_every_kind_of_column_takes_part_in_the_judging(form, criterion):
+def test_every_kind_of_column_takes_part_in_the_judging(form, criterion):
     frame, y = table()
     given, sampler = FORMS[form](frame), OutlierSampler(criterion=criterion)
     kept = sampler.fit_resample(given, y)[0]
@@ -76,9 +76,7 @@ class Recorder(DummyRegressor):
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas])
-def test_f8_a_row_is_not_removed_for_being_incomplete_and_is_passed_on_unchanged(
-    criterion, library
-):
+def test_a_row_is_not_removed_for_being_incomplete_and_is_passed_on_unchanged(criterion, library):
     frame, y = table()
     frame["new"] = frame["new"].astype("boolean")
     for k, name in enumerate(["x", "town", "day"]):
@@ -111,7 +109,7 @@ def test_rows_that_lack_a_total_and_its_parts_are_still_judged(criterion, stray)
 
 
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])
-def test_f8_nan_in_an_array(container):
+def test_nan_in_an_array(container):
     frame, y = table()
     days = (frame["day"] - frame["day"].min()).dt.days
     X = np.c_[frame["x"], frame["new"], pd.get_dummies(frame["town"]), days]
@@ -119,7 +117,7 @@ def test_f8_nan_in_an_array(container):
     assert flagged(OutlierSampler().fit(container(X), y).outlier_mask_) == [5, 6]
 
 
-def test_f7_a_category_of_integers_is_judged_by_its_levels():
+def test_a_category_of_integers_is_judged_by_its_levels():
     rng = np.random.default_rng(1)
     level = rng.choice([10, 20, 30, 40], 1000, p=[0.4, 0.02, 0.3, 0.28])
     X = pd.DataFrame({"x": rng.normal(size=1000), "code": pd.Categorical(level)})

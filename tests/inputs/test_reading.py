@@ -240,7 +240,7 @@ def test_a_failed_refit_leaves_the_old_fit_whole():
 
 
 @pytest.mark.parametrize("kind", [InfluenceRegressor, OutlierFilter, VIFSelector])
-def test_n7_a_category_of_numbers_is_named(kind):
+def test_a_category_of_numbers_is_named(kind):
     with pytest.warns(InfluenceWarning, match="column 'odd' of X.*one number.*OneHotEncoder"):
         kind().fit(with_column([2139, 94305, 10027, 2139] * 2, dtype="category"), A)
     kind().fit(with_column([0, 1] * 4, dtype="category"), A)
@@ -255,7 +255,7 @@ def test_n7_a_category_of_numbers_is_named(kind):
         ("5:cpu:/x\n4:memory:/a/b", "memory/a/b/memory.limit_in_bytes"),
     ],
 )
-def test_p7_a_control_groups_memory_limit_is_seen(tmp_path, own, path):
+def test_a_control_groups_memory_limit_is_seen(tmp_path, own, path):
     for name, text in {"proc/self/cgroup": own, f"sys/fs/cgroup/{path}": "123456789\n"}.items():
         (tmp_path / name).parent.mkdir(parents=True)
         (tmp_path / name).write_text(text)
@@ -264,7 +264,7 @@ def test_p7_a_control_groups_memory_limit_is_seen(tmp_path, own, path):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("container", [np.array, pd.DataFrame, sparse.csr_array])
-def test_p8_a_row_of_weight_zero_may_hold_nan(method, container):
+def test_a_row_of_weight_zero_may_hold_nan(method, container):
     holed, y, w = X.astype(float), Y.astype(float), 1.0 * (np.arange(40) > 2)
     holed[0, 1], holed[1, 0], y[2] = np.nan, np.inf, np.nan
     d = diagnose(container(holed), y, w, method=method)

@@ -13,7 +13,7 @@ D = diagnose(pd.DataFrame(X, index=SHUFFLED), Y)
 
 
 @pytest.mark.parametrize("method", ["without", "sensitivity", "mean_shift"])
-def test_n6_labels_passed_as_positions_warn_and_say_how(method):
+def test_labels_passed_as_positions_warn_and_say_how(method):
     cook = D.to_frame()["cooks_distance"]
     with pytest.warns(InfluenceWarning, match="are positions.*labels="):
         getattr(D, method)(cook.nlargest(1).index)
@@ -23,7 +23,7 @@ def test_n6_labels_passed_as_positions_warn_and_say_how(method):
     getattr(D, method)([3])
 
 
-def test_n6_labels_name_the_rows_whatever_their_order():
+def test_labels_name_the_rows_whatever_their_order():
     cook = D.to_frame()["cooks_distance"]
     expected = diagnose(*(np.delete(a, cook.argmax(), axis=0) for a in (X, Y))).residuals
     for labels in (cook.nlargest(1).index, cook.idxmax(), cook.sort_values() == cook.max()):

@@ -160,7 +160,7 @@ def test_dropped_rows_keep_their_place_and_are_counted(kind, library):
     assert_allclose(d.dfbetas[whole], clean.diagnostics_.dfbetas)
     assert flagged(np.isnan(model.predict(library(frame)))) == [3, 5, 8]
     assert model.score(library(frame), y) == approx(clean.score(frame[whole], y[whole]))
-    assert "Left out for a gap: 4 rows of 120 (2 in 'area')" in flat(d)
+    assert "Left out for a missing value: 4 rows of 120 (2 in 'area')" in flat(d)
     expected = clean.diagnostics_.loss_influence(frame[whole], y[whole])
     assert_allclose(d.loss_influence(library(frame), y)[whole], expected)
     assert_allclose(diagnose(model, library(frame), y).dfbetas, d.dfbetas)
@@ -211,7 +211,7 @@ def test_a_missing_label_of_weight_zero_is_not_read(dtype):
 
 def test_a_column_of_gaps_is_named():
     frame, y = houses()
-    with pytest.raises(ValueError, match="Every row has a gap, 120 in 'note'"):
+    with pytest.raises(ValueError, match="Every row has a missing value, 120 in 'note'"):
         InfluenceRegressor(missing="drop").fit(frame.assign(note=None), y)
 
 

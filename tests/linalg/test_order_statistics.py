@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sklearn_influence._linalg import order_statistics as selection
+from sklearn_influence._linalg import robust_scales as selection
 from sklearn_influence._linalg.parts import Whole
 
 RNG = np.random.default_rng(0)

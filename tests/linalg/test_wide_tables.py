@@ -20,8 +20,7 @@ from sklearn_influence import (
     OutlierSampler,
 )
 from sklearn_influence._linalg.cholesky import firm_root
-from sklearn_influence._linalg.conjugate import affordable_steps
-from sklearn_influence._linalg.whitened import split_flat
+from sklearn_influence._linalg.whitened import affordable_steps, split_flat
 
 from ..data import diagnose, unwarned
 from .test_shortcuts import assert_alike, densified  # noqa: F401

@@ -293,7 +293,7 @@ def test_a_gross_error_filter_is_drawn_in_local_scales():
         ["same"] * 40,
     ],
 )
-def test_p1_labels_tell_rows_apart(index):
+def test_labels_tell_rows_apart(index):
     X, y, _ = contaminated(0, n=40, share=0)
     y[[2, 3, 26]] += 30
     model = InfluenceRegressor("huber").fit(pd.DataFrame(X, index=index), y)
@@ -305,7 +305,7 @@ def test_p1_labels_tell_rows_apart(index):
 @pytest.mark.parametrize(
     "kind", [plot.InfluenceDisplay, plot.IndexDisplay, plot.SpreadLevelDisplay]
 )
-def test_p2_shared_axes_keep_both_plots_in_view(kind):
+def test_shared_axes_keep_both_plots_in_view(kind):
     d = InfluenceRegressor().fit(X, Y + 100).diagnostics_
     axes = plt.subplots(1, 2, sharex=True, sharey=True)[1]
     for ax, fit in zip(axes, (d, d.without([0, 1])), strict=True):
@@ -315,7 +315,7 @@ def test_p2_shared_axes_keep_both_plots_in_view(kind):
 
 
 @pytest.mark.slow
-def test_p3_any_style_is_readable():
+def test_any_style_is_readable():
     plain = MODEL.diagnostics_.to_html()
     with plt.style.context(["dark_background", {"axes.titlelocation": "left"}]):
         assert MODEL.diagnostics_.to_html() == plain
@@ -325,7 +325,7 @@ def test_p3_any_style_is_readable():
             assert all(min(to_rgb(item.get_color())) > 0.4 for item in ax.lines)
 
 
-def test_p4_no_trend_is_drawn_where_there_are_no_rows():
+def test_no_trend_is_drawn_where_there_are_no_rows():
     rng, level = np.random.default_rng(0), np.arange(200) % 4
     y = np.array([0, 1, 5, 20])[level] + rng.normal(size=200)
     model = InfluenceRegressor().fit(np.eye(4)[level], y)
@@ -338,7 +338,7 @@ def test_p4_no_trend_is_drawn_where_there_are_no_rows():
 
 @pytest.mark.parametrize("kind", DISPLAYS)
 @pytest.mark.slow
-def test_p5_every_figure_can_be_pickled(kind):
+def test_every_figure_can_be_pickled(kind):
     figure = kind.from_estimator(InfluenceRegressor().fit(X, Y + 100)).figure_
     pictures = []
     for one in (pickle.loads(pickle.dumps(figure)), figure):

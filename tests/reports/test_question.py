@@ -67,7 +67,7 @@ def test_a_panel_is_judged_under_one_covariance_and_not_by_its_dummies(guns, foc
     said = sections(d, groups=frame.state, focus=focus)
     assert re.search("With cr3 errors, .*law=yes", said["Verdict"])
     assert not re.search("state=|year\\)?=|hc3|Drop", " ".join(said.values()))
-    assert "Allowed for by the cr3 errors: correlation in row order" in said["Assumptions"]
+    assert "Allowed for by the cr3 errors: autocorrelation" in said["Assumptions"]
     assert not list(wording_faults(d, said))
 
 
@@ -227,7 +227,7 @@ def test_near_separation_is_named_with_its_column():
 def test_columns_that_repeat_each_other_are_named_and_none_is_to_be_dropped():
     d = on_the_rest(InfluenceRegressor(), "mosaicData/Gestation", "wt", ["id"])
     table = d.generalized_vif()
-    assert "smoke, time and number repeat each other exactly" in verdict(d)
+    assert "smoke, time and number are perfectly collinear" in verdict(d)
     assert "Drop" not in flat(d)
     assert f"VIF {table.adjusted_gvif[list(table.group).index('drace')] ** 2:.3g} (drace" in flat(d)
 
@@ -280,5 +280,5 @@ def test_many_rows_are_tested_by_a_sample_that_keeps_neighbours():
     rng = np.random.default_rng(0)
     X, noise = rng.normal(size=(200_000, 2)), rng.normal(size=200_001)
     said = sections(diagnose(X, X[:, 0] + 0.4 * X[:, 1] ** 2 + noise[1:] + noise[:-1]))
-    assert said["Assumptions"].startswith("In a sample of 25.0% of the rows")
-    assert re.search("curvature in x1.*row order", said["Verdict"])
+    assert "in a sample of 25.0% of the rows" in said["Assumptions"].lower()
+    assert re.search("curvature in x1.*autocorrelation", said["Verdict"])

@@ -75,7 +75,7 @@ def test_the_rat_that_carries_the_finding_is_named():
     ("fault", "finding", "advice"),
     [
         (lambda x, e: e + 0.3 * x**2, "curvature", "Add a variable"),
-        (lambda x, e: e * (3 + x) / 3, "uneven variance", "Weight the rows"),
+        (lambda x, e: e * (3 + x) / 3, "heteroscedasticity", "Weight the rows"),
     ],
 )
 def test_a_faulty_model_gets_matching_advice(fault, finding, advice):
@@ -123,14 +123,14 @@ def quietly(*data, **params):
         return diagnose(*data, **params)
 
 
-def test_s1_a_collapsed_fit_is_judged_by_least_squares():
+def test_a_collapsed_fit_is_judged_by_least_squares():
     X, y = public_numbers("wooldridge/crime1", "ptime86")
     said = sweep.sections(quietly(X, y, method="mm"))["Conclusions"]
     assert said == sweep.sections(quietly(X, y))["Conclusions"] + " This is by least squares."
     assert "goes from" in said
 
 
-def test_s2_a_slope_that_becomes_inestimable_is_named():
+def test_a_slope_that_becomes_inestimable_is_named():
     X, y, _ = contaminated(0, n=100, p=2, share=0)
     y[0] += 20
     d = diagnose(pd.DataFrame(np.c_[X, np.arange(100) < 2], columns=["a", "b", "pair"]), y)
@@ -139,7 +139,7 @@ def test_s2_a_slope_that_becomes_inestimable_is_named():
     assert "extreme in X" not in flat(d)
 
 
-def test_s3_a_new_alias_is_no_change_of_sign():
+def test_a_new_alias_is_no_change_of_sign():
     X, y, _ = contaminated(0, n=100, p=2, share=0)
     twin = X[:, 0] + (np.arange(100) < 2)
     y[:2] += [30, -20]
@@ -148,7 +148,7 @@ def test_s3_a_new_alias_is_no_change_of_sign():
     assert "rows 0 and 1, x" not in text
 
 
-def test_s4_a_refit_without_a_scale_gives_no_nan():
+def test_a_refit_without_a_scale_gives_no_nan():
     d = quietly(*public_numbers("Ecdat/Mofa", "sales", ["capexp", "gdp", "nbaf"]), method="mm")
     assert not list(sweep.wording_faults(d, sweep.sections(d)))
     x = np.arange(40.0)
@@ -156,16 +156,16 @@ def test_s4_a_refit_without_a_scale_gives_no_nan():
     assert "most others lie on a plane" in verdict(diagnose(x[:, None], y, method="mm"))
 
 
-def test_s5_an_exact_dependency_hides_no_collinearity():
+def test_an_exact_dependency_hides_no_collinearity():
     X, y, _ = contaminated(0, p=3, share=0)
     frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 0] + 0.02 * X[:, 1], "c": X[:, 2]})
     d = diagnose(frame.assign(total=frame["a"] + frame["b"]), y)
     assert re.search("Collinearity blurs (a and b|b and a)", verdict(d))
-    assert "a, b and total repeat each other exactly" in verdict(d)
+    assert "a, b and total are perfectly collinear" in verdict(d)
     assert f"Largest other VIF {d.vif[2]:.3g} (c)" in flat(d)
 
 
-def test_s6_dummies_and_squares_are_not_to_be_dropped():
+def test_dummies_and_squares_are_not_to_be_dropped():
     rng = np.random.default_rng(0)
     level, age = np.r_[0, 0, 0, rng.integers(1, 3, 497)], rng.uniform(30, 60, 500)
     dummies = flat(diagnose(np.eye(3)[level][:, 1:], 10.0 * level + rng.normal(size=500)))
@@ -183,13 +183,13 @@ def test_collinear_features_are_dropped_only_if_the_fit_survives():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_s7_rounding_in_a_computed_y_names_no_outliers(method):
+def test_rounding_in_a_computed_y_names_no_outliers(method):
     text = flat(quietly(*public_numbers("wooldridge/inven", "cr3"), method=method))
     assert "y seems to be computed from X" in text
     assert "outlier" not in text.lower().replace("outlier test", "")
 
 
-def test_s8_a_crowd_of_outliers_means_that_the_model_does_not_fit():
+def test_a_crowd_of_outliers_means_that_the_model_does_not_fit():
     d = quietly(*public_numbers("mstate/ebmt3", "rfstime"), method="mm")
     assert d.flag("outlier_test").sum() > 200
     assert "The model does not fit" in verdict(d)
@@ -209,12 +209,12 @@ def test_a_wrong_record_is_told_from_rows_that_the_model_does_not_fit():
     assert "Looks wrong" in d.to_html()
 
 
-def test_s9_r_squared_without_an_intercept_is_called_uncentred():
+def test_r_squared_without_an_intercept_is_called_uncentred():
     assert "uncentred R-squared" in flat(diagnose(X8, A, fit_intercept=False))
     assert "uncentred" not in flat(diagnose(np.c_[X8, X8**0], A, fit_intercept=False))
 
 
-def test_s10_mm_is_not_advised_after_a_collapse_and_a_flip_stands_out():
+def test_mm_is_not_advised_after_a_collapse_and_a_flip_stands_out():
     assert "'mm'" not in flat(quietly(X8, A, method="huber"))
     rng = np.random.default_rng(0)
     x, noise = rng.normal(size=(2, 60))
@@ -231,7 +231,7 @@ def test_faults_are_ranked_by_size_and_slight_ones_stay_out_of_the_verdict():
     assert "the faults of the model are slight" in verdict(slight)
     assert "Real but slight: curvature" in flat(slight)
     both = diagnose(x[:, None], 5 * x + 0.3 * x**2 + noise * np.exp(x / 2))
-    assert re.search("show uneven variance.*curvature", verdict(both))
+    assert re.search("show heteroscedasticity.*curvature", verdict(both))
 
 
 def test_rows_sorted_by_y_are_not_said_to_be_correlated():

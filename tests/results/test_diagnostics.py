@@ -152,7 +152,7 @@ def test_cooks_cutoffs_by_name():
     assert_array_equal(d.flag("cooks_distance", "3*mean"), cook > 3 * cook.mean())
 
 
-def test_s3_a_term_whose_meaning_changes_is_not_said_to_change_sign():
+def test_a_term_whose_meaning_changes_is_not_said_to_change_sign():
     level = np.r_[0, 0, 1 + np.arange(38) % 2]
     y = np.array([0.0, 5, 8])[level] + np.sin(np.arange(40))
     table = diagnose(np.eye(3)[level][:, 1:], y).sensitivity([0, 1])

@@ -109,7 +109,7 @@ HOURS = pd.date_range("2020", periods=30, freq="h", tz="Europe/Paris", name="whe
         pd.Index(range(30), dtype="Int64"),
     ],
 )
-def test_p5_skops_stores_a_fit_on_any_pandas_index(index):
+def test_skops_stores_a_fit_on_any_pandas_index(index):
     frame = pd.DataFrame(X, columns=list("abc"), index=index)
     stored = skops.io.dumps(InfluenceRegressor().fit(frame, Y))
     named = skops.io.get_untrusted_types(data=stored)

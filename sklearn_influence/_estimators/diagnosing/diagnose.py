@@ -12,17 +12,16 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks.analysis import Analysis
-from ..._checks.cells.cell_table import CellTable
 from ..._inputs.accepted import Features, Vector
-from ..._inputs.containers import count_rows_of, row_labels_of
-from ..._inputs.conversion import frame_library, refuse_dask
-from ..._inputs.given_table import Reader
-from ..._inputs.intake import Intake
+from ..._inputs.containers.any_table import check_features
+from ..._inputs.containers.conversion import frame_library, refuse_dask
+from ..._inputs.containers.rows_and_columns import count_rows_of, row_labels_of
 from ..._inputs.layout import scatter
-from ..._inputs.new_rows import check_features
-from ..._inputs.own_cells import before_steps, name_of, of_matrix
+from ..._inputs.new_rows import Intake
 from ..._inputs.problem import Problem, check_response
-from ..._inputs.reading import read_problem
+from ..._inputs.tables.given_table import Reader
+from ..._inputs.tables.own_cells import before_steps, name_of, of_matrix
+from ..._inputs.training_rows import read_problem
 from ..._inputs.width_limit import check_width
 from ..._linalg.arrays import Floats, quiet
 from ..._linalg.parts import Whole
@@ -36,6 +35,7 @@ from ..._models.least_squares.shortest import ShortestMethod
 from ..._models.multinomial.class_fit import ClassMethod
 from ..._models.penalised.penalised_fit import PenalisedMethod
 from ..._models.penalised.row_space import RowSpace
+from ..._outliers.cells.cell_table import CellTable
 from ..._results import fit_warnings
 from ..._results.diagnostics import Diagnostics
 from ..._text.alerts import warn
@@ -44,9 +44,8 @@ from ..._text.phrases import listing
 from ..cox import InfluenceCox
 from ..model_estimator import ModelEstimator, analyse, class_names
 from .from_statsmodels import is_from_statsmodels, read_results
-from .lineage import by_source
 from .objectives import Objective, class_weights, objective_of
-from .unwrapping import Unwrapped, unwrap
+from .unwrapping import Unwrapped, by_source, unwrap
 
 _LIMITS = (200, 1e-14)
 # The given coefficients are far from the optimum beyond this Cook's distance.
@@ -236,7 +235,7 @@ def _estimates(model: BaseEstimator, intercept: bool) -> Floats:
     """By our terms: any intercept first, and of several classes the contrasts."""
     coef = model.coef_.toarray() if sparse.issparse(model.coef_) else np.atleast_2d(model.coef_)
     coef = np.column_stack(
-        [np.broadcast_to(np.ravel(model.intercept_), len(coef))] * intercept + [coef]
+        ([np.broadcast_to(np.ravel(model.intercept_), len(coef))] if intercept else []) + [coef]
     )
     return np.ravel(coef if len(coef) == 1 else coef[1:] - coef[0]).astype(float)
 

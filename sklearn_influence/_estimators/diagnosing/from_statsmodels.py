@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._inputs.accepted import Native
-from ..._inputs.given_table import Reader
-from ..._inputs.intake import Intake
 from ..._inputs.layout import InMemory
-from ..._inputs.own_cells import of_matrix
+from ..._inputs.new_rows import Intake
 from ..._inputs.problem import Problem
-from ..._inputs.reading import read_problem
+from ..._inputs.tables.given_table import Reader
+from ..._inputs.tables.own_cells import of_matrix
+from ..._inputs.training_rows import read_problem
 from ..._linalg.arrays import Floats, Ints
 from ..._linalg.parts import Whole
 from ..._models.families import LINKS
@@ -23,7 +23,7 @@ from ..._models.least_squares.model import LeastSquaresMethod
 from ..._text.alerts import warn
 from ..._text.terms import FeatureNames
 from ..glm import InfluenceGLM
-from .lineage import by_source
+from .unwrapping import by_source
 
 _SUPPORTED = (
     "Of statsmodels, diagnose supports the results of fit() for OLS, WLS, Logit, Probit, Poisson "

@@ -12,15 +12,16 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from ..._checks.cells.placeholders import LONG_CODES
 from ..._inputs.accepted import Native
-from ..._inputs.conversion import place_of_rows
+from ..._inputs.containers.conversion import place_of_rows
 from ..._inputs.new_rows import numbers_in_column
-from ..._inputs.own_cells import of_matrix
 from ..._inputs.problem import Problem
+from ..._inputs.tables.own_cells import of_matrix
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
+from ..._linalg.sampling import thinned
+from ..._outliers.cells.placeholders import LONG_CODES
 from ..._text.alerts import warn
 from ..._text.phrases import number
 from ..outlier_imputer import OutlierImputer
@@ -78,7 +79,7 @@ def _ends(rows: Rows) -> Floats:
 
 def _first_look(part: tuple[Rows, Mask]) -> Floats:
     rows, removed = part
-    few = np.flatnonzero(~removed)[:: len(rows) // 1000 + 1]
+    few = thinned(np.flatnonzero(~removed), 1000)
     return np.array([_ends(rows.take(removed)), _ends(rows.take(few))])
 
 

@@ -12,10 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from ..._checks import cutoffs
 from ..._checks.cutoffs import Threshold
 from ..._inputs.accepted import Features, PerRow, Vector
-from ..._inputs.any_table import column_template
-from ..._inputs.column_selection import Columns, select_columns
-from ..._inputs.containers import row_labels_of
-from ..._inputs.new_rows import record_features
+from ..._inputs.containers.any_table import column_template, record_features
+from ..._inputs.containers.column_selection import Columns, select_columns
+from ..._inputs.containers.rows_and_columns import row_labels_of
 from ..._linalg.arrays import Ints
 from ..._results import storage
 from ..._results.diagnostics import Diagnostics

@@ -11,14 +11,14 @@ import numpy as np
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._linalg.arrays import Floats, Ints, Mask
-from ..._linalg.order_statistics import choose_largest
 from ..._linalg.parts import Parts, count_true
+from ..._linalg.robust_scales import choose_largest
 from ..._linalg.rows import Rows, drop_rows
 from ..._models.capabilities import HasLeastSquares, has
 from ..._models.least_squares.downdate import LeastSquaresPlane, downdated_rounds
 from ..._results import fit_warnings
 from ..._results.removed_rows import Removals
-from ..._text.progress import say
+from ..._text.alerts import say
 from . import safeguards
 
 
@@ -77,7 +77,7 @@ class Rounds:
             return [flattened]
         tested = self._criterion == "outlier_test"
         misfit = (
-            safeguards.sound_rows_removed(first, self.removed, self.n_removed, self._plane)
+            safeguards.inliers_removed(first, self.removed, self.n_removed, self._plane)
             if tested
             else None
         )

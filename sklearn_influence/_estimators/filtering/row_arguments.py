@@ -11,7 +11,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
     MetadataRouter,
@@ -19,6 +21,9 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
+from ..._inputs.accepted import Selection
+from ..._inputs.containers.rows_and_columns import has_rows, take_rows
+from ..._linalg.arrays import Ints, Mask
 from ..._text.alerts import warn
 from ..glm import InfluenceGLM
 from ..wrappers import final_model, fit_keyword, names
@@ -81,13 +86,11 @@ def filters_offset(shares: Shares, method: object, estimator: BaseEstimator) -> 
         and "offset" in shares.filter
         and not (takes_offset and offset is not None)
     ):
-        mend = (
-            "Use method=InfluenceGLM(...) with the model's family, or subtract the offset from y."
-        )
+        fix = "Use method=InfluenceGLM(...) with the model's family, or subtract the offset from y."
         text = (
             f"{name} gets an offset and the filter does not, so the filter would take the offset's "
             "part of y for errors. "
-        ) + ("Give the filter its alias, with set_fit_request." if takes_offset else mend)
+        ) + ("Give the filter its alias, with set_fit_request." if takes_offset else fix)
         if isinstance(model, InfluenceGLM):
             raise ValueError(text)
         warn(text)  # another package's `offset` may mean something else
@@ -111,3 +114,48 @@ def adopt_score_requests(own: MetadataRequest, estimator: BaseEstimator) -> None
     for name, request in wanted.items():
         if own.score.requests.get(name) in (None, True if name == "offset" else None):
             own.score.add_request(param=name, alias=request)
+
+
+def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:
+    """Cut those that have one entry per row, except validation sets."""
+
+    def per_row(name: str, value: object) -> bool:
+        own = name.rpartition("__")[2]
+        return has_rows(value, len(kept)) and not (own.endswith("_val") or own.startswith("eval_"))
+
+    rows = np.flatnonzero(kept)
+    return {
+        k: take_rows(value, rows) if per_row(k, value) else value for k, value in params.items()
+    }
+
+
+def renumber_splits(estimator: BaseEstimator, kept: Mask) -> BaseEstimator:
+    """Make each `cv` that lists rows name the same rows, less those removed, in place."""
+    params = estimator.get_params(deep=True)
+    owners = [
+        name[:-2]
+        for name in params
+        if name.rpartition("__")[2] == "cv" and not _is_step(params[name])
+    ]
+    for owner in owners if not kept.all() else ():
+        # The splits of an estimator inside a search count the rows of a fold, not ours.
+        if any(owner != outer and owner.startswith(outer) for outer in owners):
+            continue
+        cv = params[f"{owner}cv"]
+        if isinstance(cv, PredefinedSplit) and len(cv.test_fold) == len(kept):
+            cv = PredefinedSplit(cv.test_fold[kept])
+        elif isinstance(cv, list | tuple | np.ndarray):
+            cv = [(_renumber(train, kept), _renumber(test, kept)) for train, test in cv]
+            cv = [split for split in cv if all(map(len, split))]
+        estimator.set_params(**{f"{owner}cv": cv})
+    return estimator
+
+
+def _is_step(value: object) -> bool:
+    """Of a pipeline, which may be named "cv" too."""
+    return hasattr(value, "fit") or isinstance(value, str)
+
+
+def _renumber(rows: Selection, kept: Mask) -> Ints:
+    positions = np.arange(len(kept))[rows if isinstance(rows, slice) else np.asarray(rows)]
+    return (np.cumsum(kept) - 1)[positions[kept[positions]]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import compress
+from itertools import compress, islice
 from operator import attrgetter
 
 import numpy as np
@@ -13,23 +13,28 @@ from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._checks.collinearity import dependency_members
 from ..._checks.misfit import overdispersion_note, signs_in_removed_rows, signs_of_misfit
-from ..._linalg.arrays import Floats, Mask
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.cholesky import try_cholesky
-from ..._linalg.conjugate import affordable_steps, largest_share
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add, count_true
 from ..._linalg.rows import Rows, drop_rows
 from ..._linalg.sampling import draw_sample
-from ..._linalg.whitened import gram
-from ..._models.capabilities import HasSquares, has
+from ..._linalg.whitened import affordable_steps, gram, largest_share
+from ..._models.capabilities import HasRecords, HasSquares, has
 from ..._models.least_squares.downdate import LeastSquaresPlane
 from ..._text.phrases import listing, number
 
 _SAMPLE_ROWS = 3000
 _MANY_ROWS, _MANY_SHARE = 4, 0.005
 _VERY_MANY_ROWS, _VERY_MANY_SHARE = 10, 0.02  # that need no sign in the rows that were kept
-_LOST_MEAN, _SKEWED = 0.1, 2.0
-_MEND = "Use criterion='gross_error', which removes only records that look wrong."
+_LOST_MEAN, _SKEWED, _VERY_SKEWED = 0.1, 1.0, 2.0
+_CONTINUING = 1.5  # the removed rows' mean over the largest kept y, up to which they go on its tail
+_FIX = "Use criterion='gross_error', which removes only records that look wrong."
+_LEAK_ROWS, _MOST_COLUMNS, _SPARE_ROWS = 300, 50, 20
+# y follows from some columns if they leave this share of its spread, and a column is one of them if
+# it accounts for the second share.
+_LEFT, _PART = 0.01, 0.03
+_MOST_SOURCES = 3
 
 
 def gross_among(first: Analysis, removed: Parts[Mask]) -> Parts[Mask]:
@@ -42,7 +47,7 @@ def declined(first: Analysis, criterion: str) -> str | None:
         return None
     return (
         f"{first.fit.factor.n:,} rows are too few for {first.fit.factor.rank:,} coefficients to "
-        "tell a wrong record, so the filter removed nothing. Add rows or drop features."
+        "tell a gross error, so the filter removed nothing. Add rows or drop features."
     )
 
 
@@ -63,14 +68,14 @@ def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
     return (
         f"y is {number(mode)} in most rows, and the filter flagged {lost:,} of the {others:,} "
         "others. It stopped before y turned constant, and removed only records that look wrong. A "
-        "linear model with normal noise does not fit such a y. " + _MEND
+        "linear model with normal noise does not fit such a y. " + _FIX
     )
 
 
-def sound_rows_removed(
+def inliers_removed(
     first: Analysis, removed: Parts[Mask], n_removed: int, plane: LeastSquaresPlane | None
 ) -> str | None:
-    """Whether the outlier test removed many sound records, from rows that no line describes.
+    """Whether the outlier test removed many inliers, from rows that no line describes.
 
     `plane` is that of the kept rows, if it is known.
     """
@@ -92,13 +97,13 @@ def sound_rows_removed(
     signs = signs_of_misfit(plane, kept, gone)
     if not signs and n_removed >= (very_many := max(_VERY_MANY_ROWS, _VERY_MANY_SHARE * n)):
         many, signs = very_many, signs_in_removed_rows(plane, kept, gone, very_many / n_removed)
-    sound = n_removed - count_true(gross_among(first, removed)) if signs else 0
-    if sound < many:
+    n_inliers = n_removed - count_true(gross_among(first, removed)) if signs else 0
+    if n_inliers < many:
         return None
     return (
-        f"The outlier test removed {n_removed:,} of {n:,} rows, but {sound:,} of them do not look "
-        f"like errors: the linear model does not fit, as its residuals are {listing(signs)}. "
-        f"Removing them may worsen predictions. {_MEND}"
+        f"The outlier test removed {n_removed:,} of {n:,} rows, but {n_inliers:,} of them do not "
+        f"look like errors: the linear model does not fit, as its residuals are {listing(signs)}. "
+        f"Removing them may worsen predictions. {_FIX}"
     )
 
 
@@ -115,8 +120,9 @@ def lost_mean(first: Analysis, removed: Parts[Mask]) -> str | None:
     if not 0 < mean_kept < (1 - _LOST_MEAN) * mean:
         return None
     y = draw_sample(drop_rows(first.data, removed), first.fit.factor.n).y
-    y = y / max(np.abs(y).max(), 1e-300)
-    if y.min() < 0 or not np.mean((y - y.mean()) ** 3) > _SKEWED * y.std() ** 3:
+    top = max(np.abs(y).max(), 1e-300)
+    least = _SKEWED if total_gone / weight_gone < _CONTINUING * top else _VERY_SKEWED
+    if (y := y / top).min() < 0 or not np.mean((y - y.mean()) ** 3) > least * y.std() ** 3:
         return None
     return (
         f"y is skewed, and without the removed rows its mean falls from {number(mean)} to "
@@ -146,7 +152,7 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
     return (
         f"The filter removed every row that the coefficient of {listing(names)} rests on, such as "
         "a whole category, so the next model cannot learn that effect. Check those rows: if they "
-        "are sound, raise the threshold or choose another criterion."
+        "are true, raise the threshold or choose another criterion."
     )
 
 
@@ -156,3 +162,40 @@ def _hold_a_direction(data: Parts[Rows], factor: Factor) -> bool:
         return largest_share(rows, factor) > 0.9
     held = data.map(partial(gram, factor=factor)).reduce(np.add)
     return bool(np.trace(held) >= 0.999) and try_cholesky(0.999 * np.eye(len(held)) - held) is None
+
+
+def leak_warning(first: Analysis, features: Sequence[str]) -> str | None:
+    """If a few columns give y as their sum, or as their product or ratio, and the rest are idle."""
+    n = first.fit.factor.n
+    if n < _SPARE_ROWS or len(features) < 2 or not has(first.fit, HasRecords):
+        return None
+    sample = draw_sample(first.data, n, _LEAK_ROWS)
+    varied = (
+        (j, x) for j, x in enumerate(sample.columns()) if ((x > x.min()) & (x < x.max())).any()
+    )
+    if not (chosen := dict(islice(varied, _MOST_COLUMNS))):
+        return None
+    columns, X, y = np.array(list(chosen)), np.transpose(list(chosen.values())), sample.y
+    sources = columns[_sources(X, y)]
+    if not len(sources) and y.min() > 0:
+        positive = X.min(axis=0) > 0
+        sources = columns[positive][_sources(np.log(X[:, positive]), np.log(y))]
+    if not 0 < len(sources) <= min(_MOST_SOURCES, len(features) - 1):
+        return None
+    return (
+        f"X all but determines y, by {listing([repr(features[j]) for j in sources])}. If such a "
+        "column was made from y, a wrong y looks right to the filter. Name the columns to judge by "
+        "with columns=, or drop that one."
+    )
+
+
+@quiet
+def _sources(X: Floats, y: Floats) -> Ints:
+    """The columns that a linear fit needs, if it is all but exact in most rows."""
+    spread = np.median(np.abs(y - np.median(y)))
+    if not (X.shape[1] and spread > 0 and len(y) >= 2 * X.shape[1] + _SPARE_ROWS):
+        return np.empty(0, dtype=np.intp)
+    Z, centred = (X - X.mean(axis=0)) / np.ptp(X, axis=0), y - y.mean()
+    coef = np.linalg.lstsq(np.nan_to_num(Z), centred, rcond=1e-10)[0]
+    is_exact = np.median(np.abs(centred - Z @ coef)) < _LEFT * spread
+    return np.flatnonzero(is_exact & (np.abs(coef) * Z.std(axis=0) > _PART * y.std()))

@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._inputs.accepted import Features, Vector
-from ..._inputs.any_table import take_table_columns
+from ..._inputs.containers.any_table import take_table_columns
 from ..._inputs.problem import Problem
 from ..._linalg.arrays import Ints
 from ..._results import fit_warnings
@@ -20,8 +20,8 @@ from ..._text.terms import FeatureNames
 from ..base import Estimator
 from ..model_estimator import ModelEstimator
 from .far_values import find_far_values
-from .leakage import leak_warning
 from .rounds import Rounds, Rule
+from .safeguards import leak_warning
 
 
 class Screening(NamedTuple):

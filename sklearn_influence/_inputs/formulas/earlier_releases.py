@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 from ..._text.alerts import warn
-from ..design import Coding
+from ..tables.encoder import Coding
 from .aliases import ALIAS, STRING, aliases_in, split_at, tokens, with_aliases
 
 _SUMMARY = re.compile(r"\.(mean|median|std|var|min|max|sum|rank|quantile|cumsum|shift|diff)\(")

@@ -22,11 +22,18 @@ from ..._text.alerts import import_optional, warn
 from ..._text.phrases import listing
 from ..._text.terms import FeatureNames
 from ..accepted import Native, PerRow
-from ..coding import DENSE_ENTRIES, learn, level_numbers, refuse_identifiers
-from ..column_kinds import Column, label_of, read_columns
-from ..conversion import is_finite, place_of_rows
-from ..design import Coding, ColumnCoding, Design, suits_sparse
+from ..containers.conversion import is_finite, place_of_rows
 from ..layout import scatter
+from ..tables.column_kinds import Column, label_of, read_columns
+from ..tables.encoder import (
+    DENSE_ENTRIES,
+    Coding,
+    ColumnCoding,
+    Design,
+    level_numbers,
+    suits_sparse,
+)
+from ..tables.model_policy import learn, refuse_identifiers
 from ..width_limit import check_width
 from .aliases import aliases_in
 from .expressions import CONTEXT, comparisons, has_state, is_by_row, is_logical, prepared
@@ -143,7 +150,7 @@ def values_of(formula: Formula, expression: str, X: Native) -> PerRow:
             f"The formula's {formula.shown(expression)} is computed anew from each batch of rows. "
             "If it depends on other rows, make it a column first."
         )
-    known = ~np.any([~everywhere, *(column.gaps for column in columns)], axis=0)
+    known = ~np.any([~everywhere, *(column.is_missing for column in columns)], axis=0)
     frame = _plain_frame(formula, columns, known)
     functions = formula.library.transforms.TRANSFORMS | CONTEXT
     with formula.errors(), np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ from ..._linalg.arrays import lazy
 from ..._text.alerts import import_optional
 from ..._text.phrases import listing
 from ..accepted import Native
-from ..coding import separator_hint
+from ..tables.model_policy import separator_hint
 from ..width_limit import check_width
 from .aliases import (
     ALIAS,
@@ -153,12 +153,12 @@ class Formula:
         return terms
 
     def _refuse_other_models(self, text: str) -> None:
-        for name, mend in _ELSEWHERE.items():
+        for name, fix in _ELSEWHERE.items():
             if re.search(rf"(?<![\w.]){name}\(", text) and (name, self.is_survival) != (
                 "strata",
                 1,
             ):
-                raise ValueError(f"This formula takes no {name}(). {mend}")
+                raise ValueError(f"This formula takes no {name}(). {fix}")
 
     def _count_terms(self, node: Native) -> int:
         """At most how many there are, found before formulaic would take hours to list them."""

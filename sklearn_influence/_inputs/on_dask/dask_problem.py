@@ -16,11 +16,19 @@ from ..._linalg.rows import Rows
 from ..._text.alerts import import_optional
 from ..._text.terms import FeatureNames
 from ..accepted import Features, Native, PerRow, Vector
-from ..class_labels import code_classes, code_lazy_classes, missing_labels, read_labels
-from ..conversion import DROP, check_matrix, feature_names, is_dask, is_pandas, to_matrix, to_vector
-from ..given_table import Reader
-from ..own_cells import name_of, of_matrix
+from ..containers.conversion import (
+    DROP,
+    check_matrix,
+    feature_names,
+    is_dask,
+    is_pandas,
+    to_matrix,
+    to_vector,
+)
+from ..per_row.class_labels import code_classes, code_lazy_classes, missing_labels, read_labels
 from ..problem import Problem, check_some_weight
+from ..tables.given_table import Reader
+from ..tables.own_cells import name_of, of_matrix
 from ..width_limit import check_width
 from .lazy_results import OnDask
 from .partitions import Source, assemble, single_column_block
@@ -123,7 +131,7 @@ def _squares(rows: Rows, coef: Floats, intercept: float) -> tuple[float, ...]:
 
 
 def _pool(left: tuple[float, ...], right: tuple[float, ...]) -> tuple[float, ...]:
-    weight, gap = left[0] + right[0], right[1] - left[1]
+    weight, lack = left[0] + right[0], right[1] - left[1]
     share = right[0] / weight if weight else 0.0
-    total = left[2] + right[2] + gap**2 * left[0] * share
-    return weight, left[1] + gap * share, total, left[3] + right[3]
+    total = left[2] + right[2] + lack**2 * left[0] * share
+    return weight, left[1] + lack * share, total, left[3] + right[3]

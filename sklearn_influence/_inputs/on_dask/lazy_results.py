@@ -16,10 +16,10 @@ from ..._linalg.parts import Parts, zip_all
 from ..._linalg.rows import Rows
 from ..._text.alerts import import_optional
 from ..accepted import Features, Native, PerRow, Vector
-from ..column_kinds import is_missing
-from ..conversion import apply_lazily, is_dask, is_pandas
-from ..group_labels import Grouping, code_groups
+from ..containers.conversion import apply_lazily, is_dask, is_pandas
 from ..layout import Layout, Measure, scatter
+from ..per_row.group_labels import Grouping, code_groups
+from ..tables.column_kinds import is_missing
 from .partitions import ID_BITS, Place, Source, assemble, partitions, single_column_block, starts_of
 from .passes import DaskParts
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._linalg.sampling import SAMPLE_ROWS, drawn
 from ..accepted import Native
-from ..containers import take_rows
+from ..containers.rows_and_columns import take_rows
 from .partitions import count_rows, partitions, single_column_block, starts_of
 
 

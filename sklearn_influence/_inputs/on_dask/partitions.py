@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from ..._linalg.arrays import Floats
 from ..._linalg.rows import Rows
 from ..accepted import Features, Vector
-from ..conversion import (
+from ..containers.conversion import (
     DROP,
     as_vector,
     check_matrix,
@@ -29,7 +29,7 @@ from ..conversion import (
     unequal_lengths,
     warn_of_indexes,
 )
-from ..counts import repeated, weighted_rows
+from ..per_row.frequency_weights import repeated, weighted_rows
 from .row_order import UNSTABLE, combine, fingerprint, index_checksum
 
 # A row's id is its partition's number shifted by this, plus its place among the partition's rows.

@@ -18,7 +18,7 @@ import numpy as np
 from ..._linalg.arrays import Ints
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..conversion import unequal_lengths
+from ..containers.conversion import unequal_lengths
 from .partitions import Place, Sighting, Source, load, look_at, partitions
 from .row_order import ReorderedRows, fingerprint, refuse_reordered
 

@@ -17,7 +17,7 @@ from ..._linalg.rows import Rows
 from ..._text.phrases import join, quoted, short_label
 from ..capabilities import HasCollinearity, HasHazards, HasLikelihood, HasSandwich
 from ..interface import Condition, RowMeasures
-from ..score_fit import ScoreFit, ScoreMethod
+from ..score_models import ScoreFit, ScoreMethod
 from .partial_likelihood import PartialLikelihood
 from .risk_sets import TimedRows
 
@@ -45,6 +45,7 @@ class CoxEstimate(ScoreFit, HasSandwich, HasHazards, HasCollinearity, HasLikelih
         "cooks_distance",
         "likelihood_displacement",
     )
+    RESIDUALS = ("martingale", "schoenfeld")
     UNBOUNDED = "the likelihood is monotone"
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
@@ -12,7 +13,7 @@ from ..._linalg.factor import Factor, factor_of, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._text.phrases import counted
-from ..ascent import Summit, maximise, root_at
+from ..ascent import maximise, root_at
 from ..interface import RowMeasures, Vectors
 from .concordance import concordance
 from .cox_estimate import CoxEstimate, CoxSettings
@@ -59,9 +60,9 @@ class CoxMethod(CoxSettings):
         matrix[:-1, :-1][start.kept] = root_at(found, end.information(), at_zero) @ basis
         own = replace(start, triangle=replace(start.triangle, matrix=matrix))
         direction = None if found.direction is None else to_coef @ found.direction
-        summit = Summit(to_coef @ found.coef, found.n_iter, found.converged, direction)
+        optimum = to_coef @ found.coef, found.n_iter, found.converged, direction
         spreads = lengths(design.R[1:, 1:], axis=0)
-        fit = CoxFit(self, own, design, *summit, spreads, end.value, int(model.deaths.sum()))
+        fit = CoxFit(self, own, design, *optimum, spreads, end.value, int(model.deaths.sum()))
         return fit, baseline_of(end, fit.coef)
 
 
@@ -69,10 +70,11 @@ class CoxFit(CoxEstimate):
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> CoxMeasures:
         return CoxMeasures(self, rows, vectors)
 
-    def facts(self, measures: RowMeasures) -> list[str]:
-        rows, events = cast(TimedRows, measures.rows), int(self.effective_rows)
+    def facts(self, measures: Callable[[], RowMeasures]) -> list[str]:
+        own = cast(CoxMeasures, measures())
+        rows, events = own.rows, int(self.effective_rows)
         found = [counted(events, "event"), f"{rows.n - events:,} censored"]
         if rows.strata is not None:
             found.append(f"{len(np.unique(rows.strata)):,} strata")
-        agreement = concordance(rows, cast(CoxMeasures, measures).fitted_values)
+        agreement = concordance(rows, own.fitted_values)
         return [*found, f"concordance {agreement:.3f}"] if agreement >= 0 else found

@@ -9,12 +9,14 @@ its last risk sets, so that share is a suspicion too.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._linalg.arrays import Floats, Ints, lazy, quiet, row_squares
 from ..interface import measure
-from ..score_measures import ScoreMeasures
+from ..score_models import ScoreMeasures
 from .cox_estimate import CoxEstimate
 from .partial_likelihood import Hazards, PartialLikelihood
 from .risk_sets import TimedRows
@@ -89,6 +91,9 @@ class CoxMeasures(ScoreMeasures):
             residuals = fit.coef + self._model.dying.sum() * residuals @ fit.factor.term_root.T
             residuals[:, np.isnan(fit.unit_errors)] = np.nan
         return self._model.dead[order], residuals if scaled else residuals @ fit.factor.R
+
+    def outcomes(self) -> dict[str, NDArray[Any]]:
+        return {"Time": self.rows.y, "Event": self.rows.event}
 
     def time_trends(self, transform: str) -> TimeTrends:
         return TimeTrends(

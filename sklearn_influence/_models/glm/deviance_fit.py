@@ -13,8 +13,7 @@ from ..capabilities import HasRecords
 from ..families import Family
 from ..interface import Condition, Fit, Limits, Method
 from ..least_squares.solved import SolvedFit
-from ..runaway import RUNS_OFF, term_parts
-from .newton import Optimum
+from ..newton_method import RUNS_OFF, Optimum, term_parts
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,8 @@ class DevianceFit(SolvedFit):
     design: Factor | None  # under the prior weights; kept only if the data are separated
     # Whitened, the variance of the score; kept only if class weights part it from the identity.
     score_variance: Floats | None = field(default=None, kw_only=True)
-    # Of the working rows but those on a wall, whose weights have no bound; kept if there are any.
+    # Of the working rows but those on a boundary, whose weights have no bound; kept if there are
+    # any.
     interior: Factor | None = field(default=None, kw_only=True)
     weights_follow_classes: bool = field(default=False, kw_only=True)
 
@@ -145,7 +145,7 @@ class DevianceFit(SolvedFit):
         return vectors[:, values > 1e-3 * values[0]]
 
     def _boundary(self) -> list[Condition]:
-        count = self.optimum.wall_rows
+        count = self.optimum.boundary_rows
         found = Condition(
             f"The optimum is on the boundary: the {self.family.link} link holds the mean of "
             f"{counted(count, 'row')} at {self.family.edge:g}, the edge of its range.",
@@ -153,9 +153,9 @@ class DevianceFit(SolvedFit):
             "outside that range.",
             "Prefer the family's default link.",
         )
-        return [found] * bool(count)
+        return [found] if count else []
 
     def obstacle(self, capability: type[Fit]) -> str | None:
         if capability is HasRecords and self.is_binary:
-            return "A yes/no response has no gross errors to find. Use 'cooks_distance'."
+            return "A binary response has no gross errors to find. Use 'cooks_distance'."
         return None

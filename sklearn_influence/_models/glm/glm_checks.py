@@ -31,7 +31,7 @@ def glm_departures(measures: GLMMeasures) -> list[Departure]:
     varies |= isinstance(fit.family, NegativeBinomial) and is_whole(rows.y)
     is_given = fit.known_scale and fit.method.holding() is fit.method
     tests = [_overdispersion(fit, found)] if is_given and not fit.is_binary else []
-    # Overdispersion alone makes more zeros, and asks for another mend.
+    # Overdispersion alone makes more zeros, and asks for another remedy.
     spread = found if found > _DISPERSION * fit.scale**2 else fit.scale**2
     tests += [_excess_zeros(measures, spread)] if varies else []
     scale = fit.scale**2 if fit.is_binary else max(fit.scale**2, found)
@@ -89,7 +89,9 @@ def _link(measures: GLMMeasures, dispersion: float) -> Departure:
             float(v @ new[:, 0] ** 2) for v in (measures.score_squares, measures.row_dispersion)
         )
     detail = f"a curve would add {gain / explained:.0%} to what the features explain"
-    advice = "add an interaction or a variable" + ", or try another link" * (not fit.family.shape)
+    advice = "add an interaction or a variable" + (
+        ", or try another link" if not fit.family.shape else ""
+    )
     p_value = f_p_value(gain / dispersion, 1, test_df(fit))
     name = "curvature on the link's scale"
     return Departure(

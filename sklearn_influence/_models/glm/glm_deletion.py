@@ -21,9 +21,8 @@ from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows, distinct_rows
 from ..._linalg.whitened import gram, split_flat
-from ..._text.progress import say, track
-from ..capabilities import GIVE_UP_AFTER
-from ..deletions import Chosen, Deletion, SolvedDeletions
+from ..._text.alerts import say
+from ..deletions import Chosen, Deletion, SolvedDeletions, count_to_solve
 from .deviance_fit import DevianceFit
 from .glm_measures import GLMMeasures
 
@@ -95,10 +94,7 @@ class GLMDeletions:
     def solve(self, parts: Parts[GLMMeasures]) -> Parts[GLMMeasures]:
         fit, data, pull = self.fit, parts.map(lambda part: part.rows), self.drift()
         n = distinct_rows(data, fit.factor.n)
-        count = n if n <= ALL_UP_TO or self.how == "exact" else int(np.clip(2e5 / n, 20, 200))
-        if count > 2000:
-            mend = "Use deletion='auto', which is exact for the most influential."
-            parts.gather("deletion='exact' on more than 2,000 rows", mend)
+        count = count_to_solve(parts, self.how, n, ALL_UP_TO, 2e5 / n)
         inverse = _inverse_hessian(fit, parts, explicit=pull is not None)
         matrix = np.eye(fit.factor.rank) if inverse is None else inverse
         drift = np.zeros(len(matrix)) if pull is None else -matrix @ pull
@@ -110,19 +106,15 @@ class GLMDeletions:
             chosen = chosen.take(~(np.sqrt(chosen.distance) * stretch < _TRUSTED_MOVE))
         say("deletion", f"solving for {len(chosen.ids):,} rows")
         steps, converged = _iterate(self, data, chosen, matrix, drift)
-        known, failures = converged.copy(), 0
-        for k in track("deletion", "rows refitted", np.flatnonzero(~converged)):
-            coef, converged[k] = fit.refit(data.map(methodcaller("less_one", chosen.ids[k])))
-            steps[k], known[k], failures = fit.coef - coef, True, failures + (not converged[k])
-            if failures == GIVE_UP_AFTER:
-                break
+
+        def refit(k: int) -> tuple[Floats, bool]:
+            coef, has_converged = fit.refit(data.map(methodcaller("less_one", chosen.ids[k])))
+            return fit.coef - coef, has_converged
+
         solved = SolvedDeletions(
-            matrix,
-            chosen.ids[known],
-            steps[known],
-            converged[known],
-            None if pull is None else drift,
+            matrix, chosen.ids, steps, converged, None if pull is None else drift
         )
+        solved = solved.completed(refit)
         return parts.zip(newton).map(partial(_finish, solved=solved))
 
 
@@ -149,7 +141,7 @@ def _iterate(
     remaining = 1 - chosen.slope * np.einsum("ij,ij->i", solved, chosen.Q)
     moves = solved * chosen.force[:, None] + np.outer(chosen.share, drift)
     converged, last = np.zeros(len(moves), dtype=bool), row_squares(moves)
-    live = np.flatnonzero((remaining > 0.01) & (not fit.optimum.wall_rows))
+    live = np.flatnonzero((remaining > 0.01) & (not fit.optimum.boundary_rows))
     for _ in range(_SWEEPS):
         if not len(live):
             break

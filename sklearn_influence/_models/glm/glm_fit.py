@@ -15,13 +15,12 @@ from ..._linalg.arrays import Floats, Ints, largest, lazy, lengths, quiet
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
-from ..._linalg.sampling import pilot_sample
+from ..._linalg.sampling import pilot_sample, thinned
 from ..._linalg.threads import by_runs
 from ..._linalg.whitened import gram
 from ..._text.alerts import warn
 from ..._text.phrases import join, number, quoted, short_label
 from ..capabilities import (
-    SEPARATED,
     Departure,
     HasLikelihood,
     HasMeanShift,
@@ -31,16 +30,16 @@ from ..capabilities import (
     SolvesDeletions,
 )
 from ..families import Binomial, Family
-from ..interface import Condition, Fit, Limits, RowMeasures, Vectors, not_converged
+from ..inference import family_aic
+from ..interface import SEPARATED, Condition, Fit, Limits, RowMeasures, Vectors, not_converged
 from ..least_squares.solved import find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
-from ..likelihoods import family_aic
-from ..runaway import RUNS_OFF
+from ..newton_method import RUNS_OFF
 from .deviance_fit import DevianceFit, DevianceMethod
 from .glm_checks import glm_departures
 from .glm_deletion import GLMDeletions
 from .glm_measures import GLMMeasures, working_rows
-from .newton import constant_deviance, constant_start, minimise
+from .irls import constant_deviance, constant_start, minimise
 
 F = TypeVar("F", bound=DevianceFit)
 _LARGEST_OFFSET = 100.0
@@ -51,7 +50,7 @@ _CLASS_WEIGHTS = Condition(
 )
 _EXACT = Condition(
     "The fit is exact: every residual is zero.",
-    mend="Check that y is not computed from X.",
+    fix="Check that y is not computed from X.",
     matters_to_filters=False,
 )
 
@@ -62,39 +61,41 @@ class GLMMethod(DevianceMethod):
     def check(self, data: Parts[Rows]) -> None:
         """An exposure that was given as the offset fits far worse than its logarithm."""
         rows = data.at_hand()
-        if rows is None or rows.offset is None or self.family.link != "log" or self.family.wall:
+        if rows is None or rows.offset is None or self.family.link != "log" or self.family.boundary:
             return
-        mend = "It is added to the logarithm of the mean, so for an exposure pass np.log(exposure)."
+        fix = "It is added to the logarithm of the mean, so for an exposure pass np.log(exposure)."
         if rows.offset.max() > _LARGEST_OFFSET:
             raise ValueError(
-                f"The offset reaches {number(rows.offset.max())}, which is far too large. {mend}"
+                f"The offset reaches {number(rows.offset.max())}, which is far too large. {fix}"
             )
-        few = rows.take(np.arange(0, len(rows), len(rows) // 1000 + 1))
+        few = rows.take(thinned(np.arange(len(rows)), 1000))
         if few.offset is not None and few.offset.min() > 0 and self.family.admits(few.y).all():
             given, logged, none = (
                 constant_deviance(self.family, few.y, few.pooled().weights, offset)
                 for offset in (few.offset, np.log(few.offset), None)
             )
             if given > 2 * logged and logged < 0.8 * none:
-                warn(f"The logarithm of the offset fits y far better than the offset does. {mend}")
+                warn(f"The logarithm of the offset fits y far better than the offset does. {fix}")
 
     def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[GLMFit, Vectors]:
         design = (factorise(data) if factor is None else factor).without_response()
         if not design.rank:
             raise ValueError(NOTHING_TO_FIT)
-        start, sound = constant_start(data, self.family, design), False
+        start, is_bounded = constant_start(data, self.family, design), False
         if self.family.is_canonical and (pilot := pilot_sample(data, design)):
             rough = minimise(pilot[0], self.family, pilot[1], start, Limits(20, 1e-6))
-            sound = rough.converged and rough.direction is None
-            sound = sound and data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30
-            start = rough.coef if sound else start
-        optimum = minimise(data, self.family, design, start, self.limits, is_bounded=sound)
+            is_bounded = rough.converged and rough.direction is None
+            is_bounded = (
+                is_bounded and data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30
+            )
+            start = rough.coef if is_bounded else start
+        optimum = minimise(data, self.family, design, start, self.limits, is_bounded=is_bounded)
         both = data.map(
             partial(at_optimum, family=self.family, shift=design.shift, coef=optimum.coef)
         )
         working = both.map(itemgetter(0))
         solution, vectors = fit_least_squares(working, factorise(working, design.shift))
-        if sound and np.array_equal(solution.factor.kept, design.kept):
+        if is_bounded and np.array_equal(solution.factor.kept, design.kept):
             optimum = replace(optimum, coef=solution.coef)  # the Newton step that was spared
         deviance, pearson, shares = both.map(itemgetter(1)).reduce(add)
         no_residual = not solution.sse and optimum.direction is None
@@ -103,7 +104,7 @@ class GLMMethod(DevianceMethod):
         constant = find_constant(working, solution.factor)
         separated = None if optimum.direction is None else design
         fit = GLMFit(self, solution, constant, optimum, deviance, pearson, binary, separated)
-        return with_weights_and_walls(fit, data), Vectors(leverage=vectors.leverage)
+        return with_weights_and_boundary(fit, data), Vectors(leverage=vectors.leverage)
 
 
 def _weights_by_class(rows: Rows) -> Floats:
@@ -133,8 +134,8 @@ def at_optimum(
     return working, (*(float(weights @ values) for values in sums), shares)
 
 
-def with_weights_and_walls(fit: F, data: Parts[Rows]) -> F:
-    """With what class weights and walls call for."""
+def with_weights_and_boundary(fit: F, data: Parts[Rows]) -> F:
+    """With what class weights and constraints call for."""
     parts = data.map(partial(GLMMeasures, fit))
     if fit.method.class_weight is not None:
         sums = parts.map(lambda part: gram(part.working, part.fit.factor, part.score_squares))
@@ -143,8 +144,8 @@ def with_weights_and_walls(fit: F, data: Parts[Rows]) -> F:
         ranges = np.array(data.map(_weights_by_class).collect())
         least, most = ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
         fit = replace(fit, weights_follow_classes=bool((least == most).all() and np.ptp(most)))
-    if fit.optimum.wall_rows:
-        inside = parts.map(lambda part: part.working.drop(part.on_wall))
+    if fit.optimum.boundary_rows:
+        inside = parts.map(lambda part: part.working.drop(part.on_boundary))
         fit = replace(fit, interior=factorise(inside, fit.factor.shift))
     return fit
 
@@ -181,7 +182,7 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
             found.append(_EXACT)
         if not self.converged:
             found.append(not_converged(self.method.name, self.method.max_iter))
-        return found + self._boundary() + [_CLASS_WEIGHTS] * self.weights_follow_classes
+        return found + self._boundary() + ([_CLASS_WEIGHTS] if self.weights_follow_classes else [])
 
     def _separation(self, names: Sequence[str]) -> Condition:
         first, whole = int(self.factor.intercept), self.wholly_separated

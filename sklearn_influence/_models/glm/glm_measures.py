@@ -16,9 +16,9 @@ from ..._linalg.threads import by_runs
 from ..families import Family, Slopes
 from ..interface import measure
 from ..least_squares.solved import SolvedMeasures
+from .boundary import on_boundary
 from .deviance_fit import DevianceFit
 from .quantile_residuals import quantile_residuals
-from .walls import on_wall
 
 
 def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Slopes]:
@@ -52,21 +52,21 @@ class GLMMeasures(SolvedMeasures):
 
     @measure
     def slope(self) -> Floats:
-        """The observed curvature over the expected. A wall is as stiff as the row's weight."""
+        """The observed curvature over the expected. A boundary is as stiff as the row's weight."""
         slope = self._working[1].curvature / self._working[1].weight
-        slope[self.on_wall] = 1.0
+        slope[self.on_boundary] = 1.0
         return slope
 
     @measure
-    def on_wall(self) -> Mask:
+    def on_boundary(self) -> Mask:
         fit = self.fit
-        if not fit.optimum.wall_rows:
+        if not fit.optimum.boundary_rows:
             return np.zeros(len(self.rows), dtype=bool)
-        return on_wall(fit.family, self.rows.y, self.eta, fit.optimum.wall_margin)
+        return on_boundary(fit.family, self.rows.y, self.eta, fit.optimum.boundary_margin)
 
     @measure
     def beyond_newton(self) -> Mask:
-        return self.on_wall & (self.leverage > 0.3)
+        return self.on_boundary & (self.leverage > 0.3)
 
     @measure
     def row_dispersion(self) -> Floats:
@@ -112,7 +112,7 @@ class GLMMeasures(SolvedMeasures):
         found = self._working[1]
         residuals = np.sqrt(found.weight)
         residuals = self.rows.weigh(np.divide(found.score, residuals, out=residuals))
-        residuals[self.pinned | self.on_wall | self.fit.has_zero_residuals] = 0.0
+        residuals[self.pinned | self.on_boundary | self.fit.has_zero_residuals] = 0.0
         return residuals
 
     @measure
@@ -178,9 +178,9 @@ class GLMMeasures(SolvedMeasures):
     @quiet
     def weight_slopes(self) -> Floats:
         family = self.fit.family
-        step = 1e-5 * (np.abs(self.eta) if family.wall else 1.0)
+        step = 1e-5 * (np.abs(self.eta) if family.boundary else 1.0)
         up, down = (family.slopes(self.rows.y, self.eta + s).weight for s in (step, -step))
-        return np.where(self.on_wall, 0.0, np.nan_to_num(np.log(up / down) / (2 * step)))
+        return np.where(self.on_boundary, 0.0, np.nan_to_num(np.log(up / down) / (2 * step)))
 
     def plotted_residuals(self) -> Floats | None:
         family, (weights, eta), scale = self.fit.family, self.unweighted, self.fit.scale

@@ -19,11 +19,11 @@ from ..._linalg.arrays import Floats, quiet
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..._text.progress import reporting, say
+from ..._text.alerts import reporting, say
 from ..families import NegativeBinomial
 from ..interface import Vectors
 from .glm_fit import GLMFit, GLMMethod
-from .newton import constant_start, minimise
+from .irls import constant_start, minimise
 
 _SETTLED, _NUDGE, _STEPS = 1e-8, 1e-4, 60
 

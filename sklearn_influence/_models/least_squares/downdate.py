@@ -14,11 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask
-from ..._linalg.conjugate import affordable_steps, gram_times, largest_share, solve_by_products
 from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..._linalg.whitened import gradient_of, gram
+from ..._linalg.whitened import (
+    affordable_steps,
+    gradient_of,
+    gram,
+    gram_times,
+    largest_share,
+    solve_by_products,
+)
 from ..interface import RowMeasures
 from ..t_tests import critical_t
 from .model import LeastSquaresMeasures

@@ -1,22 +1,34 @@
-"""Least squares as a model: the smallest, and the one to read first."""
+"""Least squares as a model: the smallest, and the one to read first.
+
+In the mean-shift model each row of a group has a free parameter of its own. Those absorb their
+rows' residuals whatever the loss, so the coefficients are those of the fit without the group, and
+each shift is a prediction error of that fit.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, Mask
-from ..._linalg.factor import Factor, factorise
-from ..._linalg.parts import Parts
+from ..._linalg.arrays import Floats, Ints, Mask, lengths, quiet
+from ..._linalg.factor import Factor, factorise, reveal_rank
+from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
-from ..capabilities import HasLeastSquares, HasLikelihood, HasMeanShift, HasSandwich, MeanShift
+from ..._linalg.triangle import Triangle, absorb
+from ..capabilities import (
+    HasLeastSquares,
+    HasLikelihood,
+    HasMeanShift,
+    HasSandwich,
+    HasScale,
+    MeanShift,
+)
+from ..inference import family_aic
 from ..interface import Condition, Method, RowMeasures, Vectors, measure
-from ..likelihoods import family_aic
-from .linear_shift import linear_mean_shift
 from .solved import SolvedFit, SolvedMeasures, find_constant
-from .solver import fit_least_squares, solve
+from .solver import Solution, fit_least_squares, solve
 
 
 @dataclass(frozen=True)
@@ -88,7 +100,7 @@ class LeastSquaresFit(LinearFit, HasSandwich, HasLikelihood):
             "Check that y is not computed from X.",
             matters_to_filters=False,
         )
-        return super().conditions(names) + [exact] * bool(self.has_zero_residuals and self.df)
+        return super().conditions(names) + ([exact] if self.has_zero_residuals and self.df else [])
 
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> LeastSquaresMeasures:
         return LeastSquaresMeasures(self, rows, vectors)
@@ -136,3 +148,40 @@ class LeastSquaresMeasures(SolvedMeasures):
         sse[self.recomputed.ids] = self.recomputed.deleted_sse
         sse /= fit.df - 1
         return np.sqrt(sse, out=sse)
+
+
+@quiet
+def linear_mean_shift(
+    fit: HasScale,
+    rows: Rows,
+    which: Ints,
+    refit: Callable[[Rows, Solution], tuple[Floats, float, bool]],
+) -> MeanShift:
+    """`refit` takes the other rows and their least squares, and gives (coef, scale, converged)."""
+    shift, group, others = fit.factor.shift, rows.take(which), Whole(rows.drop(which))
+    factor = factorise(others, shift)
+    solution = solve(others, factor)
+    coef, scale, converged = refit(others.value, solution)
+
+    errors = np.zeros(len(group)) if fit.has_zero_residuals else group.residuals(shift, coef)
+    predictable = np.where(factor.predicts(group), 1.0, np.nan)
+    std_error = scale * np.sqrt(1 + factor.leverage(group))
+
+    # d'(I + X C X')^-1 d is the SSE of regressing (0, d) on (R, X), with no k x k matrix.
+    matrix = factor.triangle.matrix.copy()
+    matrix[:, -1], size = 0.0, lengths(errors, axis=0) or 1.0
+    for span, Z in group.blocks(shift):
+        block = np.column_stack([Z[:, :-1], errors[span] / size])
+        matrix = absorb(matrix, block * np.sqrt(group.tally(np.ones(len(Z)), span))[:, None])
+    joint = reveal_rank(Triangle(matrix, np.append(shift[:-1], 0.0), rows.intercept, rows.n))
+    df_tested = group.n - (fit.factor.rank - factor.rank)
+    wald = np.square(joint.triangle.matrix[-1, -1] * size / np.float64(scale))
+    return MeanShift(
+        group.unweigh(errors) * predictable,
+        group.unweigh(std_error) * predictable,
+        factor.estimates(coef),
+        float(wald / df_tested) if df_tested > 0 else np.nan,
+        df_tested,
+        solution.df,
+        converged,
+    )

@@ -15,7 +15,7 @@ from ..._linalg.rows import Rows
 from ..._text.phrases import join, quoted, short_label
 from ..capabilities import HasClasses
 from ..interface import Condition
-from ..score_fit import ScoreFit, ScoreMethod
+from ..score_models import ScoreFit, ScoreMethod
 from .softmax import Softmax
 
 _NOTABLE = 0.2  # of the largest part in a direction
@@ -35,7 +35,7 @@ class ClassSettings(ScoreMethod):
 
     @property
     def kind(self) -> str:
-        return f"a {'penalised ' * bool(self.ridge)}fit of several classes"
+        return f"a {'penalised ' if self.ridge else ''}fit of several classes"
 
     def likelihood(self, rows: Rows, design: Factor) -> Softmax:
         count, slopes = len(self.classes), design.whitener[int(design.intercept) : -1]
@@ -100,7 +100,7 @@ class ClassEstimate(ScoreFit, HasClasses):
             "Such a row has an infinite Cook's distance.",
             "Check its label, and merge or drop a class that is so rare.",
         )
-        return [small] * bool((self.sizes == 1).any()) + super().conditions(names)
+        return ([small] if (self.sizes == 1).any() else []) + super().conditions(names)
 
     def unbounded(self, names: Sequence[str]) -> Condition:
         """The classes whose predictors leave those of most others, and by which columns."""
@@ -124,4 +124,4 @@ class ClassEstimate(ScoreFit, HasClasses):
 
     def _named(self, classes: Ints) -> str:
         labels = [quoted(short_label(self.classes[k])) for k in classes]
-        return f"the class{'es' * (len(labels) > 1)} {join(labels, most=4)}"
+        return f"the class{'es' if len(labels) > 1 else ''} {join(labels, most=4)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -109,7 +110,7 @@ class ClassFit(ClassEstimate):
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> ClassMeasures:
         return ClassMeasures(self, rows, vectors)
 
-    def facts(self, measures: RowMeasures) -> list[str]:
+    def facts(self, measures: Callable[[], RowMeasures]) -> list[str]:
         return [f"{len(self.classes):,} classes", f"deviance {self.deviance:.4g}"]
 
 

@@ -10,15 +10,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._linalg.arrays import Floats, Ints, largest, lazy, quiet
 from ..._linalg.cholesky import invert_triangle
 from ..._linalg.rows import Rows
 from ..interface import measure
-from ..score_measures import ScoreMeasures
+from ..score_models import ScoreMeasures
 from .class_estimate import ClassEstimate
 from .softmax import Chances, Softmax, softmax
 
@@ -123,6 +124,9 @@ class ClassMeasures(ScoreMeasures):
         steps[np.isinf(self.first_distances[span])] = np.nan
         return steps
 
+    def outcomes(self) -> dict[str, NDArray[Any]]:
+        return {"Class": np.array(self.fit.classes, dtype=object)[self.rows.y.astype(np.intp)]}
+
     def roots(self, places: Ints) -> Floats:
         model, chances = self._model, self._chances.chances[:, places].T
         by_class = model.X[:, places].T @ self._inverse.reshape(
@@ -163,9 +167,9 @@ class ClassMeasures(ScoreMeasures):
             rises.append(
                 [2 * steps @ now.gradient, np.einsum("ij,ij->i", steps @ curvature, steps)]
             )
-        slope, bend = np.hstack(rises)
-        rise, count = slope + bend, _DIRECT_WORK / (now.eta.size + 5000)
-        for i in largest(np.abs(slope) + bend, max(int(count), _LEAST_DIRECT)):
+        slope, quadratic = np.hstack(rises)
+        rise, count = slope + quadratic, _DIRECT_WORK / (now.eta.size + 5000)
+        for i in largest(np.abs(slope) + quadratic, max(int(count), _LEAST_DIRECT)):
             rise[i] = 2 * (now.value - model.at(start - self.steps(slice(i, i + 1))[0]).value)
         return -rise / model.weights.sum()
 

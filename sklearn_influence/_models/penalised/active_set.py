@@ -14,8 +14,8 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, quiet
 from ..._linalg.rows import Rows
 from ..families import Family
-from ..glm.newton import Optimum
 from ..interface import Limits
+from ..newton_method import Optimum
 
 SCORE_SLACK = 1 + 1e-8
 

@@ -22,9 +22,9 @@ from ..capabilities import HasCollinearity, HasPenalty, HasRecords, HasSquares, 
 from ..families import SQUARED_ERROR, Binomial
 from ..glm.deviance_fit import DevianceFit, DevianceMethod
 from ..glm.glm_deletion import GLMDeletions
-from ..glm.glm_fit import at_optimum, with_weights_and_walls
+from ..glm.glm_fit import at_optimum, with_weights_and_boundary
 from ..glm.glm_measures import GLMMeasures
-from ..glm.newton import constant_start, minimise
+from ..glm.irls import constant_start, minimise
 from ..interface import Condition, Fit, RowMeasures, Vectors, measure
 from ..least_squares.solver import LeastSquares
 from .active_set import SCORE_SLACK, columns_of, solve_active_set
@@ -52,7 +52,7 @@ class PenalisedMethod(DevianceMethod):
 
     @property
     def kind(self) -> str:
-        return "a penalised fit" + " of a generalised linear model" * (not self.is_linear)
+        return "a penalised fit" + (" of a generalised linear model" if not self.is_linear else "")
 
     def strengths(self, rows: Rows, total: float) -> tuple[Floats, Floats]:
         """Each term's L2 and L1."""
@@ -116,7 +116,7 @@ class PenalisedMethod(DevianceMethod):
             float(leverage.sum()),
             triangle,
         )
-        return with_weights_and_walls(fit, data), Vectors(leverage=leverage)
+        return with_weights_and_boundary(fit, data), Vectors(leverage=leverage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,8 +170,8 @@ class PenalisedFit(DevianceFit, HasPenalty):
         return X if self.method.space is None else self.method.space.embed(X)
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
-        mend = "Check that X and y are its training data."
-        unsettled = Condition("The penalised fit did not converge.", "", mend, ConvergenceWarning)
+        fix = "Check that X and y are its training data."
+        unsettled = Condition("The penalised fit did not converge.", "", fix, ConvergenceWarning)
         return self._boundary() if self.converged else [unsettled]
 
     def obstacle(self, capability: type[Fit]) -> str | None:

@@ -15,10 +15,12 @@ import numpy as np
 from ..._linalg.arrays import Floats, Mask, quiet, row_squares
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Whole, ranked
+from ..._linalg.robust_scales import MAD_CONSTANT
 from ..._linalg.rows import Rows
+from ..._linalg.sampling import thinned
 from ..._linalg.whitened import gradient_of, gram, split_flat
 from ..interface import Limits
-from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
+from .estimate import Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Bisquare
 
 S_LOSS = Bisquare(1.54764)  # 50% breakdown
@@ -165,7 +167,7 @@ def reclaim(rows: Rows, estimate: Estimate) -> Floats | None:
     rejected = np.flatnonzero(weights == 0)
     variance = factor.forms(rows.take(rejected), inverse)
     thin = np.flatnonzero(variance > 0.3)
-    thin = thin[:: len(thin) // (2 * factor.rank + 20) + 1]
+    thin = thinned(thin, 2 * factor.rank + 20)
     if not len(thin):
         return None
     Q = factor.whiten(rows.take(rejected[thin]).dense(factor.shift))

@@ -10,8 +10,7 @@ from ..._linalg.arrays import Floats
 from ..._linalg.factor import Factor
 from ..._linalg.parts import median
 from ..._linalg.rows import Rows
-
-MAD_CONSTANT = 0.6744897501960817  # the median of |z| for a standard normal z
+from ..._linalg.sampling import thinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ def response_spread(rows: Rows, shift: Floats) -> float:
     """The typical distance of y from its centre, among the rows that are not at the centre."""
     distance = np.abs(rows.weigh(rows.y - shift[-1]))
     distance = distance[distance > 0]
-    return median(distance[:: distance.size // 1000 + 1]) if distance.size else 0.0
+    return median(thinned(distance, 1000)) if distance.size else 0.0
 
 
 def collapse_level(factor: Factor, coef: Floats, spread: float) -> float:

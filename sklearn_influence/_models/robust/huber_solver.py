@@ -15,17 +15,23 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._linalg.arrays import Floats
-from ..._linalg.conjugate import affordable_steps, gram_times, solve_by_products
 from ..._linalg.factor import Factor
-from ..._linalg.order_statistics import exact_median
 from ..._linalg.parts import Parts, add
+from ..._linalg.robust_scales import MAD_CONSTANT, exact_median
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
-from ..._linalg.whitened import gradient_of, gram, split_flat
+from ..._linalg.whitened import (
+    affordable_steps,
+    gradient_of,
+    gram,
+    gram_times,
+    solve_by_products,
+    split_flat,
+)
+from ..._text.alerts import say
 from ..._text.phrases import number
-from ..._text.progress import say
 from ..interface import Limits
-from .estimate import MAD_CONSTANT, Estimate, collapse_level, response_spread, step_tolerance
+from .estimate import Estimate, collapse_level, response_spread, step_tolerance
 from .losses import Huber
 
 _VANISHING = 1e-3

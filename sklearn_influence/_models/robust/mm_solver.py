@@ -18,8 +18,8 @@ from ..._linalg.parts import Whole, median
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample
 from ..._linalg.whitened import gradient_of, gram, split_flat
+from ..._text.alerts import say, track
 from ..._text.phrases import number
-from ..._text.progress import say, track
 from ..interface import Limits
 from ..least_squares.solver import solve
 from .bisquare_descent import (

@@ -9,6 +9,10 @@ where H(i) is the Hessian without row i, a rank-one change of H. Dropping the re
 Newton step. Iterating on the equation, for many rows in each pass, gives the exact solution. Under
 Huber's loss a remainder is zero unless the row crosses a kink, so only rows near one take part. A
 row for which this fails, as when too few inliers are left, goes to the full solver.
+
+In a wide bisquare fit, deleting a row of a rare category changes the weights of only a few others
+by much. A Hessian that is updated for those rows alone steers that solver as well as a new one. The
+gradient stays exact, and so does the solution.
 """
 
 from __future__ import annotations
@@ -18,18 +22,18 @@ from functools import partial
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
-from ..._linalg.factor import factorise
+from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows, distinct_rows
 from ..._linalg.threads import in_threads
 from ..._linalg.whitened import gram, split_flat
-from ..._text.progress import say, track
-from ..capabilities import GIVE_UP_AFTER
-from ..deletions import Chosen, Deletion, SolvedDeletions
+from ..._text.alerts import say
+from ..deletions import Chosen, Deletion, SolvedDeletions, count_to_solve
+from ..interface import Limits
+from .bisquare_descent import M_LOSS, descend
 from .estimate import Estimate
 from .loss_fit import LossFit
 from .losses import Bisquare, Loss
-from .nearby_fits import NearbyFits
 from .robust_measures import RobustMeasures
 
 EXACT_UP_TO = 2000
@@ -38,6 +42,8 @@ _CHUNK, _THREAD_ENTRIES = 128, 500_000
 # Below this share of the Hessian left in a row's direction, the iteration is not to be trusted.
 _THIN = 0.05
 _SHORT = 0.2
+_LEAST_RANK, _MOST_ENTRIES = 50, 20_000_000
+_NOTABLE_CHANGE, _NOTABLE_LEVERAGE = 0.02, 0.3
 
 
 class _Newton:
@@ -63,12 +69,8 @@ class _Newton:
 def solve_deletions(fit: LossFit, parts: Parts[RobustMeasures]) -> Parts[RobustMeasures]:
     """Delete exactly every row, or for `"auto"` on large data the most influential."""
     factor, loss, data = fit.preconditioner, fit.method.loss, parts.map(lambda part: part.rows)
-    count = n = distinct_rows(data, fit.factor.n)
-    if n > EXACT_UP_TO and fit.method.deletion == "auto":
-        count = int(np.clip(2e8 / (n * factor.rank), 20, 200))
-    elif n > EXACT_UP_TO:
-        mend = "Use deletion='auto', which is exact for the most influential."
-        parts.gather(f"deletion='exact' on more than {EXACT_UP_TO:,} rows", mend)
+    n = distinct_rows(data, fit.factor.n)
+    count = count_to_solve(parts, fit.method.deletion, n, EXACT_UP_TO, 2e8 / (n * factor.rank))
     hessian = parts.map(
         lambda part: gram(part.rows, factor, loss.psi_prime(part.weighted_residuals / fit.scale))
     )
@@ -85,19 +87,13 @@ def solve_deletions(fit: LossFit, parts: Parts[RobustMeasures]) -> Parts[RobustM
     if rows and isinstance(loss, Bisquare) and NearbyFits.pay(rows, factor) and not converged.all():
         nearby = NearbyFits(rows, factor, fit.coef, fit.scale)
 
-    def refit(batch: Ints, share: slice) -> None:
-        for k in batch[share]:
-            found = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k], nearby)
-            steps[k], converged[k] = fit.coef - found.coef, found.converged
+    def refit(k: int) -> tuple[Floats, bool]:
+        found = _refit(fit, data, int(chosen.ids[k]), chosen.Q[k], nearby)
+        return fit.coef - found.coef, found.converged
 
-    left, known = np.flatnonzero(~converged), np.ones(len(converged), dtype=bool)
-    for span in track("deletion", "batches of refits", list(spans(len(left), _BATCH))):
-        # Only refits that share their rows are light enough to run side by side.
-        in_threads(partial(refit, left[span]), len(left[span]), most=8 if nearby else 1, least=2)
-        if np.count_nonzero(~converged[left[: span.stop]]) >= GIVE_UP_AFTER:
-            known[left[span.stop :]] = False
-            break
-    solved = SolvedDeletions(inverse, chosen.ids[known], steps[known], converged[known])
+    # Only refits that share their rows are light enough to run side by side.
+    solved = SolvedDeletions(inverse, chosen.ids, steps, converged)
+    solved = solved.completed(refit, _BATCH if nearby else 1)
     return parts.zip(newton).map(partial(_finish, solved=solved))
 
 
@@ -219,3 +215,34 @@ def _refit(
             others, factorise(others, factor.shift), fit.coef, fit.scale
         )
     return fit.method.solve_at_scale(others, factor, fit.coef, fit.scale, q)
+
+
+class NearbyFits:
+    @staticmethod
+    def pay(rows: Rows, factor: Factor) -> bool:
+        return factor.rank > _LEAST_RANK and len(rows) * len(factor.shift) <= _MOST_ENTRIES
+
+    def __init__(self, rows: Rows, factor: Factor, coef: Floats, scale: float) -> None:
+        self.rows, self.factor, self.coef, self.scale = (
+            rows.prepare(factor.shift),
+            factor,
+            coef,
+            scale,
+        )
+        self.Q = rows.times(factor.shift, factor.whitener)
+        self.notable = np.where(row_squares(self.Q) > _NOTABLE_LEVERAGE, 1e-6, _NOTABLE_CHANGE)
+        u = rows.residuals(factor.shift, coef) / scale
+        weights = map(rows.tally, (M_LOSS.psi_prime(u), M_LOSS.weight(u)))
+        self.known = [(w, self.Q.T * w @ self.Q) for w in weights]
+
+    def without(self, row: int, limits: Limits) -> Estimate:
+        others, curvature = self.rows.muted(row), partial(self._curvature, row)
+        return descend(others, self.factor, self.coef, self.scale, limits, curvature)
+
+    def _curvature(self, row: int, weights: Floats) -> Floats:
+        weights = self.rows.tally(weights) - weights * (np.arange(len(weights)) == row)
+        old, matrix = min(self.known, key=lambda pair: np.abs(weights - pair[0]).sum())
+        changed = np.abs(weights - old) > self.notable
+        changed[row] = True
+        Q = self.Q[changed]
+        return matrix + Q.T * (weights - old)[changed] @ Q

@@ -39,7 +39,7 @@ def mostly_zeros(mode=0.0):
         lambda: public_numbers("Ecdat/Orange", "fdd", ["priceoj", "pricefg"]),
     ],
 )
-def test_f1_the_filter_stops_before_y_turns_constant(data):
+def test_the_filter_stops_before_y_turns_constant(data):
     X, y = data()
     with recorded() as messages:
         kept = OutlierSampler().fit_resample(X, y)[1]
@@ -48,7 +48,7 @@ def test_f1_the_filter_stops_before_y_turns_constant(data):
     assert (kept != np.median(y)).sum() > 0.9 * (y != np.median(y)).sum()
 
 
-def test_f1_a_wrong_record_among_mostly_zeros_still_goes():
+def test_a_wrong_record_among_mostly_zeros_still_goes():
     X, y = mostly_zeros()
     y[3] = 9999
     with pytest.warns(InfluenceWarning, match="before y turned constant"):
@@ -58,7 +58,7 @@ def test_f1_a_wrong_record_among_mostly_zeros_still_goes():
     assert pipe.predict(X) == pytest.approx(expected.predict(X))
 
 
-def test_f2_rounds_that_peel_a_tail_warn_once_and_keep_their_result():
+def test_rounds_that_peel_a_tail_warn_once_and_keep_their_result():
     with recorded() as messages:
         sampler = OutlierSampler().fit(*public_numbers("wooldridge/wage1", "tenursq"))
     assert (sampler.outlier_mask_.sum(), sampler.n_rounds_) == (67, 21)
@@ -95,7 +95,7 @@ def test_the_classic_sets_are_no_misfit(method, name, response):
     ("columns", "named"),
     [(["rare", "a"], "'rare'"), (["rare", "a", "b"], "'rare'"), (["a", "b"], "'a' and 'b'")],
 )
-def test_f3_an_erased_category_is_named(columns, named):
+def test_an_erased_category_is_named(columns, named):
     rng = np.random.default_rng(3)
     level = np.r_[[0] * 4, rng.integers(1, 3, 196)]
     X = pd.DataFrame(np.eye(3)[level], columns=["rare", "a", "b"])[columns]
@@ -128,7 +128,7 @@ def three_errors(size, one_hot=False):
         ([make_pipeline(StandardScaler(), LassoCV())], (999,)),
     ],
 )
-def test_f4_to_f6_a_step_that_the_column_cannot_protect_gets_a_warning(steps, data):
+def test_to_f6_a_step_that_the_column_cannot_protect_gets_a_warning(steps, data):
     with pytest.warns(InfluenceWarning, match="3 bad rows.*Use FilteredRegressor"):
         make_pipeline(OutlierFilter(), *steps).fit(*three_errors(*data)[:2])
 

@@ -33,7 +33,7 @@ def scaled_ridge():
         TransformedTargetRegressor,
     ],
 )
-def test_f9_the_filter_and_the_last_step_both_get_the_weights(name, wrap):
+def test_the_filter_and_the_last_step_both_get_the_weights(name, wrap):
     w = np.where(np.arange(200) % 20, 1, 0.01)
     y = X.sum(axis=1) + np.random.default_rng(1).normal(size=200) / np.sqrt(w)
     y[1] += 40
@@ -44,7 +44,7 @@ def test_f9_the_filter_and_the_last_step_both_get_the_weights(name, wrap):
     assert_allclose(model.predict(X), expected.predict(X))
 
 
-def test_f10_a_filter_that_declines_the_weights_does_not_use_them():
+def test_a_filter_that_declines_the_weights_does_not_use_them():
     w = np.random.default_rng(0).uniform(0.5, 2, 200)
     with config_context(enable_metadata_routing=True):
         model = FilteredRegressor(Ridge().set_fit_request(sample_weight=True))
@@ -61,7 +61,7 @@ LISTS = [(np.flatnonzero(k != FOLD).tolist(), np.flatnonzero(k == FOLD)) for k i
 @pytest.mark.parametrize(
     "cv", [PredefinedSplit(FOLD), LISTS, [(k != FOLD, k == FOLD) for k in (0, 1)]]
 )
-def test_f11_splits_name_the_same_rows_less_those_removed(cv):
+def test_splits_name_the_same_rows_less_those_removed(cv):
     errors = []
     for k in (0, 1):
         train, test = ~BAD & (k != FOLD), ~BAD & (k == FOLD)
@@ -77,7 +77,7 @@ def test_f11_splits_name_the_same_rows_less_those_removed(cv):
     )
 
 
-def test_f12_bagging_and_feature_elimination_work():
+def test_bagging_and_feature_elimination_work():
     with unwarned():
         bag = BaggingRegressor(FilteredRegressor(scaled_ridge()), 5, random_state=0).fit(X, Y)
     assert np.std(bag.predict(X) - X.sum(axis=1)) < 0.3
@@ -90,7 +90,7 @@ def test_f12_bagging_and_feature_elimination_work():
 
 
 @pytest.mark.slow
-def test_f13_the_order_of_imports_does_not_matter():
+def test_the_order_of_imports_does_not_matter():
     code = """
 from sklearn_influence import OutlierSampler
 import sklearn, sklearn.linear_model

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_influence._models.cox.ties import Ties
+from sklearn_influence._models.cox.partial_likelihood import Ties
 
 
 @pytest.mark.parametrize("share", [0.0, 1e-12, 0.005, 0.0199, 0.3, 0.999, 1.0])

@@ -98,7 +98,7 @@ def test_rat_equals_weisberg_with_and_without_the_third_row():
 
 @pytest.mark.parametrize("method", ["ols", "huber", "mm"])
 @pytest.mark.parametrize("levels", [1, 3])
-def test_n5_columns_that_make_a_constant_count_as_an_intercept(method, levels):
+def test_columns_that_make_a_constant_count_as_an_intercept(method, levels):
     rng = np.random.default_rng(0)
     X = np.c_[50 + rng.normal(size=(90, 2)), 7 * np.eye(levels)[np.arange(90) % levels]]
     y, w = 100 + rng.normal(size=90), rng.uniform(1, 2, 90)

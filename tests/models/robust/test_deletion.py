@@ -160,7 +160,7 @@ def test_mean_shift_gives_the_coefficients_of_deletion(method, rows):
         assert table.f_statistic == approx(table.t_value[0] ** 2)
 
 
-def test_n3_no_deletion_from_an_mm_fit_goes_uphill():
+def test_no_deletion_from_an_mm_fit_goes_uphill():
     X, y = public_numbers("HistData/Pyx", "count", ["Group", "Deviation"])
     d, (D, z, _) = diagnose(X, y, method="mm"), weighted_design(X.to_numpy(float), y.to_numpy())
     b, others = d.coefficients().estimate, 1 - np.eye(len(z))

@@ -105,7 +105,7 @@ def test_the_seed_repeats_the_fit_and_the_global_generator_is_untouched():
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
-def test_n4_the_search_finds_lmrobs_scale_on_journals():
+def test_the_search_finds_lmrobs_scale_on_journals():
     features = ["libprice", "pages", "charpp", "citestot", "date1", "society"]
     X, y = public_numbers("Ecdat/Journals", "oclc", features)
     scales = [diagnose(X, y, method="mm", random_state=seed).scale for seed in range(13)]

@@ -19,7 +19,7 @@ def one_wild_x(value=999.0):
 
 
 @pytest.mark.parametrize("deletion", ["auto", "one_step"])
-def test_n1_and_n2_one_wild_x_leaves_the_standard_error_and_cooks_distances_alone(deletion):
+def test_and_n2_one_wild_x_leaves_the_standard_error_and_cooks_distances_alone(deletion):
     d = diagnose(*one_wild_x(), method="mm", deletion=deletion)
     assert d.coefficients().std_error[1] == approx(0.1, rel=0.2)
     assert d.cooks_distance.max() < 0.1
@@ -28,7 +28,7 @@ def test_n1_and_n2_one_wild_x_leaves_the_standard_error_and_cooks_distances_alon
     assert flagged(d.flag("outlier_test")) == [0]
 
 
-def test_n2_no_clean_row_of_the_clothing_table_dominates():
+def test_no_clean_row_of_the_clothing_table_dominates():
     X, y = public_numbers("Stat2Data/Clothing", "Freq12")
     assert diagnose(X.drop(columns="ID"), y, method="mm").cooks_distance.max() == approx(
         0.3, abs=0.03

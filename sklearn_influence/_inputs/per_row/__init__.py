@@ -1,0 +1,1 @@
+"""Arguments with one value per row, other than plain numbers."""

@@ -1,0 +1,156 @@
+"""Read any table as a matrix of cells, and write new numbers into a copy of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import compress
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals.stable.v2 import dependencies
+
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
+from ..._outliers.cells.cell_table import CellTable
+from ..._text.alerts import warn
+from ..accepted import Native, PerRow
+from ..containers.conversion import column_names, frame_library, holds_numbers, to_matrix
+from .column_kinds import MOST_CODES, Column, read_columns
+from .encoder import ColumnCoding, all_numbers, level_numbers
+from .model_policy import as_learned, as_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class EditableTable:
+    """How each column was read in training, which holds for all later rows."""
+
+    codings: list[ColumnCoding]
+    dates: list[int]
+    is_editable: Mask  # the columns of plain numbers that may be changed
+    is_float32: Mask  # of those, the ones that are not written as float64
+    knows_all_levels: bool
+
+    @classmethod
+    def of(cls, X: Native, chosen: Ints, is_sample: bool = False) -> EditableTable:
+        names, everywhere = column_names(X), np.ones(X.shape[0], dtype=bool)
+        is_chosen, codings = np.isin(np.arange(len(names)), chosen), all_numbers(names)["columns"]
+        if isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
+            return cls(codings, [], is_chosen, np.full(len(names), X.dtype == np.float32), True)
+        dates, is_editable = [], is_chosen.copy()
+        for j, given in enumerate(read_columns(X)):
+            column = given.understood(everywhere)
+            if column.caution:
+                warn(column.caution)
+            if column.doubt and is_chosen[j]:
+                warn(f"{column.doubt} Until then its cells are passed on unchecked.")
+            if _holds_levels(column, everywhere):
+                seen = column.counts(everywhere) * (not given.holds_identifiers(everywhere))
+                codings[j]["levels"], is_editable[j] = list(compress(column.labels, seen)), False
+                continue
+            codings[j] = as_numbers(codings[j], column, everywhere)
+            is_editable[j] &= column.is_plain_number
+            if column.is_date:
+                dates.append(j)
+        is_float32 = np.array([name.lower() == "float32" for name in _type_names(X)])
+        return cls(codings, dates, is_editable, is_float32, not is_sample)
+
+    @property
+    def cells(self) -> CellTable:
+        levels = {
+            j: one["levels"] for j, one in enumerate(self.codings) if one["levels"] is not None
+        }
+        return CellTable([one["name"] for one in self.codings], [], None, levels, self.dates)
+
+    def read(self, X: Native) -> Native:
+        """Numbers, and codes for the levels. It may be X itself, so it must not be changed."""
+        if holds_numbers(X) and all(one["levels"] is None for one in self.codings):
+            return to_matrix(X)
+        values = np.empty(X.shape, order="F")
+        for j, column in enumerate(read_columns(X)):
+            values[:, j] = self._numbers(j, column)
+        return values
+
+    def _numbers(self, j: int, given: Column) -> Floats | float:
+        coding = self.codings[j]
+        if coding["levels"] == []:
+            return np.nan
+        column = as_learned(given, coding)
+        if coding["levels"] is not None:
+            known = ~column.is_missing
+            places = level_numbers(column, coding, known, warns=self.knows_all_levels)
+            return np.where(known & (places >= 0), places, np.nan)
+        if self.is_editable[j] and column.doubt:
+            raise ValueError(column.doubt)
+        if self.is_editable[j] and column.is_date:
+            raise ValueError(f"{column.title} holds dates, and held numbers at fit. Convert it.")
+        return np.nan if column.numbers is None else column.numbers
+
+    @quiet
+    def write(
+        self,
+        X: Native,
+        values: Native,
+        cells: tuple[Ints, Ints],
+        replacements: Floats,
+        indicators: dict[object, Mask],
+    ) -> Native:
+        """A copy of X with the cells replaced and the indicators appended. `values` are its own."""
+        library, dtype = frame_library(X), np.float32 if self.is_float32.all() else np.float64
+        is_uniform = self.is_editable.all() and (self.is_float32.all() or not self.is_float32.any())
+        if library is None or (library == "pandas" and is_uniform):
+            if library is None and X.dtype.kind not in "biuf" and not self.is_editable.all():
+                matrix = X.astype(object)
+                matrix[:, self.is_editable] = values[:, self.is_editable]
+            else:
+                matrix = np.array(values, dtype=dtype)
+            matrix[cells] = replacements
+            if indicators:
+                matrix = np.column_stack([matrix, *(v.astype(dtype) for v in indicators.values())])
+            if library is None:
+                return matrix
+            labels = [*X.columns, *indicators] if indicators else X.columns
+            return dependencies.get_pandas().DataFrame(matrix, X.index, labels, copy=False)
+        columns: dict[int, PerRow] = {}
+        changed, types = set(cells[1].tolist()), _type_names(X)
+        for j in np.flatnonzero(self.is_editable).tolist():
+            kind = "float32" if self.is_float32[j] else "float64"
+            if j in changed or types[j] != kind:
+                columns[j] = np.array(values[:, j], kind)
+                columns[j][cells[0][cells[1] == j]] = replacements[cells[1] == j]
+        added = {name: marks.astype(np.float64) for name, marks in indicators.items()}
+        return _with_columns(X, columns, added)
+
+
+def _holds_levels(column: Column, everywhere: Mask) -> bool:
+    is_coded = column.is_category or column.may_hold_codes(everywhere)
+    is_few = len(column.labels) <= MOST_CODES
+    return column.numbers is None or bool(column.doubt) or (is_coded and is_few)
+
+
+def _type_names(X: Native) -> list[str]:
+    """In NumPy's spelling, for the plain floats of each library."""
+    library = frame_library(X)
+    if library == "pyarrow":
+        return [{"float": "float32", "double": "float64"}.get(str(t), "") for t in X.schema.types]
+    if library == "pandas":
+        return [str(dtype) for dtype in X.dtypes]
+    return [str(dtype).lower() for dtype in X.dtypes] if library else [""] * X.shape[1]
+
+
+def _with_columns(X: Native, columns: dict[int, PerRow], added: dict[object, Floats]) -> Native:
+    if frame_library(X) == "pandas":
+        frame = X.copy()
+        for j, column in columns.items():
+            frame.isetitem(j, column)
+        pd = dependencies.get_pandas()
+        return pd.concat([frame, pd.DataFrame(added, X.index)], axis=1) if added else frame
+    table, names = nw.from_native(X, eager_only=True), column_names(X)
+    named = {names[j]: column for j, column in columns.items()} | {
+        str(k): v for k, v in added.items()
+    }
+    series = [nw.new_series(k, v, backend=table.implementation) for k, v in named.items()]
+    # These libraries mark a missing value by null, and not by NaN.
+    nulled = [
+        nw.when(~nw.col(k).is_nan()).then(nw.col(k)) for k, v in named.items() if np.isnan(v).any()
+    ]
+    table = table.with_columns(series) if series else table.clone()
+    return (table.with_columns(nulled) if nulled else table).to_native()

@@ -1,0 +1,212 @@
+"""The model of some columns, each of which is predicted from the others.
+
+It is fitted as in the detection-imputation algorithm of Raymaekers and Rousseeuw (2021): outlying
+cells are hidden, the covariance is estimated again without them, and that is repeated.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet
+from ..._linalg.robust_scales import mad_scale, near_top, normal_size, off_mode
+from ..gross_errors.fences import SLACK
+from .expectation import Expectation
+from .scores import EDGE, Scores
+
+# A cell this far out does not speak for the others of its row.
+HIDDEN = 4.0
+_SHARE, _CHANCE = 0.8, 0.005
+_UNSURE = 12  # a scale with this many degrees of freedom is doubled, much as by Student's t
+_ISOLATED = 2.0  # what such a value's distance is multiplied by
+_REFITS = 2
+_EXTREME = 2.0  # a score
+_LEAST_EXCESS = 0.5
+_MOST_LEVERAGE = 0.8
+_TAIL_ERROR = 0.15  # of a score's excess over the bulk
+_TAIL_ROWS, _TAIL_SHARE = 5, 0.02  # that show how fast the scale grows in a tail
+
+
+class Assessment(NamedTuple):
+    """Each is (rows, columns)."""
+
+    values: Floats
+    means: Floats  # as scores
+    scales: Floats
+    distances: Floats  # signed; 0 where the cell is not judged
+    blame: Floats  # of the cell that best explains the row; 0 for the others
+    is_placeholder: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnBlock:
+    """One entry per column in each array."""
+
+    columns: Ints  # of the table
+    codes: Floats  # for a dummy, the code of its level; else NaN
+    is_response: Mask
+    is_judged: Mask
+    scores: Scores
+    pairs: Floats  # (2, columns): the values of a feature that has only two; else NaN
+    expectation: Expectation
+    widening: Floats  # of the normal scale, for heavy tails
+    growth: Floats  # (2, columns): of the scale, with the expected score below and above the bulk
+    low: Floats  # the range of the training values that are not outliers
+    high: Floats
+    step: Floats  # the least difference between two values
+
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        columns: Ints,
+        codes: Floats,
+        is_response: Mask,
+        is_judged: Mask,
+        limit: float,
+    ) -> ColumnBlock:
+        """`values` are NaN where they are missing or a placeholder."""
+        ends = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+        is_binary = ((values == ends[0]) | (values == ends[1]) | np.isnan(values)).all(axis=0)
+        pairs = np.where(is_binary & ~is_response, ends, np.nan)
+        scores = Scores.of(values)
+        z = scores(values)
+        step = np.array([np.diff(np.unique(x[~np.isnan(x)])).min() for x in values.T])
+        hidden = np.isnan(values) | (values < scores.least) | (values > scores.most)
+        start, ones, (low, high) = Expectation.start(z), np.ones(len(columns)), ends
+        block = cls(
+            columns,
+            codes,
+            is_response,
+            is_judged,
+            scores,
+            pairs,
+            start,
+            ones,
+            0 * ends,
+            low,
+            high,
+            step,
+        )
+        usual = ~hidden
+        for turn in range(_REFITS + 1):
+            if turn:
+                block = replace(block, expectation=block.expectation.refitted(z, hidden))
+            means, scales = block.expectation.given(z, hidden)
+            sizes = np.abs(z - means) / scales
+            # As if each row had been left out, which is how a new row will miss.
+            sizes /= 1 - np.minimum(
+                block.expectation.others_squared(z, means, hidden) / len(z), _MOST_LEVERAGE
+            )
+            widening, growth = np.empty(len(columns)), np.empty((2, len(columns)))
+            for j, rows in enumerate(usual.T):
+                df = max(rows.sum() - len(columns), rows.sum() / 2)
+                widening[j] = _widening(values[rows, j], sizes[rows, j]) * (1 + _UNSURE / df)
+                misses = (z - means)[rows, j]
+                growth[:, j] = [_growth(side * means[rows, j], misses) for side in (-1, 1)]
+            block = replace(block, widening=widening, growth=growth)
+            distances = np.abs(block.assess(values).distances)
+            hidden = np.isnan(values) | (distances > HIDDEN)
+        inliers = np.where(distances > limit, np.nan, values)
+        # No threshold can make outliers of the middle of a column.
+        inliers = np.vstack([inliers, scores.values(np.zeros(len(columns)))])
+        return replace(block, low=np.nanmin(inliers, axis=0), high=np.nanmax(inliers, axis=0))
+
+    @property
+    def notable(self) -> float:
+        """The distance that chance seldom gives any of a row's cells."""
+        return float(-special.ndtri(_CHANCE / len(self.columns)))
+
+    def is_outside(self, values: Floats) -> Mask:
+        """Of the range of the inliers, and not merely the next value on the column's grid."""
+        floor, ceiling = self.fences
+        return (values < floor) | (values > ceiling)
+
+    @property
+    def fences(self) -> tuple[Floats, Floats]:
+        return self.low - SLACK * self.step, self.high + SLACK * self.step
+
+    @quiet
+    def stands_out(self, values: Floats, limit: float) -> Mask:
+        """A quick look: the rows that have a missing value, or one that may be beyond the limit."""
+        sizes = np.abs(self.expectation.misses(self.scores(values)))
+        odd = ~(sizes < min(limit, HIDDEN) * self.widening) | self.scores.isolated(values)
+        return np.asarray(odd.any(axis=1))
+
+    @quiet
+    def assess(
+        self, values: Floats, is_placeholder: Mask | None = None, flagged: Mask | None = None
+    ) -> Assessment:
+        """Hide each row's worst cell, and look again, until the rest agree.
+
+        In a `flagged` row one cell is always blamed.
+        """
+        z, missing = self.scores(values), ~np.isfinite(values)
+        is_placeholder = missing & False if is_placeholder is None else is_placeholder
+        usual = missing | ~self.is_judged | (values == self.pairs[0]) | (values == self.pairs[1])
+        factors = np.where(self.scores.isolated(values), _ISOLATED, 1.0) * ~usual
+        found = Assessment._make([values, *np.zeros((4, *z.shape)), is_placeholder])
+        hidden, at, least = missing | is_placeholder, np.arange(len(z)), np.full(z.shape, HIDDEN)
+        if flagged is not None and flagged.any():
+            least[flagged] = self._least_to_blame(z[flagged], hidden[flagged], factors[flagged])
+            least[is_placeholder.any(axis=1)] = HIDDEN
+        is_first = True
+        while len(at):
+            means, scales = self.expectation.given(z[at], hidden[at])
+            # Only its row can convict a value that is within its column's range.
+            doubt = self.expectation.carried(np.where(hidden[at], 0.0, _tail_errors(z[at])))
+            doubt *= ~self.is_outside(values[at]) & ~self.is_response
+            found.means[at] = means
+            found.scales[at] = np.hypot(self._widened(means, scales), doubt)
+            found.distances[at] = np.nan_to_num(factors[at] * (z[at] - means) / found.scales[at])
+            sizes = np.abs(found.distances[at]) * ~hidden[at]
+            # Of two cells that disagree, the wrong one is more likely far out in its column.
+            blame = sizes * (1 + np.nan_to_num(np.abs(z[at])) / self.widening)
+            blame = np.where(sizes >= (least if is_first else HIDDEN), blame + 1e-9, 0.0)
+            worst, more = blame.argmax(axis=1), blame.any(axis=1)
+            at, worst = at[more], worst[more]
+            if is_first:
+                found.blame[at, worst] = blame[more, worst]
+            hidden[at, worst], is_first = True, False
+        found.blame[is_placeholder] = np.inf
+        return found
+
+    def _widened(self, means: Floats, scales: Floats) -> Floats:
+        growth = np.where(means < 0, *self.growth) * np.clip(np.abs(means) - EDGE, 0, HIDDEN)
+        return np.hypot(scales * self.widening, growth)
+
+    def _least_to_blame(self, z: Floats, hidden: Mask, factors: Floats) -> Floats:
+        """In a flagged row y is to blame, unless another cell is notably off.
+
+        A wrong x says nothing about y. So if y is extreme, that cell must be off without it too.
+        """
+        means, scales = self.expectation.given(z, hidden | self.is_response)
+        is_off = factors * np.abs(z - means) > HIDDEN * self._widened(means, scales)
+        is_off |= np.abs(z[:, self.is_response]).max(axis=1, initial=0, keepdims=True) < _EXTREME
+        return np.where(self.is_response, 0.0, np.where(is_off, self.notable, np.inf))
+
+
+def _tail_errors(scores: Floats) -> Floats:
+    """How far each score may be from where a relation between the columns would be straight."""
+    return _TAIL_ERROR * np.clip(np.abs(scores) - EDGE, 0, HIDDEN)
+
+
+def _widening(values: Floats, sizes: Floats) -> float:
+    """So that few of a column's cells are far out, also of those that are off its mode."""
+    others = sizes[off_mode(values)]
+    usual = np.quantile(others, _SHARE, method="lower") if len(others) else 0.0
+    widening = max(1.0, near_top(sizes) / HIDDEN, usual / normal_size(_SHARE))
+    return float(widening)
+
+
+def _growth(means: Floats, misses: Floats) -> float:
+    """Columns that go together in the bulk often part in a tail, where scores fit less well."""
+    furthest = largest(means, max(_TAIL_ROWS, int(_TAIL_SHARE * len(means))))
+    excess = np.maximum(means[furthest] - EDGE, _LEAST_EXCESS)
+    scale = mad_scale(misses[furthest])
+    usual = mad_scale(misses)
+    return float(np.sqrt(max(scale**2 - usual**2, 0.0)) / np.median(excess))
