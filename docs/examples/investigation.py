@@ -33,8 +33,12 @@ def main() -> None:
     print(X.assign(rent=rent, residual=robust.residuals.round())[suspects], end="\n\n")
 
     X.loc[X["area"] > 300, "area"] /= 10.76
-    mended = InfluenceRegressor().fit(X, rent).diagnostics_
-    print(mended.sensitivity(mended.flag("outlier_test")), mended.fragility("age"), sep="\n\n")
+    corrected = InfluenceRegressor().fit(X, rent).diagnostics_
+    print(
+        corrected.sensitivity(corrected.flag("outlier_test")),
+        corrected.fragility("age"),
+        sep="\n\n",
+    )
 
 
 if __name__ == "__main__":

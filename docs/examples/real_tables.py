@@ -32,7 +32,7 @@ def pocket():
     colleges = table("ISLR", "College")
     model = InfluenceRegressor().fit(colleges.drop(columns="Apps"), colleges["Apps"])
     said = model.diagnostics_.summary()
-    print(said[said.index("Subgroups:") : said.index("Outliers:")])
+    print(said[said.index("Pockets:") : said.index("Outliers:")])
 
 
 def low_birth_weight():

@@ -2,6 +2,9 @@
 
 With an intercept, R less its first row and column is the factor of the centred features. Without
 one nothing is centred, since it is the uncentred columns that then inflate the variances.
+
+Condition indices follow Belsley, Kuh and Welsch (1980), and generalized VIFs Fox and Monette
+(1992).
 """
 
 from __future__ import annotations

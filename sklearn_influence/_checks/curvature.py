@@ -3,6 +3,8 @@
 With s the weighted square less its part in the design, and r the Pearson residuals, the deviance
 falls by (r's)^2 / s's. That is exact for least squares. For other models it is the score test,
 or near it, and refits replace as many of the largest as are affordable.
+
+For the fitted values, that is Tukey's test of non-additivity.
 """
 
 from __future__ import annotations

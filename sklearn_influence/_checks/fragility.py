@@ -1,4 +1,7 @@
-"""A greedy search for few rows whose removal overturns a conclusion about one coefficient."""
+"""A greedy search for few rows whose removal overturns a conclusion about one coefficient.
+
+It asks the question of Broderick, Giordano and Meager (2020), and confirms its answer by refits.
+"""
 
 from __future__ import annotations
 

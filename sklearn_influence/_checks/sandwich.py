@@ -24,7 +24,7 @@ from .._linalg.parts import Parts, Whole, add
 from .._linalg.whitened import band_gram, gram
 from .._models import inference
 from .._models.capabilities import HasSandwich, HasScores, has, require
-from .._models.interface import Fit, TestedMeasures
+from .._models.interface import TestedFit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._models.score_models import ScoreMeasures
 from .._text.phrases import join, listing
@@ -187,7 +187,7 @@ def _bartlett(residuals: Floats, lags: int) -> Any:
 
 @quiet
 def _by_groups(
-    fit: Fit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int, kind: str
+    fit: TestedFit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int, kind: str
 ) -> _Meat:
     factor, unknown = fit.information, np.zeros(len(fit.coef), dtype=bool)
     sums = pairs.map(partial(_group_sums, count=labels, with_scores=kind == "cr1"))
@@ -213,7 +213,9 @@ def _by_groups(
     return _Meat(meat, unknown, count - 1, group_cautions(leverage[size > 0]))
 
 
-def _held_by_one_group(fit: Fit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int) -> Floats:
+def _held_by_one_group(
+    fit: TestedFit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int
+) -> Floats:
     """The span of the whitened directions d in which only the rows of a single group reach.
 
     Give each group a random number, in the diagonal D. For such a d, and for no other, D Q d stays

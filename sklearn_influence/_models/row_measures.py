@@ -4,6 +4,8 @@ With h the leverage and r the residual, deleting a row from a least-squares fit 
 coefficients by (X'X)^-1 x r / (1 - h). Every model has a one-step formula of that form,
 A^-1 x push / room, and `reach` and `room` are to A what h and 1 - h are to X'X. A model may put
 solved deletions in its place. Every other measure follows from that move.
+
+The measures are those of Belsley, Kuh and Welsch (1980), and of Cook (1977).
 """
 
 from __future__ import annotations

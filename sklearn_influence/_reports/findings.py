@@ -38,7 +38,7 @@ _ORDER = (
     "Focus",
     "Effects",
     "Records",
-    "Subgroups",
+    "Pockets",
     "Outliers",
     "Leverage",
     "Influence",

@@ -133,7 +133,7 @@ def _rows_to_test(draft: Draft, rows: RowFindings) -> tuple[Analysis, str]:
     count = count_rows(analysis.data, mask)
     scope = f"without the {counted(count, 'gross error').removeprefix('1 ')}, " if count else ""
     # A y that is mostly one value needs more rows.
-    varying = analysis.fit.informative_share(lambda: analysis.usual_response)
+    varying = draft.view.fit.informative_share(lambda: analysis.usual_response)
     if (rate := _ENOUGH_ROWS / np.clip(2 * varying, 1e-6, 1.0) / n) < 0.5:
         mask = mask.map(lambda gone: gone | ~drawn(np.arange(len(gone)) // _RUN, rate))
         scope += f"in a sample of {rate:.1%} of the rows, "

@@ -10,7 +10,7 @@ from .._text.phrases import counted, join, quoted, short_label
 from .draft import Draft, Stage, Topic
 from .row_findings import RowFindings
 
-_SECTION = "Subgroups"
+_SECTION = "Pockets"  # released examples look for this heading
 _DESCRIBED = 2
 
 
@@ -25,7 +25,7 @@ def add_subgroups(draft: Draft, rows: RowFindings) -> None:
         subgroups = describe_subgroups(analysis.records, analysis.misses, analysis.lots, missed)
     if not (spared or subgroups):
         return
-    clause = f"the model misses {counted(count, 'row')} by far"
+    clause = f"lack of fit in a subgroup: the model misses {counted(count, 'row')} by far"
     which = ", which" if spared == count else f"; {spared:,} of them"
     draft.add(
         _SECTION,

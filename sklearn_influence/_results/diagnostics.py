@@ -184,7 +184,8 @@ class Diagnostics(Attributes):
         Table
             `label, column, value, expected, distance, hint, flagged`, the worst first. `value` and
             `expected` are in the column's units, and for a date in days since 1970. `hint` is
-            empty, or a slip that would explain the value. `flagged` is the row's gross-error flag.
+            empty, or a data-entry error that would explain the value. `flagged` is the row's
+            gross-error flag.
         """
         if not (threshold is None or (is_number(threshold) and threshold >= 0)):
             raise ValueError(f"threshold must be None or a number of 0 or more; got {threshold!r}.")

@@ -28,8 +28,8 @@ from sklearn_influence import (
     diagnose,
 )
 
-from ..checks.test_cells import people
 from ..data import public, reference_path, survival_problem
+from ..outliers.test_cells import people
 
 CLEAN = people(spoiled=False)
 NUMBERS = ["height", "age", "income", "weight"]

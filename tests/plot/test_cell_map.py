@@ -5,8 +5,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn_influence import InfluenceRegressor, OutlierImputer
 from sklearn_influence.plot import CellMapDisplay
 
-from ..checks.test_cells import fitted, people
 from ..data import contaminated
+from ..outliers.test_cells import fitted, people
 
 
 def test_the_worst_rows_are_drawn_with_their_values_in_the_colour_of_their_side():

@@ -8,8 +8,8 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-from ..checks.test_cells import fitted, people
 from ..data import diagnose, problem
+from ..outliers.test_cells import fitted, people
 
 SCRIPT = "<script>document.title='run'</script>"
 IMAGE = '"><img src=x onerror="document.title=\'run\'">'

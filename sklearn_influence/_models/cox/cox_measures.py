@@ -4,6 +4,8 @@ A row's score residual is L = event s - E z, where s is its Schoenfeld residual,
 mean of those at risk with it. R's step is w I^-1 L. The row's part of the information is about
 w E z z', and taking that out gives a better one. Neither sees a row that outweighs the others of
 its last risk sets, so that share is a suspicion too.
+
+The residuals are those of Therneau and Grambsch (2000).
 """
 
 from __future__ import annotations

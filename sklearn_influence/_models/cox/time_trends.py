@@ -3,6 +3,8 @@
 Let each coefficient change in proportion to g, a centred transformation of time. The score for that
 is u = sum(w g s) over the deaths. With I(g) the information in which each time weighs g, its
 variance is I(g^2) - I(g) I^-1 I(g).
+
+The test is Grambsch and Therneau's (1994).
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 At the optimum the fit is weighted least squares on the working rows, whose weighted residuals are
 Pearson's. So leverage and the one-step formulas are those of least squares.
+
+They follow Pregibon (1981) and Williams (1987).
 """
 
 from __future__ import annotations

@@ -4,6 +4,8 @@ In whitened coordinates the Hessian is the identity less the outlying rows' oute
 step costs one pass with little arithmetic. The loss is piecewise quadratic: a step is exact unless
 a row crosses a kink. For a fixed set of inliers the solution is linear in the scale, which lets the
 coefficients follow each new scale without a pass of their own.
+
+The estimate is that of Huber (1973), with the scale as in R's MASS::rlm.
 """
 
 from __future__ import annotations

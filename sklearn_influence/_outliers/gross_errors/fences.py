@@ -3,6 +3,8 @@
 A value is far when it lies beyond the column's 10th or 90th percentile by more than the distance
 between the two, or beyond a quartile by six interquartile ranges, which holds up to a quarter of
 bad values. A column that is mostly one value is described by its other values.
+
+They are a wider form of Tukey's (1977) fences.
 """
 
 from __future__ import annotations

@@ -32,7 +32,6 @@ from sklearn_influence import (
     diagnose,
 )
 
-from ...checks.test_cells import NUMBERS, people
 from ...data import (
     CRITERIA,
     METHODS,
@@ -43,6 +42,7 @@ from ...data import (
     removes_far_x,
     unwarned,
 )
+from ...outliers.test_cells import NUMBERS, people
 from ...reports.test_summary import flat
 from ...stored.make import FOLDER
 

@@ -138,7 +138,7 @@ def test_the_summary_says_what_the_rows_of_a_subgroup_share():
     pocket = (X.town == "York") & (X.area >= 190)
     y = X.area + rng.normal(size=1500) + 40 * pocket
     said = flat(InfluenceRegressor().fit(X, y).diagnostics_)
-    assert f"The model misses {pocket.sum()} inliers, with " in said
+    assert f"The model misses {pocket.sum()} rows, with " in said
     assert "town=York" in said
     assert "area of 190 or more" in said
     assert "lie above the fit" in said
