@@ -150,6 +150,18 @@ def groups() -> None:
     report("fit and `cr1` errors, 100,000 groups", X, "statsmodels", seconds)
 
 
+def anova() -> None:
+    X, y = make_data(1_000_000, 20, seed=2)
+    model = InfluenceRegressor()
+    seconds, _ = race([model.fit(X, y).diagnostics_.anova, partial(model.fit, X, y)], 5)
+    report("least squares' `anova()`, after the fit", X, "our `fit`", seconds)
+    X, y = X[:200_000], as_classes(y)[:200_000]
+    d = InfluenceClassifier().fit(X, y).diagnostics_
+    if raced := race_r(d.anova, "anova", X, y):
+        check_agreement("the likelihood ratios", raced[1].statistic, raced[2], 1e-6)
+        report("logistic `anova()`, after the fit", X, "R: `car::Anova`", raced[0])
+
+
 CASES = [
     mm_measures,
     ames_deletion,
@@ -157,5 +169,6 @@ CASES = [
     diagnosed,
     several_classes,
     negative_binomial,
+    anova,
     groups,
 ]

@@ -66,6 +66,7 @@ work <- switch(arguments[1],
   "audit poisson" = function() audit(poisson()),
   "glm binomial" = function() converged_glm(binomial(), X),
   "glm poisson" = function() converged_glm(poisson(), X),
+  anova = function() car::Anova(fitted_glm)[["LR Chisq"]],
   logistic = function() {
     model <- glm(y ~ X, binomial())
     found <- influence(model, do.coef = FALSE)
@@ -87,9 +88,10 @@ work <- switch(arguments[1],
   rlm = function() coef(MASS::rlm(cbind(1, X), y)),
   lmrob = function() coef(robustbase::lmrob(y ~ X))
 )
-package <- c(rlm = "MASS", glm.nb = "MASS", lmrob = "robustbase", audit = "car", coxph = "survival")[sub(" .*", "", arguments[1])]
+package <- c(rlm = "MASS", glm.nb = "MASS", lmrob = "robustbase", audit = "car", anova = "car", coxph = "survival")[sub(" .*", "", arguments[1])]
 if (!is.na(package) && !requireNamespace(package, quietly = TRUE)) quit(status = 3)
 set.seed(1)
+if (arguments[1] == "anova") fitted_glm <- glm(y ~ ., binomial(), data.frame(X, y))
 seconds <- system.time(answer <- work())[["elapsed"]]
 writeBin(c(seconds, as.vector(answer)), arguments[5])
 cat(R.version.string, "with", basename(extSoftVersion()[["BLAS"]]), "from",

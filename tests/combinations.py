@@ -50,6 +50,7 @@ OURS = {
     "binomial log": ("share", InfluenceGLM("binomial", link="log")),
     "logistic": ("class", InfluenceClassifier()),
     "probit": ("class", InfluenceClassifier("probit")),
+    "firth": ("class", InfluenceClassifier(penalty="firth")),
 }
 THEIRS = {
     "LinearRegression": ("amount", lm.LinearRegression()),
@@ -336,6 +337,29 @@ def a_summary_states_the_interval_of_its_focus(case):
     )
 
 
+def a_terms_test_equals_that_against_the_model_without_it(case):
+    if not case.ours:
+        return
+    d, reduced = case.diagnostics(), replace(case, X=np.delete(case.X, 1, axis=1)).fit()
+    table, against = d.anova(), d.anova(reduced)
+    close(table.statistic[1], against.statistic[0])
+    if case.weights is not None and case.counts:
+        repeated = case.take(np.repeat(np.arange(len(case.y)), case.weights.astype(int)))
+        close(replace(repeated, weights=None).diagnostics().anova().statistic, table.statistic)
+    if "likelihood" in repr(table) and case.name != "firth":
+        rise = reduced.diagnostics_.deviance - d.deviance
+        close(against.statistic[0], rise / d.dispersion)
+
+
+def the_interval_of_a_unit_row_is_that_of_its_coefficient(case):
+    if not case.ours or case.model.fit_intercept or case.rank != "full":
+        return
+    model, unit = case.fit(), CONTAINERS[case.container](np.eye(case.X.shape[1]))
+    table = model.diagnostics_.coefficients()
+    ends = model.diagnostics_._fit.family.mean(np.c_[table.lower, table.upper])
+    close(model.predict_interval(unit), ends)
+
+
 def a_pickle_gives_the_same(case):
     d = case.diagnostics()
     assert_same_fit(pickle.loads(pickle.dumps(d)), d, in_use(case))
@@ -454,6 +478,8 @@ IDENTITIES = [
     every_container_gives_the_same,
     a_table_with_text_and_gaps_equals_its_numbers,
     a_summary_states_the_interval_of_its_focus,
+    a_terms_test_equals_that_against_the_model_without_it,
+    the_interval_of_a_unit_row_is_that_of_its_coefficient,
     a_pickle_gives_the_same,
     a_placeholder_is_named_by_its_row_and_column,
     an_imputer_hands_on_what_it_was_given_less_the_placeholder,

@@ -207,4 +207,6 @@ def survival_problem(seed, n=200, p=3, effect=0.5, tied=True):
     return X, np.rec.fromarrays([death < end, time], names="event,time").view(np.ndarray), given
 
 
-removes_far_x = pytest.mark.filterwarnings("ignore:The filter removed rows for their X")
+removes_far_x = pytest.mark.filterwarnings(
+    "ignore:The filter removed rows for their X", "ignore:y is skewed"
+)

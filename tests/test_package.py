@@ -13,7 +13,7 @@ import pytest
 from .released.signatures import public_api
 
 ROOT = Path(__file__).parents[1]
-EXAMPLES = ("investigation", "real_tables", "raw_table", "quick_start", "dirty_table")
+EXAMPLES = ("investigation", "real_tables", "raw_table", "quick_start", "dirty_table", "inference")
 
 
 def run(*arguments):

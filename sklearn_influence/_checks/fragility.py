@@ -1,24 +1,28 @@
-"""A greedy search for few rows whose removal overturns a conclusion about one coefficient.
+"""A greedy search for few rows whose removal overturns a conclusion about a coefficient or a term.
 
 It asks the question of Broderick, Giordano and Meager (2020), and confirms its answer by refits.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._linalg.arrays import Floats, Ints, largest, quiet
 from .._linalg.parts import Whole
 from .._models import inference
 from .._models.capabilities import HasRobustWeights, has
+from .._models.interface import TestedMeasures
 from .._models.t_tests import critical_t, two_sided_p
 from .._text.alerts import reporting, say
 from .._text.phrases import number
 from .analysis import Analysis
 from .sandwich import Covariance
 from .single_deletions import without_each
+from .term_tests import Term, Tester
 
 CHANGES = ("significance", "sign")
 # Up to this many rows go one at a time. After that a step takes half of those still needed.
@@ -30,53 +34,35 @@ class Overturn(NamedTuple):
     trial: Trial  # without them
 
 
-class Trial(NamedTuple):
-    """A fit, and what it says of the coefficient."""
+class Trial(ABC):
+    """A fit, and what it says of the conclusion in question."""
 
     analysis: Analysis
     covariance: Covariance
-    estimate: float
-    error: float
-    df: float
+    estimate: float  # NaN for a whole term
+    p_value: float
+    is_lost: bool = False
 
-    @classmethod
-    def of(cls, analysis: Analysis, covariance: Covariance, term: int) -> Trial:
-        errors = covariance.errors(analysis)
-        return cls(
-            analysis, covariance, analysis.fit.estimates[term], errors.values[term], errors.df
-        )
-
-    def without(self, ids: Ints, term: int) -> Trial:
+    def without(self, ids: Ints) -> Trial:
         rows = self.analysis.data.gather("fragility()").drop(ids)
         refit = Analysis.of(Whole(rows), self.analysis.fit.method)
-        trial = Trial.of(refit, self.covariance.without(ids), term)
-        lost = inference.lost_terms(self.analysis.fit, refit.fit)[term]
-        return trial._replace(estimate=np.nan) if lost else trial
+        return self.in_refit(refit, self.covariance.without(ids))
 
-    @property
-    def p_value(self) -> float:
-        return (
-            float(two_sided_p(np.array(self.estimate / self.error), self.df))
-            if self.error > 0
-            else np.nan
-        )
+    @abstractmethod
+    def in_refit(self, analysis: Analysis, covariance: Covariance) -> Trial: ...
+
+    @abstractmethod
+    def margins(self, goal: Goal, measures: TestedMeasures) -> tuple[Floats, Floats]:
+        """How far the conclusion is from falling, in standard errors: now, and by the closed forms
+        without each row. Negative once it has fallen.
+        """
 
 
-class _Goal(NamedTuple):
-    term: int
+class Goal(NamedTuple):
     change: str
     alpha: float
     sign: float
     significant: bool
-
-    @quiet
-    def margin(self, estimate: Floats | float, error: Floats | float, df: float) -> Floats:
-        """How far the conclusion is from falling, in standard errors; negative once it has."""
-        t = np.divide(estimate, error)
-        if self.change == "sign":
-            return self.sign * t
-        critical = critical_t(self.alpha, df)
-        return self.sign * t - critical if self.significant else critical - self.sign * t
 
     def met_by(self, trial: Trial) -> bool:
         if self.change == "sign":
@@ -84,11 +70,86 @@ class _Goal(NamedTuple):
         return not np.isnan(trial.p_value) and (trial.p_value < self.alpha) != self.significant
 
 
-def overturn(
-    first: Trial, term: int, change: str, alpha: float, share: float = 0.5
-) -> Overturn | None:
+class CoefficientTrial(Trial):
+    """By its t-test."""
+
+    @quiet
+    def __init__(self, analysis: Analysis, covariance: Covariance, term: int) -> None:
+        self.analysis, self.covariance, self.term = analysis, covariance, term
+        errors = covariance.errors(analysis)
+        self.estimate, self.error, self.df = (
+            analysis.fit.estimates[term],
+            errors.values[term],
+            errors.df,
+        )
+        t = np.array(self.estimate / self.error if self.error > 0 else np.nan)
+        self.p_value = float(two_sided_p(t, self.df))
+
+    def in_refit(self, analysis: Analysis, covariance: Covariance) -> Trial:
+        trial = CoefficientTrial(analysis, covariance, self.term)
+        trial.is_lost = bool(inference.lost_terms(self.analysis.fit, analysis.fit)[self.term])
+        return trial
+
+    @quiet
+    def margins(self, goal: Goal, measures: TestedMeasures) -> tuple[Floats, Floats]:
+        def margin(estimate: Floats | float, error: Floats | float, df: float) -> Floats:
+            t = goal.sign * np.divide(estimate, error)
+            if goal.change == "sign":
+                return t
+            return (
+                t - critical_t(goal.alpha, df)
+                if goal.significant
+                else critical_t(goal.alpha, df) - t
+            )
+
+        terms, known = np.array([self.term]), np.array([self.error])
+        change, errors = np.squeeze(without_each(measures, terms, self.covariance, known, False), 2)
+        errors = self.error if goal.change == "sign" else errors
+        df = self.df - (self.covariance.codes is None)
+        return margin(self.estimate, self.error, self.df), margin(
+            self.estimate - change, errors, df
+        )
+
+
+class TermTrial(Trial):
+    """By the joint test of `anova`. Rows are ranked by what they do to the root of Wald's."""
+
+    def __init__(self, analysis: Analysis, covariance: Covariance, term: Term) -> None:
+        self.analysis, self.covariance, self.term = analysis, covariance, term
+        self.estimate, (self.df, _, self.p_value) = np.nan, Tester(analysis, covariance).test(term)
+
+    def in_refit(self, analysis: Analysis, covariance: Covariance) -> Trial:
+        trial = TermTrial(analysis, covariance, self.term)
+        trial.is_lost = not trial.df
+        return trial
+
+    @quiet
+    def margins(self, goal: Goal, measures: TestedMeasures) -> tuple[Floats, Floats]:
+        tester, fit = Tester(self.analysis, self.covariance, by_wald=True), self.analysis.fit
+        columns = self.term.both[tester.errors.values[self.term.both] > 0]
+        # Wald's test cannot see a coefficient that has run off, so the others must do.
+        term = (
+            self.term._replace(
+                own=np.intersect1d(self.term.own, columns),
+                relatives=np.intersect1d(self.term.relatives, columns),
+            )
+            if fit.factor.kept.all()
+            else self.term
+        )
+        known = tester.errors.values[columns]
+        changes, errors = without_each(measures, columns, self.covariance, known, False)
+        coefs = np.zeros((len(changes) + 1, len(fit.estimates)))
+        coefs[:, columns] = fit.estimates[columns] - np.r_[0 * known[None], changes]
+        roots = np.sqrt(tester.squares(term, coefs))
+        moves = roots[1:] / np.mean(errors / known, axis=1) - roots[0]
+        now, needed = np.sqrt(special.chdtri(self.df, [max(self.p_value, 1e-300), goal.alpha]))
+        side = 1 if goal.significant else -1
+        return side * (now - needed), side * (now - needed + moves)
+
+
+def overturn(first: Trial, change: str, alpha: float, share: float = 0.5) -> Overturn | None:
     """None if the search fails within that share of the rows."""
-    goal = _Goal(term, change, alpha, np.sign(first.estimate) or 1.0, first.p_value < alpha)
+    goal = Goal(change, alpha, np.sign(first.estimate) or 1.0, first.p_value < alpha)
     n, trial = first.analysis.fit.factor.n, first
     limit = min(int(share * n), int(first.analysis.fit.df) - 1)
     left, removed = np.arange(n), np.empty(0, dtype=np.intp)
@@ -99,13 +160,13 @@ def overturn(
         known_short = len(removed)
         removed, left = np.append(removed, left[batch]), np.delete(left, batch)
         try:
-            trial = first.without(removed, term)
+            trial = first.without(removed)
         except ValueError:  # one class, or one group, is all that is left
             return None
         with reporting(first.analysis.verbose):
-            found = f"estimate {number(trial.estimate)}, p = {number(trial.p_value)}"
-            say("fragility", f"without {len(removed):,} rows: {found}")
-        if np.isnan(trial.estimate):
+            found = "" if np.isnan(trial.estimate) else f"estimate {number(trial.estimate)}, "
+            say("fragility", f"without {len(removed):,} rows: {found}p = {number(trial.p_value)}")
+        if trial.is_lost:
             return None
         if goal.met_by(trial):
             return _shorten(Overturn(removed, trial), known_short, first, goal)
@@ -113,19 +174,14 @@ def overturn(
 
 
 @quiet
-def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
+def _next_batch(trial: Trial, goal: Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
     analysis, fit = trial.analysis, trial.analysis.fit
-    few, terms = fit.factor.n <= 200, np.array([goal.term])
-    measures = analysis.tested("fragility()", solved=few).gather("fragility()")
-    change, errors = np.squeeze(
-        without_each(measures, terms, trial.covariance, np.array([trial.error]), refits=False), 2
+    few = fit.factor.n <= 200
+    now, then = trial.margins(
+        goal, analysis.tested("fragility()", solved=few).gather("fragility()")
     )
-    errors = trial.error if goal.change == "sign" else errors
-    now = goal.margin(trial.estimate, trial.error, trial.df)
-    df = trial.df - (trial.covariance.codes is None)
-    gains = now - goal.margin(trial.estimate - change, errors, df)
-    ranked = largest(gains, room)
+    ranked = largest(gains := now - then, room)
     if not len(ranked) or not gains[ranked[0]] > 0:
         return ranked[:0]
     needed = 1 + int(np.searchsorted(np.maximum(gains[ranked], 0).cumsum(), now))
@@ -134,11 +190,11 @@ def _next_batch(trial: Trial, goal: _Goal, gone: int, room: int) -> Ints:
     return ranked[: max(1, min(needed // 2, fit.factor.n // 20))]
 
 
-def _shorten(found: Overturn, short: int, first: Trial, goal: _Goal) -> Overturn:
+def _shorten(found: Overturn, short: int, first: Trial, goal: Goal) -> Overturn:
     """Bisect the last batch for the first point at which the conclusion falls."""
     while len(found.rows) - short > 1:
         rows = found.rows[: (short + len(found.rows)) // 2]
-        if goal.met_by(trial := first.without(rows, goal.term)):
+        if goal.met_by(trial := first.without(rows)) and not trial.is_lost:
             found = Overturn(rows, trial)
         else:
             short = len(rows)

@@ -51,7 +51,7 @@ class Claims(NamedTuple):
 class Tested:
     def __init__(self, analysis: Analysis, covariance: Covariance) -> None:
         self.analysis, self.fit, self.covariance = analysis, analysis.fit, covariance
-        errors, df, _, self.unseen = covariance.errors(analysis)
+        errors, df, _, self.unseen, _ = covariance.errors(analysis)
         self.table = inference.coefficients(self.fit, LEVEL, errors, df)
         self.claims = Claims(self.table, df, covariance)
 

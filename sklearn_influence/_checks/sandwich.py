@@ -41,6 +41,7 @@ class StandardErrors(NamedTuple):
     df: float
     cautions: list[str]
     unseen: Mask  # the terms that rest on one row or group, whose noise cannot be seen
+    meat: Floats | None = None  # whitened; None for the model's own errors
 
 
 class _Meat(NamedTuple):
@@ -124,7 +125,7 @@ class Covariance:
                 f"{self.kind} standard error is {'NaN' if undefined else 'too small'}."
             )
             values[unknown & undefined] = np.nan
-        return StandardErrors(np.where(known, values, np.nan), df, cautions, unknown)
+        return StandardErrors(np.where(known, values, np.nan), df, cautions, unknown, meat)
 
     def _meat(self, fit: HasSandwich, parts: Parts[TestedMeasures]) -> _Meat:
         if self.kind == "hac":

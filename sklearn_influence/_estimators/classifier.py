@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Self, cast
 
@@ -22,19 +23,21 @@ from .._inputs.new_rows import (
     scored_rows,
 )
 from .._inputs.problem import Problem
-from .._linalg.arrays import quiet
+from .._linalg.arrays import Floats, quiet
 from .._models.families import Family, family_named
+from .._models.glm.firth import FirthMethod
 from .._models.interface import Method
 from .._models.multinomial.class_fit import ClassMethod
 from .._text.phrases import listing
 from .base import fitting
 from .glm import GLMEstimator
+from .intervals import predict_interval
 from .model_estimator import class_names
-from .subclasses import store_added
+from .subclasses import added_value, store_added
 
 
 class InfluenceClassifier(ClassifierMixin, GLMEstimator):
-    """Logistic regression, without a penalty, that reports which rows drive it.
+    """Logistic regression that reports which rows drive it.
 
     Of two classes, the diagnostics code `classes_[1]` as 1. Of more, their terms are contrasts
     against `classes_[0]`, named `class:term`.
@@ -49,6 +52,9 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
     formula, missing
         As in `InfluenceRegressor`.
+    penalty : {None, "firth"}, default=None
+        Firth's penalty reduces the bias of small samples, and keeps the estimates finite under
+        separation. It needs two classes and the logit.
 
     Attributes
     ----------
@@ -71,6 +77,8 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     9
     """
 
+    penalty: str | None = None  # it is newer than some pickles and subclasses
+
     def __init__(
         self,
         link: str = "logit",
@@ -84,6 +92,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         verbose: int = 0,
         formula: str | None = None,
         missing: str = "raise",
+        penalty: str | None = None,
     ) -> None:
         self.link = link
         self.fit_intercept = fit_intercept
@@ -92,7 +101,12 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         self.tol = tol
         self.keep_data = keep_data
         store_added(
-            self, weight_type=weight_type, verbose=verbose, formula=formula, missing=missing
+            self,
+            weight_type=weight_type,
+            verbose=verbose,
+            formula=formula,
+            missing=missing,
+            penalty=penalty,
         )
 
     @fitting
@@ -141,6 +155,29 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
             found[np.isnan(margin)] = np.nan
         return found
 
+    def predict_interval(
+        self, X: Features, *, kind: str = "confidence", alpha: float = 0.05
+    ) -> Floats:
+        """The confidence interval of each row's probability of `classes_[1]`, of two classes.
+
+        It warns of a row whose leverage is beyond that of every training row.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+        kind : {"confidence", "prediction"}, default="confidence"
+            The interval of the mean, or that of a new y. Only least squares has the second.
+        alpha : float, default=0.05
+            The level is 1 - alpha.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and upper ends. They are NaN for a row that has a missing value, or that needs
+            a coefficient without a standard error.
+        """
+        return predict_interval(self, X, kind, alpha)
+
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> float:
@@ -161,6 +198,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
             "logit",
             "auto",
         )
+        tags.classifier_tags.multi_class &= added_value(self, "penalty") is None
         return tags
 
     @property
@@ -169,11 +207,24 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         return family_named("binomial", self._link, 0.0)
 
     def _method(self, has_offset: bool = False) -> Method:
-        return self._glm_method("binomial", 0.0, 1.0)
+        method = self._glm_method("binomial", 0.0, 1.0)
+        if (penalty := added_value(self, "penalty")) is None:
+            return method
+        is_firth = isinstance(penalty, str) and penalty == "firth"
+        self._expect(
+            "penalty", is_firth, "None or 'firth'. For L1 or L2, diagnose a LogisticRegression"
+        )
+        self._expect("link", method.family.link == "logit", "'logit' under penalty='firth'")
+        return replace(FirthMethod(**vars(method)), label="Firth's logistic")
 
     def _suited(self, method: Method, problem: Problem) -> Method:
         if len(classes := cast(PerRow, problem.classes)) == 2:
             return method
+        if added_value(self, "penalty") is not None:
+            raise ValueError(
+                f"Only binary classification is supported with penalty='firth', and y has "
+                f"{len(classes):,} classes. Merge classes, or diagnose a LogisticRegression."
+            )
         if problem.has_offset:
             raise ValueError("An offset needs two classes. Take offset() out of the formula.")
         if self.link not in ("logit", "auto"):

@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clon
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, check_memory
 
 from .._checks.cutoffs import Threshold
@@ -38,6 +39,7 @@ from .filtering.row_arguments import (
     share_by_routing,
 )
 from .filtering.screening import Screening, cached_screening
+from .intervals import AFTER_A_FILTER
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
 from .subclasses import added_value, overrides, store_added
@@ -182,6 +184,27 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         return final_model(self.estimator_).predict(
             as_seen_by_final_model(self.estimator_, X), **params
         )
+
+    @available_if(lambda self: hasattr(final_model(self._template()), "predict_interval"))
+    def predict_interval(self, X: Features, **params: object) -> Floats:
+        """The final model's intervals. If rows were removed, it warns that they are too narrow.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+        **params
+            Such as `kind` and `alpha`, for the model's `predict_interval`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+        """
+        check_is_fitted(self, "estimator_")
+        self._warn_of_far_values(X)
+        if self.outlier_mask_.any():
+            warn(AFTER_A_FILTER)
+        seen = as_seen_by_final_model(self.estimator_, X)
+        return final_model(self.estimator_).predict_interval(seen, **params)
 
     def score(
         self,

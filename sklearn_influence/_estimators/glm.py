@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import apply_to_rows, linear_predictor, scored_rows
-from .._linalg.arrays import quiet
+from .._linalg.arrays import Floats, quiet
 from .._models.families import LINKS, SQUARED_ERROR, NegativeBinomial, family_named
 from .._models.glm.glm_fit import GLMMethod
 from .._models.glm.irls import constant_deviance
@@ -22,6 +22,7 @@ from .._models.least_squares.model import LeastSquaresMethod
 from .._text.alerts import warn
 from .._text.arguments import check_choice, is_number
 from .base import fitting
+from .intervals import predict_interval
 from .model_estimator import ModelEstimator
 from .subclasses import added_value, is_theta, overrides, store_added
 from .wrappers import given_only
@@ -188,6 +189,39 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         """The mean of y for each row of X; lazy on Dask. Without `offset` it is 0."""
         eta = linear_predictor(self, self._new_rows(), X, offset)
         return apply_to_rows(family_named(*self._family).mean, eta)
+
+    def predict_interval(
+        self,
+        X: Features,
+        *,
+        kind: str = "confidence",
+        alpha: float = 0.05,
+        sample_weight: Vector | None = None,
+        offset: Vector | None = None,
+    ) -> Floats:
+        """The confidence interval of each row's mean, made on the link's scale.
+
+        It warns of a row whose leverage is beyond that of every training row.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+        kind : {"confidence", "prediction"}, default="confidence"
+            The interval of the mean, or that of a new y. Only least squares has the second.
+        alpha : float, default=0.05
+            The level is 1 - alpha.
+        sample_weight : array-like of shape (n_samples,), optional
+            The new rows' precisions, for a prediction interval.
+        offset : array-like of shape (n_samples,), optional
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and upper ends. They are NaN for a row that has a missing value, or that needs
+            a coefficient without a standard error.
+        """
+        return predict_interval(self, X, kind, alpha, sample_weight, offset)
 
     def score(
         self,

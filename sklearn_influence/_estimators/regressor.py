@@ -11,11 +11,13 @@ from sklearn.utils import check_random_state
 
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.new_rows import linear_predictor, linear_r2
+from .._linalg.arrays import Floats
 from .._models.interface import Method
 from .._models.least_squares.model import LeastSquaresMethod
 from .._models.robust.methods import HuberMethod, MMMethod
 from .._text.arguments import check_choice, is_integer, is_number
 from .base import fitting
+from .intervals import predict_interval
 from .model_estimator import ModelEstimator
 from .subclasses import store_added
 
@@ -144,6 +146,36 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
     def predict(self, X: Features) -> PerRow:
         """The fit's value for each row of X, as an array of shape (n_samples,); lazy on Dask."""
         return linear_predictor(self, self._new_rows(), X)
+
+    def predict_interval(
+        self,
+        X: Features,
+        *,
+        kind: str = "confidence",
+        alpha: float = 0.05,
+        sample_weight: Vector | None = None,
+    ) -> Floats:
+        """The confidence or prediction interval of each row, as in R's `predict.lm`.
+
+        It warns of a row whose leverage is beyond that of every training row.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+        kind : {"confidence", "prediction"}, default="confidence"
+            The interval of the mean, or that of a new y. Only least squares has the second.
+        alpha : float, default=0.05
+            The level is 1 - alpha.
+        sample_weight : array-like of shape (n_samples,), optional
+            The new rows' precisions, for a prediction interval.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and upper ends. They are NaN for a row that has a missing value, or that needs
+            a coefficient without a standard error.
+        """
+        return predict_interval(self, X, kind, alpha, sample_weight)
 
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None

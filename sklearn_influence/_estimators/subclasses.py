@@ -44,6 +44,7 @@ ADDED_PARAMETERS = {
     "formula": AddedParameter(None, lambda v: isinstance(v, str)),
     "theta": AddedParameter("auto", is_theta),
     "columns": AddedParameter(None),
+    "penalty": AddedParameter(None),
     "memory": AddedParameter(None),
 }
 

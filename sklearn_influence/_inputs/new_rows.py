@@ -103,7 +103,13 @@ def linear_predictor(
 
         dask_problem.refuse_table_options(reader)
         return dask_problem.predict(estimator, X, offset)
-    (design, missing), coef = read_new_rows(estimator, reader, X), estimator.coef_
+    return predictor_of(estimator, reader, *read_new_rows(estimator, reader, X), offset)
+
+
+def predictor_of(
+    estimator: BaseEstimator, reader: Reader, design: Design, missing: Mask, offset: Native
+) -> PerRow:
+    coef = estimator.coef_
     with np.errstate(invalid="ignore"):
         eta: PerRow = cast(Native, design.matrix) @ (
             np.ravel(coef) if len(np.atleast_2d(coef)) == 1 else coef.T

@@ -85,6 +85,8 @@ class HasSquares(HasScale):
 class HasLeastSquares(HasSquares):
     """It holds the least-squares fit to the same rows."""
 
+    instead = "holds no least-squares fit. Fit InfluenceRegressor."
+
     @property
     @abstractmethod
     def as_least_squares(self) -> HasSquares: ...
@@ -126,6 +128,10 @@ class HasTests(TestedFit):
         """The length of a change in the fit that rounding, or the solver's stopping, explains."""
         return self.factor.noise(self.coef)
 
+    def functions_of_terms(self, functions: Floats) -> Floats:
+        """Linear functions of the design's columns, as the same of the coefficients."""
+        return functions
+
     @abstractmethod
     def slope_test(self) -> tuple[float, int]:
         """Wald's chi-squared for all slopes being zero, and their number."""
@@ -136,6 +142,22 @@ class HasSandwich(HasTests):
         "has only covariance='model'. For 'hc' or 'cr' errors, fit least squares without the rows "
         "that it flags."
     )
+
+
+class Submodel(NamedTuple):
+    """A model within a fit's own: some of its coefficients, or else other columns in their span."""
+
+    kept: Mask | None = None
+    rows: Parts[Rows] | None = None
+    basis: Floats | None = None  # of those columns, as coefficients of the fit's design
+
+
+class HasLikelihoodRatio(HasTests):
+    instead = "has no likelihood. Use Wald's test."
+
+    @abstractmethod
+    def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
+        """That of its best fit, with any shape held; NaN if the solver fails."""
 
 
 class MeanShift(NamedTuple):

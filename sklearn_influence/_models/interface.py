@@ -230,6 +230,7 @@ class TestedFit(Fit):
     )
     # What a report says of rows without which no estimate is finite.
     UNBOUNDED: ClassVar[str] = SEPARATED
+    CAN_RUN_OFF: ClassVar[bool] = True  # whether separation makes its estimates meaningless
     RESIDUALS: ClassVar[tuple[str, ...]] = ()  # the kinds that it has beyond the usual ones
 
     @property

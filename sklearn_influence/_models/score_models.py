@@ -20,7 +20,7 @@ from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._text.alerts import reporting
 from .ascent import Point, maximise
-from .capabilities import HasScores
+from .capabilities import HasScores, Submodel
 from .deletions import Refits, choose, refit_each
 from .interface import Condition, Limits, Method, TestedMeasures, measure, not_converged
 from .newton_method import RUNS_OFF, term_parts
@@ -115,6 +115,22 @@ class ScoreFit(HasScores):
         other = self.method.fit(others)[0]
         runs_off = self.runs_off_anew(cast(ScoreFit, other).direction)
         return np.full(len(self.coef), np.inf) if runs_off else other.coef, other.converged
+
+    def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
+        if model.kept is None:
+            rows = cast(Parts[Rows], model.rows).gather("anova")
+        elif model.kept.all():
+            return self.deviance
+        else:
+            rows, places = data.gather("anova"), self.of_design(np.arange(len(self.design.kept)))
+            columns = np.unique(places[model.kept]) - rows.intercept
+            rows = rows.on(rows.stored(slice(None))[:, columns[columns >= 0]])
+        with reporting(0):
+            return self.deviance_on(rows)
+
+    @abstractmethod
+    def deviance_on(self, rows: Rows) -> float:
+        """That of the same model with other columns, of which there may be none."""
 
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         found = [] if self.direction is None else [self.unbounded(names)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._checks.fragility import Trial, overturn
+from .._checks.fragility import CoefficientTrial, overturn
 from .._checks.retest import LEVEL
 from .._checks.single_deletions import changes_to_term
 from .._linalg.arrays import Floats, largest
@@ -87,17 +87,11 @@ def _add_movers(draft: Draft, effect: Effect, group_changes: list[Floats]) -> No
 def _add_fragility(draft: Draft, effect: Effect) -> str:
     """Returns a short clause on what was found."""
     view, term, tested = draft.view, effect.term, draft.question.tested
-    n, table = view.fit.factor.n, effect.table
+    n = view.fit.factor.n
     share = min(max(_SEARCHED_SHARE, _SEARCHED_ROWS / n), 0.5)
-    first = Trial(
-        view.analysis,
-        tested.covariance,
-        table.estimate[term],
-        table.std_error[term],
-        tested.claims.df,
-    )
+    first = CoefficientTrial(view.analysis, tested.covariance, term)
     goal = f"make{{}} it {'not ' if tested.claims.significant[term] else ''}significant"
-    if (found := overturn(first, term, "significance", LEVEL, share)) is None:
+    if (found := overturn(first, "significance", LEVEL, share)) is None:
         draft.add(
             SECTION, f"no set of up to {share:.0%} of the rows was found that {goal.format('s')}"
         )

@@ -33,7 +33,7 @@ def add_near_separation(draft: Draft) -> None:
     view, sample = draft.view, draft.question.sample
     if (
         sample is None
-        or not (has(view.fit, HasScale) and view.has_tests)
+        or not (has(view.fit, HasScale) and view.has_tests and view.fit.CAN_RUN_OFF)
         or _is_separated(view.fit)
     ):
         return
@@ -49,7 +49,10 @@ def add_near_separation(draft: Draft) -> None:
         )
         draft.find(Stage.MODEL, f"the column {brief}: {clause}", f"the column {brief}")
         draft.faults.append("separation")
-        step = f"check that {name} does not give y away; if it must stay, fit a penalised model"
+        step = (
+            f"check that {name} does not give y away; if it must stay, use "
+            "InfluenceClassifier(penalty='firth')"
+        )
         draft.advise(Topic.FIT, step)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._checks import collinearity
 from .._checks.analysis import Analysis
+from .._checks.term_tests import Term, terms_to_test
 from .._inputs.accepted import Feature, Native, PerRow
 from .._inputs.layout import InMemory, Layout
 from .._inputs.new_rows import Intake
-from .._linalg.arrays import Floats, frozen, lazy
+from .._linalg.arrays import Floats, Ints, frozen, lazy
 from .._linalg.factor import Factor
 from .._linalg.parts import Parts
 from .._models import inference
@@ -29,7 +30,7 @@ from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
 from .._text.alerts import warn
 from .._text.phrases import name_rows
-from .._text.terms import FeatureNames, term_names
+from .._text.terms import FeatureNames, factors_by_name, term_names
 from . import storage
 
 VECTORS = (
@@ -85,6 +86,7 @@ class Attributes:
             "features": self._features,
             "terms": self._columns.terms,
             "columns": self._columns.columns,
+            "factors": self._columns.factors,
             **state,
         }
 
@@ -99,9 +101,9 @@ class Attributes:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version, state = state[storage.VERSION_KEY], storage.upgrade(state)
-        self._columns = FeatureNames(
-            state.pop("features"), state.pop("terms", None), state.pop("columns", ())
-        )
+        terms, columns = state.pop("terms", None), state.pop("columns", ())
+        factors = state.pop("factors", factors_by_name(terms) if columns else None)
+        self._columns = FeatureNames(state.pop("features"), terms, columns, factors)
         self._analysis, self._layout, self._intake = storage.restore(state, version)
 
     def _measure(self, name: str) -> Parts[Floats]:
@@ -265,6 +267,17 @@ class Attributes:
     @lazy
     def _names(self) -> FeatureNames:
         return inference.coefficient_names(self._fit, self._columns)
+
+    @lazy
+    def _whole_terms(self) -> list[Term]:
+        first = self._fit.factor.intercept
+        found = terms_to_test(self._names.by_term(first), self._names.factors, int(first))
+        return [term for term in found if len(term.own)]
+
+    def _joint_term(self, name: str, columns: Ints) -> Term:
+        """The term that has these coefficients. A column that is in several stands for them all."""
+        same = (term for term in self._whole_terms if np.array_equal(term.own, np.sort(columns)))
+        return next(same, Term(name, np.unique(columns), np.empty(0, dtype=np.intp)))
 
     @property
     def _fit(self) -> Fit:

@@ -12,9 +12,11 @@ from types import ModuleType
 from typing import Any, cast
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._checks import cutoffs, fragility, local_influence, partial_views
 from .._checks.analysis import Analysis
+from .._checks.box_cox import box_cox
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
@@ -25,8 +27,11 @@ from .._linalg.arrays import Floats, Ints, frozen, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import (
     HasClasses,
+    HasCollinearity,
+    HasLeastSquares,
     HasMeanShift,
     HasPenalty,
+    HasRobustWeights,
     HasScale,
     HasScores,
     HasSquares,
@@ -38,12 +43,12 @@ from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
 from .._outliers.cells.cell_table import CellTable
 from .._text.arguments import check_choice, check_level, is_number
-from .._text.phrases import name_rows
+from .._text.phrases import listing, name_rows
 from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
 from .cell_report import WrongCells
 from .covariance_choice import choose_covariance
-from .records import Fragility, LocalInfluence, PartialView
+from .records import BoxCox, Fragility, LocalInfluence, PartialView
 from .table import Table
 
 
@@ -98,6 +103,7 @@ class Diagnostics(Attributes):
         covariance: str = "model",
         groups: Vector | None = None,
         lags: int | None = None,
+        exponentiate: bool = False,
     ) -> Table:
         """Table: `term, estimate, std_error, t_value, p_value, lower, upper`.
 
@@ -112,12 +118,91 @@ class Diagnostics(Attributes):
             One label per row, for `"cr"` errors. Two columns give two-way `"cr1"` errors.
         lags : int, optional
             For `"hac"`; by default 4 (n / 100)^(2/9), rounded down.
+        exponentiate : bool
+            Give odds, rate or hazard ratios in `estimate`, `lower` and `upper`.
         """
         check_level("alpha", alpha)
         source = self._cases if covariance == "hac" else self
         return table_contents.coefficients(
-            source, alpha, choose_covariance(source._layout, covariance, groups, lags)
+            source, alpha, choose_covariance(source._layout, covariance, groups, lags), exponentiate
         )
+
+    def anova(
+        self,
+        reduced: BaseEstimator | Diagnostics | None = None,
+        *,
+        covariance: str = "model",
+        groups: Vector | None = None,
+        lags: int | None = None,
+    ) -> Table:
+        """Test each of `terms` as a whole, such as all the levels of a factor.
+
+        The tests are of type II: a term is tested after all others but the interactions that
+        contain it. They are F tests for least squares, likelihood-ratio tests where the model has a
+        likelihood, and Wald's tests for a robust fit or under another covariance.
+
+        Parameters
+        ----------
+        reduced : fitted estimator or Diagnostics, optional
+            A smaller model of the same rows. The table then has one line, for the difference.
+        covariance, groups, lags
+            As in `coefficients`.
+
+        Returns
+        -------
+        Table
+            `term, df, statistic, p_value`. The statistic is F or chi-squared, as the title says.
+
+        References
+        ----------
+        Fox and Weisberg (2019), "An R Companion to Applied Regression", third edition.
+        """
+        smaller = getattr(getattr(reduced, "estimator_", reduced), "diagnostics_", reduced)
+        if not isinstance(smaller, Diagnostics | None):
+            raise TypeError(
+                f"reduced must be a fitted model of this package, or its Diagnostics; got "
+                f"{type(reduced).__name__}. For another model, pass diagnose(model, X, y)."
+            )
+        source = self._cases if covariance == "hac" else self
+        smaller = smaller._cases if smaller and covariance == "hac" else smaller
+        errors = choose_covariance(source._layout, covariance, groups, lags)
+        return table_contents.anova(source, smaller, errors)
+
+    def box_cox(self, alpha: float = 0.05) -> BoxCox:
+        """The power of y that suits a least-squares fit best; 0 stands for the logarithm.
+
+        Parameters
+        ----------
+        alpha : float
+            The profile likelihood's confidence interval has the level 1 - alpha.
+
+        Returns
+        -------
+        BoxCox
+            `power`, `lower`, `upper`, and the likelihood ratio's `p_value` against a power of 1.
+
+        References
+        ----------
+        Box and Cox (1964), "An analysis of transformations", JRSS B 26.
+        """
+        check_level("alpha", alpha)
+        fit, data = require(self._fit, HasLeastSquares, "box_cox"), self._analysis.data
+        require(fit, HasTests, "box_cox")
+        if has(fit, HasRobustWeights) or self._intake.subtracted is not None:
+            raise ValueError(
+                "box_cox needs a least-squares fit without an offset. After a robust fit, fit "
+                "least squares without the rows that it rejects."
+            )
+        least = data.map(lambda rows: rows.y.min(initial=np.inf)).reduce(min)
+        if least <= 0:
+            raise ValueError(
+                f"box_cox needs a positive y, and its least value is {least:g}. Add a constant "
+                "to y, or for counts use InfluenceGLM."
+            )
+        if self._fit.df < 2 or require(self._fit, HasScale, "box_cox").has_zero_residuals:
+            raise ValueError("box_cox needs residuals, and this fit is exact or has too few rows.")
+        has_constant = require(self._fit, HasCollinearity, "box_cox").collinearity_factor.intercept
+        return BoxCox(*box_cox(data, self._fit.factor, has_constant, alpha))
 
     def group_influence(self, groups: Vector) -> Table:
         """What each whole group does to the fit. `groups` has one label per row, of any kind.
@@ -284,7 +369,7 @@ class Diagnostics(Attributes):
         groups: Vector | None = None,
         lags: int | None = None,
     ) -> Fragility:
-        """Look for few rows whose removal overturns the conclusion about a coefficient.
+        """Look for few rows whose removal overturns the conclusion about a coefficient or a term.
 
         The search is greedy and its result is confirmed by a refit, so the size of the set is an
         upper bound on the smallest.
@@ -292,6 +377,7 @@ class Diagnostics(Attributes):
         Parameters
         ----------
         feature : str or int
+            A term of several columns, such as a factor or a spline, goes by its test in `anova`.
         change : {"significance", "sign"}
             `"significance"` asks for a significant coefficient to stop being so, or the reverse.
         alpha : float
@@ -308,23 +394,38 @@ class Diagnostics(Attributes):
         check_choice("change", change, fragility.CHANGES)
         check_level("alpha", alpha)
         analysis, layout = self._cases._analysis, self._cases._layout.local("fragility()")
-        term = self._term(feature)
-        errors = choose_covariance(layout, covariance, groups, lags)
-        before = table_contents.tested(analysis, self.term_names, alpha, errors)
+        errors, first = (
+            choose_covariance(layout, covariance, groups, lags),
+            self._fit.factor.intercept,
+        )
+        columns = np.array(self._names.positions(feature)) + first
+        table_contents.tested(analysis, self.term_names, alpha, errors)
+        if len(columns) == 1:
+            name = self.term_names[self._term(feature)]
+            trial: fragility.Trial = fragility.CoefficientTrial(analysis, errors, columns[0])
+        elif change == "sign":
+            raise ValueError(
+                f"{feature!r} has {len(columns)} coefficients, and no one sign. Name one of "
+                f"{listing(list(map(repr, self.term_names[columns])))}."
+            )
+        else:
+            trial = fragility.TermTrial(
+                analysis, errors, self._joint_term(name := str(feature), columns)
+            )
         if not self._fit.converged:
             raise ValueError("fragility() needs a fit that has converged. Raise max_iter.")
-        if np.isnan(before.p_value[term]):
+        if np.isnan(trial.p_value):
             raise ValueError(
                 "fragility() needs a standard error, and this fit has none: it is exact, has too "
                 "few rows, is separated, or its robust scale collapsed. See summary()."
             )
-        found = fragility.overturn(fragility.Trial.of(analysis, errors, term), term, change, alpha)
+        found = fragility.overturn(trial, change, alpha)
         rows, labels, estimate, p_value = None, None, np.nan, np.nan
         if found is not None:
             rows, labels = frozen(layout.positions_of(found.rows)), layout.labels_at(found.rows)
             estimate, p_value = found.trial.estimate, found.trial.p_value
-        numbers = map(float, (before.estimate[term], before.p_value[term], estimate, p_value))
-        return Fragility(self.term_names[term], change, rows, labels, *numbers)
+        numbers = map(float, (trial.estimate, trial.p_value, estimate, p_value))
+        return Fragility(name, change, rows, labels, *numbers)
 
     def local_influence(self, perturbation: str, feature: Feature | None = None) -> LocalInfluence:
         """Cook's curvature of the fit under small changes to every row at once.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,8 +29,25 @@ class LocalInfluence:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class BoxCox:
+    """The power of y, its confidence interval, and the p-value against a power of 1."""
+
+    power: float
+    lower: float
+    upper: float
+    p_value: float
+
+    def __repr__(self) -> str:
+        found = (f"{name}={number(value, 3)}" for name, value in vars(self).items())
+        return f"BoxCox({', '.join(found)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Fragility:
-    """`rows` are positions, in the order of removal; None if no set was found."""
+    """`rows` are positions, in the order of removal; None if no set was found.
+
+    A term of several coefficients has no one estimate, so both of those are NaN.
+    """
 
     feature: str
     change: str
@@ -44,8 +62,10 @@ class Fragility:
         subject = f"the {self.change} of {short_label(self.feature)}"
         if self.rows is None:
             return f"No set of up to half of the rows was found that changes {subject}."
+        before, after = number(self.estimate), number(self.estimate_without)
+        estimates = f"the estimate goes from {before} to {after}, and p"
         return (
-            f"Removing {name_rows(self.labels)} changes {subject}: the estimate goes from "
-            f"{number(self.estimate)} to {number(self.estimate_without)}, and p from "
+            f"Removing {name_rows(self.labels)} changes {subject}: "
+            f"{'p goes' if math.isnan(self.estimate) else estimates} from "
             f"{number(self.p_value, 3)} to {number(self.p_value_without, 3)}."
         )

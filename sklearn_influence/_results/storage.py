@@ -27,6 +27,7 @@ from .._models.cox.cox_fit import CoxFit, CoxMethod
 from .._models.cox.risk_sets import TimedRows
 from .._models.deletions import Deletion, SolvedDeletions
 from .._models.families import Binomial, NegativeBinomial, Power
+from .._models.glm.firth import FirthFit, FirthMethod
 from .._models.glm.glm_fit import GLMFit, GLMMethod
 from .._models.glm.negative_binomial import NegativeBinomialMethod
 from .._models.interface import Vectors
@@ -78,6 +79,8 @@ _RECORDS: dict[str, type] = {
     "discarded_design": DiscardedDesign,
     "estimate": Estimate,
     "factor": Factor,
+    "firth_fit": FirthFit,
+    "firth_method": FirthMethod,
     "glm_fit": GLMFit,
     "glm_method": GLMMethod,
     "huber_method": HuberMethod,

@@ -12,7 +12,9 @@ from .._checks import assumptions, collinearity, cutoffs
 from .._checks.analysis import Analysis
 from .._checks.group_deletion import group_influence
 from .._checks.misfit import overdispersion_note
+from .._checks.nested_models import nested_model
 from .._checks.sandwich import Covariance
+from .._checks.term_tests import Tester
 from .._inputs.per_row.group_labels import Grouping
 from .._linalg.arrays import Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
@@ -41,7 +43,14 @@ _WORST_ROWS = 10
 _WEIGHTED = "If the weights come from sampling, this test rejects too often. Use covariance='hc0'."
 
 
-def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Table:
+def coefficients(
+    source: Attributes, alpha: float, covariance: Covariance, exponentiate: bool
+) -> Table:
+    if exponentiate and not (ratio := source._fit.method.ratio):
+        raise ValueError(
+            f"exponentiate=True has no meaning for {source._fit.method.kind} with this link: it "
+            "needs the log or the logit, or Cox's model. If you fitted log y, take np.exp yourself."
+        )
     found = tested(source._analysis, source.term_names, alpha, covariance)
     columns = {"term": source.term_names, **found._asdict()}
     title = f"Coefficients, with {100 * (1 - alpha):g}% confidence intervals"
@@ -52,7 +61,63 @@ def coefficients(source: Attributes, alpha: float, covariance: Covariance) -> Ta
     if (classes := source._intake.classes) is not None:
         others = f"the class {classes[1]}" if len(classes) == 2 else "each class"
         title += f"; for {others} against {classes[0]}"
+    if exponentiate:
+        columns |= {name: quiet(np.exp)(columns[name]) for name in ("estimate", "lower", "upper")}
+        title = title.replace(
+            "Coefficients",
+            f"{ratio}s".replace("ratio of meanss", "ratios of means").capitalize(),
+            1,
+        )
+        footer = f"{footer} std_error and t_value are those of the logarithm.".strip()
     return Table(title, columns, source._layout.library, footer=footer)
+
+
+def anova(source: Attributes, reduced: Attributes | None, covariance: Covariance) -> Table:
+    analysis, fit = source._analysis, require(source._fit, HasTests, "anova")
+    tester, names = Tester(analysis, covariance), list(source.term_names)
+    if not tester.by_likelihood:
+        tester.errors = covariance.errors(analysis, names)
+        for caution in tester.errors.cautions:
+            warn(caution)
+    if reduced is None:
+        terms = [term.name for term in source._whole_terms]
+        tests = list(map(tester.test, source._whole_terms))
+    else:
+        is_named = set(reduced.term_names) <= set(names)
+        places = np.array([names.index(name) for name in reduced.term_names]) if is_named else None
+        model, functions = nested_model(fit, analysis, reduced._analysis, places)
+        if not len(functions):
+            raise ValueError("reduced is the same model as this one. Leave some terms out of it.")
+        added = [name for name in source.terms if name not in reduced.terms]
+        terms, tests = (
+            [" + ".join(added) or "the difference"],
+            [tester.test_against(model, functions)],
+        )
+    df, statistics, p_values = map(np.array, zip(*tests, strict=True))
+    if len(untested := np.flatnonzero((df > 0) & np.isnan(p_values))):
+        warn(
+            f"There is no test of {listing([terms[k] for k in untested])}. That happens if the "
+            "fit is exact, if a refit does not converge, if a coefficient has no standard "
+            "error, or if a term has more columns than there are clusters."
+        )
+    scope = (
+        "Terms, each after all that do not contain it"
+        if reduced is None
+        else "Against the reduced model"
+    )
+    return Table(
+        f"{scope}: {tester.name}",
+        {
+            "term": np.array(terms, dtype=object),
+            "df": df,
+            "statistic": statistics,
+            "p_value": p_values,
+        },
+        source._layout.library,
+        footer="A term of df 0 is aliased: the others leave it nothing to explain."
+        if (df == 0).any()
+        else "",
+    )
 
 
 def tested(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -40,6 +41,7 @@ class FeatureNames:
     names: Sequence[str]
     terms: Membership | None = None
     columns: Membership = ()  # of the user's table, where they are not the terms
+    factors: Sequence[Sequence[str]] | None = None  # of each term, if a formula made them
 
     def __len__(self) -> int:
         return len(self.names)
@@ -62,7 +64,7 @@ class FeatureNames:
         singles = [(name, [j]) for j, name in enumerate(own[int(intercept) :])]
         names = [f"{label}:{name}" for label in classes for name in own]
         terms = list(self.by_term(intercept).items())
-        return FeatureNames(names, spread(terms), spread([*singles, *self.columns]))
+        return FeatureNames(names, spread(terms), spread([*singles, *self.columns]), self.factors)
 
     def positions(self, feature: object, argument: str = "feature") -> list[int]:
         """The columns of the design that a name or a position stands for."""
@@ -93,6 +95,11 @@ class FeatureNames:
             names = listing([repr(self.names[j]) for j in found])
             raise ValueError(f"{feature!r} has {len(found)} coefficients. Name one of {names}.")
         return first
+
+
+def factors_by_name(terms: Membership | None) -> list[list[str]] | None:
+    """Of a formula's terms of which only the names are known: split at colons outside brackets."""
+    return (terms and [re.split(r":(?![^(\[]*[)\]])", name) for name, _ in terms]) or None
 
 
 def one_or_several(features: str | int | Iterable[str | int]) -> list[str | int]:

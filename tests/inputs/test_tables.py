@@ -108,7 +108,7 @@ def test_terms_name_the_dummies_and_a_column_of_one_term_names_it():
     assert d.added_variable("garden").slope == d.added_variable("garden=yes").slope
     assert d.generalized_vif({"t": "town"}).gvif == d.generalized_vif({"t": town}).gvif
     with pytest.raises(ValueError, match="Name one of 'town=Leeds' and 'town=York'"):
-        d.fragility("town")
+        d.added_variable("town")
 
 
 @pytest.mark.parametrize(

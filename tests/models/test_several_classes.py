@@ -242,4 +242,4 @@ def test_what_is_not_supported_says_what_is():
     with pytest.raises(ValueError, match="no meaning for a fit of several classes"):
         d.outlier_test()
     with pytest.raises(ValueError, match="Name one of 'b:x0' and 'c:x0'"):
-        d.fragility("x0")
+        d.fragility("x0", "sign")

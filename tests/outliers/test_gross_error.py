@@ -120,7 +120,6 @@ def test_sparse_input_gives_the_dense_result():
 
 @pytest.mark.parametrize(("n", "differing"), [(600, 0), (60_000, 12)])
 @removes_far_x
-@pytest.mark.filterwarnings("ignore:y is skewed")
 def test_dask_gives_the_result_in_memory_but_for_borderline_rows_of_large_data(n, differing):
     X, y = spoiled(0, n)
     lazy = (da.from_array(a, chunks=(n // 3, *a.shape[1:])) for a in (X, y))

@@ -24,6 +24,10 @@ from sklearn_influence import (
 
 from ..data import contaminated, flagged, survival_problem
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:These intervals are too narrow", "ignore:The leverage of row"
+)
+
 EXPORTED = [getattr(sklearn_influence, name) for name in sklearn_influence.__all__]
 ESTIMATORS = [one for one in EXPORTED if inspect.isclass(one) and issubclass(one, BaseEstimator)]
 NUMBERS, TIMES, _ = survival_problem(0, n=80)

@@ -97,6 +97,14 @@ def fit_imputers():
     }
 
 
+def fit_firth_and_offset():
+    """Those that version 3 lacks too."""
+    return {
+        "firth": InfluenceClassifier(penalty="firth", formula="event ~ a + town").fit(SPELLS),
+        "offset": InfluenceRegressor(formula="time ~ scale(a) * town + offset(a)").fit(SPELLS),
+    }
+
+
 FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
 
 
@@ -113,6 +121,7 @@ def fit_mm_with_a_far_row():
 
 if __name__ == "__main__":
     kinds = {"": fit_all, "_models": fit_newer_models, "_tables": fit_tables}
+    kinds["_firth"] = fit_firth_and_offset
     for suffix, fit in (kinds | {"_scores": fit_score_models, "_imputers": fit_imputers}).items():
         with (FOLDER / f"format{FORMAT_VERSION}{suffix}.pickle").open("xb") as file:
             pickle.dump(fit(), file, protocol=4)

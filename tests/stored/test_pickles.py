@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn_influence import InfluenceRegressor, InfluenceWarning
 from sklearn_influence._results.storage import FORMAT_VERSION
 
-from ..data import VECTORS, WHOLE_FIT
+from ..data import VECTORS, WHOLE_FIT, unwarned
 from .make import (
     DIRTY,
     FAR,
@@ -21,6 +21,7 @@ from .make import (
     X,
     Y,
     fit_all,
+    fit_firth_and_offset,
     fit_imputers,
     fit_mm_with_a_far_row,
     fit_newer_models,
@@ -182,3 +183,13 @@ def test_stored_imputers_replace_the_same_cells(path):
         for imputer in (stored[name], clone(stored[name]).fit(DIRTY)):
             pd.testing.assert_frame_equal(imputer.transform(DIRTY), fresh.transform(DIRTY))
             assert imputer.placeholders_ == fresh.placeholders_
+
+
+@pytest.mark.parametrize("name", ["firth", "offset"])
+def test_firths_fit_and_a_formulas_offset_open_as_they_were_stored(name):
+    with unwarned():
+        model = pickle.loads((FOLDER / "format4_firth.pickle").read_bytes())[name]
+    fresh = fit_firth_and_offset()[name]
+    assert_allclose(model.predict_interval(SPELLS), fresh.predict_interval(SPELLS))
+    assert_allclose(model.diagnostics_.fitted_values, fresh.diagnostics_.fitted_values)
+    assert_allclose(model.diagnostics_.anova().statistic, fresh.diagnostics_.anova().statistic)

@@ -21,7 +21,7 @@ from ..._models.families import LINKS
 from ..._models.interface import Method
 from ..._models.least_squares.model import LeastSquaresMethod
 from ..._text.alerts import warn
-from ..._text.terms import FeatureNames
+from ..._text.terms import FeatureNames, factors_by_name
 from ..glm import InfluenceGLM
 from .unwrapping import by_source
 
@@ -141,4 +141,11 @@ def _features(model: Native, columns: Ints) -> FeatureNames:
     spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     for term, span in getattr(spec, "term_slices", {}).items():
         sources[span] = [term.name() if hasattr(term, "name") else str(term)] * len(names[span])
-    return by_source([names[j] for j in columns], [sources[j] for j in columns])
+    found = by_source([names[j] for j in columns], [sources[j] for j in columns])
+    return (
+        found
+        if spec is None
+        else replace(
+            found, factors=factors_by_name(found.terms or [(name, []) for name in found.names])
+        )
+    )

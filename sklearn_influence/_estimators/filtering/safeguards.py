@@ -28,7 +28,8 @@ _SAMPLE_ROWS = 3000
 _MANY_ROWS, _MANY_SHARE = 4, 0.005
 _VERY_MANY_ROWS, _VERY_MANY_SHARE = 10, 0.02  # that need no sign in the rows that were kept
 _LOST_MEAN, _SKEWED, _VERY_SKEWED = 0.1, 1.0, 2.0
-_CONTINUING = 1.5  # the removed rows' mean over the largest kept y, up to which they go on its tail
+# The removed y go on the kept ones' tail up to this many times the largest, weighted by their size.
+_CONTINUING = 2.5
 _FIX = "Use criterion='gross_error', which removes only records that look wrong."
 _LEAK_ROWS, _MOST_COLUMNS, _SPARE_ROWS = 300, 50, 20
 # y follows from some columns if they leave this share of its spread, and a column is one of them if
@@ -113,15 +114,19 @@ def lost_mean(first: Analysis, removed: Parts[Mask]) -> str | None:
     def sums(part: tuple[Rows, Mask]) -> Floats:
         rows, gone = part
         weights, y = rows.weights, rows.y
-        return np.array([weights.sum(), weights @ y, weights[gone].sum(), weights[gone] @ y[gone]])
+        lost = weights[gone] * y[gone]
+        return np.array(
+            [weights.sum(), weights @ y, weights[gone].sum(), lost.sum(), lost @ y[gone]]
+        )
 
-    weight, total, weight_gone, total_gone = first.data.zip(removed).map(sums).reduce(np.add)
+    found = first.data.zip(removed).map(sums).reduce(np.add)
+    weight, total, weight_gone, total_gone, squares_gone = found
     mean, mean_kept = total / weight, (total - total_gone) / (weight - weight_gone)
     if not 0 < mean_kept < (1 - _LOST_MEAN) * mean:
         return None
     y = draw_sample(drop_rows(first.data, removed), first.fit.factor.n).y
     top = max(np.abs(y).max(), 1e-300)
-    least = _SKEWED if total_gone / weight_gone < _CONTINUING * top else _VERY_SKEWED
+    least = _SKEWED if squares_gone / total_gone < _CONTINUING * top else _VERY_SKEWED
     if (y := y / top).min() < 0 or not np.mean((y - y.mean()) ** 3) > least * y.std() ** 3:
         return None
     return (

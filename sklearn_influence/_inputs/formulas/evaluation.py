@@ -339,7 +339,8 @@ def _features(formula: Formula, spec: Native, first: int) -> FeatureNames:
             terms.append((":".join(map(formula.shown, factors)), [j - first for j in at]))
             for name in formula.columns_in(factors):
                 columns[name] += terms[-1][1]
-    return FeatureNames(names[first:], terms, list(columns.items()))
+    parts = [found for term in spec.term_indices if (found := expressions(term))]
+    return FeatureNames(names[first:], terms, list(columns.items()), parts)
 
 
 def _check_finite(matrix: Native, names: Sequence[str], rows: Ints, X: Native) -> None:

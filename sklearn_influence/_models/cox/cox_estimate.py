@@ -15,7 +15,13 @@ from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._text.phrases import join, quoted, short_label
-from ..capabilities import HasCollinearity, HasHazards, HasLikelihood, HasSandwich
+from ..capabilities import (
+    HasCollinearity,
+    HasHazards,
+    HasLikelihood,
+    HasLikelihoodRatio,
+    HasSandwich,
+)
 from ..interface import Condition, RowMeasures
 from ..score_models import ScoreFit, ScoreMethod
 from .partial_likelihood import PartialLikelihood
@@ -33,7 +39,9 @@ class CoxSettings(ScoreMethod):
         return PartialLikelihood(cast(TimedRows, rows), design.shift, basis, self.ties == "efron")
 
 
-class CoxEstimate(ScoreFit, HasSandwich, HasHazards, HasCollinearity, HasLikelihood):
+class CoxEstimate(
+    ScoreFit, HasSandwich, HasHazards, HasCollinearity, HasLikelihood, HasLikelihoodRatio
+):
     """Its `effective_rows` are the events."""
 
     method: CoxSettings
@@ -65,6 +73,9 @@ class CoxEstimate(ScoreFit, HasSandwich, HasHazards, HasCollinearity, HasLikelih
 
     def of_design(self, columns: NDArray[Any]) -> NDArray[Any]:
         return columns[1:]
+
+    def functions_of_terms(self, functions: Floats) -> Floats:
+        return functions[:, 1:]
 
     def unbounded(self, names: Sequence[str]) -> Condition:
         terms = dict.fromkeys(quoted(short_label(name)) for name in compress(names, self.diverging))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._linalg.arrays import lengths
 from ..._linalg.factor import Factor, factor_of, factorise
-from ..._linalg.parts import Parts
+from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
 from ..._text.phrases import counted
 from ..ascent import maximise, root_at
@@ -69,6 +69,16 @@ class CoxMethod(CoxSettings):
 class CoxFit(CoxEstimate):
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> CoxMeasures:
         return CoxMeasures(self, rows, vectors)
+
+    def deviance_on(self, rows: Rows) -> float:
+        design = factorise(Whole(rows))
+        model = self.method.likelihood(rows, design, design.whitener[1:-1, 1:])
+        null = -2 * model.at(np.zeros(design.rank - 1)).value
+        try:
+            other = self.method.fit(Whole(rows), design)[0]
+        except ValueError:  # no column is left that varies within the risk sets
+            return null
+        return other.deviance if other.converged else np.nan
 
     def facts(self, measures: Callable[[], RowMeasures]) -> list[str]:
         own = cast(CoxMeasures, measures())

@@ -13,6 +13,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class _Newton:
         self, measures: GLMMeasures, solver: GLMDeletions, inverse: Floats | None, drift: Floats
     ) -> None:
         fit, self.rows, self.slope = measures.fit, measures.working, measures.slope
-        self.share, force = solver.share(measures.rows), measures.weighted_residuals
+        self.share, force = solver.share(measures.rows), solver.force(measures)
         variance = reach = measures.leverage
         remaining, factor, W = measures.complement, fit.factor, fit.factor.whitener
         if inverse is not None:
@@ -71,6 +72,17 @@ class _Newton:
 class GLMDeletions:
     fit: DevianceFit
     how: str
+    all_up_to: ClassVar[int] = ALL_UP_TO
+    budget: ClassVar[float] = 2e5  # rows solved, times all rows
+
+    def force(self, measures: GLMMeasures) -> Floats:
+        """Each row's score, over the root of its working weight."""
+        return measures.weighted_residuals
+
+    def iterate(
+        self, data: Parts[Rows], chosen: Chosen, inverse: Floats, drift: Floats
+    ) -> tuple[Floats, Mask]:
+        return _iterate(self, data, chosen, inverse, drift)
 
     def share(self, rows: Rows) -> Floats:
         return np.zeros(len(rows))
@@ -94,7 +106,7 @@ class GLMDeletions:
     def solve(self, parts: Parts[GLMMeasures]) -> Parts[GLMMeasures]:
         fit, data, pull = self.fit, parts.map(lambda part: part.rows), self.drift()
         n = distinct_rows(data, fit.factor.n)
-        count = count_to_solve(parts, self.how, n, ALL_UP_TO, 2e5 / n)
+        count = count_to_solve(parts, self.how, n, self.all_up_to, self.budget / n)
         inverse = _inverse_hessian(fit, parts, explicit=pull is not None)
         matrix = np.eye(fit.factor.rank) if inverse is None else inverse
         drift = np.zeros(len(matrix)) if pull is None else -matrix @ pull
@@ -105,7 +117,7 @@ class GLMDeletions:
         if fit.factor.n > _ALWAYS_UP_TO and self.how != "exact" and not self.always_solves():
             chosen = chosen.take(~(np.sqrt(chosen.distance) * stretch < _TRUSTED_MOVE))
         say("deletion", f"solving for {len(chosen.ids):,} rows")
-        steps, converged = _iterate(self, data, chosen, matrix, drift)
+        steps, converged = self.iterate(data, chosen, matrix, drift)
 
         def refit(k: int) -> tuple[Floats, bool]:
             coef, has_converged = fit.refit(data.map(methodcaller("less_one", chosen.ids[k])))

@@ -11,25 +11,27 @@ from typing import TypeVar, cast
 import numpy as np
 from scipy import linalg
 
-from ..._linalg.arrays import Floats, Ints, largest, lazy, lengths, quiet
-from ..._linalg.factor import Factor, factorise
+from ..._linalg.arrays import Floats, Ints, Mask, largest, lazy, lengths, quiet
+from ..._linalg.factor import Factor, factorise, reveal_rank
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import pilot_sample, thinned
 from ..._linalg.threads import by_runs
 from ..._linalg.whitened import gram
-from ..._text.alerts import warn
+from ..._text.alerts import reporting, warn
 from ..._text.phrases import join, number, quoted, short_label
 from ..capabilities import (
     Departure,
     HasLikelihood,
+    HasLikelihoodRatio,
     HasMeanShift,
     HasOwnChecks,
     HasSandwich,
     MeanShift,
     SolvesDeletions,
+    Submodel,
 )
-from ..families import Binomial, Family
+from ..families import SQUARED_ERROR, Binomial, Family
 from ..inference import family_aic
 from ..interface import SEPARATED, Condition, Fit, Limits, RowMeasures, Vectors, not_converged
 from ..least_squares.solved import find_constant
@@ -117,6 +119,18 @@ def _weights_by_class(rows: Rows) -> Floats:
     )
 
 
+def _restricted(factor: Factor, kept: Mask) -> Factor:
+    """The same as if the other columns were 0."""
+    matrix = cast(Floats, np.linalg.qr(factor.triangle.matrix * np.append(kept, True), mode="r"))
+    return reveal_rank(replace(factor.triangle, matrix=matrix, inverse=None))
+
+
+@quiet
+def _deviance(family: Family, shift: Floats, coef: Floats, rows: Rows) -> float:
+    units = by_runs(lambda y, eta: [family.deviance(y, eta)], rows.y, rows.predictor(shift, coef))
+    return rows.total(rows.weights * units[0])
+
+
 def _furthest(design: Factor, coef: Floats, rows: Rows) -> float:
     """The largest predictor. A row that the pilot missed can make its start a useless one."""
     return float(np.abs(rows.predictor(design.shift, coef)).max())
@@ -150,7 +164,15 @@ def with_weights_and_boundary(fit: F, data: Parts[Rows]) -> F:
     return fit
 
 
-class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletions, HasLikelihood):
+class GLMFit(
+    DevianceFit,
+    HasSandwich,
+    HasMeanShift,
+    HasOwnChecks,
+    SolvesDeletions,
+    HasLikelihood,
+    HasLikelihoodRatio,
+):
     method: GLMMethod
 
     @property
@@ -196,7 +218,10 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
             f"The data are {'wholly' if whole else 'partly'} separated by "
             f"{join(columns, most=5) or 'the intercept'}: y is predicted perfectly in {rows}.",
             f"{lost} a finite estimate or a standard error.",
-            "Merge or drop the columns, or fit a penalised model and call diagnose.",
+            "Use InfluenceClassifier(penalty='firth'), whose estimates are finite, or merge or "
+            "drop the columns."
+            if self.is_binary
+            else "Merge or drop the columns, or fit a penalised model and call diagnose.",
             about_refit=SEPARATED,
         )
 
@@ -211,7 +236,47 @@ class GLMFit(DevianceFit, HasSandwich, HasMeanShift, HasOwnChecks, SolvesDeletio
             return f"aic needs a likelihood, and {cause}. Compare models by cross-validation."
         if capability is HasLikelihood and method.class_weight is not None:
             return "aic needs a likelihood, which class weights distort. Use cross-validation."
+        is_linear = self.family == SQUARED_ERROR and not self.known_scale
+        if capability is HasLikelihoodRatio and (is_linear or method.class_weight is not None):
+            return "Here the likelihood ratio is not chi-squared. Use Wald's test."
         return super().obstacle(capability)
+
+    def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
+        if model.kept is not None and model.kept.all():
+            return self.deviance
+        is_regular = self.converged and self.design is None and not self.family.boundary
+        if model.kept is None:
+            data = cast(Parts[Rows], model.rows)
+            factor, is_regular = factorise(data).without_response(), False
+        else:
+            whole = self.factor if is_regular else factorise(data, self.factor.shift)
+            factor = _restricted(whole, model.kept)
+        coef = np.zeros(len(factor.kept))
+        if factor.rank:
+            if is_regular:  # the minimum of the quadratic model
+                coef = factor.whitener[:-1] @ (
+                    self.factor.R @ self.coef @ self.factor.R @ factor.whitener[:-1]
+                )
+            losses = data.map(partial(_deviance, self.family, factor.shift, coef))
+            # So far off, a constant is the better start.
+            if not (
+                is_regular and losses.reduce(np.add) < self.optimum.first_deviance + self.deviance
+            ):
+                design = _restricted(factorise(data, factor.shift), factor.kept)
+                factor, coef = design, constant_start(data, self.family, design)
+            size = self.optimum.first_deviance
+            with reporting(0):
+                found = minimise(
+                    data,
+                    self.family,
+                    factor,
+                    coef,
+                    self.method.limits,
+                    size=size,
+                    is_bounded=is_regular,
+                )
+            coef = found.coef if found.converged else np.nan * coef
+        return float(data.map(partial(_deviance, self.family, factor.shift, coef)).reduce(np.add))
 
     def aic(self, parts: Parts[RowMeasures]) -> float:
         return family_aic(self, parts) + 2 * (self.method.holding() is not self.method)

@@ -10,12 +10,12 @@ import numpy as np
 from ..._linalg.arrays import Floats, lengths, on_diagonal
 from ..._linalg.cholesky import invert_triangle
 from ..._linalg.factor import Factor, factorise, reveal_rank
-from ..._linalg.parts import Parts
+from ..._linalg.parts import Parts, Whole
 from ..._linalg.rows import Rows
 from ..._linalg.triangle import Triangle, absorb
 from ..._text.phrases import listing
 from ..ascent import maximise, root_at
-from ..capabilities import HasLikelihood, HasSandwich
+from ..capabilities import HasLikelihood, HasLikelihoodRatio, HasSandwich
 from ..interface import Fit, RowMeasures, Vectors
 from ..least_squares.solver import NOTHING_TO_FIT
 from .class_estimate import ClassEstimate, ClassSettings
@@ -110,6 +110,12 @@ class ClassFit(ClassEstimate):
     def measures(self, rows: Rows, vectors: Vectors | None = None) -> ClassMeasures:
         return ClassMeasures(self, rows, vectors)
 
+    def deviance_on(self, rows: Rows) -> float:
+        if not factorise(Whole(rows)).rank:
+            return 2 * rows.total(rows.weights) * np.log(len(self.classes))
+        other = replace(self.method, start=None).fit(Whole(rows))[0]
+        return other.deviance if other.converged else np.nan
+
     def facts(self, measures: Callable[[], RowMeasures]) -> list[str]:
         return [f"{len(self.classes):,} classes", f"deviance {self.deviance:.4g}"]
 
@@ -118,13 +124,16 @@ class PenalisedClassFit(ClassFit):
     """It has no tests."""
 
 
-class TestedClassFit(ClassFit, HasSandwich, HasLikelihood):
+class TestedClassFit(ClassFit, HasSandwich, HasLikelihood, HasLikelihoodRatio):
     @property
     def test_df(self) -> float:
         return np.inf
 
     def aic(self, parts: Parts[RowMeasures]) -> float:
         return self.deviance + 2 * self.rank
+
+    def functions_of_terms(self, functions: Floats) -> Floats:
+        return on_diagonal(functions, len(self.classes) - 1)
 
     def slope_test(self) -> tuple[float, int]:
         slopes = (
@@ -136,6 +145,9 @@ class TestedClassFit(ClassFit, HasSandwich, HasLikelihood):
         return np.nan if np.isnan(t).any() else float(t @ np.linalg.solve(root @ root.T, t)), len(t)
 
     def obstacle(self, capability: type[Fit]) -> str | None:
-        if capability is HasLikelihood and self.method.class_weight is not None:
+        if (
+            capability in (HasLikelihood, HasLikelihoodRatio)
+            and self.method.class_weight is not None
+        ):
             return "aic needs a likelihood, which class weights distort. Use cross-validation."
         return None
