@@ -13,11 +13,12 @@ from .quality import false_alarms, misfit_alarms, next_steps, quality
 from .real_tables import fresh_problems, real_tables, unseen_tables
 from .silences import all_clears, silences
 from .sweep import sweep
+from .textbooks import textbooks
 from .wrong_cells import wrong_cells
 
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
 works += [coverage, real_tables, unseen_tables, wrong_cells, sweep, glm_sweep, silences, all_clears]
-works += [imputer, fresh_problems, heavy_tails, stability, kinds_of_table]
+works += [imputer, fresh_problems, heavy_tails, stability, kinds_of_table, textbooks]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)
