@@ -14,6 +14,8 @@ import statsmodels.api as sm
 from joblib import Parallel, delayed
 
 from sklearn_influence import InfluenceRegressor
+from sklearn_influence._checks.masking import rejected_distances, trial_of_mm
+from sklearn_influence._results.inspection import Inspection
 
 from .harness import print_header, print_row
 from .public_tables import Table, drawn
@@ -69,22 +71,28 @@ def wrong_records(d: Any, said: dict[str, str]) -> Any:
 
 
 def rows_named(d: Any, said: dict[str, str], sentence: str) -> Any:
-    if named := re.match(r"Without rows? ([\d, and]+),", sentence):
+    if named := re.match(r"Without rows? ((?:\d+, )*\d+(?: and \d+)?), \D", sentence):
         return np.isin(d.row_labels, list(map(int, re.findall(r"\d+", named[1]))))
-    wrong, count = wrong_records(d, said), re.match(r"Without the ([\d,]+)", sentence)[1]
+    some = re.match(r"Without (?:the ([\d,]+) worst|rows .*? and (\d+) more)", sentence)
+    wrong, count = wrong_records(d, said), some[1] or str(3 + int(some[2]))
     roomy = len(d.leverage) >= 10 * (len(d.leverage) - d.df_residual)
     others = d.flag("cooks_distance", 0.5 if roomy else "f_median")
     if re.search("poisson|logistic", repr(d)):
         others = others & (np.abs(d.studentized_residuals) > 2)
     others = others | d.flag("outlier_test")
-    sets = [rows for rows in (wrong, wrong | others) if f"{rows.sum():,}" == count]
+    sets = [wrong, wrong | others]
+    if "(MM) rejects" in said["Outliers"]:
+        analysis = Inspection(d).analysis
+        rejected = rejected_distances(analysis, trial_of_mm(analysis)) > 0
+        sets = [*(rows | rejected for rows in sets), *sets]
+    sets = [rows for rows in sets if f"{rows.sum():,}" == count]
     return sets[0] if sets else None
 
 
 def conclusion_faults(X: Any, d: Any, said: dict[str, str], fit: Any) -> Iterator[str]:
     """`fit(X, rows)` gives estimates and p-values, with the intercept's first."""
     X, text = X.drop(columns=d.aliased), said.get("Conclusions", "")
-    for sentence in sentences(text):
+    for sentence in sentences(text.replace(". And ", "; and ")):
         if not re.match("Without .*(goes from|no conclusion)", sentence):
             continue
         if (gone := rows_named(d, said, sentence)) is None:
@@ -108,15 +116,16 @@ def _change_faults(X: Any, sentence: str, before: Any, after: Any, controls: Any
     if "no conclusion" in sentence and (changed & ~controls).any():
         yield "a conclusion is said to hold, and does not"
     value = rf"(exp\()?{_NUMBER}\)?"
-    pattern = rf"(ratio of )?(v\d+_)(?: per ([\d,.e+-]+))? goes from {value} \(.*?\) to {value}"
+    pattern = rf"(ratio of )?(v\d+_)(?: per ([\d,.e+-]+))? goes from {value}( \(.*?\))? to {value}"
     for ratio, name, step, *values in re.findall(pattern, sentence):
+        is_overturned = values.pop(2)  # else it only moves
         j, step = 1 + list(X).index(name), float(step.replace(",", "") or 1)
         true = [
             np.exp(step * one[j]) if ratio and not is_power else step * one[j]
             for one, is_power in zip((b, b_without), values[::2], strict=True)
         ]
         near = np.allclose(list(map(float, values[1::2])), true, 0.01, 1e-6 * np.ptp(true))
-        if not (changed[j] and near):
+        if not near or (is_overturned and not changed[j]):
             yield "a stated change does not happen in a refit"
 
 
@@ -128,9 +137,10 @@ def advice_faults(X: Any, y: Any, d: Any, said: dict[str, str], method: str) -> 
         without = X.drop(columns=re.findall(r"v\d+_", dropped[1]))
         if _ols(X, y).rsquared - _ols(without, y).rsquared > 0.0101:
             yield "dropping the advised columns costs R-squared"
-    pattern = r"urvature in (v\d+_)[^(]*\([^)]*square[^)]* would explain (\d+)%"
+    pattern = r"urvature in (v\d+_)[^(]*\((?!without)[^)]*square[^)]* would explain (\d+)%"
     if square := re.search(pattern, said.get("Assumptions", "")):
-        kept = ~wrong_records(d, said)
+        is_robust = method != "ols" and "by least squares" not in said.get("Conclusions", "")
+        kept = ~(d.flag("outlier_test") if is_robust else wrong_records(d, said))
         wider = X.assign(square=(X[square[1]] - X[square[1]][kept].mean()) ** 2)
         share = 1 - _ols(wider[kept], y[kept]).ssr / _ols(X[kept], y[kept]).ssr
         if abs(100 * share - int(square[2])) > 1 and "one plane" not in said["Verdict"]:

@@ -10,9 +10,9 @@ from typing import Any, NoReturn, cast
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, Mask, lazy
+from .._linalg.arrays import Floats, Ints, Mask, lazy, quiet
 from .._linalg.factor import Factor, factorise
-from .._linalg.parts import Parts, Whole
+from .._linalg.parts import Parts, Whole, zip_all
 from .._linalg.rows import Rows, drop_rows
 from .._linalg.sampling import draw_lots
 from .._models.capabilities import (
@@ -185,10 +185,14 @@ class Analysis:
 
     @lazy
     def spared(self) -> Parts[Mask]:
-        """The rows whose large residuals their neighbours share."""
+        """The rows whose large residuals their neighbours share, or a GLM's link explains."""
         if self.misses is None:
             return self.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
-        return spared_rows(self.records, self.misses, self.lots)
+        spared = spared_rows(self.records, self.misses, self.lots)
+        if has(self.fit, HasSquares):
+            return spared
+        parts = zip_all(self.scaled("gross_error"), self.records, self.misses, spared)
+        return parts.map(partial(_or_by_the_link, self._factor_of_records.shift[-1]))
 
     @property
     def gross_error_distance(self) -> Parts[Floats]:
@@ -312,3 +316,16 @@ class DiscardedDesign:
             "This result needs the design matrix, which keep_data=False discarded. Fit again "
             "with keep_data=True."
         )
+
+
+@quiet
+def _or_by_the_link(shift: float, part: tuple[ScaledMeasures, Rows, Misses, Mask]) -> Mask:
+    """The rule's line is straight, and misses the rows that a curved link predicts from others."""
+    measures, records, misses, spared = part
+    at = np.flatnonzero((np.abs(misses.distances) > LARGE) & ~misses.blames_x & ~spared)
+    means = replace(measures.rows.take(at), y=measures.fitted_values[at])
+    by_link = records.y[at] - measures.fit.family.with_even_noise(means).y
+    share = by_link / (1 - measures.leverage[at]) / (records.y[at] - shift - misses.fitted[at])
+    spared = spared.copy()
+    spared[at] = np.abs(share * misses.distances[at]) <= LARGE
+    return spared

@@ -6,17 +6,19 @@ that size over the least one worth acting on.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._linalg.arrays import Floats, Ints, Mask, quiet
+from .._linalg.factor import factorise
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
-from .._linalg.sampling import draw_sample
+from .._linalg.sampling import draw_sample, thinned
 from .._linalg.whitened import new_directions, powers_of
 from .._models.capabilities import Departure
 from .._models.least_squares.model import LeastSquaresMethod
@@ -24,10 +26,18 @@ from .._models.least_squares.solver import solve
 from .._models.row_measures import ScaledMeasures
 from .._text.phrases import listing, number, quoted
 from .assumptions import TESTS, check_assumptions, durbin_watson, fitted_levels
+from .box_cox import box_cox
 from .curvature import NOTABLE_SHARE, Curves, square_gains
 
 _SPREAD, _SERIAL, _SKEW, _KURTOSIS = 1.5, 0.2, 1.0, 3.0
-_MOST_LOGGED = 50
+_MOST_LOGGED, _POWER_ROWS, _POWER_GAIN = 50, 2000, 0.15
+_USUAL_POWERS = {
+    -1.0: "1 / y",
+    0.0: "log y",
+    0.5: "the square root of y",
+    1.0: "y",
+    2.0: "the square of y",
+}
 
 
 class _Sizes(NamedTuple):
@@ -44,10 +54,49 @@ class _Sizes(NamedTuple):
         )
 
 
+class _BoxCox(NamedTuple):
+    estimate: float
+    rounded: float
+    p_value: float
+    gain: float  # the likelihood ratio's chi-squared, for each row
+
+    @classmethod
+    def of(cls, rows: Rows) -> _BoxCox | None:
+        if rows.y.min() <= 0 or not rows.intercept or len(np.unique(rows.y)) < 10:
+            return None
+        data = Whole(rows := rows.take(thinned(np.arange(len(rows)), _POWER_ROWS)).copied())
+        if (factor := factorise(data)).n < factor.rank + 5:
+            return None
+        power, lower, upper, p_value = box_cox(data, factor, True, 0.05)
+        usual = min(_USUAL_POWERS, key=lambda one: abs(one - power))
+        usual = 0.0 if lower <= 0 <= upper < 1 else usual  # the easiest to read
+        is_near = lower - 0.1 <= usual <= upper + 0.1 or abs(power) > 2
+        gain = special.chdtri(1, max(p_value, 1e-300)) / rows.n
+        return cls(power, usual if is_near else round(4 * power) / 4, p_value, gain)
+
+    def departure(self, call: Callable[[float], str]) -> Departure:
+        """It counts only if the power is far from 1, so that following it ends the matter."""
+        weight = min(self.gain / _POWER_GAIN, abs(self.rounded - 1) / 0.5)
+        detail = f"Box-Cox gives y the power {number(self.estimate, 2)}"
+        advice = f"fit {_named_power(self.rounded)}: {call(self.rounded)}"
+        return Departure("a need for another scale", "scale", self.p_value, weight, detail, advice)
+
+
+def _named_power(power: float) -> str:
+    return _USUAL_POWERS.get(power, f"y to the power {power:g}")
+
+
 def find_departures(
-    measures: ScaledMeasures, names: Sequence[str], level: float, curves: Curves
+    measures: ScaledMeasures,
+    names: Sequence[str],
+    level: float,
+    curves: Curves,
+    call: Callable[[float], str] | None,
 ) -> list[Departure]:
-    """Curvature, heteroscedasticity and the residuals' shape. `names` are the features'."""
+    """Curvature, heteroscedasticity and the residuals' shape, and a need for another scale of y.
+
+    `names` are the features'. `call` spells a power of y; None if y has been transformed already.
+    """
     p = dict(zip(TESTS, check_assumptions(measures)[:, 1], strict=True))
     by_feature = bool(p["breusch_pagan"] < level)
     sizes = _sizes(measures, by_feature)
@@ -57,7 +106,12 @@ def find_departures(
     serious = (p_values < level) & (sizes.weights >= 1)
     serious[0] |= curves.serious.any()
     sample = draw_sample(Whole(measures.rows), len(measures.rows))
-    transform, removed_faults = _transformation(sample, names, serious, by_feature, curves.features)
+    transform, removed_faults = None, np.zeros(3, dtype=bool)
+    power = _BoxCox.of(sample) if call else None
+    if call and serious.any():
+        transform, removed_faults = _transformation(
+            sample, names, serious, by_feature, curves.features, power, call
+        )
     advice = [transform if helps else None for helps in removed_faults]
     shape = f"skewness {number(sizes.skew, 2)}", f"excess kurtosis {number(sizes.kurtosis, 3)}"
     skewed = abs(sizes.skew) / _SKEW >= min(sizes.kurtosis / _KURTOSIS, 1)
@@ -72,18 +126,30 @@ def find_departures(
             "heteroscedasticity", "variance", p_values[1], sizes.weights[1], unequal, advice[1]
         ),
         Departure(name, "shape", p_values[2], sizes.weights[2], detail, advice[2]),
+        *([power.departure(call)] if power and call and not serious.any() else []),
     ]
+
+
+def follows_y(rows: Rows) -> bool:
+    """Whether they were sorted by y, perhaps within a few groups, or by whether it is 0.
+
+    A y that only grows with a column by which the rows are sorted is a time series.
+    """
+    steps, turns = np.diff(rows.y), np.count_nonzero(np.diff(rows.y == 0))
+    against = min(np.mean(steps > 0), np.mean(steps < 0))
+    if against < 0.02 or (turns == 1 and not steps.all()):
+        return True
+    if against > 0.1 or np.mean(steps != 0) < 0.5:
+        return False
+    few = rows.take(thinned(np.arange(len(rows)), _POWER_ROWS))
+    return not any(abs(np.sign(np.diff(x)).mean()) > 0.95 for x in few.columns())
 
 
 @quiet
 def autocorrelation(measures: ScaledMeasures) -> list[Departure]:
     """None for rows that were sorted by y: their residuals are correlated for that alone."""
-    steps, fit = np.diff(measures.rows.y), measures.fit
-    turns = np.count_nonzero(np.diff(measures.rows.y == 0))  # or by whether it is 0
-    is_sorted = min(np.mean(steps > 0), np.mean(steps < 0)) < 0.02 or (
-        turns == 1 and not steps.all()
-    )
-    if is_sorted or measures.rows.is_copy.any():
+    fit = measures.fit
+    if follows_y(measures.rows) or measures.rows.is_copy.any():
         return []
     statistic, p_value = durbin_watson(measures.working, fit.factor, measures.weighted_residuals)
     rho = 1 - statistic / 2
@@ -117,11 +183,17 @@ def _spread(u: Floats, order: Floats) -> float:
 
 
 def _transformation(
-    rows: Rows, names: Sequence[str], serious: Mask, by_feature: bool, features: Ints
+    rows: Rows,
+    names: Sequence[str],
+    serious: Mask,
+    by_feature: bool,
+    features: Ints,
+    power: _BoxCox | None,
+    call: Callable[[float], str],
 ) -> tuple[str | None, Mask]:
     """The advice to transform y, if that at least halves the faults, and which of them it does."""
     least, none = rows.y.min(), np.zeros_like(serious)
-    if not serious.any() or least < 0 or len(np.unique(rows.y)) < 5:
+    if least < 0 or len(np.unique(rows.y)) < 5:
         return None, none
 
     def weights(form: Rows) -> Floats:
@@ -137,21 +209,29 @@ def _transformation(
         return found.weights
 
     relative = rows.y / rows.y.max()
-    ys = {"log y": np.log(relative)} if least > 0 else {"log(1 + y)": np.log1p(rows.y)}
-    ys |= {"the square root of y": np.sqrt(relative), "the square of y": relative**2}
-    forms = {name: replace(rows, y=y) for name, y in ys.items()}
-    if least > 0 and len(names) <= _MOST_LOGGED and (wide := _spanning_magnitudes(rows)):
+    powers = [0.5, 2.0, 0.0] if least > 0 else [0.5, 2.0]
+    # Of the powers, only Box and Cox's will not call for another.
+    if power and power.p_value < 0.05:
+        powers = [power.rounded] if power.rounded != 1 else []
+    calls = {_named_power(one): call(one) for one in powers}
+    forms = {_named_power(one): replace(rows, y=special.boxcox(relative, one)) for one in powers}
+    if least == 0:
+        forms["log(1 + y)"] = replace(rows, y=np.log1p(rows.y))
+    elif len(names) <= _MOST_LOGGED and (wide := _spanning_magnitudes(rows)):
         X = rows.features(np.arange(len(names)))
         X[:, wide] = np.log(X[:, wide])
         logged = listing([quoted(names[j]) for j in wide], most=3)
-        forms[f"log y on the log of {logged}"] = forms["log y"].on(X)
+        forms[f"log y on the log of {logged}"] = replace(rows, y=np.log(relative)).on(X)
+    if not forms:
+        return None, none
     before, after = weights(rows), {name: weights(form) for name, form in forms.items()}
     name = min(after, key=lambda form: np.maximum(after[form], 0.7).sum())
     removed_faults = serious & (after[name] < 0.5 * before)
     if not removed_faults.any() or (after[name] > np.maximum(1.1 * before, 1)).any():
         return None, none
     kinds = list(compress(["curvature", "heteroscedasticity", "non-normality"], removed_faults))
-    return f"fit {name}, which removes most of the {listing(kinds)}", removed_faults
+    spelled = f": {calls[name]}" if name in calls else ""
+    return f"fit {name}, which removes most of the {listing(kinds)}{spelled}", removed_faults
 
 
 def _spanning_magnitudes(rows: Rows) -> list[int]:

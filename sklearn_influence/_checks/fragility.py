@@ -6,6 +6,7 @@ It asks the question of Broderick, Giordano and Meager (2020), and confirms its 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from .._text.phrases import number
 from .analysis import Analysis
 from .sandwich import Covariance
 from .single_deletions import without_each
-from .term_tests import Term, Tester
+from .term_tests import Term, TermTest, Tester
 
 CHANGES = ("significance", "sign")
 # Up to this many rows go one at a time. After that a step takes half of those still needed.
@@ -114,9 +115,12 @@ class CoefficientTrial(Trial):
 class TermTrial(Trial):
     """By the joint test of `anova`. Rows are ranked by what they do to the root of Wald's."""
 
-    def __init__(self, analysis: Analysis, covariance: Covariance, term: Term) -> None:
+    def __init__(
+        self, analysis: Analysis, covariance: Covariance, term: Term, known: TermTest | None = None
+    ) -> None:
         self.analysis, self.covariance, self.term = analysis, covariance, term
-        self.estimate, (self.df, _, self.p_value) = np.nan, Tester(analysis, covariance).test(term)
+        self.df, _, self.p_value = known or Tester(analysis, covariance).test(term)
+        self.estimate = np.nan
 
     def in_refit(self, analysis: Analysis, covariance: Covariance) -> Trial:
         trial = TermTrial(analysis, covariance, self.term)
@@ -127,24 +131,24 @@ class TermTrial(Trial):
     def margins(self, goal: Goal, measures: TestedMeasures) -> tuple[Floats, Floats]:
         tester, fit = Tester(self.analysis, self.covariance, by_wald=True), self.analysis.fit
         columns = self.term.both[tester.errors.values[self.term.both] > 0]
+        term, now = self.term, self.margin(goal)
+        if not len(columns):
+            return np.array(now), np.full(len(measures.rows), np.nan)
         # Wald's test cannot see a coefficient that has run off, so the others must do.
-        term = (
-            self.term._replace(
-                own=np.intersect1d(self.term.own, columns),
-                relatives=np.intersect1d(self.term.relatives, columns),
-            )
-            if fit.factor.kept.all()
-            else self.term
-        )
+        if fit.factor.kept.all():
+            own, relatives = (np.intersect1d(at, columns) for at in (term.own, term.relatives))
+            term = replace(term, own=own, relatives=relatives)
         known = tester.errors.values[columns]
         changes, errors = without_each(measures, columns, self.covariance, known, False)
         coefs = np.zeros((len(changes) + 1, len(fit.estimates)))
         coefs[:, columns] = fit.estimates[columns] - np.r_[0 * known[None], changes]
         roots = np.sqrt(tester.squares(term, coefs))
         moves = roots[1:] / np.mean(errors / known, axis=1) - roots[0]
+        return np.array(now), now + (moves if goal.significant else -moves)
+
+    def margin(self, goal: Goal) -> float:
         now, needed = np.sqrt(special.chdtri(self.df, [max(self.p_value, 1e-300), goal.alpha]))
-        side = 1 if goal.significant else -1
-        return side * (now - needed), side * (now - needed + moves)
+        return float(abs(now - needed))
 
 
 def overturn(first: Trial, change: str, alpha: float, share: float = 0.5) -> Overturn | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, Mask, quiet
+from .._linalg.arrays import Floats, Ints, Mask, lazy, quiet
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._models import inference
@@ -15,6 +15,7 @@ from .._models.interface import Fit
 from .._models.t_tests import critical_t
 from .analysis import Analysis
 from .sandwich import Covariance
+from .term_tests import Term, TermTest, Tester
 
 LEVEL = 0.05
 _REFITS, _WORK = (2, 100), 4e9
@@ -54,6 +55,25 @@ class Tested:
         errors, df, _, self.unseen, _ = covariance.errors(analysis)
         self.table = inference.coefficients(self.fit, LEVEL, errors, df)
         self.claims = Claims(self.table, df, covariance)
+        self._tests = dict[str, TermTest]()
+
+    @lazy
+    def _tester(self) -> Tester:
+        """Without X there can be no refit for a likelihood ratio."""
+        return Tester(self.analysis, self.covariance, by_wald=not self.analysis.has_design)
+
+    def test(self, term: Term) -> TermTest:
+        """As in `anova`."""
+        if term.name not in self._tests:
+            self._tests[term.name] = self._tester.test(term)
+        return self._tests[term.name]
+
+    def wald_fails(self, coefficient: int) -> float | None:
+        """The likelihood ratio's p-value, if it is clear where Wald's is not (Hauck and Donner)."""
+        if not self._tester.by_likelihood or self.table.p_value[coefficient] < LEVEL:
+            return None
+        term = Term(f"\0{coefficient}", np.array([coefficient]), np.empty(0, dtype=np.intp))
+        return p_value if (p_value := self.test(term).p_value) < LEVEL / 2 else None
 
     def without(self, mask: Parts[Mask]) -> Tested:
         """Raises ValueError if too little is left to fit, such as one class or one group."""
@@ -63,7 +83,7 @@ class Tested:
         return Tested(self.analysis.without(mask), covariance)
 
     def without_row(self, row: int) -> Tested:
-        return self.without(self.analysis.data.map(partial(_is_row, row=row)))
+        return self.without(self.analysis.data.map(partial(is_row, row=row)))
 
     def overturned_in(self, refit: Tested) -> Mask:
         """The terms that cross the level, or change sign. A sign must be significant to count."""
@@ -73,5 +93,5 @@ class Tested:
         return crossed | (flipped & self.claims.significant & refit.claims.significant)
 
 
-def _is_row(rows: Rows, row: int) -> Mask:
+def is_row(rows: Rows, row: int) -> Mask:
     return rows.ids == row

@@ -10,6 +10,7 @@ usual F. Only estimable functions are tested, so with aliased columns the rank d
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ from .sandwich import Covariance, StandardErrors
 _SINGULAR = 1e-10
 
 
-class Term(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Term:
     """Positions among the coefficients."""
 
     name: str

@@ -12,7 +12,7 @@ from .._linalg.arrays import Floats, Ints, Mask, largest
 from .._linalg.parts import Parts, count_true, zip_all
 from .._linalg.rows import Rows
 
-_LISTED = 5
+_LISTED = 10
 
 
 class Check(NamedTuple):

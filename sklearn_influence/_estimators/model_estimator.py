@@ -111,7 +111,7 @@ class ModelEstimator(Estimator):
     def _adopt(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> None:
         """All but the coefficients."""
         fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset)
-        fit_warnings.warn_of(fit, problem.layout, problem.features.names)
+        fit_warnings.warn_of(fit, problem.layout, problem.features.names, problem.notes)
         record_features(self, problem.template)
         self.rank_, self.n_iter_, self.diagnostics_ = fit.factor.rank, fit.n_iter, diagnostics
         self._coding, self._sizes, self._aliasing = problem.coding, None, None

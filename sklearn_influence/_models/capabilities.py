@@ -181,7 +181,7 @@ class Departure(NamedTuple):
     """A way in which the rows may depart from the model."""
 
     name: str
-    kind: Literal["curve", "zeros", "order", "dispersion", "variance", "shape", "time"]
+    kind: Literal["curve", "zeros", "order", "dispersion", "variance", "shape", "scale", "time"]
     p_value: float
     weight: float  # the size of the effect, over the least that is worth acting on
     detail: str

@@ -83,10 +83,13 @@ def add_collinearity(draft: Draft) -> None:
     absorbed = not focus[partners].all()  # by controls, which are there on purpose
     cause = f" with {draft.columns(partners + first)}" if absorbed else ""
     blurred = f"collinearity{cause} blurs {draft.columns(high + first)}"
-    draft.find(Stage.DESIGN, f"{blurred} (VIF over {cutoffs.HIGH_VIF:g})", blurred)
+    # Where no row stands out, it is the collinearity that lets single rows move the estimates.
+    is_cause = draft.has_moved and not (draft.has(Stage.RECORDS) or draft.has(Stage.ROWS))
+    stage = Stage.COLLINEARITY if is_cause else Stage.DESIGN
+    draft.find(stage, f"{blurred} (VIF over {cutoffs.HIGH_VIF:g})", blurred)
     free = len(single) == len(high) and not (draft.question.named or draft.curved)
     if not absorbed:
-        draft.advise(Topic.DESIGN, _mend(draft, high) if free else _TOGETHER)
+        draft.advise(Topic.DESIGN, _remedy(draft, high) if free else _TOGETHER)
 
 
 def _add_largest(draft: Draft, vif: Floats, j: int, is_whole: bool, others: bool) -> None:
@@ -115,7 +118,9 @@ def _add_repeats(draft: Draft, factor: Factor) -> Mask:
             names = draft.columns(np.flatnonzero(linked) + question.first, 4)
             clause = f"the columns {names} are perfectly collinear"
             draft.add(_SECTION, f"{clause}, in whole or part, so their VIF is infinite")
-            draft.find(Stage.REPEATS, f"{clause}, so their effects cannot be told apart", clause)
+            draft.find(
+                Stage.COLLINEARITY, f"{clause}, so their effects cannot be told apart", clause
+            )
             draft.advise(Topic.DESIGN, f"of {names}, keep what your question needs")
             break
     if not fit.factor.kept.all():
@@ -168,7 +173,7 @@ def _less_products(draft: Draft, factor: Factor, sample: Rows, high: Ints) -> In
     return high[~np.isin(high, list(built))]
 
 
-def _mend(draft: Draft, high: Ints) -> str:
+def _remedy(draft: Draft, high: Ints) -> str:
     """Advise dropping columns only if the fit is seen to survive it."""
     analysis, sample = draft.view.analysis, draft.question.sample
     if sample is None or not analysis.fit.factor.intercept:
@@ -184,5 +189,6 @@ def _mend(draft: Draft, high: Ints) -> str:
     total = np.square(factor.triangle.matrix[1:, -1]).sum()
     loss = (left.triangle.matrix[-1, -1] ** 2 - factor.triangle.matrix[-1, -1] ** 2) / total
     if loss > _HARMLESS_LOSS:
-        return f"{_TOGETHER}: the fit needs {draft.names(dropped)} too"
+        needed = dropped[draft.question.tested.claims.significant[dropped]]
+        return f"{_TOGETHER}: the fit needs {draft.names(needed)} too" if len(needed) else _TOGETHER
     return f"drop {draft.names(dropped)}, which the fit hardly needs (see VIFSelector)"

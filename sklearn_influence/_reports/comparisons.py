@@ -5,18 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks.analysis import Analysis
-from .._checks.retest import LEVEL, Tested
-from .._linalg.arrays import Floats, Mask
+from .._checks.retest import LEVEL, Tested, affordable_refits
+from .._linalg.arrays import Floats, Mask, quiet
 from .._linalg.parts import Parts
 from .._models import inference
 from .._models.capabilities import HasLeastSquares, HasScale, has
 from .._models.interface import Fit
+from .._models.t_tests import f_p_value, two_sided_p
 from .._text.phrases import counted, join, number
-from .draft import Draft, Stage, leading, p_text
+from .draft import Draft, Stage, few_names, leading, p_text
 from .effects import Effect
+from .term_findings import change_of, changed_terms, term_names
 
 _LETTERS = 150
 NARROW = 0.5  # a change in t
+_FAR = 2.0  # standard errors
 
 
 def refit_without(draft: Draft, mask: Parts[Mask]) -> Tested | str:
@@ -42,19 +45,84 @@ def compare(
     elif not draft.view.has_tests:
         draft.add(section, f"{without}, {_penalised_change(fit, refit.fit, question.focus)}")
     else:
-        changed = question.tested.overturned_in(refit) & question.focus
-        if changed.any():
+        changed = question.tested.overturned_in(refit) & question.single
+        failing = _where_wald_fails(refit, changed)
+        changed[list(failing)], terms = False, changed_terms(draft, refit)
+        if is_told := bool(changed.any()):
             _describe(draft, section, without, refit, changed)
+        if terms:
+            draft.add(
+                section,
+                f"{'and' if is_told else f'{without},'} {change_of(draft, terms[0], refit)}",
+            )
+            draft.find(
+                Stage.CONCLUSION, f"{without}, the conclusion about {term_names(terms)} changes"
+            )
+            draft.overturned += terms
+        is_told = is_told or bool(terms)
+        is_told = add_move(draft, section, without, refit, changed, is_told) or is_told
+        for j, p_value in list(failing.items())[:1]:
+            clause = f"Wald's test of {draft.names([j])} fails there: the likelihood ratio has"
+            draft.add(section, f"{clause} {p_text(p_value, 2)}")
         lost = inference.lost_terms(fit, refit.fit) & question.focus
         if lost.any() and report_lost:
             clause = f"the effect of {draft.names(lost)} cannot be estimated"
-            draft.add(section, f"{'and' if changed.any() else f'{without},'} {clause}")
+            draft.add(section, f"{'and' if is_told else f'{without},'} {clause}")
             draft.find(Stage.CONCLUSION, f"{without}, {clause}")
-        elif not changed.any():
+        elif not is_told:
             slope = draft.names(question.focus) if question.named else "a slope"
             slope = "a slope that can be estimated" if lost.any() else slope
             draft.add(section, f"{without}, no conclusion about {slope} changes")
     return changed
+
+
+def _where_wald_fails(refit: Tested, changed: Mask) -> dict[int, float]:
+    chosen = np.flatnonzero(changed)[: affordable_refits(refit.fit)]
+    return {int(j): p_value for j in chosen if (p_value := refit.wald_fails(j)) is not None}
+
+
+@quiet
+def _largest_move(draft: Draft, other: Floats, among: Mask) -> tuple[int, float]:
+    """The coefficient that differs most from `other`, and by how many standard errors."""
+    table = draft.question.tested.table
+    moves = np.where(
+        among & (table.std_error > 0), np.abs(table.estimate - other) / table.std_error, 0
+    )
+    return int(np.nan_to_num(moves).argmax()), float(np.nan_to_num(moves).max())
+
+
+def add_move(
+    draft: Draft, section: str, without: str, refit: Tested, told: Mask, follows: bool = False
+) -> bool:
+    """Say from what to what an estimate moves, if by over its standard error.
+
+    A significant estimate that moves by half does that too. `told` have been described already.
+    """
+    among = draft.question.focus & ~inference.lost_terms(draft.view.fit, refit.fit)
+    j, size = _largest_move(draft, refit.table.estimate, among)
+    if size <= 1 or told[j]:
+        return False
+    effect = Effect(draft, j)
+    subject = effect.subject if effect.ratio else f"the effect of {effect.subject}"
+    new = effect.text(refit.table.estimate[j])
+    move = f"{subject} goes from {effect.estimate} to {new}"
+    clause, times = f"{without}, {move}", number(size, 2) if size < 10 else f"{size:,.0f}"
+    draft.add(section, f"{f'and {move}' if follows else clause}, by {times} standard errors")
+    if "curve" not in draft.faults:  # the ends of a curve always pull a line
+        draft.find(Stage.CONCLUSION, clause, urgent=size > _FAR)
+        draft.has_moved = True
+    return True
+
+
+def least_squares_differs(draft: Draft) -> str:
+    """For a robust fit, a clause on what it has resisted; empty if that is little."""
+    other = draft.view.analysis.least_squares.fit.estimates
+    j, size = _largest_move(draft, other, draft.question.focus)
+    effect = Effect(draft, j)
+    if size <= 1:
+        return ""
+    theirs = effect.text(other[j])
+    return f": {effect.name} has the effect {effect.estimate}, where least squares gives {theirs}"
 
 
 def _describe(draft: Draft, section: str, without: str, refit: Tested, changed: Mask) -> None:
@@ -70,21 +138,42 @@ def _describe(draft: Draft, section: str, without: str, refit: Tested, changed: 
     draft.add(section, f"{without}, {'; '.join(details)}")
     narrow = bool((moves[changed] < NARROW).all())
     clause = f"{without}, {draft.conclusion(changed)} changes{', narrowly' if narrow else ''}"
-    draft.find(Stage.CONCLUSION, clause, slight=narrow)
+    effect = Effect(draft, j := int(terms[0]))
+    move, error, sizes = abs(old[j] - new[j]), before.table.std_error[j], ""
+    if move > error:
+        sizes = f": {effect.subject} goes from {effect.text(old[j])} to {effect.text(new[j])}"
+    draft.find(Stage.CONCLUSION, clause + sizes, clause, slight=narrow, urgent=move > _FAR * error)
 
 
-def compare_errors(draft: Draft, section: str, setting: str, other: Floats) -> bool:
-    """Say which terms change their significance under `setting`, which gives `other` p-values."""
-    usual, under = draft.question.tested.table.p_value, f"under {setting}"
-    changed = ~np.isnan(usual + other) & ((usual < LEVEL) != (other < LEVEL)) & draft.question.focus
+def compare_errors(draft: Draft, section: str, setting: str, other: Tested | float) -> bool:
+    """Say which terms change their significance under `setting`.
+
+    That gives `other` tests, or multiplies every variance by that number.
+    """
+    question, under = draft.question, f"under {setting}"
+    tested, single = question.tested, np.flatnonzero(question.single)
+    tests = [tested.test(term) for term in question.joint]
+    usual = np.r_[tested.table.p_value[single], [test.p_value for test in tests]]
+    if isinstance(other, Tested):
+        new = np.r_[other.table.p_value[single], [other.test(t).p_value for t in question.joint]]
+    else:
+        df, t = draft.view.fit.df, tested.table.t_value[single] / np.sqrt(other)
+        joint = [f_p_value(one.statistic / other / max(one.df, 1), one.df, df) for one in tests]
+        new = np.r_[two_sided_p(t, df), joint]
+    changed = ~np.isnan(usual + new) & ((usual < LEVEL) != (new < LEVEL))
     if not changed.any():
         draft.add(section, f"{under}, no conclusion changes")
         return False
-    j = int(np.where(changed, np.abs(usual - other), -1).argmax())
-    clause = f"{under}, the conclusion about {draft.names(changed)} changes"
-    which = f"for {draft.names([j])}, " if changed.sum() > 1 else ""
-    draft.add(section, f"{clause}: {which}{p_text(usual[j])} becomes {p_text(other[j])}")
-    draft.find(Stage.CONCLUSION, f"{under}, {draft.conclusion(changed)} changes")
+    names = np.array(
+        [*draft.view.diagnostics.term_names[single], *(t.name for t in question.joint)],
+        dtype=object,
+    )
+    j = int(np.where(changed, np.abs(usual - new), -1).argmax())
+    clause = f"{under}, the conclusion about {few_names(names[changed])} changes"
+    which = f"for {few_names(names[[j]])}, " if changed.sum() > 1 else ""
+    draft.add(section, f"{clause}: {which}{p_text(usual[j])} becomes {p_text(new[j])}")
+    is_stated = question.named and len(names) == 1
+    draft.find(Stage.CONCLUSION, f"{under}, that conclusion changes" if is_stated else clause)
     return True
 
 

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import operator
 from functools import partial
 
 import numpy as np
 
+from .._checks.group_deletion import held_terms, pinned_terms
+from .._checks.retest import Tested, is_row
 from .._checks.single_deletions import Overturned, scan_deletions
 from .._checks.worst_rows import count_rows
 from .._linalg.arrays import Ints, Mask
 from .._linalg.rows import Rows
-from .._text.phrases import quoted
-from .comparisons import NARROW, compare, refit_without
+from .._models.interface import TestedMeasures
+from .comparisons import NARROW, add_move, compare, refit_without
 from .draft import Draft, Stage, Topic, p_text
 from .effects import Effect
-from .row_findings import RowFindings
+from .row_findings import CHECK, RowFindings
+from .term_findings import add_single_deletions
 
 _SECTION = "Conclusions"
 _FEW = 3  # if more rows overturn a term that is near the level, none of them is to blame
+_NAMED, _TRIED = 10, 3
 _REPORT_BOTH = "report the fit {} too (see sensitivity)"
 
 
@@ -33,7 +38,7 @@ def add_conclusions(draft: Draft, rows: RowFindings) -> None:
         draft.find(Stage.CONCLUSION, clause)
     changed = _without_suspects(draft, rows)
     if draft.view.has_tests:
-        _without_each_row(draft, changed)
+        _without_each_row(draft, changed, _add_largest_move(draft, rows))
 
 
 def _without_suspects(draft: Draft, rows: RowFindings) -> Mask:
@@ -47,25 +52,48 @@ def _without_suspects(draft: Draft, rows: RowFindings) -> Mask:
         if count:
             draft.add(_SECTION, f"too few rows would be left without the {count:,} worst")
         return np.zeros_like(draft.question.focus)
-    without = f"without {rows.name(ids, count) if count <= 3 else f'the {count:,} worst rows'}"
-    changed = compare(draft, _SECTION, without, refit_without(draft, mask))
-    if changed.any() and not rows.count("wrong"):
+    without = f"without {rows.name(ids, count) if count <= _NAMED else f'the {count:,} worst rows'}"
+    is_unnamed = rows.has_rejected and not (draft.has(Stage.RECORDS) or draft.has(Stage.ROWS))
+    why = ", which a robust fit rejects" if is_unnamed else ""
+    changed = compare(draft, _SECTION, without + why, refit_without(draft, mask))
+    if (changed.any() or draft.has_moved) and not rows.count("wrong"):
+        draft.advise(Topic.RECORDS, CHECK if is_unnamed and not draft.faults else None)
         draft.advise(Topic.REPORTING, _REPORT_BOTH.format(without))
     return changed
+
+
+def _add_largest_move(draft: Draft, rows: RowFindings) -> bool:
+    """Of a single row that is not among the worst. Returns whether one was large."""
+    worst, leaders = rows.suspects()[1], rows.ranked["cook"]
+    # No estimate moves by more standard errors than the root of p times Cook's distance.
+    for row in leaders.ids[leaders.values * draft.view.fit.rank > 1][:_TRIED]:
+        if row not in worst and np.isfinite(leaders.values[0]):
+            refit = refit_without(draft, draft.view.analysis.data.map(partial(is_row, row=row)))
+            if isinstance(refit, Tested) and refit.fit.converged:
+                told = draft.question.tested.overturned_in(refit) & draft.question.single
+                if add_move(draft, _SECTION, without := draft.without_row(row), refit, told):
+                    draft.advise(Topic.REPORTING, _REPORT_BOTH.format(without))
+                    return True
+    return False
 
 
 def _with_copies(rows: Rows, ids: Ints) -> Mask:
     return np.isin(rows.positions, rows.positions[ids[rows.holds(ids)] - rows.origin])
 
 
-def _without_each_row(draft: Draft, known: Mask) -> None:
+def _without_each_row(draft: Draft, known: Mask, has_moved: bool) -> None:
     """`known` are the terms that the worst rows were seen to overturn."""
     question = draft.question
-    tested, chosen = question.tested, question.focus & ~known
-    if not (chosen & ~np.isnan(tested.table.p_value)).any():
-        draft.skip(_SECTION, None if known.any() else "no term in focus has a standard error")
+    tested, chosen = question.tested, question.single & ~known
+    by_terms = add_single_deletions(draft, _SECTION, draft.overturned)
+    is_told = bool(known.any() or draft.overturned)
+    if not ((chosen & ~np.isnan(tested.table.p_value)).any() or question.joint):
+        draft.skip(_SECTION, None if is_told else "no term in focus has a standard error")
         return
     found = scan_deletions(tested, chosen)
+    found = found._replace(
+        overturned=[one for one in found.overturned if not _is_walds_failure(draft, one)]
+    )
     moves = {one: abs(one.t - tested.table.t_value[one.term]) for one in found.overturned}
     ranked = sorted(moves, key=lambda one: -moves[one])
     margins = tested.claims.margins(np.arange(len(chosen)), tested.table.t_value, tested.claims.df)
@@ -74,35 +102,57 @@ def _without_each_row(draft: Draft, known: Mask) -> None:
         _rests_on_a_row(draft, resting)
     if narrow := [one for one in ranked if one not in resting]:
         _on_the_line(draft, sorted(narrow, key=lambda one: -one.n_rows), found.is_sure)
-    if not ranked:
-        how = "changes" if found.is_sure else "is seen to change"
-        clause = f"no single deletion {how} {'another' if known.any() else 'a'} conclusion"
-        draft.add(_SECTION, clause)
+    pinned = _held_by_one_row(draft) & question.single & tested.claims.significant
+    if not (ranked or by_terms or pinned.any()):
+        how = "changes" if found.is_sure and not question.joint else "is seen to change"
+        what = "what is significant" if has_moved else f"{'another' if is_told else 'a'} conclusion"
+        draft.add(_SECTION, clause := f"no single deletion {how} {what}")
         draft.passed.append(clause)
-    if (held := found.held & tested.claims.significant).any():
-        clause = f"the effect of {draft.names(held)} rests on a single row of leverage 1"
+    if pinned.any():
+        without = draft.without_row(_holder(draft, int(pinned.argmax())))
+        clause = f"{without}, which has leverage 1, {draft.names(pinned)} has no estimate"
         draft.add(_SECTION, clause)
         draft.find(Stage.CONCLUSION, clause)
 
 
-def without_row(draft: Draft, row: int) -> str:
-    """Under frequency weights a deletion takes one of a row's cases."""
-    view = draft.view
-    rows = view.analysis.data.at_hand()
-    repeated = rows is not None and np.count_nonzero(rows.positions == rows.positions[row]) > 1
-    name = quoted(view.layout.names_at(np.array([row]))[0])
-    return f"without {'one case of ' if repeated else ''}row {name}"
+def _held_by_one_row(draft: Draft) -> Mask:
+    parts = draft.view.analysis.tested("summary()")
+    return np.asarray(parts.map(pinned_terms).reduce(np.logical_or))
+
+
+def _holder(draft: Draft, term: int) -> int:
+    """The row of leverage 1 that determines it."""
+
+    def holders(measures: TestedMeasures) -> list[int]:
+        factor, at = measures.fit.row_factor, np.flatnonzero(measures.pinned)
+        Q = measures.working.take(at).times(factor.shift, factor.whitener)
+        pairs = zip(measures.rows.ids_at(at), Q, strict=True)
+        return [int(i) for i, q in pairs if held_terms(measures.fit, q[:, None])[term]]
+
+    return draft.view.analysis.tested("summary()").map(holders).reduce(operator.add)[0]
+
+
+def _is_walds_failure(draft: Draft, one: Overturned) -> bool:
+    """Without the row the estimate grows, and yet its t-test is lost."""
+    tested = draft.question.tested
+    has_grown = abs(one.estimate) > abs(tested.table.estimate[one.term])
+    if draft.view.is_linear or not (has_grown and tested.claims.significant[one.term]):
+        return False
+    return tested.without_row(one.row).wald_fails(one.term) is not None
 
 
 def _rests_on_a_row(draft: Draft, resting: list[Overturned]) -> None:
     first, table = resting[0], draft.question.tested.table
-    without = without_row(draft, first.row)
+    without = draft.without_row(first.row)
     same = sorted(one.term for one in resting if one.row == first.row)
     change = Effect(draft, first.term).change(
         table.estimate[first.term], first.estimate, first.p_value
     )
     draft.add(_SECTION, f"{without}, {change}")
     clause = brief = f"{without}, {draft.conclusion(same)} changes"
+    if abs(first.estimate - table.estimate[first.term]) > table.std_error[first.term]:
+        effect = Effect(draft, first.term)
+        clause += f": {effect.subject} goes from {effect.estimate} to {effect.text(first.estimate)}"
     if len(resting) > 1:
         others = draft.names(sorted(one.term for one in resting[1:]))
         draft.add(_SECTION, f"a single row also overturns {others}")
@@ -122,7 +172,7 @@ def _on_the_line(draft: Draft, narrow: list[Overturned], is_sure: bool) -> None:
         f"{'about ' if not is_sure else ''}{first.n_rows:,} of {total:,} single deletions {verb} it"
     )
     clause = f"the conclusion about {name} is on the line ({p_value}): {share}"
-    furthest = f"{without_row(draft, first.row)} it has {p_text(first.p_value)}"
+    furthest = f"{draft.without_row(first.row)} it has {p_text(first.p_value)}"
     draft.add(_SECTION, f"{clause}, and {furthest}")
     brief = f"{draft.conclusion([first.term])} is on the line"
     clause = clause if clause.startswith(brief) else f"{brief}: {share}"

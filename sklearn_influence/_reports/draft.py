@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks.term_tests import Term
 from .._inputs.accepted import PerRow
 from .._linalg.arrays import Ints, Mask
 from .._results.inspection import Inspection
@@ -24,7 +25,7 @@ class Stage(IntEnum):
     FIT = auto()
     RECORDS = auto()
     MODEL = auto()
-    REPEATS = auto()
+    COLLINEARITY = auto()
     ROWS = auto()
     CONCLUSION = auto()
     DESIGN = auto()
@@ -37,6 +38,7 @@ class Topic(IntEnum):
     RECORDS = auto()
     FORM = auto()
     METHOD = auto()  # of fitting, or of the standard errors
+    OTHERWISE = auto()  # if the rows that stand apart prove right
     REPORTING = auto()
     DESIGN = auto()
 
@@ -52,11 +54,13 @@ class Finding(NamedTuple):
 class Draft:
     question: Question  # of the fit that rows and conclusions are judged by
     findings: list[Finding] = field(default_factory=list)
-    sections: dict[str, list[str]] = field(default_factory=dict)
+    sections: dict[str, list[list[str]]] = field(default_factory=dict)  # paragraphs of sentences
     advice: dict[Topic, str] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)  # the kinds of the model's that need a fix
     curved: list[int] = field(default_factory=list)  # the features that need a curve
     changing: list[int] = field(default_factory=list)  # those whose effect changes with time
+    overturned: list[Term] = field(default_factory=list)  # whole terms, by the worst rows
+    has_moved: bool = False  # whether a few rows move an estimate by over its standard error
     reservations: list[str] = field(default_factory=list)  # too slight for the verdict
     passed: list[str] = field(default_factory=list)  # what an all-clear rests on
     unchecked: list[str] = field(default_factory=list)
@@ -66,10 +70,20 @@ class Draft:
         return self.question.view
 
     def find(
-        self, stage: Stage, clause: str, brief: str | None = None, slight: bool = False
+        self,
+        stage: Stage,
+        clause: str,
+        brief: str | None = None,
+        slight: bool = False,
+        urgent: bool = False,
     ) -> None:
-        self.findings.append(Finding(stage, clause, brief or clause, slight))
+        """Within its stage an urgent finding comes first, and a slight one last."""
+        place = 0 if urgent else len(self.findings)
+        self.findings.insert(place, Finding(stage, clause, brief or clause, slight))
         self.findings.sort(key=attrgetter("is_slight"))
+
+    def has(self, stage: Stage) -> bool:
+        return any(finding.stage is stage for finding in self.findings)
 
     def advise(self, topic: Topic, step: str | None) -> None:
         """The first step on a topic stands."""
@@ -79,8 +93,8 @@ class Draft:
     def add(self, section: str, *clauses: str, apart: bool = False) -> None:
         """To the section's last paragraph, unless `apart`."""
         paragraphs = self.sections.setdefault(section, [])
-        known = [paragraphs.pop()] if paragraphs and not apart else []
-        paragraphs.append(" ".join([*known, *map(sentence, clauses)]))
+        known = paragraphs.pop() if paragraphs and not apart else []
+        paragraphs.append([*known, *map(sentence, clauses)])
 
     def skip(self, section: str, reason: str | None) -> bool:
         if reason:
@@ -101,6 +115,13 @@ class Draft:
         question = self.question
         is_stated = question.named and question.focus.sum() == 1
         return "that conclusion" if is_stated else f"the conclusion about {self.names(terms)}"
+
+    def without_row(self, row: int) -> str:
+        """Under frequency weights a deletion takes one of a row's cases."""
+        rows = self.view.analysis.data.at_hand()
+        repeated = rows is not None and np.count_nonzero(rows.positions == rows.positions[row]) > 1
+        name = quoted(self.view.layout.names_at(np.array([row]))[0])
+        return f"without {'one case of ' if repeated else ''}row {name}"
 
     def columns(self, terms: Ints | Mask, most: int = 3) -> str:
         """Likewise, but a category's dummies go by its name."""

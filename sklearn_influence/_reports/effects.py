@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._checks.retest import LEVEL
 from .._linalg.arrays import largest
 from .._models import inference
-from .._text.phrases import number, quoted, short_label
-from .draft import Draft, leading, p_text
+from .._text.phrases import join, number, quoted, short_label
+from .draft import Draft, few_names, leading, p_text
 from .question import Question
+from .term_findings import stated, term_names
 
 _SECTION = "Effects"
 _NAMED, _LETTERS = 3, 120
@@ -77,8 +79,13 @@ def what_is_counted(draft: Draft) -> str:
 def add_effects(draft: Draft) -> None:
     """The clearest of the slopes in focus, and those that are not clear."""
     question, fit = draft.question, draft.view.fit
-    known = question.focus & ~np.isnan(question.tested.table.p_value)
+    known = question.single & ~np.isnan(question.tested.table.p_value)
     clear = known & question.tested.claims.significant & (inference.signs(fit) != 0)
+    p_values = {term: question.tested.test(term).p_value for term in question.joint}
+    whole = sorted((t for t, p in p_values.items() if p < LEVEL), key=p_values.__getitem__)
+    if draft.view.classes:  # every term is joint, so its coefficients give the sizes
+        own = np.isin(np.arange(len(clear)), [j for term in whole for j in term.own])
+        clear = own & question.tested.claims.significant
     kind = what_is_counted(draft)
     effects = [
         Effect(draft, j) for j in largest(np.where(clear, question.strengths, np.nan), _NAMED)
@@ -91,8 +98,17 @@ def add_effects(draft: Draft) -> None:
             f"{kind}, " if kind else ""
         ) + f"with 95% confidence intervals from {question.errors}"
         draft.add(_SECTION, f"{start}: {', '.join(listed)}")
-    if (unclear := known & ~clear).any():
+    if whole:
+        named = leading(
+            [f"{term_names([t])} ({stated(draft, t)})" for t in whole[:_NAMED]], _LETTERS
+        )
+        draft.add(_SECTION, f"significant as whole terms: {join(named, len(whole), _NAMED)}")
+    unclear = [
+        *draft.view.diagnostics.term_names[known & ~clear],
+        *(t.name for t, p in p_values.items() if p >= LEVEL),
+    ]
+    if unclear:
         under = f" under {question.errors}" if not listed else ""
-        draft.add(_SECTION, f"not significant{under}: {draft.names(unclear)}")
+        draft.add(_SECTION, f"not significant{under}: {few_names(np.array(unclear, dtype=object))}")
     if (controls := ~question.focus & (draft.view.columns >= 0)).any():
         draft.add(_SECTION, f"taken for controls: {draft.columns(controls)}")

@@ -20,7 +20,7 @@ from ..plot._display import FIX, PANEL_SIZE, Display
 from ..plot._hazards import martingale_panel, schoenfeld_panels, takes_many_values
 from ..plot._index import index_panels
 from ..plot._influence import influence_panel
-from ..plot._partial import added_variable_panel, partial_residual_panel
+from ..plot._partial import component_panel, joint_panel
 from ..plot._residuals import classic_panels
 from ..plot._subject import Subject
 from .findings import Findings
@@ -51,8 +51,11 @@ _INDEX_HINT = (
 )
 _WEIGHT_HINT = "The fit gives a row with a low weight little say, and one with weight 0 none."
 _ADDED_HINT = "The line's slope is the coefficient. Far-out rows can create it, or hide it."
+_JOINT_HINT = (
+    "All the columns of one variable. Rows far to the left or right weigh most in its test."
+)
 _CURVE_HINT = "Where the trend leaves the line, the feature's effect is not straight."
-_TIME_HINT = "If the hazards are proportional, the trend stays level, on the coefficient."
+_TIME_HINT = "If the hazards are proportional, the coefficient stays within the band."
 _MARTINGALE_HINT = "More events than expected lie above 0. A curved trend asks for a curved term."
 _GROUP_HINT = "A group with a long bar moves the coefficients, even if none of its rows does alone."
 _VIF_HINT = "A VIF over 10 means that other features blur this one's coefficient."
@@ -91,13 +94,15 @@ def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
             (martingale_panel(subject, j), _MARTINGALE_HINT) for j in varied[:_PARTIAL_PLOTS]
         ]
     elif subject.own.analysis.has_design and has(subject.fit, HasCollinearity):
-        for j in shown:
-            panels += [(added_variable_panel(subject, j - first), _added_hint(question, j))]
-        for j in [j for j in curved if question.focus[j + first]][:_PARTIAL_PLOTS]:
-            panels += [(partial_residual_panel(subject, j), _CURVE_HINT)]
+        for variable, j in {subject.own.variable_of(j - first): j for j in shown}.items():
+            hint = _added_hint(question, j) if len(variable.features) == 1 else _JOINT_HINT
+            panels += [(joint_panel(subject, variable), hint)]
+        curves = [subject.own.variable_of(j) for j in curved if question.focus[j + first]]
+        for variable in list(dict.fromkeys(curves))[:_PARTIAL_PLOTS]:
+            panels += [(component_panel(subject, variable), _CURVE_HINT)]
     for panel, hint in panels:
         yield Picture(panel.title, hint, _render(Display([panel]).plot))
-    for groups in question.groups * subject.own.analysis.has_design:
+    for groups in question.groups if subject.own.analysis.has_design else []:
         feature = shown[0] - first if question.named and shown else None
         draw: Callable[..., Any] = partial(
             GroupInfluenceDisplay.from_estimator, d, groups, feature=feature, n_groups=12

@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks.analysis import Analysis
-from .._linalg.parts import Whole
-from .._linalg.sampling import draw_sample
 from .._models.capabilities import (
     HasLeastSquares,
     HasRobustWeights,
@@ -14,7 +12,6 @@ from .._models.capabilities import (
     has,
 )
 from .._models.interface import Condition
-from .._models.robust.methods import MMMethod
 from .._results.inspection import Inspection
 from .._text.phrases import number
 from .class_findings import add_classes
@@ -48,7 +45,7 @@ _ORDER = (
     "Assumptions",
     "Penalty",
 )
-_TRIED_RANK, _TRIED_ROWS = 60, 500
+_TRIED_RANK = 60
 _COMPUTED = Condition(
     "The response y seems to be computed from X.",
     "The residuals are so small that they may be its rounding, so no row is judged by them.",
@@ -63,6 +60,7 @@ _NEARLY_COLLAPSED = Condition(
 class Findings:
     def __init__(self, question: Question) -> None:
         own = question.view
+        self.formula = own.formula
         self.heading, fit, penalised = _heading(own), own.fit, not own.has_tests
         view, conditions = own.judge, fit.conditions(_names_in_conditions(own))
         has_noise = not (has(fit, HasScale) and fit.has_zero_residuals) and (
@@ -76,12 +74,12 @@ class Findings:
         draft = Draft(question if view is own else question.of(view))
         for note in own.notes:
             draft.add("Table", note)
+        _add_lost_rows(draft)
         for condition in conditions:
             draft.find(Stage.FIT, condition.finding)
             draft.advise(Topic.FIT, condition.fix)
-            draft.add(
-                "Fit", *filter(None, [condition.finding * (len(conditions) > 1), condition.effect])
-            )
+            repeated = [condition.finding] if len(conditions) > 1 else []
+            draft.add("Fit", *filter(None, [*repeated, condition.effect]))
         rows = RowFindings(draft, has_noise)
         answered = _judge_model(draft, rows) if has_noise else None
         if view is not own and "Conclusions" in draft.sections:
@@ -182,19 +180,26 @@ def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
     pulled = rows.count("wrong") and (rows.count("dominant") or not draft.view.is_robust)
     if (
         linear
-        and pulled
+        and (pulled or rows.caused)
         and not (rows.misfit or "curve" in draft.faults or Topic.METHOD in draft.advice)
         and draft.question.covariance.kind == "model"
-        and _suits_mm(analysis)
+        and _suits_mm(analysis, rows)
     ):
         what = "robustly" if draft.view.layout.is_local else "a sample"
         draft.advise(Topic.METHOD, f"fit {what} with method='mm', which gross errors cannot pull")
 
 
-def _suits_mm(analysis: Analysis) -> bool:
+def _suits_mm(analysis: Analysis, rows: RowFindings) -> bool:
     """Its scale collapses when half of the rows lie on a plane. A narrow fit is cheap to try."""
     if analysis.fit.factor.rank > _TRIED_RANK or not analysis.has_design:
         return bool(np.mean(analysis.usual_response == 0) < 0.4)
-    sample = Whole(draw_sample(analysis.data, analysis.fit.factor.n, _TRIED_ROWS))
-    trial = Analysis.of(sample, MMMethod(1.345, None, "one_step", 100, 1e-4, 0))
-    return has(trial.fit, HasScale) and trial.fit.scale > 0 and not is_computed(trial)
+    return rows.mm is not None and not is_computed(rows.mm)
+
+
+def _add_lost_rows(draft: Draft) -> None:
+    """If most rows were dropped, that comes before whatever it has caused."""
+    if (dropped := draft.view.dropped) and dropped[0] > (n := draft.view.fit.factor.n):
+        clause = f"missing values leave {n:,} of the {n + dropped[0]:,} rows"
+        draft.find(Stage.FIT, f"{clause} ({dropped[1]})", clause)
+        column = dropped[1].partition(" in ")[2]
+        draft.advise(Topic.FIT, f"impute {column} or leave it out, and any column like it")

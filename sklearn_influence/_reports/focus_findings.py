@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._checks.fragility import CoefficientTrial, overturn
+from .._checks.fragility import CoefficientTrial, TermTrial
 from .._checks.retest import LEVEL
 from .._checks.single_deletions import changes_to_term
 from .._linalg.arrays import Floats, largest
 from .._text.phrases import counted, join, quoted, short_names
-from .draft import Draft, Finding, Stage, p_text
+from .draft import Draft, Finding, Stage, few_names, p_text
 from .effects import Effect, what_is_counted
+from .term_findings import add_fragility, stated, term_names
 
 SECTION = "Focus"
 _MOVERS, _ANSWERED = 2, 2
-_SEARCHED_SHARE, _SEARCHED_ROWS = 0.1, 25
 
 
 def add_focus(draft: Draft, group_changes: list[Floats]) -> Finding | None:
@@ -26,23 +26,41 @@ def add_focus(draft: Draft, group_changes: list[Floats]) -> Finding | None:
     ]
     if any(words):
         draft.add(SECTION, ", with ".join(filter(None, words)))
+    can_refit = view.analysis.has_design and view.layout.is_local
+    for whole in question.joint:
+        if np.isnan((test := question.tested.test(whole)).p_value):
+            continue
+        verb = "is" if test.p_value < LEVEL else "is not"
+        draft.add(
+            SECTION,
+            f"as a whole term, {term_names([whole])} {verb} significant ({stated(draft, whole)})",
+            apart=True,
+        )
+        if can_refit and view.fit.converged:
+            trial = TermTrial(view.analysis, question.covariance, whole, test)
+            sizes[whole.own[0]] = add_fragility(draft, SECTION, trial)
     for term in question.shown:
         effect = Effect(draft, term)
         if reason := _lacks_estimate(draft, term):
             draft.add(SECTION, f"for {draft.names([term])} {reason}", apart=True)
             continue
         draft.add(SECTION, f"for {effect.name}, {_stated(effect)}", apart=True)
-        if view.analysis.has_design and view.layout.is_local:
+        if can_refit:
             _add_movers(draft, effect, group_changes)
-            if np.isfinite(effect.table.p_value[term]) and view.fit.converged:
-                sizes[term] = _add_fragility(draft, effect)
+            if (
+                np.isfinite(effect.table.p_value[term])
+                and view.fit.converged
+                and question.single[term]
+            ):
+                own = CoefficientTrial(view.analysis, question.covariance, term)
+                sizes[term] = add_fragility(draft, SECTION, own)
     if unshown := int(question.focus.sum()) - len(question.shown):
         draft.add(
             SECTION,
             f"{counted(unshown, 'less clear term')} not shown; see coefficients()",
             apart=True,
         )
-    if not (view.analysis.has_design and view.layout.is_local):
+    if not can_refit:
         reason = draft.lacks_design or "that cannot run distributed"
         draft.add(SECTION, f"the rows that move these most are not sought, as {reason}", apart=True)
     return answer(draft, sizes)
@@ -84,42 +102,37 @@ def _add_movers(draft: Draft, effect: Effect, group_changes: list[Floats]) -> No
         draft.add(SECTION, f"it moves most without {join(moved, word='or')}")
 
 
-def _add_fragility(draft: Draft, effect: Effect) -> str:
-    """Returns a short clause on what was found."""
-    view, term, tested = draft.view, effect.term, draft.question.tested
-    n = view.fit.factor.n
-    share = min(max(_SEARCHED_SHARE, _SEARCHED_ROWS / n), 0.5)
-    first = CoefficientTrial(view.analysis, tested.covariance, term)
-    goal = f"make{{}} it {'not ' if tested.claims.significant[term] else ''}significant"
-    if (found := overturn(first, "significance", LEVEL, share)) is None:
-        draft.add(
-            SECTION, f"no set of up to {share:.0%} of the rows was found that {goal.format('s')}"
-        )
-        return f"removing up to {share:.0%} of the rows was not seen to overturn that"
-    count = len(found.rows)
-    names = join([quoted(name) for name in view.layout.names_at(found.rows[:3])], count, 2)
-    rows = counted(count, "row") + (f" ({count / n:.1%})" if count > 3 else "")
-    draft.add(SECTION, f"removing {rows} {goal.format('s')}: {names}")
-    return f"removing {counted(count, 'row')} of {n:,} overturns that"
-
-
 def answer(draft: Draft, sizes: dict[int, str]) -> Finding | None:
     """For the verdict. `sizes` says of some terms how many rows overturn them."""
     question, view = draft.question, draft.view
     terms = [j for j in question.shown if not _lacks_estimate(draft, j)]
-    if question.named and not terms:
+    tested = [t for t in question.joint if question.tested.test(t).p_value >= 0]
+    if question.named and not (terms or tested):
         clause = f"for {draft.names(question.shown)} {_lacks_estimate(draft, question.shown[0])}"
         return Finding(Stage.CONCLUSION, clause, clause)
-    if 0 < len(terms) == question.focus.sum() <= _ANSWERED:
-        effects = [Effect(draft, j) for j in terms]
+    single = [j for j in terms if question.single[j]]
+    count = int(question.single.sum()) + len(question.joint)
+    significant = [t for t in tested if question.tested.test(t).p_value < LEVEL]
+    if question.named and 0 < len(single) + len(tested) == count <= _ANSWERED:
         of = "" if view.fit.method.ratio else "the effect of "
-        clause = join([f"{of}{effect.subject} is {_stated(effect)}" for effect in effects])
-    elif view.has_tests and question.focus.any():
-        clear = question.focus & question.tested.claims.significant
-        verb = "is" if clear.sum() == 1 else "are"
-        total = counted(int(question.focus.sum()), "term")
-        clause = f"{draft.names(clear)} {verb} significant, of {total}"
-        clause = clause if clear.any() else f"none of {draft.names(question.focus)} is significant"
+        clauses = [
+            f"{of}{(effect := Effect(draft, j)).subject} is {_stated(effect)}" for j in single
+        ]
+        for term in tested:
+            verb = "is" if term in significant else "is not"
+            clauses.append(f"{term_names([term])} {verb} significant ({stated(draft, term)})")
+        clause = join(clauses)
+    elif view.has_tests and count:
+        names = view.diagnostics.term_names
+        clear = [
+            *names[question.single & question.tested.claims.significant],
+            *(t.name for t in significant),
+        ]
+        every = [*names[question.single], *(t.name for t in question.joint)]
+        listed = few_names(np.array(clear or every, dtype=object))
+        verb = "is" if len(clear) == 1 else "are"
+        clause = f"{listed} {verb} significant, of {counted(count, 'term')}"
+        clause = clause if clear else f"none of {listed} is significant"
     else:
         return None
     clause = (f"with {question.errors}, " if view.has_tests else "") + clause
@@ -130,5 +143,5 @@ def answer(draft: Draft, sizes: dict[int, str]) -> Finding | None:
             f"{clause}, but {doubts[0].clause}",
             f"{clause}, but {doubts[0].brief}",
         )
-    firmness = f"; {sizes[terms[0]]}" if sizes and question.focus.sum() == 1 else ""
+    firmness = f"; {next(iter(sizes.values()))}" if sizes and count == 1 else ""
     return Finding(Stage.CONCLUSION, clause + firmness, clause)

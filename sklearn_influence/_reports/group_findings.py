@@ -14,6 +14,7 @@ from .._models.capabilities import HasSandwich, has
 from .._text.phrases import quoted, short_label, short_names
 from .comparisons import compare, compare_errors, refit_without
 from .draft import Draft, Topic, size_text
+from .term_findings import changed_terms
 
 _SECTION = "Groups"
 # A group is refitted if its rough effect on a t goes this share of the way to the level.
@@ -47,8 +48,7 @@ def add_groups(draft: Draft) -> list[Floats]:
 
 
 def _compare_with_clusters(draft: Draft, covariance: Covariance) -> None:
-    p_values = Tested(draft.view.analysis, covariance).table.p_value
-    if compare_errors(draft, _SECTION, "covariance='cr3'", p_values):
+    if compare_errors(draft, _SECTION, "covariance='cr3'", Tested(draft.view.analysis, covariance)):
         draft.advise(Topic.METHOD, "use covariance='cr3', as a group's rows may share their noise")
 
 
@@ -61,14 +61,15 @@ def _without_each_group(draft: Draft, grouping: Grouping, found: GroupInfluence,
         if (
             isinstance(refit, str)
             or not (draft.view.has_tests and refit.fit.converged)
-            or (tested.overturned_in(refit) & question.focus).any()
+            or (tested.overturned_in(refit) & question.single).any()
+            or changed_terms(draft, refit)
         ):
             without = f"without group {quoted(short_label(grouping.labels[group]))}"
             # That a group's own dummy goes with it is no finding.
             if compare(draft, _SECTION, without, refit, report_lost=False).any():
                 draft.advise(Topic.REPORTING, f"report the fit {without} too (see sensitivity)")
             return
-    how = "changes" if len(tried) == len(near) else "is seen to change"
+    how = "changes" if len(tried) == len(near) and not question.joint else "is seen to change"
     draft.add(_SECTION, f"no single group {how} a conclusion")
 
 

@@ -54,6 +54,6 @@ def add_sampling_weights(draft: Draft, section: str) -> None:
         draft.view.measures.rows.root_weight is not None
         and draft.question.covariance.kind == "model"
     ):
-        p_values = Tested(draft.view.analysis, Covariance("hc0")).table.p_value
-        compare_errors(draft, section, "covariance='hc0'", p_values)
+        other = Tested(draft.view.analysis, Covariance("hc0"))
+        compare_errors(draft, section, "covariance='hc0'", other)
         draft.advise(Topic.METHOD, "if the weights come from sampling, use covariance='hc0'")

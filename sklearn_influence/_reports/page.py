@@ -37,6 +37,7 @@ def to_html(question: Question, path: str | os.PathLike[str] | None) -> str:
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
         heading=escape(findings.heading),
+        formula=f"<p><code>{escape(findings.formula)}</code></p>" if findings.formula else "",
         tone="clean" if findings.clean else "notable",
         verdict="".join(f"<p>{escape(sentence)}</p>" for sentence in findings.verdict),
         sections=_sections(findings),
@@ -60,7 +61,10 @@ def compact(d: Diagnostics) -> str:
 
 
 def _sections(findings: Findings) -> str:
-    texts = {title: "<br>".join(map(escape, lines)) for title, lines in findings.sections.items()}
+    texts = {
+        title: "<br>".join(escape(" ".join(one)) for one in lines)
+        for title, lines in findings.sections.items()
+    }
     texts["Try next"] = f"<ol>{''.join(f'<li>{escape(step)}</li>' for step in findings.steps)}</ol>"
     return (
         f"<dl>{''.join(f'<dt>{title}</dt><dd>{text}</dd>' for title, text in texts.items())}</dl>"

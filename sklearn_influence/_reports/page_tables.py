@@ -70,7 +70,7 @@ def _moves(question: Question) -> dict[str, Floats]:
         f"Pull on {short_label(view.diagnostics.term_names[j])}": view.layout.publish(
             Whole(changes_to_term(view.analysis, j) / errors[j])
         )
-        for j in terms * view.analysis.has_design
+        for j in (terms if view.analysis.has_design else [])
     }
 
 
@@ -100,6 +100,8 @@ def coefficients(question: Question) -> str:
             steps[j] = np.nan if tested and np.isnan(fit.unit_errors[j]) else step_of(question, j)
         with np.errstate(over="ignore"):
             columns |= {fit.method.ratio.capitalize(): np.exp(steps * table.estimate), "per": steps}
+            if tested:
+                columns["Ratio from"], columns["to"] = np.exp(steps * [table.lower, table.upper])
 
     def part(name: str, shown: Ints, total: int, note: str) -> str:
         if len(shown) < total:

@@ -7,9 +7,10 @@ from copy import copy
 
 import numpy as np
 
-from .._checks.retest import Tested
+from .._checks.retest import Tested, affordable_refits
 from .._checks.sandwich import Covariance
 from .._checks.term_collinearity import dummy_sets
+from .._checks.term_tests import Term
 from .._inputs.accepted import Feature, Native
 from .._inputs.containers.rows_and_columns import column_at
 from .._inputs.per_row.group_labels import Grouping
@@ -101,6 +102,37 @@ class Question:
     @lazy
     def tested(self) -> Tested:
         return Tested(self.view.analysis, self.covariance)
+
+    @lazy
+    def joint(self) -> list[Term]:
+        """The terms in focus that a t-test cannot judge.
+
+        They have several columns, or lie in an interaction, or Wald's test fails for them.
+        """
+        if not self.view.has_tests:
+            return []
+        terms = [term for term in self.view.whole_terms if self.focus[term.own].all()]
+        several = [term for term in terms if len(term.own) > 1 or len(term.relatives)]
+        large = [t for t in terms if t not in several and self._is_large(t.own[0])]
+        failing = [
+            t for t in large[: affordable_refits(self.view.fit)] if self.tested.wald_fails(t.own[0])
+        ]
+        return [term for term in terms if term in several or term in failing]
+
+    def _is_large(self, j: int) -> bool:
+        """Wald's test fails only for an effect that is large on the link's scale."""
+        if self.sample is None or self.view.is_linear or not self.view.fit.estimable[j]:
+            return False
+        return bool(
+            abs(self.view.fit.estimates[j]) * np.ptp(self.sample.feature(self.view.columns[j])) > 3
+        )
+
+    @lazy
+    def single(self) -> Mask:
+        """The coefficients in focus that their own t-test judges."""
+        return self.focus & ~np.isin(
+            np.arange(len(self.focus)), [j for t in self.joint for j in t.own]
+        )
 
     @lazy
     def strengths(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks.retest import Tested
 from .._checks.sandwich import Covariance
 from .._models.capabilities import Departure, HasSandwich, has
-from .._models.t_tests import two_sided_p
+from .calls import has_transformed_response
 from .comparisons import compare_errors
 from .draft import Draft, Topic
 
@@ -55,14 +55,13 @@ def _remedy(draft: Draft, section: str, departure: Departure) -> tuple[str, bool
     """The step, and whether it changes a conclusion."""
     view, question = draft.view, draft.question
     if departure.kind == "shape":
+        if has_transformed_response(view) and not view.is_robust:
+            return "fit with method='huber', which a long tail harms less", False
         if view.is_robust or departure.name == "skew":
             return "transform y, or fit a family that suits it with InfluenceGLM", False
         return "fit with method='huber', which heavy tails harm less", False
     if departure.kind == "dispersion":
-        t = question.tested.table.t_value / np.sqrt(departure.statistic)
-        changes = compare_errors(
-            draft, section, "dispersion='pearson'", two_sided_p(t, view.fit.df)
-        )
+        changes = compare_errors(draft, section, "dispersion='pearson'", departure.statistic)
         step = departure.advice or "set dispersion='pearson'"
         return f"{step}: until then the p-values are too small", changes
     if not has(view.fit, HasSandwich):
@@ -71,8 +70,8 @@ def _remedy(draft: Draft, section: str, departure: Departure) -> tuple[str, bool
     if departure.kind == "order" and question.covariance.codes is not None:
         return "cluster two ways: add to groups the column that the rows' order follows", False
     kind = "hac" if departure.kind == "order" else "hc3"
-    p_values = Tested(view.analysis, Covariance(kind)).table.p_value
-    changes = compare_errors(draft, section, f"covariance='{kind}'", p_values)
+    other = Tested(view.analysis, Covariance(kind))
+    changes = compare_errors(draft, section, f"covariance='{kind}'", other)
     if kind == "hac":
         return (
             "use covariance='hac' if the rows are in time order, or groups= if in groups",

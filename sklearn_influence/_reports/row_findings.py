@@ -13,27 +13,32 @@ from typing import Any
 import numpy as np
 
 from .._checks import cutoffs
+from .._checks.analysis import Analysis
+from .._checks.masking import can_be_masked, rejected_distances, trial_of_mm
 from .._checks.worst_rows import Check, rank_rows
-from .._linalg.arrays import Mask
+from .._linalg.arrays import Mask, lazy
 from .._linalg.factor import factorise
-from .._linalg.parts import Parts, count_true, zip_all
+from .._linalg.parts import Parts, Whole, count_true, zip_all
 from .._models.capabilities import HasRecords, HasScale, has
 from .._outliers.gross_errors.rare_levels import are_rare, find_rare_rows
 from .._text.phrases import counted, join, name_rows, number, quoted
 from .cell_findings import CellFindings
+from .comparisons import least_squares_differs
 from .draft import Draft, Stage, Topic, size_text
 
-_NAMED = 3
+_NAMED, _LETTERS = 3, 100
 # Beyond this share of the rows, even records that look wrong are more likely a population.
 _POPULATION = 0.25
-_CHECK = "check the records named; a flag is no reason to delete"
+CHECK = "check the records named; a flag is no reason to delete"
 _LOOK_UP = "look up the rows that look wrong, and keep the others"
 _TRAITS = {
     "outlier": ("is an outlier", "are outliers"),
     "extreme": ("is extreme in X", "are extreme in X"),
     "dominant": ("dominates the fit", "dominate the fit"),
 }
-_USUAL_T = 2.0
+_USUAL_T, _LARGE_T = 2.0, 3.5
+# More rejected rows than a few must be masked, and far off, to be more than a long tail.
+_FEW, _FEW_SHARE, _FAR = 10, 0.02, 6.0
 
 
 class RowFindings:
@@ -46,12 +51,17 @@ class RowFindings:
         self.another_group = wrong > max(_POPULATION * n, 3)
         n_unexplained = self.count("unexplained" if "unexplained" in self.ranked else "outlier")
         self.misfit = self.another_group or n_unexplained >= max(4, 0.005 * n)
+        self.caused = list[str]()  # the faults of the model that go with the rejected rows
         if has_noise:
             self._outliers()
         self._leverage()
         if has_noise:
             self._influence()
             self._records()
+
+    @lazy
+    def mm(self) -> Analysis | None:
+        return trial_of_mm(self.analysis)
 
     def conclude(self) -> None:
         """The findings about rows that stand out, once the faults that may cause them are known."""
@@ -66,8 +76,9 @@ class RowFindings:
             share = f"{self.count('outlier'):,} of the {n:,} rows"
             draft.find(Stage.MODEL, f"the model does not fit {share}, which fail the outlier test")
         by_rows: dict[str, list[tuple[str, str]]] = {}
+        told = self._rejected_by_the_fit() if draft.view.is_robust else self._rejected_by_mm()
         for name, verbs in _TRAITS.items():
-            if (count := self.count(name)) and not (name == "outlier" and self.misfit):
+            if (count := self.count(name)) and not (name == "outlier" and (self.misfit or told)):
                 rows = self.name(self.ranked[name].ids, count)
                 by_rows.setdefault(rows, []).append((verbs[count > 1], self._rule(name)))
         for rows, said in by_rows.items():
@@ -75,7 +86,65 @@ class RowFindings:
             draft.find(Stage.ROWS, f"{rows} {clause}", f"{rows} {join([verb for verb, _ in said])}")
         cleared = "wrong" in self.ranked and not (self.count("dominant") or self.count("extreme"))
         if by_rows and not (self.misfit or cleared or set(draft.faults) - {"shape"}):
-            draft.advise(Topic.RECORDS, _CHECK)
+            draft.advise(Topic.RECORDS, CHECK)
+
+    @property
+    def has_rejected(self) -> bool:
+        """Whether MM rejects rows that are no gross errors, and not merely a long tail."""
+        if not (count := self.count("rejected")):
+            return False
+        others = self.mask("rejected").gather("summary()") & ~self.mask("wrong").gather("summary()")
+        is_few = count <= max(_FEW, _FEW_SHARE * self.analysis.fit.factor.n)
+        return bool(others.any()) and (is_few or (self._are_masked and self.rejected_are_apart))
+
+    @property
+    def rejected_are_apart(self) -> bool:
+        """Whether they are too few, or too far off, to be the noisy end of unequal variance."""
+        distances = self.ranked["rejected"].check.scores.gather("summary()")
+        return self.count("rejected") <= 2 or bool(np.median(distances[distances > 0]) > _FAR)
+
+    @property
+    def _are_masked(self) -> bool:
+        both = self.mask("rejected").gather("summary()") & self.mask("outlier").gather("summary()")
+        return self.count("rejected") > 1 and 4 * both.sum() <= self.count("rejected")
+
+    @property
+    def rejected_rows(self) -> str:
+        return self.name(self.ranked["rejected"].ids, self.count("rejected"))
+
+    def _rejected_by_mm(self) -> bool:
+        """Returns whether that has said all that the outlier test would."""
+        if not self.has_rejected:
+            return False
+        draft, count = self.draft, self.count("rejected")
+        one = count == 1
+        clause = f"{self.rejected_rows} {'stands' if one else 'stand'} apart from the others"
+        explained = set(draft.faults) & {"curve"} if self.rejected_are_apart else draft.faults
+        is_masked = self._are_masked and not explained
+        masked = ", and mask each other from the outlier test" if is_masked else ""
+        listed = self.name(self.ranked["rejected"].ids, count, _FEW)
+        listed = listed if len(listed) < _LETTERS else self.rejected_rows
+        draft.add("Outliers", f"a robust fit (MM) rejects {listed}", apart=True)
+        if self.caused:
+            masked = f", and {'causes' if one else 'cause'} the {join(self.caused)}"
+        if not masked or (self.misfit and not self.caused):
+            return False
+        draft.find(Stage.RECORDS, clause + masked, clause)
+        draft.advise(Topic.RECORDS, CHECK)
+        return True
+
+    def _rejected_by_the_fit(self) -> bool:
+        if self.misfit or not (count := self.count("outlier")):
+            return False
+        weights = self.analysis.measure("robust_weights").zip(self.mask("outlier"))
+        most = weights.map(lambda pair: pair[0][pair[1]].max(initial=0.0)).reduce(max)
+        rows, verb = (
+            self.name(self.ranked["outlier"].ids, count),
+            "rejects" if most < 0.1 else "gives less weight to",
+        )
+        clause = f"the fit {verb} {rows}, as {'an outlier' if count == 1 else 'outliers'}"
+        self.draft.find(Stage.ROWS, clause + least_squares_differs(self.draft), clause)
+        return True
 
     def suspects(self) -> tuple[Parts[Mask], list[int]]:
         """The rows to try the conclusions without, and the worst of them.
@@ -84,6 +153,8 @@ class RowFindings:
         """
         names = ["wrong"] if not self.another_group else []
         names += ["outlier", "dominant"] if not (self.misfit or self._may_be_counts()) else []
+        if self.has_rejected and (self.caused or not self.misfit):
+            names.insert(len(names) > 0 and names[0] == "wrong", "rejected")
         ids = (self.ranked[name].ids[: self.count(name)] for name in names if self.count(name))
         return self.mask(*names), list(dict.fromkeys(i for some in ids for i in some))
 
@@ -105,9 +176,9 @@ class RowFindings:
         none = self.analysis.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
         return zip_all(none, *masks).map(lambda parts: np.any(parts, axis=0))
 
-    def name(self, ids: Any, total: int) -> str:
+    def name(self, ids: Any, total: int, most: int = _NAMED) -> str:
         names = [self._names[i] for i in ids[:total]]
-        return f"row{'s' if total != 1 else ''} {join(names, total, _NAMED)}"
+        return f"row{'s' if total != 1 else ''} {join(names, total, most)}"
 
     def _checks(self, has_noise: bool) -> dict[str, Check]:
         analysis, fit = self.analysis, self.analysis.fit
@@ -131,18 +202,20 @@ class RowFindings:
         )
         checks["residual"] = Check(sizes.map(np.abs), np.inf)
         missed = Check(checks["residual"].scores, _USUAL_T).mask
-        if (
-            view.has_scale and not view.is_linear
-        ):  # a large mean gives leverage to a row that fits well
+        # A large mean gives leverage to a row that fits well.
+        if view.has_scale and not view.is_linear:
             checks["dominant"] = checks["dominant"].among(missed)
         if view.has_outlier_test:
             checks["outlier"] = check("outlier_test")
+        if can_be_masked(analysis) and (far := rejected_distances(analysis, self.mm)) is not None:
+            checks["rejected"] = Check(Whole(far), 0.0)
         if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
             spared = Check(analysis.gross_distances.map(np.abs), wrong.limit).among(analysis.spared)
             spared = self._without_placeholders(spared)
             # The rule's own line may miss a row that a GLM fits.
-            checks["spared"] = spared if view.is_linear else spared.among(missed)
+            far_off = Check(checks["residual"].scores, _LARGE_T).mask
+            checks["spared"] = spared if view.is_linear else spared.among(far_off)
             if "outlier" in checks:
                 others = checks["outlier"].among(wrong.mask.map(np.logical_not))
                 checks["unexplained"] = self._without_placeholders(others)
@@ -228,7 +301,8 @@ class RowFindings:
         elif cells is None:
             draft.add("Records", "no y looks wrong")
         elif not (len(cells.others) or cells.codes):
-            draft.add("Records", "none looks wrong, in any column")
+            clear = "no value is a clear error" if n_unexplained else "none looks wrong"
+            draft.add("Records", f"{clear}, in any column")
         if cells is not None:
             cells.add_others()
         elif "wrong" in self.ranked:
@@ -236,8 +310,10 @@ class RowFindings:
         if 10 * n_unexplained > self.count("wrong") and not self.misfit:
             subject = counted(n_unexplained, "outlier").removeprefix("1 ")
             other = "other " if self.count("outlier") > n_unexplained else ""
-            verb = "is" if n_unexplained == 1 else "are"
-            draft.add("Records", f"the {other}{subject} {verb} no clear error")
+            either = (
+                "an error or a true extreme" if n_unexplained == 1 else "errors or true extremes"
+            )
+            draft.add("Records", f"the {other}{subject} may be {either}")
 
     def _wrong_records(self, cells: CellFindings | None) -> None:
         described = cells.describe(cells.flagged[:_NAMED]) if cells else []
@@ -269,7 +345,7 @@ class RowFindings:
         if described:
             clause += f": {f'in row {described[0][0]}, ' if wrong > 1 else ''}{described[0][1]}"
         draft.find(Stage.RECORDS, clause, brief)
-        draft.advise(Topic.RECORDS, _LOOK_UP if self.misfit else _CHECK)
+        draft.advise(Topic.RECORDS, _LOOK_UP if self.misfit else CHECK)
 
     def _rule(self, name: str) -> str:
         if name == "outlier":

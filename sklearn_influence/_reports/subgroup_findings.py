@@ -35,6 +35,8 @@ def add_subgroups(draft: Draft, rows: RowFindings) -> None:
         share = "all" if subgroup.share == 1 else f"{min(subgroup.share, 0.99):.0%}"
         side = "above" if subgroup.above > 0.9 else "below" if subgroup.above < 0.1 else "around"
         draft.add(_SECTION, f"{share} have {_shared(draft, subgroup)}, and lie {side} the fit")
+    if rows.caused or (draft.view.is_robust and not draft.faults):
+        return  # the rows are a finding of their own
     if not subgroups:
         draft.reservations.append(f"the model misses {counted(count, 'row')}")
         return

@@ -11,7 +11,7 @@ _PRECEDENCE = (
     Stage.FIT,
     Stage.RECORDS,
     Stage.MODEL,
-    Stage.REPEATS,
+    Stage.COLLINEARITY,
     Stage.CONCLUSION,
     Stage.ROWS,
     Stage.DESIGN,

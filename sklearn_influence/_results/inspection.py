@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks.analysis import Analysis
+from .._checks.term_tests import Term
 from .._inputs.accepted import Feature, PerRow
-from .._linalg.arrays import Ints, lazy
+from .._linalg.arrays import Floats, Ints, lazy
 from .._models.capabilities import (
     HasClasses,
     HasCollinearity,
@@ -24,7 +26,15 @@ from .._models.interface import TestedFit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .cell_report import WrongCells
 from .diagnostics import Diagnostics
+from .fit_warnings import lost_rows
 from .table_contents import cox_measures
+
+
+class Variable(NamedTuple):
+    """A column of the user's table, and the design's columns that are made from it alone."""
+
+    name: str
+    features: tuple[int, ...]
 
 
 class Inspection:
@@ -70,6 +80,49 @@ class Inspection:
     def terms(self) -> dict[str, list[int]]:
         """The design's columns for each column of the table, or term of the formula."""
         return {k: at for k, at in self.column_names.by_term(self._has_intercept).items() if at}
+
+    @lazy
+    def variables(self) -> dict[str, Variable]:
+        members = dict(self.column_names.columns) if self.formula else self.terms
+        uses = np.bincount([j for at in members.values() for j in at], minlength=1)
+        own = {name: tuple(j for j in at if uses[j] == 1) for name, at in members.items()}
+        return {name: Variable(name, at) for name, at in own.items() if at}
+
+    def variable_of(self, feature: int) -> Variable:
+        found = (one for one in self.variables.values() if feature in one.features)
+        return next(found, Variable(self.features[feature], (feature,)))
+
+    def own_column(self, name: str) -> tuple[Floats, Sequence[str]] | None:
+        """Its values as the user gave them, and for a category the levels that they count."""
+        table = self.cells.table
+        if name not in table.names or table.is_transformed:
+            return None
+        j = list(table.names).index(name)
+        return table.of(self.measures.rows).feature(j), table.levels.get(j, ())
+
+    @property
+    def whole_terms(self) -> list[Term]:
+        return self.diagnostics._whole_terms
+
+    @property
+    def formula(self) -> str | None:
+        coding = self.diagnostics._intake.coding
+        return coding["formula"]["text"] if coding and coding["formula"] else None
+
+    @property
+    def table_columns(self) -> Sequence[str]:
+        """Those that a formula could name; none if the fit is not of the caller's own table."""
+        intake = self.diagnostics._intake
+        if intake.coding and intake.coding["formula"]:
+            return intake.coding["formula"]["names"]
+        is_own = self.has_tests and not (
+            intake.steps or intake.encoded or intake.constant is not None
+        )
+        return list(self.terms) if is_own else ()
+
+    @property
+    def dropped(self) -> tuple[int, str] | None:
+        return lost_rows(self.notes)
 
     @property
     def _has_intercept(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -59,14 +60,15 @@ def draw(ax: Axes, panel: Panel) -> None:
     x_range, y_range = _set_ranges(ax, panel, known)
     x, y = np.clip(panel.x, *x_range), np.clip(panel.y, *y_range)
     infinite = known & np.isinf(panel.y)
-    points = known & ~infinite
+    pinned = np.zeros_like(known) if panel.pinned is None else panel.pinned
+    points = known & ~infinite & ~pinned
     areas = _areas(panel, large=known.sum() > _DENSITY_ABOVE)
     if known.sum() > _DENSITY_ABOVE:
         singled = panel.marked.copy()
         singled[list(panel.labels)] = True
         if panel.sizes is not None:
             singled[largest(panel.sizes, 200)] = True
-        points &= ~_draw_density(ax, x, y, points & ~singled, panel.log)
+        points &= ~_draw_density(ax, x, y, points & ~singled)
         keys["density"] = Patch(color=BULK)
     elif panel.stems_from is not None and known.sum() <= 300:
         ax.vlines(x[known], panel.stems_from, y[known], color=BULK, linewidth=0.7, alpha=0.5)
@@ -76,6 +78,14 @@ def draw(ax: Axes, panel: Panel) -> None:
             style: dict[str, Any] = {"marker": marker, "label": panel.edge_label, "zorder": 4}
             colours = np.where(panel.marked | (panel.edge_label == "infinite"), MARKED, BULK)
             ax.scatter(x[chosen], y[chosen], 45, colours[chosen], **style)
+    if pinned.any():
+        label = "leverage 1" + (", off the scale" if np.isinf(panel.x).any() else "")
+        ax.scatter(x[pinned], y[pinned], 45, MARKED, marker=">", label=label, zorder=4)
+    if panel.x_ticks is not None:
+        places, names = panel.x_ticks
+        slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        slant = slant if len(names) * max(map(len, names)) > 40 else {}
+        ax.set_xticks(places, names, **slant, **literal("".join(names)))
     _draw_lines(ax, panel)
     _draw_legend(ax, panel, keys)
     rows = list(panel.labels)
@@ -98,16 +108,21 @@ def _set_ranges(ax: Any, panel: Panel, known: Mask) -> list[Floats]:
         if across == "x" and panel.band is not None:
             levels += [panel.band[1].min(), panel.band[2].max()]
         ends = np.array([*levels, finite.min(), finite.max()] if finite.size else levels or [1.0])
-        ends = np.log10(ends) if panel.log else ends
+        if panel.log:
+            ax.set(**{f"{axis.axis_name}scale": "log"})
+        elif across == "y" and panel.x_spacing is not None:
+            values_at, places = panel.x_spacing
+            both = partial(_between, values_at, places), partial(_between, places, values_at)
+            ax.set_xscale("function", functions=both)
+        ends = axis.get_transform().transform(ends)
         low, high = ends.min(), ends.max()
         span = high - low if high - low > 1e-12 * abs(high) else abs(high) or 1.0
         low -= 0.15 * span * np.isneginf(values[known]).any()
         high += 0.15 * span * np.isposinf(values[known]).any()
         pad = span * (0.06 if panel.sizes is None else 0.11)
         limits = np.array([low - pad, low, high, high + pad])
-        limits = 10**limits if panel.log else limits
+        limits = axis.get_transform().inverted().transform(limits)
         if panel.log:
-            ax.set(**{f"{axis.axis_name}scale": "log"})
             _tick_logarithms(axis, limits[-1] / limits[0])
         else:
             whole = across == "y" and panel.stems_from is not None
@@ -116,6 +131,12 @@ def _set_ranges(ax: Any, panel: Panel, known: Mask) -> list[Floats]:
         set_limits(ax, axis.axis_name, limits[0], limits[-1])
         ranges.append(limits[1:3] if np.isinf(values).any() else limits[[0, -1]])
     return ranges
+
+
+def _between(known: Floats, images: Floats, values: Floats) -> Floats:
+    """Linear interpolation, which goes on beyond the ends with the mean slope."""
+    beyond = values - np.clip(values, known[0], known[-1])
+    return np.asarray(np.interp(values, known, images) + beyond * np.ptp(images) / np.ptp(known))
 
 
 def _tick_logarithms(axis: Axis, ratio: float) -> None:
@@ -140,12 +161,16 @@ def _largest_size(panel: Panel) -> float:
     return float(panel.sizes[np.isfinite(panel.sizes)].max(initial=0.0)) or 1.0
 
 
-def _draw_density(ax: Any, x: Floats, y: Floats, bulk: Mask, log: bool) -> Mask:
+def _draw_density(ax: Any, x: Floats, y: Floats, bulk: Mask) -> Mask:
     """Shade the crowded cells, and return the rows in them."""
     cells, edges = np.zeros(np.count_nonzero(bulk), dtype=np.intp), []
-    for values, limits, bins in zip((x, y), (ax.get_xlim(), ax.get_ylim()), _BINS, strict=True):
-        edges.append((np.geomspace if log else np.linspace)(limits[0], limits[1], bins + 1))
-        values, (low, high) = (np.log(v) if log else v for v in (values[bulk], limits))
+    for values, axis, bins in zip((x, y), (ax.xaxis, ax.yaxis), _BINS, strict=True):
+        scale = axis.get_transform()
+        values, (low, high) = (
+            scale.transform(values[bulk]),
+            scale.transform(axis.get_view_interval()),
+        )
+        edges.append(scale.inverted().transform(np.linspace(low, high, bins + 1)))
         cells = cells * bins + ((values - low) * (bins / (high - low))).astype(np.intp)
     counts = np.bincount(cells, minlength=_BINS[0] * _BINS[1])
     shaded = np.zeros(len(x), dtype=bool)

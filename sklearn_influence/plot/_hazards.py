@@ -6,15 +6,21 @@ from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from sklearn.base import BaseEstimator
 
 from .._inputs.accepted import Feature
+from .._linalg.arrays import Floats
 from .._linalg.parts import Whole
+from .._models.cox.time_trends import TRANSFORMS, transformed_times
 from .._results.diagnostics import Diagnostics
+from .._text.arguments import check_choice
 from .._text.phrases import number
 from ._display import Display, Where
-from ._panel import Panel, make_panel, trend
+from ._panel import Line, Panel, make_panel, trend
 from ._subject import Subject
+
+_SPACINGS = {"km": "Kaplan-Meier", "rank": "rank", "log": "log"}
 
 
 class SchoenfeldDisplay(Display):
@@ -26,13 +32,15 @@ class SchoenfeldDisplay(Display):
         estimator: BaseEstimator | Diagnostics,
         feature: Feature | Iterable[Feature] | None = None,
         *,
+        transform: str = "km",
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
         """Draw a feature, a category or a list; by default the six with the largest |z|."""
+        check_choice("transform", transform, TRANSFORMS)
         subject = Subject(estimator, n_labels)
         subject.own.hazards("SchoenfeldDisplay")
-        return cls(schoenfeld_panels(subject, subject.chosen_features(feature))).plot(ax)
+        return cls(schoenfeld_panels(subject, subject.chosen_features(feature), transform)).plot(ax)
 
 
 class MartingaleDisplay(Display):
@@ -55,11 +63,16 @@ class MartingaleDisplay(Display):
         )
 
 
-def schoenfeld_panels(subject: Subject, features: list[int]) -> list[Panel]:
+def schoenfeld_panels(subject: Subject, features: list[int], transform: str = "km") -> list[Panel]:
+    """Time is spaced as the test spaces it, and labelled in its own units."""
     view, panels = subject.own, []
     measures = view.hazards("SchoenfeldDisplay")
     rows, (ids, residuals) = measures.rows, measures.schoenfeld_residuals(scaled=True)
     times = view.layout.publish(Whole(np.where(rows.event, rows.y, np.nan)))
+    distinct, first = np.unique(rows.y[rows.event], return_index=True)
+    # With delayed entry the Kaplan-Meier curve can reach 0 early, and a scale must still rise.
+    places = transformed_times(rows, transform)[rows.event][first]
+    places = places + 1e-6 * np.ptp(places) * np.linspace(0, 1, len(places))
     weights = view.layout.publish(Whole(rows.weights))
     for j in features:
         values, name = np.full(len(rows), np.nan), subject.term_names[view.term(j)]
@@ -70,9 +83,38 @@ def schoenfeld_panels(subject: Subject, features: list[int]) -> list[Panel]:
         panel.counts_undefined = False  # a censored row has none
         panel.add_level(0.0)
         panel.add_level(estimate, "fit", f"coefficient {number(estimate, 3)}")
-        panel.lines += [line._replace(label="trend") for line in trend(times, y, weights)]
+        if transform != "identity" and len(distinct) > 2:
+            panel.x_label += f" ({_SPACINGS[transform]} scale)"
+            panel.x_spacing, panel.x_ticks = (distinct, places), _time_ticks(distinct, places)
+        _add_spline(panel, weights)
         panels.append(panel)
     return panels
+
+
+def _time_ticks(times: Floats, places: Floats) -> tuple[Floats, list[str]]:
+    """Round times, at nearly even steps of the scale."""
+    even = np.interp(np.linspace(places[0], places[-1], 13)[1::2], places, times)
+    digits = 2 + int(np.log10(max(np.abs(even).max() / np.ptp(even), 1)))
+    ticks = np.unique(np.clip([float(f"{time:.{digits}g}") for time in even], times[0], times[-1]))
+    return ticks, [f"{time:.6g}" for time in ticks]
+
+
+def _add_spline(panel: Panel, weights: Floats) -> None:
+    """A natural cubic spline with four knots, as R draws, and a band from its sandwich variance."""
+    known = np.isfinite(panel.x) & np.isfinite(panel.y)
+    if known.sum() < 10 or len(distinct := np.unique(panel.x[known])) < 5:
+        return
+    times, places = panel.x_spacing or (distinct, distinct)
+    x, y, w = np.interp(panel.x[known], times, places), panel.y[known], weights[known]
+    basis = CubicSpline(np.quantile(places, np.linspace(0, 1, 4)), np.eye(4), bc_type="natural")
+    design, grid = basis(x), np.linspace(places[0], places[-1], 60)
+    pulls = np.linalg.solve(design.T @ (w[:, None] * design), design.T * w)
+    coef = pulls @ y
+    scores = pulls * (y - design @ coef) * np.sqrt(len(x) / (len(x) - 4))
+    curve, at = basis(grid) @ coef, np.interp(grid, places, times)
+    half = 1.96 * np.sqrt(np.sum(basis(grid) @ (scores @ scores.T) * basis(grid), axis=1))
+    panel.lines.append(Line(at, curve, "trend", "trend"))
+    panel.band = (at, curve - half, curve + half, "95% band")
 
 
 def martingale_panel(subject: Subject, feature: int) -> Panel:

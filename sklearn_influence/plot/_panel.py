@@ -41,6 +41,9 @@ class Panel:
     lines: list[Line] = field(default_factory=list)
     band: tuple[Floats, Floats, Floats, str] | None = None  # x, low, high, label
     sizes: Floats | None = None
+    pinned: Mask | None = None  # the rows of leverage 1
+    x_ticks: tuple[Floats, list[str]] | None = None  # if not the values of x
+    x_spacing: tuple[Floats, Floats] | None = None  # some values of x, and where each is drawn
     stems_from: float | None = None
     log: bool = False
     counts_undefined: bool = True

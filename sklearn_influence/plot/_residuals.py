@@ -16,7 +16,7 @@ from .._text.arguments import check_level
 from .._text.phrases import number
 from ._binned import binned_panel, class_panels
 from ._display import Display, Where
-from ._influence import influence_panel
+from ._influence import against_leverage, influence_panel
 from ._panel import Line, Panel, make_panel, trend
 from ._subject import Subject
 
@@ -94,7 +94,7 @@ def classic_panels(subject: Subject) -> list[Panel]:
 
 
 def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
-    d, size, name = subject.diagnostics, np.abs(residuals), "Quantile residual"
+    d, size, name = subject.diagnostics, subject.residual_sizes, "Quantile residual"
     if subject.judge.scaled.fit.family.is_discrete:
         first = binned_panel(subject)
     else:
@@ -127,11 +127,10 @@ def _leverage_panel(subject: Subject) -> Panel:
         d.cooks_distance,
         *([np.abs(d.standardized_residuals)] if subject.judge.is_robust else []),
     ]
-    panel = make_panel(subject, words, d.leverage, d.standardized_residuals, *rankings)
-    panel.add_level(0.0)
-    panel.lines += trend(panel.x, panel.y) * (
-        not subject.judge.scaled.fit.family.is_discrete
-    ) + _cooks_contours(subject, panel)
+    panel = against_leverage(subject, words, d.standardized_residuals, *rankings)
+    if not subject.judge.scaled.fit.family.is_discrete:
+        panel.lines += trend(d.leverage, d.standardized_residuals)
+    panel.lines += _cooks_contours(subject, panel)
     if subject.uses("leverage"):
         panel.add_vertical(subject.cutoff("leverage"))
     return panel
@@ -155,7 +154,7 @@ def envelope_panel(subject: Subject, confidence: float) -> Panel:
     law = "Normal" if df == np.inf else f"t({max(df, 0):,.0f})"
     words = ("Q-Q plot", f"{law} quantile", name)
     scores = _normal_scores(t)
-    panel = make_panel(subject, words, quantiles(scores), t, np.abs(t))
+    panel = make_panel(subject, words, quantiles(scores), t, subject.residual_sizes)
     if n > 1:
         # The k-th of n uniform values is Beta(k, n + 1 - k). Space the ranks evenly on the axis.
         grid = np.linspace(np.nanmin(scores), np.nanmax(scores), 200)
@@ -180,7 +179,7 @@ def _spread_level_panel(subject: Subject) -> Panel:
     size = np.where(size == 0, np.nan, size)
     name = "|Studentized residual|" if linear else "|Quantile residual|"
     words = ("Spread-level", "Fitted value (positive only)", name)
-    panel = make_panel(subject, words, fitted, size, size)
+    panel = make_panel(subject, words, fitted, size, subject.residual_sizes)
     panel.log = True
     line = spread_level(fitted, size)
     if not np.isnan(line.slope):
@@ -225,7 +224,7 @@ def _cooks_contours(subject: Subject, panel: Panel) -> list[Line]:
     if subject.judge.analysis.solves_deletions or subject.judge.is_robust:
         kind = "least-squares" if subject.judge.is_robust else "one-step"
         panel.note = "; ".join(filter(None, [panel.note, f"{kind} contours"]))
-    top = min(1.1 * np.nanmax(panel.x), 1.0)
+    top = min(1.1 * panel.x[np.isfinite(panel.x)].max(), 1.0)
     h = np.r_[np.geomspace(1e-4 * top, 0.02 * top, 30), np.linspace(0.02 * top, top, 150)[1:]]
     lines = []
     for level in levels:

@@ -17,7 +17,7 @@ from .._linalg.arrays import Floats, Mask, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import HasCollinearity, HasPenalty, has, require
 from .._results.diagnostics import Diagnostics
-from .._results.inspection import Inspection
+from .._results.inspection import Inspection, Variable
 from .._text.arguments import is_integer
 from .._text.phrases import number, short_names
 from .._text.terms import one_or_several
@@ -107,6 +107,27 @@ class Subject:
             threshold is None and self.uses("outlier_test") and self.judge.analysis.own_test is None
         )
         return self.cutoff("outlier_test" if tested else "studentized_residual", threshold)
+
+    def marking_cutoff(self) -> Cutoff | None:
+        """The studentized residual beyond which rows are marked, if it is that which marks them."""
+        if self.filter is not None or not self.own.has_tests:
+            return self.residual_cutoff()
+        return self.cutoff("outlier_test") if self.judge.analysis.own_test is None else None
+
+    @property
+    def residual_sizes(self) -> Floats:
+        """To choose labels by, as a quantile residual of a discrete y is partly random."""
+        return np.abs(self.diagnostics.studentized_residuals)
+
+    def chosen_variables(self, feature: Feature | Iterable[Feature] | None) -> list[Variable]:
+        """Those that were named, or else the strongest, each with all of its own columns."""
+        variables = self.own.variables
+        named = [] if feature is None else one_or_several(feature)
+        found = [variables[one] for one in named if one in variables]
+        if feature is None or len(found) < len(named):
+            others = None if feature is None else [one for one in named if one not in variables]
+            found += [self.own.variable_of(j) for j in self.chosen_features(others)]
+        return list(dict.fromkeys(found))
 
     def chosen_features(self, feature: Feature | Iterable[Feature] | None) -> list[int]:
         """Those that were named, or else the strongest."""

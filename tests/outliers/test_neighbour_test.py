@@ -142,7 +142,7 @@ def test_the_summary_says_what_the_rows_of_a_subgroup_share():
     assert "town=York" in said
     assert "area of 190 or more" in said
     assert "lie above the fit" in said
-    assert "None looks wrong" in said
+    assert "No value is a clear error" in said
 
 
 def test_the_index_plot_marks_no_spared_row():

@@ -1,8 +1,8 @@
 """Each row's distance from Huber's regression, in local scales: steps 1 to 4 of the rule.
 
-Rows that are set aside would quadratic the fit toward themselves. At first so are those with a far
-y, which can quadratic it where a column rests on few rows. The second fit is without the first
-one's outliers, which may then return.
+Rows with a far x are set aside, as they would pull the fit toward themselves. At first so are those
+with a far y, which can pull it where a column rests on few rows. The second fit is without the
+first one's outliers, which may then return.
 
 The order statistics come from a bounded sample. So does the line, if the sample pins it down well.
 """
