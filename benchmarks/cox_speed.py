@@ -48,7 +48,7 @@ def cox() -> None:
     peers = {"lifelines": by_lifelines, "sksurv": by_scikit_survival}
     for tied in (True, False):
         X, y = make_survival(200_000, 20, tied)
-        ours, work = partial(with_dfbeta, X, y), f"Cox with DFBETA, {'un' * (not tied)}tied"
+        ours, work = partial(with_dfbeta, X, y), f"Cox with DFBETA, {'tied' if tied else 'untied'}"
         if raced := race_r(ours, "coxph", X, np.where(y["event"], y["time"], -y["time"])):
             check_agreement("Cox", raced[1][0], raced[2], 1e-6)
             report(work, X, "R: `coxph`", raced[0])

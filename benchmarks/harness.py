@@ -55,6 +55,11 @@ def as_classes(y: Any) -> Any:
     return (np.random.default_rng(1).random(len(y)) < chance).astype(float)
 
 
+def as_counts(y: Any) -> Any:
+    """Poisson counts whose log mean follows y, and spans a factor of about 15."""
+    return np.random.default_rng(1).poisson(np.exp(1 + 0.7 * (y - y.mean()) / y.std()))
+
+
 def three_measures(model: Any, X: Any, y: Any) -> Any:
     """Fit, and read the leverage, the studentized residuals and Cook's distance."""
     diagnostics = model.fit(X, y).diagnostics_

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.linear_model import LinearRegression
 
 from sklearn_influence import (
     InfluenceClassifier,
+    InfluenceGLM,
     InfluenceRegressor,
     InfluenceWarning,
     OutlierFilter,
@@ -22,6 +24,7 @@ from .count_speed import measured
 from .cox_speed import make_survival, with_dfbeta
 from .harness import (
     as_classes,
+    as_counts,
     make_data,
     make_one_hot,
     peak_bytes,
@@ -48,8 +51,10 @@ def memory() -> None:
     ]:
         share = peak_bytes(work) / X.nbytes
         print_row(name, f"{share:.2f}")
-    share = peak_bytes(partial(with_dfbeta, *make_survival(1_000_000, 20, False))) / X.nbytes
-    print_row("Cox with DFBETA, untied", f"{share:.2f}")
+    for tied, deletion in product((False, True), ("one_step", "auto")):
+        work = partial(with_dfbeta, *make_survival(1_000_000, 20, tied), deletion)
+        name = f'Cox with DFBETA, {"tied" if tied else "untied"}, `deletion="{deletion}"`'
+        print_row(name, f"{peak_bytes(work) / X.nbytes:.2f}")
     X, y = make_one_hot(200_000)
     peak = peak_bytes(lambda: three_measures(InfluenceRegressor(), X, y))
     unit = 8 * X.shape[1] ** 2 + X.data.nbytes + X.indices.nbytes
@@ -80,6 +85,10 @@ def _growing() -> Iterator[tuple[str, int, Callable[..., Any], Callable[[int], A
         X, y = make(n)
         return X, as_classes(y)
 
+    def counts(make: Any, n: int) -> Any:
+        X, y = make(n, errors=0.0)
+        return X, as_counts(y)
+
     def counted(n: int) -> Any:
         return *make_data(n, 10), np.random.default_rng(0).integers(150, 251, n)
 
@@ -96,6 +105,8 @@ def _growing() -> Iterator[tuple[str, int, Callable[..., Any], Callable[[int], A
         yield f"{method} row measures", million, partial(row_measures, method=method), dense
     yield "OLS row measures, 200 features", 100_000, row_measures, partial(make_data, p=200)
     yield "logistic row measures", million, logistic, partial(classes, dense)
+    poisson = partial(three_measures, InfluenceGLM())
+    yield "Poisson row measures", million, poisson, partial(counts, dense)
     model = InfluenceRegressor(weight_type="frequency")
     yield "OLS row measures with counts", 200_000, partial(measured, model), counted
     yield "`OutlierFilter`", million, OutlierFilter().fit_transform, dense
@@ -104,7 +115,7 @@ def _growing() -> Iterator[tuple[str, int, Callable[..., Any], Callable[[int], A
         yield f"`{name}()`", million, reporter(name), dense
     for tied in (True, False):
         survival = partial(make_survival, p=20, tied=tied)
-        yield f"Cox with DFBETA, {'un' * (not tied)}tied", million, with_dfbeta, survival
+        yield f"Cox with DFBETA, {'tied' if tied else 'untied'}", million, with_dfbeta, survival
     one_hot, half = partial(make_one_hot, errors=0.02), million // 2
     yield "one-hot row measures", half, partial(three_measures, InfluenceRegressor()), one_hot
     yield "one-hot Huber `fit`", half, InfluenceRegressor("huber").fit, one_hot

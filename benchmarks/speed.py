@@ -28,6 +28,7 @@ from .harness import (
     three_measures,
 )
 from .imputer import imputer_speed
+from .pipeline_speed import small_tables
 from .r_peer import run_r
 from .races import PLAIN, estimates, plain_fit, race_r, report
 from .table_speed import whole_tables
@@ -212,6 +213,7 @@ CASES = [
     cox,
     counts,
     *sparse_speed.CASES,
+    small_tables,
     filters,
     gross_errors,
     whole_tables,

@@ -6,7 +6,8 @@ for tall dense X whose offsets are small, and one for wide sparse X.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ _TALL, _WIDE = 50_000, 64
 # X is used unshifted only if a tenth of each column is over this share of the shift away from it.
 _LEAST_SPREAD = 0.25
 _BLOCK_ENTRIES, _PANEL = 80_000, 56
+_LONG_RUN = 320_000  # entries, where each run costs many calls
+
+ByRun = Callable[[slice, Floats], Floats]  # of some rows' place and values
 
 
 def products_for(rows: Any, shift: Floats) -> BlockProducts:
@@ -57,6 +61,13 @@ class BlockProducts:
         total = np.zeros((*values.shape[:-1], len(self.shift)))
         for span, Z in self.rows.blocks(self.shift):
             total += values[..., span] @ Z
+        return total
+
+    def there_and_back(self, vector: Floats, formula: ByRun) -> Floats:
+        """formula(Z @ vector) @ Z in one pass. The entries for y must be, and may come out, 0."""
+        total = np.zeros(len(self.shift))
+        for span, Z in self.blocks():
+            total += formula(span, Z @ vector) @ Z
         return total
 
     def cross(self, weights: Floats | None = None) -> Floats:
@@ -110,24 +121,50 @@ class DirectProducts(BlockProducts):
         total = np.sum(in_threads(work, len(rows)), axis=0)
         return total - total[0] * self.shift if rows.intercept else total[1:]
 
-    def cross(self, weights: Floats | None = None) -> Floats:
-        rows = self.rows
-        if rows.root_weight is not None:
-            weights = rows.root_weight**2 * (1.0 if weights is None else weights)
+    def there_and_back(self, vector: Floats, formula: ByRun) -> Floats:
+        rows, (slopes, constant) = self.rows, self._split(vector)
 
         def work(share: slice) -> Floats:
+            total = np.zeros(rows.X.shape[1] + 2)
+            for span, X in self._chunks(share, _LONG_RUN):
+                root = 1.0 if rows.root_weight is None else rows.root_weight[span]
+                values = formula(span, (X @ slopes + constant) * root) * root
+                total[0] += values.sum()
+                total[1:-1] += values @ X
+            return total
+
+        total = np.sum(in_threads(work, len(rows)), axis=0)
+        return total - total[0] * self.shift if rows.intercept else total[1:]
+
+    def cross(self, weights: Floats | None = None) -> Floats:
+        rows = self.rows
+        if weights is not None and weights.min() < 0:  # such weights have no root
+            return self.cross(np.maximum(weights, 0.0)) - self.cross(np.maximum(-weights, 0.0))
+        root = rows.root_weight if weights is None else rows.weigh(np.sqrt(weights))
+
+        def plain(share: slice) -> Floats:
             total = np.zeros((rows.X.shape[1] + 2,) * 2)
             ends = slice(None, None, len(total) - 1)
             for span, X in self._chunks(share):
                 pair = np.ones((2, len(X)))
                 pair[1] = rows.y[span]
-                weighted = pair if weights is None else pair * weights[span]
-                total[ends, ends] += weighted @ pair.T
-                total[ends, 1:-1] += weighted @ X
-                total[1:-1, 1:-1] += weighted_gram(X, None if weights is None else weights[span])
+                total[ends, ends] += pair @ pair.T
+                total[ends, 1:-1] += pair @ X
+                total[1:-1, 1:-1] += np.dot(X.T, X)
             total[1:-1, ends] = total[ends, 1:-1].T
             return total
 
+        def weighted(root: Floats, share: slice) -> Floats:
+            total, Z = np.zeros((rows.X.shape[1] + 2,) * 2), np.empty((0, 0))
+            for span, X in self._chunks(share):
+                Z = Z if Z.shape[1] == len(X) else np.empty((len(total), len(X)))
+                Z[0] = root[span]
+                np.multiply(X.T, Z[0], out=Z[1:-1])
+                np.multiply(rows.y[span], Z[0], out=Z[-1])
+                total += np.dot(Z, Z.T)
+            return total
+
+        work = plain if root is None else partial(weighted, root)
         total = np.sum(in_threads(work, len(rows)), axis=0)
         if not rows.intercept:
             return total[1:, 1:]
@@ -136,10 +173,7 @@ class DirectProducts(BlockProducts):
         total -= np.outer(total[:, 0], self.shift)
         # Weights, or rows that the sample missed, can leave a column all offset after all.
         lost = np.abs(stored) > 100 * np.abs(total.diagonal())
-        if lost.any():
-            weights = None if weights is None else rows.unweigh(rows.unweigh(weights))
-            return super().cross(weights)
-        return total
+        return super().cross(weights) if lost.any() else total
 
     def squares(self, root: Floats) -> Floats:
         rows, squares = self.rows, np.empty(len(self.rows))
@@ -151,8 +185,10 @@ class DirectProducts(BlockProducts):
         ]
 
         def work(share: slice) -> None:
+            # One buffer serves all runs: in a Dask worker, each new one would be fresh memory.
+            Q = np.empty((0, 0))
             for span, X in self._chunks(share):
-                Q = np.empty((slopes.shape[1], len(X)))
+                Q = Q if Q.shape[1] == len(X) else np.empty((slopes.shape[1], len(X)))
                 for at, end in panels:
                     np.matmul(slopes[:end, at].T, X.T[:end], out=Q[at])
                 Q += constant[:, None]
@@ -165,10 +201,19 @@ class DirectProducts(BlockProducts):
         constant = matrix[0] * self.rows.intercept - self.shift @ matrix
         return matrix[int(self.rows.intercept) : -1], constant
 
-    def _chunks(self, share: slice) -> Iterator[tuple[slice, Floats]]:
-        height = max(_BLOCK_ENTRIES // len(self.shift), 1024)
+    def _chunks(
+        self, share: slice, entries: int = _BLOCK_ENTRIES
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Each is valid until the next."""
+        height = max(entries // len(self.shift), 1024)
+        buffer = np.empty((0, 0))
         for span in spans(share.stop, height, share.start):
-            yield span, self.rows.stored(span)
+            # An array that came over a network may start at an odd address, which BLAS cannot use.
+            if not (X := self.rows.stored(span)).flags.aligned:
+                buffer = buffer if buffer.shape == X.shape else np.empty_like(X)
+                buffer[...] = X
+                X = buffer
+            yield span, X
 
 
 def weighted_gram(X: Floats, weights: Floats | None) -> Floats:

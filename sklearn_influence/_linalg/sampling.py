@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask, quiet
+from .arrays import Floats, Ints, Mask, quiet, spans
 from .factor import Factor, factorise
 from .parts import Parts, Whole
 from .rows import Rows, distinct_rows
+from .threads import in_threads
 
 S = TypeVar("S", bound=NDArray[Any] | Sequence[Any])
 
@@ -22,6 +23,7 @@ SAMPLE_ROWS = 10_000
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # Bins so wide that a filled-in value stays in its own, and with no round number on an edge.
 _BINS = 1000 * np.pi
+_ENTRIES = 80_000
 
 
 def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
@@ -36,15 +38,15 @@ def thinned(values: S, most: int) -> S:
 
 def drawn(ids: Ints, rate: float) -> Mask:
     """Whether each is in a sample of that share, which must be under 1."""
-    return ids.astype(np.uint64) * _GOLDEN < np.uint64(rate * 2.0**64)
+    return ids.astype(np.int64, copy=False).view(np.uint64) * _GOLDEN < np.uint64(rate * 2.0**64)
 
 
 def draw_lots(data: Parts[Rows], factor: Factor | None) -> Parts[Floats]:
     """For each row a number from 0 to 1, so that those under a rate are a sample of that share.
 
-    It is a hash of the row's values, and of its residual's rank among the rows
-    with that hash. So a part has the same sample in any order and units, and nearly the same if
-    one row is left out. Without a factor, their order stands in for the residuals.
+    It is a hash of the row's values, and of its residual's rank among the rows with that hash. So a
+    part has the same sample in any order and units, and nearly the same if one row is left out.
+    Without a factor, their order stands in for the residuals.
     """
     line = None if factor is None else (factor.shift, factor.solve())
     return data.map(partial(_lots, line=line))
@@ -71,11 +73,18 @@ def _sum_of_bins(rows: Rows) -> Floats:
     if sparse.issparse(X := rows.X):
         columns = map(rows.feature, np.unique(X.indices[X.data != 1]))
         return sum((_bins(x, x.min(), x.max()) for x in columns), np.zeros(len(rows)))
-    ends = np.vstack(
-        [(part.min(axis=0), part.max(axis=0)) for _, part in rows.chunks()], dtype=float
-    )
-    low, high, ones = ends.min(axis=0), ends.max(axis=0), np.ones(X.shape[1])
-    return np.concatenate([_bins(chunk, low, high) @ ones for _, chunk in rows.chunks()])
+    height = max(_ENTRIES // X.shape[1], 256)
+
+    def in_runs(work: Callable[[Floats], Floats]) -> list[Floats]:
+        def of_share(share: slice) -> list[Floats]:
+            runs = (rows.stored(span) for span in spans(share.stop, height, share.start))
+            return [work(np.array(run.T, dtype=np.float64, order="C")) for run in runs]
+
+        return [found for share in in_threads(of_share, len(rows)) for found in share]
+
+    ends = np.hstack(in_runs(lambda run: np.c_[run.min(axis=1), run.max(axis=1)]))
+    low, high = ends.min(axis=1, keepdims=True), ends.max(axis=1, keepdims=True)
+    return np.concatenate(in_runs(lambda run: _bins(run, low, high).sum(axis=0)))
 
 
 def _bins(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -115,7 +124,7 @@ def stack(parts: Sequence[Rows]) -> Rows:
 
 def _share(rows: Rows, rate: float) -> Rows:
     if rate < 1:
-        rows = rows.take(drawn(rows.ids, rate))
+        rows = rows.take(drawn(np.arange(rows.origin, rows.origin + len(rows)), rate))
     return rows.copied()
 
 
@@ -128,7 +137,7 @@ def pilot_sample(data: Parts[Rows], factor: Factor) -> tuple[Parts[Rows], Factor
     size = max(n // 25, SAMPLE_ROWS)
     if n < 10 * SAMPLE_ROWS or size < 200 * factor.rank or data.at_hand() is None:
         return None
-    sample = draw_sample(data, n, size)
+    sample = draw_sample(data, n, size).prepare(factor.shift)
     own = factorise(Whole(sample), factor.shift)
     if not np.array_equal(own.kept, factor.kept) or sample.tally(own.leverage(sample)).max() > 0.05:
         return None

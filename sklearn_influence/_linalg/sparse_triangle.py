@@ -25,7 +25,9 @@ def by_sparse_gram(products: SparseProducts) -> tuple[Floats, Floats | None] | N
     """The triangle, and the inverse of its independent part if known. None if QR has to do it."""
     gram = products.cross()
     norms = np.sqrt(gram.diagonal())
-    present = np.ones(len(products.rows)) @ abs(products.Z) > 0
+    present = norms > 0
+    if not present.all():  # tiny entries have squares of 0 too
+        present = np.ones(len(products.rows)) @ abs(products.Z) > 0
     if not can_be_squared(norms[present]).all():
         return None
     units, response = np.where(present, norms, 1.0), len(gram) - 1

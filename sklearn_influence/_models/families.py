@@ -168,6 +168,13 @@ class Binomial(Family):
         return stats.binom.logpmf(np.round(w * y), np.round(w), mu)
 
     @quiet
+    def score(self, y: Floats, eta: Floats) -> Floats:
+        if self.link != "logit":
+            return super().score(y, eta)
+        odds = np.exp(np.minimum(eta, 575))
+        return (y - (1 - y) * odds) / (1 + odds)
+
+    @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
         if self.link == "logit":
             odds = np.exp(np.clip(eta, -575, 575))
@@ -274,12 +281,18 @@ class Power(Family):
         return -w * (1 + np.log(2 * np.pi * by_weight * y**3)) / 2
 
     @quiet
+    def score(self, y: Floats, eta: Floats) -> Floats:
+        return y - self.mean(eta) if self.is_canonical else super().score(y, eta)
+
+    @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:
         p, mu = self.power, self._valid_mean(eta)
+        if self.link == "log" and p == 1:
+            return Slopes(y - mu, weight := np.maximum(mu, _LEAST_WEIGHT), weight)
         if self.link == "log":
             gain = mu ** (1 - p)
             score, weight = (y - mu) * gain, np.maximum(mu * gain, _LEAST_WEIGHT)
-            return Slopes(score, weight, weight if p == 1 else weight - (1 - p) * score)
+            return Slopes(score, weight, weight - (1 - p) * score)
         weight = mu**-p
         score = (y - mu) * weight
         return Slopes(score, weight, weight + p * score / mu if p else weight)
@@ -290,7 +303,7 @@ class Power(Family):
         if p == 0:
             return (y - mu) ** 2
         if p == 1:
-            half = special.xlogy(y, y / mu) - (y - mu)
+            half = y * np.log(y / mu + (y == 0)) - (y - mu)
         elif p == 2:
             half = y / mu - 1 - np.log(y / mu)
         else:

@@ -63,15 +63,21 @@ class CoxMeasures(ScoreMeasures):
         squares = -2 * (self.residuals + np.where(self.rows.event, np.log(self.expected), 0.0))
         return np.sign(self.residuals) * np.sqrt(np.maximum(squares, 0.0))
 
-    @measure
-    def _exposures(self) -> Floats:
+    @lazy
+    def _exposures(self) -> Callable[[Ints], tuple[Floats, Floats]]:
         return self._hazards.exposures()
 
-    def _scores(self, span: slice) -> Floats:
-        """L, whitened."""
-        scores, deaths = -self._exposures[span], np.flatnonzero(self.rows.event[span])
-        scores[deaths] += self._hazards.schoenfeld(span.start + deaths)
-        return scores
+    @quiet
+    def _both(self, span: slice) -> tuple[Floats, Floats]:
+        """L and E z, whitened."""
+        places = np.arange(*span.indices(len(self.rows)))
+        (features, exposures), deaths = self._exposures(places), self.rows.event[span]
+        scores = -exposures
+        scores[deaths] += self._hazards.schoenfeld(places[deaths], features[deaths])
+        return scores, exposures
+
+    def _scores(self) -> Floats:
+        return np.concatenate([self._both(span)[0] for span in self.spans])
 
     @measure
     def _to_roots(self) -> Floats:
@@ -79,11 +85,12 @@ class CoxMeasures(ScoreMeasures):
 
     @measure
     def score_residuals(self) -> Floats:
-        return self._scores(slice(0, None)) @ self.fit.factor.R
+        return self._scores() @ self.fit.factor.R
 
     @measure
     def hat(self) -> Floats:
-        return row_squares(self._exposures) * self._to_roots**2
+        places = (np.arange(span.start, span.stop) for span in self.spans)
+        return np.concatenate([row_squares(self.roots(at)[:, 0]) for at in places])
 
     def schoenfeld_residuals(self, scaled: bool) -> tuple[Ints, Floats]:
         """The rows with an event, by stratum and time, and their residuals."""
@@ -98,16 +105,16 @@ class CoxMeasures(ScoreMeasures):
         return {"Time": self.rows.y, "Event": self.rows.event}
 
     def time_trends(self, transform: str) -> TimeTrends:
-        return TimeTrends(
-            self._hazards, self.fit.factor, lambda: self._scores(slice(0, None)), transform
-        )
+        return TimeTrends(self._hazards, self.fit.factor, self._scores, transform)
 
     def whitened_scores(self, span: slice) -> Floats:
-        scores = self._scores(span)
+        return self._weighted(self._both(span)[0], span)
+
+    def _weighted(self, scores: Floats, span: slice) -> Floats:
         return scores if self.rows.root_weight is None else scores * self._weights[span, None]
 
     def roots(self, places: Ints) -> Floats:
-        return (self._exposures[places] * self._to_roots[places, None])[:, None, :]
+        return (self._exposures(places)[1] * self._to_roots[places, None])[:, None, :]
 
     def first_steps(self, span: slice) -> Floats:
         return (
@@ -118,10 +125,8 @@ class CoxMeasures(ScoreMeasures):
 
     @quiet
     def newton_steps(self, span: slice) -> Floats:
-        scores, roots = (
-            self.whitened_scores(span),
-            self._exposures[span] * self._to_roots[span, None],
-        )
+        scores, exposures = self._both(span)
+        scores, roots = self._weighted(scores, span), exposures * self._to_roots[span, None]
         return scores + roots * (np.einsum("ij,ij->i", roots, scores) / self.room[span])[:, None]
 
     def suspicions(self) -> list[Floats]:
@@ -132,6 +137,12 @@ class CoxMeasures(ScoreMeasures):
     def likelihood_of(self, counts: Floats) -> Callable[[Floats], Hazards] | None:
         model = self._model.with_counts(counts)
         return model.at if len(model.dead) else None
+
+    def coefficient_changes(self) -> Floats:
+        # What needs the features whole comes first, and then they make room.
+        _ = self.refits, self._exposures
+        self._model.release()
+        return super().coefficient_changes()
 
     @measure
     def likelihood_displacement(self) -> Floats:

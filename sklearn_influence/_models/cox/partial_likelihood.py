@@ -19,8 +19,8 @@ gives each stretch's sum to 13 digits, and exactly if it has three steps or fewe
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ from scipy import sparse
 from ..._linalg.arrays import Floats, Ints, lazy, quiet, row_squares, spans, sum_by
 from ..._linalg.parts import median
 from ..._linalg.products import weighted_gram
+from ..._linalg.rows import Rows
 from ..._linalg.sampling import thinned
 from ..._linalg.threads import in_threads
 from .risk_sets import TimedRows
@@ -37,45 +38,77 @@ from .risk_sets import TimedRows
 # A risk score this far out stands alone in its sets, or counts for nothing.
 _FURTHEST = 300.0
 _GROWTH = 0.02
+_LARGE = 50_000  # rows
 
 
 def _origins(X: Floats, strata: Ints | None) -> Floats:
-    """Real rows, so that a column that is constant in each stratum becomes exactly 0.
+    """A real row for each stratum, so that a column that is constant in it becomes exactly 0.
 
     The columns' medians would break a near dependency, and so move every risk score far.
     """
     sample = thinned(X, 256)
+    centre = np.median(sample, axis=0)
     if strata is None:
-        return sample[row_squares(sample - np.median(sample, axis=0)).argmin()].copy()
-    order = np.argsort(-row_squares(X - np.median(sample, axis=0)))
-    members = np.empty(strata.max() + 1, dtype=np.intp)
+        return sample[[row_squares(sample - centre).argmin()]]
+    distances = np.concatenate([row_squares(X[span] - centre) for span in spans(len(X))])
+    order, members = np.argsort(-distances), np.zeros(strata.max() + 1, dtype=np.intp)
     members[strata[order]] = order  # the last one stays
-    return X[members[strata]]
+    return X[members]
 
 
 class PartialLikelihood:
     def __init__(self, rows: TimedRows, shift: Floats, basis: Floats, efron: bool) -> None:
         """Its features are X times `basis`, measured from a central row of each stratum."""
         self.rows, self.efron, self.risk = rows, efron, rows.risk_sets
-        plain = replace(rows, root_weight=None, prepared=None)
-        self.X = plain.times(shift, np.pad(basis, ((1, 1), (0, 0))))
+        self._plain = Rows(rows.X, rows.y, None, rows.intercept, rows.index)
+        self._shift, self._basis = shift, np.pad(basis, ((1, 1), (0, 0)))
         self.offset = 0.0 if rows.offset is None else rows.offset - median(rows.offset)
-        self.X -= _origins(self.X, rows.strata)
-        self._case_weights = rows.weights
-        self._count(rows.tally(np.ones(len(rows))))
+        features = self._plain.times(shift, self._basis)
+        self._origins = _origins(features, rows.strata)
+        self.X = self._centred(features, slice(None))
+        self._count(rows.tally(np.broadcast_to(1.0, len(rows))))
+
+    @lazy
+    def X(self) -> Floats:
+        return self._centred(self._plain.times(self._shift, self._basis), slice(None))
+
+    def release(self) -> None:
+        """Free a large X if the sums by time are large too. It is made again when needed whole."""
+        if _LARGE < len(self.rows) < 10 * self.risk.n_times:
+            vars(self).pop("X", None)
+
+    def features(self, at: Ints) -> Floats:
+        if "X" in vars(self):
+            return self.X.take(at, axis=0)
+        return self._centred(self._plain.take(at).times(self._shift, self._basis), at)
+
+    def _centred(self, features: Floats, at: Ints | slice) -> Floats:
+        strata = None if self.rows.strata is None else self.rows.strata[at]
+        for span in spans(len(features)):
+            features[span] -= self._origins[0 if strata is None else strata[span]]
+        return features
 
     def _count(self, counts: Floats) -> None:
-        self.weights, n_times = self._case_weights * counts, self.risk.n_times
+        self.weights, n_times = self.rows.weigh(self.rows.weigh(counts)), self.risk.n_times
         self.dead = np.flatnonzero(self.rows.event & (counts > 0))
         self.died_at = self.risk.last[self.dead]
         self.deaths = sum_by(self.died_at, counts[self.dead], n_times)
-        self.dying = sum_by(self.died_at, self.weights[self.dead], n_times)  # d m
-        self.times = np.flatnonzero(self.deaths)
-        self.ties = Ties(self.deaths[self.times]) if self.efron and self.deaths.max() > 1 else None
+        self.dying = self.deaths  # d m
+        if self.rows.root_weight is not None:
+            self.dying = sum_by(self.died_at, self.weights[self.dead], n_times)
+        self.times = slice(None) if self.deaths.all() else np.flatnonzero(self.deaths)
+        self.tied = np.flatnonzero((self.deaths > 1) & self.efron)
+        self.ties = Ties(self.deaths[self.times]) if len(self.tied) else None
+
+    def among_tied(self, times: Ints) -> tuple[Ints, Ints]:
+        """Which of these times are tied, and their places among all that are."""
+        at = np.flatnonzero((self.deaths[times] > 1) & self.efron)
+        return at, self.tied.searchsorted(times[at])
 
     def with_counts(self, counts: Floats) -> PartialLikelihood:
         """It shares the features and the risk sets."""
         twin = copy(self)
+        twin.X = self.X
         twin._count(counts)
         return twin
 
@@ -89,9 +122,8 @@ class Hazards:
     @quiet
     def __init__(self, model: PartialLikelihood, coef: Floats) -> None:
         self.model, risk, dead = model, model.risk, model.dead
-        self.eta = np.clip(model.X @ coef + model.offset, -_FURTHEST, _FURTHEST)
-        self.r = np.exp(self.eta)
-        self.weighted = model.weights * self.r
+        eta = np.clip(model.X @ coef + model.offset, -_FURTHEST, _FURTHEST)
+        self.r, self.is_spent = np.exp(eta), bool(np.sum(np.abs(eta[dead]) == _FURTHEST) > 1)
         self.total = np.where(model.deaths > 0, risk.over_rows(self.weighted), 1.0)
         self._sums: dict[tuple[int, int], Floats] = {}
         logs, self._steps = np.log(self.total[model.times]), None
@@ -99,19 +131,24 @@ class Hazards:
             shares = sum_by(model.died_at, self.weighted[dead], risk.n_times) / self.total
             self._steps = model.ties.steps(shares[model.times])
             logs -= self._steps.mean(np.log(self._steps.rho))
-        self.value = float(model.weights[dead] @ self.eta[dead] - model.dying[model.times] @ logs)
+        self.value = float(model.weights[dead] @ eta[dead] - model.dying[model.times] @ logs)
+
+    @property
+    def weighted(self) -> Floats:
+        return self.model.weights * self.r
 
     def _by_time(self, of_rho: int, of_f: int) -> Floats:
         """The sum over l of m, times these powers of rho and f."""
         model, steps, key = self.model, self._steps, (of_rho, of_f)
+        if steps is None or not of_rho + of_f:
+            return np.broadcast_to(0.0, len(model.dying)) if of_f else model.dying
         if key not in self._sums:
-            self._sums[key] = sums = model.dying * (steps is not None or not of_f)
-            if steps is not None and of_rho + of_f:
-                factors = [steps.rho] * of_rho + [steps.f] * of_f
-                sums[model.times] *= steps.mean(reduce(np.multiply, factors))
+            self._sums[key] = sums = model.dying.copy()
+            factors = [steps.rho] * of_rho + [steps.f] * of_f
+            sums[model.times] *= steps.mean(reduce(np.multiply, factors))
         return self._sums[key]
 
-    @lazy
+    @property
     def increments(self) -> Floats:
         """Of the cumulative hazard of a row with r = 1."""
         return self._by_time(1, 0) / self.total
@@ -121,7 +158,7 @@ class Hazards:
         sums = model.risk.over_times(g * self.increments)
         if model.ties is not None:
             sums[model.dead] -= (g * self._by_time(1, 1) / self.total)[model.died_at]
-        return sums * self.r
+        return np.multiply(sums, self.r, out=sums)
 
     @lazy
     def expected(self) -> Floats:
@@ -131,65 +168,78 @@ class Hazards:
     def gradient(self) -> Floats:
         return (self.model.weights * (self.model.rows.event - self.expected)) @ self.model.X
 
-    @property
-    def is_spent(self) -> bool:
-        return bool(np.sum(np.abs(self.eta[self.model.dead]) == _FURTHEST) > 1)
-
     def reach(self, step: Floats) -> float:
         return float(
             np.ptp((self.model.X @ step)[self.model.risk.at_risk & (self.model.weights > 0)])
         )
 
     @lazy
-    def _means(self) -> tuple[Floats, Floats | None]:
-        """A, and B if any time is tied."""
-        model, dead = self.model, self.model.dead
+    def _means(self) -> tuple[Floats, Floats]:
+        """A; and B at the tied times, as the others do not need it."""
+        model = self.model
         A = model.risk.over_rows(self.weighted, model.X)
         A /= self.total[:, None]
-        if model.ties is None:
-            return A, None
-        shares = self.weighted[dead] / self.total[model.died_at]
-        return A, sparse.coo_array((shares, (model.died_at, dead)), (len(A), len(self.r))) @ model.X
+        at, places = model.among_tied(model.died_at)
+        dead = model.dead[at]
+        entries = self.weighted[dead] / self.total[model.died_at[at]], (places, dead)
+        return A, sparse.coo_array(entries, (len(model.tied), len(self.r))) @ model.X
 
     def information(self, g: Floats | None = None) -> Floats:
-        weights, (A, B) = self.model.weights, self._means
+        model, (A, B), tied = self.model, self._means, self.model.tied
         expected, by = (self.expected, 1.0) if g is None else (self.expected_by(g), g)
-        total = _products(self.model.X, weights * expected) - _products(A, by * self._by_time(2, 0))
-        if B is not None:
-            mixed = A.T * (by * self._by_time(2, 1)) @ B
-            total += mixed + mixed.T - _products(B, by * self._by_time(2, 2))
+        total = _products(model.X, model.weights * expected)
+        total -= _products(A, by * self._by_time(2, 0))
+        if len(tied):
+            mixed = A[tied].T * (by * self._by_time(2, 1))[tied] @ B
+            total += mixed + mixed.T - _products(B, (by * self._by_time(2, 2))[tied])
         return total
 
     @lazy
-    def _centres(self) -> Floats:
-        """The mean of a at each time."""
-        A, B = self._means
-        if B is None:
-            return A
-        weights = np.maximum(self._by_time(0, 0), 1e-300)[:, None]
-        return (A * self._by_time(1, 0)[:, None] - B * self._by_time(1, 1)[:, None]) / weights
+    def _tied_centres(self) -> Floats:
+        """The mean of a at the tied times. At the others it is A."""
+        (A, B), tied = self._means, self.model.tied
+        whole, first, second = (self._by_time(*key)[tied, None] for key in ((0, 0), (1, 0), (1, 1)))
+        return (A[tied] * first - B * second) / whole
 
-    def schoenfeld(self, deaths: Ints) -> Floats:
-        residuals = self.model.X.take(deaths, axis=0)
-        residuals -= self._centres.take(self.model.risk.last[deaths], axis=0)
-        return residuals
+    def schoenfeld(self, deaths: Ints, features: Floats | None = None) -> Floats:
+        """x less the mean of a at the row's time."""
+        times = self.model.risk.last[deaths]
+        centres, (at, places) = self._means[0].take(times, axis=0), self.model.among_tied(times)
+        centres[at] = self._tied_centres.take(places, axis=0)
+        features = self.model.features(deaths) if features is None else features
+        return np.subtract(features, centres, out=centres)
 
-    def exposures(self, g: Floats | None = None) -> Floats:
-        """E z = r sum(c m (x - a) / D). A row's score is its Schoenfeld residual less this."""
-        model, (A, B) = self.model, self._means
+    def exposures(self, g: Floats | None = None) -> Callable[[Ints], tuple[Floats, Floats]]:
+        """For some rows, x and E z = r sum(c m (x - a) / D).
+
+        A row's score is its Schoenfeld residual less E z. Only sums by time are held, and so no
+        further copy of X.
+        """
+        model, (A, B), tied = self.model, self._means, self.model.tied
         expected, by = (self.expected, 1.0) if g is None else (self.expected_by(g), g)
-        c0, c1, c2 = ((by * self._by_time(2, k) / self.total)[:, None] for k in range(3))
-        sums = model.risk.over_times(A * c0 if B is None else A * c0 - B * c1)
-        own = A if B is None else np.r_[A * c1 - B * c2, 0 * A[:1]]  # the last is for the living
-        places = np.full(len(sums), -1)
-        places[model.dead] = model.died_at
-        for span in spans(len(sums), 2048):
-            part = sums[span]
-            if B is not None:
-                part -= own.take(places[span], axis=0)
-            part *= -self.r[span, None]
-            part += model.X[span] * expected[span, None]
-        return sums
+        model.release()
+
+        def factor(k: int, times: Ints | slice) -> Floats:
+            weights = by if isinstance(by, float) else by[times]
+            return (weights * self._by_time(2, k)[times] / self.total[times])[:, None]
+
+        terms = A * factor(0, slice(None))
+        terms[tied] -= B * factor(1, tied)
+        running, own = (
+            model.risk.running_sums(terms),
+            A[tied] * factor(1, tied) - B * factor(2, tied),
+        )
+
+        def of_rows(rows: Ints) -> tuple[Floats, Floats]:
+            sums, features = running(rows), model.features(rows)
+            dead = np.flatnonzero(model.rows.event[rows])
+            at, places = model.among_tied(model.risk.last[rows[dead]])
+            sums[dead[at]] -= own.take(places, axis=0)
+            sums *= -self.r[rows, None]
+            sums += features * expected[rows, None]
+            return features, sums
+
+        return of_rows
 
 
 def _products(X: Floats, weights: Floats) -> Floats:

@@ -9,6 +9,7 @@ time.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
@@ -100,12 +101,14 @@ class RiskSets:
             times = np.flatnonzero(chosen)[:, None] + side * np.arange(length)
             starts = np.r_[0, np.cumsum(np.bincount(rows[own], minlength=len(self.last)))]
             slots = numbers[anchors[own]] * length + reaches[own]
-            found.append(_Runs(np.clip(times, 0, self.n_times - 1), rows[own], slots, starts))
+            places = np.clip(times, 0, self.n_times - 1), rows[own], slots, starts
+            small = np.int32 if max(times.size, len(starts)) < 2**31 else np.intp
+            found.append(_Runs._make(one.astype(small) for one in places))
         return found
 
     def over_rows(self, weights: Floats, values: Floats | None = None) -> Floats:
         """For each event time, the sum of weights times values over the rows at risk."""
-        total = np.zeros((self.n_times, *(() if values is None else values.shape[1:])))
+        total = np.broadcast_to(0.0, (self.n_times, *(() if values is None else values.shape[1:])))
         for runs in self._runs:
             size, own = runs.times.size, weights[runs.rows]
             if values is None:
@@ -116,23 +119,38 @@ class RiskSets:
                 )
             backward = sums.reshape(*runs.times.shape, -1)[:, ::-1]
             np.cumsum(backward, axis=1, out=backward)
-            if len(self._runs) == 1 and runs.times.shape == (1, self.n_times):
+            if self._is_one_run:
                 return np.asarray(sums)
             entries = (np.ones(size), runs.times.ravel(), np.arange(size + 1))
-            total += sparse.csc_array(entries, (self.n_times, size)) @ sums
-        return total
+            sums = sparse.csc_array(entries, (self.n_times, size)) @ sums
+            total = np.add(sums, total, out=sums)
+        return total if self._runs else total.copy()
 
     def over_times(self, values: Floats) -> Floats:
         """For each row, the sum of the values over its times at risk."""
-        total = None
+        total = np.zeros(len(self.last))
         for runs in self._runs:
-            sums = values.take(runs.times, axis=0)
-            sums = np.cumsum(sums, axis=1, out=sums).reshape(-1, *values.shape[1:])
-            if total is None:  # as there is mostly no other, it is written straight to all rows
-                slots = np.full(len(self.last), -1)
-                slots[runs.rows] = runs.slots
-                total = sums.take(slots, axis=0)
-                total[slots < 0] = 0.0
-            else:
-                total[runs.rows] += sums.take(runs.slots, axis=0)
-        return cast(Floats, total)
+            total[runs.rows] += np.cumsum(values[runs.times], axis=1).take(runs.slots)
+        return total
+
+    def running_sums(self, values: Floats) -> Callable[[Ints], Floats]:
+        """The same for a vector at each time, and any few rows. It may overwrite `values`."""
+        buffers, width = [], values.shape[1]
+        for runs in self._runs:
+            sums = values[None] if self._is_one_run else values.take(runs.times, axis=0)
+            buffers.append(np.cumsum(sums, axis=1, out=sums).reshape(-1, width))
+
+        def of_rows(rows: Ints) -> Floats:
+            if len(buffers) == 1 and len(self._runs[0].rows) == len(self.last):  # it has every row
+                return buffers[0].take(self._runs[0].slots[rows], axis=0)
+            total = np.zeros((len(rows), width))
+            for runs, sums in zip(self._runs, buffers, strict=True):
+                at = np.flatnonzero(runs.starts[rows + 1] > runs.starts[rows])
+                total[at] += sums.take(runs.slots[runs.starts[rows[at]]], axis=0)
+            return total
+
+        return of_rows
+
+    @property
+    def _is_one_run(self) -> bool:
+        return len(self._runs) == 1 and self._runs[0].times.shape == (1, self.n_times)

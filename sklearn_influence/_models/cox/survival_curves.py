@@ -25,10 +25,11 @@ def baseline_of(hazards: Hazards, coef: Floats) -> Baseline:
     rows, firsts = hazards.model.rows, hazards.model.risk.firsts
     strata = np.zeros(len(firsts), np.intp) if rows.strata is None else rows.strata[firsts]
     # Each stratum has one level. The row nearest to its centre shows it, and is not clipped.
-    order = np.lexsort((np.abs(hazards.eta[firsts]), strata))
+    eta = np.log(hazards.r[firsts])
+    order = np.lexsort((np.abs(eta), strata))
     leads = np.diff(strata, prepend=-1) > 0
     chosen = rows.take(firsts[order[leads]])
-    levels = chosen.stored(slice(None)) @ coef - hazards.eta[firsts[order[leads]]]
+    levels = chosen.stored(slice(None)) @ coef - eta[order[leads]]
     levels += 0.0 if chosen.offset is None else chosen.offset
     return Baseline(
         strata=strata,

@@ -62,7 +62,8 @@ class TimeTrends:
         if shared is None:
             variance = hazards.information(self._g**2) - self._mixed @ self._mixed
         else:
-            parts = -hazards.exposures(self._g) - self._scores() @ self._mixed
+            _, exposures = hazards.exposures(self._g)(np.arange(len(model.rows)))
+            parts = -exposures - self._scores() @ self._mixed
             parts[model.dead] += self._residuals
             parts *= model.weights[:, None]
             variance = parts.T @ shared(parts)

@@ -21,6 +21,7 @@ from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
 from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows, distinct_rows
+from ..._linalg.threads import by_runs
 from ..._linalg.whitened import gram, split_flat
 from ..._text.alerts import say
 from ..deletions import Chosen, Deletion, SolvedDeletions, count_to_solve
@@ -53,9 +54,9 @@ class _Newton:
         if drifts := inverse is not None and drift.any():
             along, turn = (self.rows.times(factor.shift, W @ v) for v in (drift, inverse @ drift))
             force = force + self.slope * self.share * along
-        self.push = force / remaining
-        self.fit_change, self.distance = self.push * variance, np.square(self.push)
-        self.distance *= reach
+        self.push, self.fit_change, self.distance = by_runs(
+            _step, force, remaining, variance, reach
+        )
         if drifts:
             self.fit_change += self.share * along
             self.distance += 2 * self.push * self.share * turn + self.share**2 * (drift @ drift)
@@ -66,6 +67,10 @@ class _Newton:
 
     def choose(self, factor: Factor, count: int) -> Chosen:
         return Chosen.of(self.rows, factor, count, self.slope, self.push, self.share, self.rank)
+
+
+def _step(force: Floats, remaining: Floats, variance: Floats, reach: Floats) -> list[Floats]:
+    return [push := force / remaining, push * variance, push * push * reach]
 
 
 @dataclass

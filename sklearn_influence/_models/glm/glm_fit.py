@@ -36,7 +36,8 @@ from ..inference import family_aic
 from ..interface import SEPARATED, Condition, Fit, Limits, RowMeasures, Vectors, not_converged
 from ..least_squares.solved import find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
-from ..newton_method import RUNS_OFF
+from ..newton_method import RUNS_OFF, Optimum
+from .chord_steps import chord_steps
 from .deviance_fit import DevianceFit, DevianceMethod
 from .glm_checks import glm_departures
 from .glm_deletion import GLMDeletions
@@ -83,15 +84,7 @@ class GLMMethod(DevianceMethod):
         design = (factorise(data) if factor is None else factor).without_response()
         if not design.rank:
             raise ValueError(NOTHING_TO_FIT)
-        start, is_bounded = constant_start(data, self.family, design), False
-        if self.family.is_canonical and (pilot := pilot_sample(data, design)):
-            rough = minimise(pilot[0], self.family, pilot[1], start, Limits(20, 1e-6))
-            is_bounded = rough.converged and rough.direction is None
-            is_bounded = (
-                is_bounded and data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30
-            )
-            start = rough.coef if is_bounded else start
-        optimum = minimise(data, self.family, design, start, self.limits, is_bounded=is_bounded)
+        optimum, is_bounded = self._optimum(data, design)
         both = data.map(
             partial(at_optimum, family=self.family, shift=design.shift, coef=optimum.coef)
         )
@@ -107,6 +100,28 @@ class GLMMethod(DevianceMethod):
         separated = None if optimum.direction is None else design
         fit = GLMFit(self, solution, constant, optimum, deviance, pearson, binary, separated)
         return with_weights_and_boundary(fit, data), Vectors(leverage=vectors.leverage)
+
+    def _optimum(self, data: Parts[Rows], design: Factor) -> tuple[Optimum, bool]:
+        """And whether a sample has shown that it exists, so that a last step can be left over."""
+        family, limits = self.family, self.limits
+        pilot = pilot_sample(data, design) if family.is_canonical else None
+        if pilot and (rough := _rough_optimum(*pilot, family)):
+            if found := chord_steps(data, family, design, pilot, rough, limits):
+                return found, True
+            if data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30:
+                return minimise(data, family, design, rough.coef, limits, is_bounded=True), True
+        start = constant_start(data, family, design)
+        return minimise(data, family, design, start, limits), False
+
+
+def _rough_optimum(sample: Parts[Rows], factor: Factor, family: Family) -> Optimum | None:
+    """None if the sample is separated, as it is if its y is all at the edge of the range."""
+    try:
+        start = constant_start(sample, family, factor)
+    except ValueError:
+        return None
+    found = minimise(sample, family, factor, start, Limits(20, 1e-6))
+    return found if found.converged and found.direction is None else None
 
 
 def _weights_by_class(rows: Rows) -> Floats:
@@ -141,11 +156,12 @@ def at_optimum(
     rows: Rows, family: Family, shift: Floats, coef: Floats
 ) -> tuple[Rows, tuple[float, ...]]:
     """The working rows; and the deviance, Pearson's sum of squares, and the count of shares."""
-    eta, weights = rows.predictor(shift, coef), rows.tally(rows.weights)
-    working, found = working_rows(rows, family, eta)
-    sums = by_runs(lambda y, at, u, w: (family.deviance(y, at), u * u / w), rows.y, eta, *found[:2])
+    eta = rows.predictor(shift, coef)
+    working, residuals = working_rows(rows, family, eta)
+    (units,) = by_runs(lambda y, at: [family.deviance(y, at)], rows.y, eta)
+    deviance, weighted = rows.total(rows.weigh(rows.weigh(units))), rows.weigh(residuals)
     shares = int(np.count_nonzero((rows.y > 0) & (rows.y < 1)))
-    return working, (*(float(weights @ values) for values in sums), shares)
+    return working, (deviance, float(np.einsum("i,i", rows.tally(weighted), weighted)), shares)
 
 
 def with_weights_and_boundary(fit: F, data: Parts[Rows]) -> F:

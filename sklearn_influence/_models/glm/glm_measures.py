@@ -15,7 +15,7 @@ import numpy as np
 from ..._linalg.arrays import Floats, Mask, quiet
 from ..._linalg.rows import Rows
 from ..._linalg.threads import by_runs
-from ..families import Family, Slopes
+from ..families import Family
 from ..interface import measure
 from ..least_squares.solved import SolvedMeasures
 from .boundary import on_boundary
@@ -23,17 +23,17 @@ from .deviance_fit import DevianceFit
 from .quantile_residuals import quantile_residuals
 
 
-def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Slopes]:
-    """The rows with the working weights, and the working response as y."""
+def working_rows(rows: Rows, family: Family, eta: Floats) -> tuple[Rows, Floats]:
+    """The rows with the working weights and response, and Pearson's residuals at a weight of 1."""
 
     def formula(y: Floats, at: Floats) -> tuple[Floats, ...]:
-        found = family.slopes(y, at)
-        return at + found.score / found.weight, np.sqrt(found.weight), *found
+        score, weight, _ = family.slopes(y, at)
+        return at + score / weight, (root := np.sqrt(weight)), score / root
 
-    response, root, *slopes = by_runs(formula, rows.y, eta)
+    response, root, residuals = by_runs(formula, rows.y, eta)
     response = response if rows.offset is None else response - rows.offset
-    root, found = rows.weigh(root), Slopes(*slopes)
-    return replace(rows, y=response, root_weight=root, offset=None, prepared=None), found
+    working = replace(rows, y=response, root_weight=rows.weigh(root), offset=None, prepared=None)
+    return working, residuals
 
 
 class GLMMeasures(SolvedMeasures):
@@ -45,7 +45,7 @@ class GLMMeasures(SolvedMeasures):
         return self.rows.predictor(self.fit.factor.shift, self.fit.coef)
 
     @measure
-    def _working(self) -> tuple[Rows, Slopes]:
+    def _working(self) -> tuple[Rows, Floats]:
         return working_rows(self.rows, self.fit.family, self.eta)
 
     @property
@@ -55,7 +55,10 @@ class GLMMeasures(SolvedMeasures):
     @measure
     def slope(self) -> Floats:
         """The observed curvature over the expected. A boundary is as stiff as the row's weight."""
-        slope = self._working[1].curvature / self._working[1].weight
+        if self.fit.family.is_canonical:
+            return np.broadcast_to(1.0, len(self.rows))
+        found = self.fit.family.slopes(self.rows.y, self.eta)
+        slope = found.curvature / found.weight
         slope[self.on_boundary] = 1.0
         return slope
 
@@ -111,16 +114,16 @@ class GLMMeasures(SolvedMeasures):
 
     @measure
     def weighted_residuals(self) -> Floats:
-        found = self._working[1]
-        residuals = np.sqrt(found.weight)
-        residuals = self.rows.weigh(np.divide(found.score, residuals, out=residuals))
+        residuals = self.rows.weigh(self._working[1])
         residuals[self.pinned | self.on_boundary | self.fit.has_zero_residuals] = 0.0
         return residuals
 
     @measure
     def deviance_residuals(self) -> Floats:
-        sizes = self.rows.weigh(np.sqrt(self.fit.family.deviance(self.rows.y, self.eta)))
-        return np.sign(self.weighted_residuals) * sizes
+        def formula(y: Floats, eta: Floats, residuals: Floats) -> list[Floats]:
+            return [np.sign(residuals) * np.sqrt(self.fit.family.deviance(y, eta))]
+
+        return self.rows.weigh(by_runs(formula, self.rows.y, self.eta, self.weighted_residuals)[0])
 
     @measure
     def studentized_residuals(self) -> Floats:
@@ -133,9 +136,12 @@ class GLMMeasures(SolvedMeasures):
             squares = weights * fit.family.deviance(self.rows.y, eta)
             size = np.sqrt(squares + leverage * self.standardized_residuals**2)
             return np.sign(deviance) * size
-        size = np.sqrt(deviance**2 + self.leverage * self.weighted_residuals**2 / room)
+
+        def formula(d: Floats, r: Floats, h: Floats, left: Floats, scale: Floats) -> list[Floats]:
+            return [np.sign(d) * np.sqrt(d * d + h * r * r / left) / scale]
+
         scale = self._scale_without(fit.deviance, deviance)
-        return np.sign(deviance) * size / scale
+        return by_runs(formula, deviance, self.weighted_residuals, self.leverage, room, scale)[0]
 
     @measure
     def deleted_scale(self) -> Floats:

@@ -59,6 +59,10 @@ class RecomputedRows:
 @quiet
 def cancels(residuals: Floats, leverage: Floats, sse: float) -> Mask:
     """Which rows would lose more than three digits. An infinite `sse` asks of leverage alone."""
+    least = 1 - leverage.max(initial=0.0)
+    largest = max(residuals.max(initial=0.0), -residuals.min(initial=0.0))
+    if least >= _CANCELLATION and largest**2 <= (1 - _CANCELLATION) * sse * least:
+        return np.zeros(len(leverage), dtype=bool)
     complement = 1 - leverage
     return (complement < _CANCELLATION) | (residuals**2 > (1 - _CANCELLATION) * sse * complement)
 

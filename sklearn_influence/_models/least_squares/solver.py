@@ -115,18 +115,16 @@ def _refine(
 
 
 def _scan(rows: Rows, factor: Factor, coef: Floats, with_leverage: bool) -> tuple[_Sums, Vectors]:
-    residuals, leverage = np.empty(len(rows)), np.zeros(len(rows))
-    gradient = np.zeros(len(factor.shift))
-    combination = np.append(-coef, 1.0)
-    small = factor.n <= _SPLIT_PRODUCT_ROWS
-    for span, piece in factor.pieces(rows, dense=small):
-        residuals[span] = part = piece.times(factor.shift, combination)
+    gradient, combination = np.zeros(len(factor.shift)), np.append(-coef, 1.0)
+    small, found = factor.n <= _SPLIT_PRODUCT_ROWS, []
+    for _, piece in factor.pieces(rows, dense=small):
+        part = piece.times(factor.shift, combination)
         if small:
             gradient += split_product(piece.tally(part), piece.X)
         else:
             gradient += piece.project(factor.shift, part)
-        if with_leverage:
-            leverage[span] = factor.leverage(piece)
+        found.append((part, factor.leverage(piece) if with_leverage else np.zeros(len(part))))
+    residuals, leverage = found[0] if len(found) == 1 else np.hstack([np.empty((2, 0)), *found])
     sse = float(np.einsum("i,i", rows.tally(residuals), residuals))
     few = np.flatnonzero(cancels(residuals, leverage, sse) if with_leverage else ())
     Z = rows.take(few).dense(factor.shift) if len(few) else np.empty((0, len(factor.shift)))

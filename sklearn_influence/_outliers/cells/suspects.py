@@ -11,7 +11,7 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
-from ..._linalg.sampling import SAMPLE_ROWS, drawn, stack
+from ..._linalg.sampling import SAMPLE_ROWS, drawn, stack, thinned
 from .cell_model import CellModel, Rule, Suspects, join
 from .cell_table import CellTable
 from .column_block import HIDDEN
@@ -56,9 +56,7 @@ class CellJudge:
         is_entry_error = (found.hints != "") & (found.hints != PLACEHOLDER)
         if (rows := data.at_hand()) is not None and is_entry_error.any():
             table, columns = self.model.table.of(rows), np.unique(found.columns[is_entry_error])
-            rescaled = [
-                j for j in columns[columns < table.X.shape[1]] if _is_rescaled(table.feature(j))
-            ]
+            rescaled = [j for j in columns[columns < table.X.shape[1]] if _is_rescaled(table, j)]
             found.hints[is_entry_error & np.isin(found.columns, rescaled)] = ""
         return found.worst_first()
 
@@ -99,8 +97,14 @@ class CellJudge:
         return np.interp(predicted, rows.y[order], column[order])
 
 
-def _is_rescaled(x: Floats) -> bool:
+def _is_rescaled(table: Rows, column: int) -> bool:
     """Whether a scaler has moved its zero, so that a power of ten or a sign means nothing."""
+    if len(table) > 10 * SAMPLE_ROWS:  # a sample clears most columns
+        x = table.take(thinned(np.arange(len(table)), SAMPLE_ROWS)).feature(column)
+        x = x[np.isfinite(x)]
+        if len(x) > 1000 and not (_may_be_centred(x) or (x.min() >= 0 and x.max() <= 1 + _EXACT)):
+            return False
+    x = table.feature(column)
     x = x[np.isfinite(x)]
     if abs(x.mean()) < _EXACT * x.std() or np.allclose([x.min(), x.max()], [0, 1], 0, _EXACT):
         return True
@@ -108,11 +112,21 @@ def _is_rescaled(x: Floats) -> bool:
     return bool(np.allclose([centre, upper - lower], [0, 1], 0, _EXACT))
 
 
+def _may_be_centred(sample: Floats) -> bool:
+    return bool(min(abs(sample.mean()), abs(np.median(sample))) < 0.1 * sample.std())
+
+
 def _read(table: Rows, rows: Ints, columns: Ints) -> Floats:
     """After the columns of X come y and then any offset."""
     some, width = table.take(rows), table.X.shape[1]
     values = np.empty((len(rows), len(columns)), order="F")
-    values[:, columns < width] = some.features(columns[columns < width])
+    is_whole = (
+        np.array_equal(columns[:width], np.arange(width)) and (columns[width:] >= width).all()
+    )
+    if is_whole and isinstance(table.X, np.ndarray):  # one copy will do
+        values[:, :width] = some.stored(slice(None))
+    else:
+        values[:, columns < width] = some.features(columns[columns < width])
     for j in np.flatnonzero(columns >= width):
         values[:, j] = some.y if columns[j] == width else some.offset
     return values

@@ -67,9 +67,12 @@ class Fences:
         return cls(*np.transpose(described))
 
     def far(self, rows: Rows) -> Mask:
-        far = np.empty(len(rows), dtype=bool)
+        far = np.zeros(len(rows), dtype=bool)
         for span, X in rows.chunks():
-            far[span] = self._far_sparse(X) if sparse.issparse(X) else self.beyond(X).any(axis=1)
+            if sparse.issparse(X):
+                far[span] = self._far_sparse(X)
+            else:
+                far[span.start + np.flatnonzero(self.beyond(X)) // X.shape[1]] = True
         return far
 
     def far_columns(self, X: Any) -> Ints:

@@ -102,3 +102,9 @@ def _windows(fitted: Floats, residuals: Floats) -> tuple[list[slice], int]:
 def ranks_among(ordered: Floats, values: Floats) -> Ints:
     """Twice the middle rank, from 0."""
     return ordered.searchsorted(values) + ordered.searchsorted(values, "right")
+
+
+def middle_ranks(values: Floats) -> Ints:
+    """The same among themselves."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((2 * np.cumsum(counts) - counts)[places])

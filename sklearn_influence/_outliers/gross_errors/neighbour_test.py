@@ -28,10 +28,10 @@ from ..._linalg.sampling import stack
 from ..._models.t_tests import discovered
 from . import constants as C
 from .column_tails import ordinary_y
-from .local_scale import ranks_among
+from .local_scale import middle_ranks, ranks_among
 from .robust_distances import Misses
 
-_RUN, _ROUNDING = 200, 1e-11
+_RUN, _ENTRIES, _ROUNDING = 1000, 100_000, 1e-11
 
 
 class Sample(NamedTuple):
@@ -61,18 +61,18 @@ def draw_around(
 def correlation_ratios(columns: Iterator[Floats], target: Floats) -> Floats:
     """The share of the target's variance that lies between bins of each column, less chance's."""
     target, n, ratios = target - target.mean(), len(target), []
+    total = max(target @ target, 1e-300)
     for column in columns:
-        top = column == column.max()
-        if (top | (column == column.min())).all():
-            bins = top.astype(np.intp)
+        top = np.flatnonzero(column == column.max())
+        if len(top) + np.count_nonzero(column == column.min()) == n:
+            sizes, sums = np.array([len(top), n - len(top)]), np.full(2, target[top].sum())
         else:
-            offsets = ranks_among(np.sort(column), column) - n
+            offsets = middle_ranks(column) - n
             # Counted from the middle, so that the bins of -x mirror those of x.
-            bins = (
-                np.sign(offsets) * ((np.abs(offsets) * C.RATIO_BINS + n) // (2 * n)) + C.RATIO_BINS
-            )
-        sizes, sums = np.bincount(bins), np.bincount(bins, target)
-        between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0]) / max(target @ target, 1e-300)
+            steps = (np.abs(offsets) * C.RATIO_BINS + n) // (2 * n)
+            bins = np.sign(offsets) * steps + C.RATIO_BINS
+            sizes, sums = np.bincount(bins), np.bincount(bins, target)
+        between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0]) / total
         ratios.append(between - (np.count_nonzero(sizes) - 1) / n)
     return np.array(ratios, dtype=float).clip(min=0).round(9)
 
@@ -114,16 +114,20 @@ class _Reference:
     ordinary: tuple[float, float]  # the y for which X may be to blame
 
     @quiet
-    def supporters(
+    def neighbours(
         self, points: Floats, distances: Floats, own: Ints | None = None
-    ) -> tuple[Mask, Mask]:
-        """(rows, reference): the nearest ones with any ties, and those of them that support."""
-        apart = row_squares(self.points) - 2 * points @ self.points.T
-        if own is not None:
-            apart[np.arange(len(own)), own] = np.inf
-        k = min(C.NEIGHBOURS, len(self.points) - 1) - 1
-        near = apart <= np.partition(apart, k, axis=1)[:, k, None] + _ROUNDING
-        return near, near & (self.distances / distances[:, None] >= C.SUPPORT)
+    ) -> tuple[Ints, Ints, Mask]:
+        """Pairs of a row and one of its nearest, with any ties; and whether that supports it."""
+        k, pairs = min(C.NEIGHBOURS, len(self.points) - 1) - 1, []
+        theirs = np.vstack([-2 * self.points.T, row_squares(self.points)])
+        for span in spans(len(points), max(_ENTRIES // len(self.points), 8)):
+            apart = np.c_[points[span], np.ones(len(points[span]))] @ theirs
+            if own is not None:
+                apart[np.arange(len(apart)), own[span]] = np.inf
+            near = apart <= np.partition(apart, k, axis=1)[:, k, None] + _ROUNDING
+            pairs.append(np.flatnonzero(near) + span.start * len(self.points))
+        rows, others = np.divmod(np.concatenate(pairs), len(self.points))
+        return rows, others, self.distances[others] / distances[rows] >= C.SUPPORT
 
     def spare(self, part: tuple[Rows, Misses]) -> Mask:
         rows, misses = part
@@ -132,8 +136,8 @@ class _Reference:
         spared = np.zeros(len(rows), dtype=bool)
         for some in (at[span] for span in spans(len(at), _RUN)):
             points = self.space.points(rows.take(some))
-            _, supports = self.supporters(points, misses.distances[some])
-            spared[some] = supports[:, self.has_passed].any(axis=1)
+            own, others, supports = self.neighbours(points, misses.distances[some])
+            spared[some[own[supports & self.has_passed[others]]]] = True
         return spared
 
 
@@ -169,8 +173,9 @@ def _test(sample: Sample) -> _Reference | None:
     if not len(at := np.flatnonzero(flagged & ~barred)) or len(d) < 3:
         return None
     reference = _Reference(space, points, d * ~barred, np.zeros(len(d), dtype=bool), ordinary)
-    near, supports = reference.supporters(points[at], d[at], at)
-    p_values = special.bdtrc(supports.sum(axis=1) - 1, near.sum(axis=1), _chances(d, d[at]))
+    own, _, supports = reference.neighbours(points[at], d[at], at)
+    counts = (np.bincount(some, minlength=len(at)) for some in (own[supports], own))
+    p_values = special.bdtrc(next(counts) - 1, next(counts), _chances(d, d[at]))
     # The further off a row is, the more it costs to spare it wrongly.
     p_values *= np.abs(d[at]) / C.GROSS
     reference.has_passed[at] = p_values <= discovered(p_values, C.NEIGHBOUR_LEVEL)

@@ -142,3 +142,18 @@ def test_a_levels_only_event_is_named():
         assert np.flatnonzero(np.isinf(d.cooks_distance)).tolist() == [y["event"].argmax()]
     with unwarned():
         assert "the likelihood is monotone" in " ".join(d.summary().split())
+
+
+@pytest.mark.parametrize("tied", [True, False])
+def test_freeing_the_features_of_a_large_fit_changes_no_measure(tied, monkeypatch):
+    X, y, given = survival_problem(3, n=300, tied=tied)
+    names = ["dfbeta", "leverage", "score_residuals", "likelihood_displacement"]
+
+    def measures():
+        d = InfluenceCox().fit(X, y, **given).diagnostics_
+        return [*(getattr(d, name) for name in names), d.schoenfeld_residuals().residuals]
+
+    held = measures()
+    monkeypatch.setattr("sklearn_influence._models.cox.partial_likelihood._LARGE", 0)
+    for freed, expected in zip(measures(), held, strict=True):
+        assert_allclose(freed, expected, 1e-9, 1e-12)
