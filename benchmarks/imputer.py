@@ -179,6 +179,6 @@ def imputer_speed() -> None:
     )
     frame = pd.DataFrame(X[:10_000]).add_prefix("x")
     steps = OutlierImputer().fit(frame), StandardScaler().fit(frame)
-    for name, row in (("a sound row", frame[1:2]), ("a row with a wrong cell", frame[:1])):
+    for name, row in (("an ordinary row", frame[1:2]), ("a row with a wrong cell", frame[:1])):
         seconds, _ = race([partial(step.transform, row) for step in steps], 5, calls=200)
         report(f"`transform` of {name} of a frame", row, "`StandardScaler.transform`", seconds)

@@ -8,12 +8,13 @@ import sys
 from pathlib import Path
 from unittest.mock import ANY
 
+import matplotlib.pyplot as plt
 import pytest
 
+from . import snippets
 from .released.signatures import public_api
 
 ROOT = Path(__file__).parents[1]
-EXAMPLES = ("investigation", "real_tables", "raw_table", "quick_start", "dirty_table", "inference")
 
 
 def run(*arguments):
@@ -65,21 +66,9 @@ def test_the_quick_start_names_its_planted_cells_and_chooses_the_filter():
 
 
 @pytest.mark.slow
-def test_the_docs_quote_what_the_examples_print():
-    output = "".join(run(ROOT / f"docs/examples/{name}.py") for name in EXAMPLES)
-    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
-    quotes = re.findall(r"```text\n(.*?)```", pages, flags=re.DOTALL)
-    assert len(quotes) >= 9
-    for quote in quotes:
-        assert quote in output
-
-
-@pytest.mark.slow
-def test_the_gallery_script_draws_every_picture_of_the_docs(tmp_path):
-    run(ROOT / "docs/examples/gallery.py", tmp_path)
-    assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(ROOT / "docs/images"))
-
-
-@pytest.mark.long
-def test_the_dask_example_removes_its_sixteen_planted_rows():
-    assert "Kept 799,984 of 800,000 rows" in run(ROOT / "docs/examples/on_dask.py")
+@pytest.mark.parametrize("page", snippets.pages(), ids=lambda page: page.stem)
+def test_a_page_shows_what_its_snippets_print_and_draw(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    assert snippets.with_outputs(page, tmp_path) == text
+    plt.close("all")
+    assert set(re.findall(r"images/(\w+\.png)", text)) == set(os.listdir(tmp_path))

@@ -52,7 +52,7 @@ class Claims(NamedTuple):
 class Tested:
     def __init__(self, analysis: Analysis, covariance: Covariance) -> None:
         self.analysis, self.fit, self.covariance = analysis, analysis.fit, covariance
-        errors, df, _, self.unseen, _ = covariance.errors(analysis)
+        errors, df, _, self.unseen, _ = self.errors = covariance.errors(analysis)
         self.table = inference.coefficients(self.fit, LEVEL, errors, df)
         self.claims = Claims(self.table, df, covariance)
         self._tests = dict[str, TermTest]()
@@ -60,7 +60,9 @@ class Tested:
     @lazy
     def _tester(self) -> Tester:
         """Without X there can be no refit for a likelihood ratio."""
-        return Tester(self.analysis, self.covariance, by_wald=not self.analysis.has_design)
+        tester = Tester(self.analysis, self.covariance, by_wald=not self.analysis.has_design)
+        tester.errors = self.errors
+        return tester
 
     def test(self, term: Term) -> TermTest:
         """As in `anova`."""

@@ -46,12 +46,28 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     ----------
     link : {"logit", "probit", "cloglog", "log"}, default="logit"
         Three classes or more need `"logit"`.
-    fit_intercept, deletion, max_iter, tol, keep_data, weight_type
-        As in `InfluenceGLM`.
+    fit_intercept : bool, default=True
+        Whether to add a constant term.
+    deletion : {"auto", "exact", "one_step"}, default="auto"
+        How the fit without each row is found. `"one_step"` is R's formula, which understates the
+        most influential rows. `"auto"` is exact for those, and for all rows of a small table.
+    max_iter : int, default=100
+        The most steps of the solver.
+    tol : float, default=1e-12
+        The solver stops once a step would lower the deviance by less than this share of that of its
+        start.
+    keep_data : bool, default=True
+        Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
+        checks are not available.
+    weight_type : {"precision", "frequency"}, default="precision"
+        With `"frequency"`, a row of weight k stands for k identical cases.
     verbose : int, default=0
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
-    formula, missing
-        As in `InfluenceRegressor`.
+    formula : str, default=None
+        Such as `"y ~ log(area) * town"`. A formula is code: never take one from someone whom you do
+        not trust.
+    missing : {"raise", "drop"}, default="raise"
+        `"drop"` leaves out a row with a missing value. It keeps its place, with NaN measures.
     penalty : {None, "firth"}, default=None
         Firth's penalty reduces the bias of small samples, and keeps the estimates finite under
         separation. It needs two classes and the logit.
@@ -59,18 +75,37 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
     coef_ : ndarray of shape (1, n_terms), or (n_classes, n_terms) for three or more
         Those of several classes sum to zero, as scikit-learn's do.
     intercept_ : ndarray of shape (1,) or (n_classes,)
+        The constant term; 0 if there is none.
     rank_ : int
+        The number of coefficients that could be estimated, with any intercept.
     n_iter_ : int
+        The number of steps that the solver took.
     diagnostics_ : Diagnostics
+        The influence measures, tests and reports of this fit.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names.
 
+    See Also
+    --------
+    Diagnostics : What `diagnostics_` offers.
+    InfluenceGLM : For shares of several trials.
+    diagnose : For a penalised `LogisticRegression`.
+
+    References
+    ----------
+    Pregibon (1981), "Logistic regression diagnostics", Annals of Statistics 9.
+
+    Firth (1993), "Bias reduction of maximum likelihood estimates", Biometrika 80.
+
     Examples
     --------
+    >>> from sklearn_influence import InfluenceClassifier
     >>> X = [[1], [2], [3], [4], [5], [6], [7], [8], [9], [20]]
     >>> model = InfluenceClassifier().fit(X, list("nnnynyyyyn"))
     >>> int(model.diagnostics_.cooks_distance.argmax())
@@ -113,14 +148,49 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
     def fit(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Self:
-        """Fit the model. y holds labels of any kind, and a weight multiplies a row's loss."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Dask collection
+            Of shape (n_samples, n_features). A data frame may hold text, categories, booleans and
+            dates.
+        y : array-like of shape (n_samples,), default=None
+            Class labels of any kind. They are not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            It multiplies a row's loss, as a number of trials does.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        predict_proba : The probabilities of new rows.
+        """
         self.classes_ = cast(PerRow, self._fit(X, y, sample_weight).classes)
         self._link = self.link
         self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
         return self
 
     def decision_function(self, X: Features) -> PerRow:
-        """Positive for `classes_[1]` of two; of more, a column for each, the likeliest largest."""
+        """Compute the linear predictor of each row.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            Of two classes, positive for `classes_[1]`. Of more, largest for the likeliest.
+
+        See Also
+        --------
+        predict_proba : The same as probabilities.
+        """
         reader = self._new_rows()
         if len(self.classes_) == 2:
             return linear_predictor(self, reader, X) - self._family.predictor(0.5)
@@ -128,7 +198,22 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         return linear_predictor(self, reader, X)
 
     def predict_proba(self, X: Features) -> PerRow:
-        """The probability of each class, as an array of shape (n_samples, n_classes)."""
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+
+        See Also
+        --------
+        predict_interval : Their confidence intervals, for two classes.
+        """
         reader = self._new_rows()
         if len(self.classes_) > 2:
             return special.softmax(self.decision_function(X), axis=1)
@@ -139,11 +224,41 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
 
     @quiet
     def predict_log_proba(self, X: Features) -> PerRow:
-        """The logarithm of `predict_proba`."""
+        """Predict the logarithm of the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+
+        See Also
+        --------
+        predict_proba : The probabilities themselves.
+        """
         return np.log(self.predict_proba(X))
 
     def predict(self, X: Features) -> PerRow:
-        """The most probable class; NaN for a row that `missing="drop"` leaves out."""
+        """Predict the most probable class.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels; NaN for a row that `missing="drop"` leaves out.
+
+        See Also
+        --------
+        predict_proba : The probabilities.
+        """
         margin = as_array_of_rows(self.decision_function(X))
         if margin.ndim == 1:
             numbers = (margin > 0).astype(np.intp)
@@ -165,8 +280,9 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
-        kind : {"confidence", "prediction"}, default="confidence"
-            The interval of the mean, or that of a new y. Only least squares has the second.
+            The rows, with the columns that `fit` was given.
+        kind : {"confidence"}, default="confidence"
+            A class has no prediction interval.
         alpha : float, default=0.05
             The level is 1 - alpha.
 
@@ -175,13 +291,36 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         ndarray of shape (n_samples, 2)
             The lower and upper ends. They are NaN for a row that has a missing value, or that needs
             a coefficient without a standard error.
+
+        See Also
+        --------
+        predict_proba : The probabilities themselves.
         """
         return predict_interval(self, X, kind, alpha)
 
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> float:
-        """The accuracy, over the rows that have no missing value."""
+        """Score the predicted classes by their accuracy.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        y : array-like of shape (n_samples,), default=None
+            Class labels of any kind. They are not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. A weight of 0 leaves the row out.
+
+        Returns
+        -------
+        float
+            The share that is right, of the rows that have no missing value.
+
+        See Also
+        --------
+        predict : The predicted classes.
+        """
         if y is not None and not self._drops:
             labels, predicted, weights = map(computed, (y, self.predict(X), sample_weight))
             return float(accuracy_score(labels, predicted, sample_weight=weights))

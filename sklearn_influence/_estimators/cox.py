@@ -44,34 +44,57 @@ class InfluenceCox(ModelEstimator):
     Parameters
     ----------
     ties : {"efron", "breslow"}, default="efron"
-    formula : str, optional
-        As in `InfluenceRegressor`. Its left side may be `Surv(time, event)` or
-        `Surv(entry, time, event)`, of columns of X, where the event may be such as `status == 2`.
+        How tied event times are handled.
+    formula : str, default=None
+        As in `InfluenceRegressor`. Its left side may be `Surv(time, event)` or `Surv(entry, time,
+        event)`, of columns of X, where the event may be such as `status == 2`.
     missing : {"raise", "drop"}, default="raise"
+        `"drop"` leaves out a row with a missing value. It keeps its place, with NaN measures.
     deletion : {"auto", "exact", "one_step"}, default="auto"
-        How the fit without each row is found. `"one_step"` is R's formula, which can understate
-        the most influential rows many times. `"auto"` refits those, and all of up to 200 rows.
+        How the fit without each row is found. `"one_step"` is R's formula, which can understate the
+        most influential rows many times. `"auto"` refits those, and all of up to 200 rows.
     max_iter : int, default=100
+        The most steps of the solver.
     tol : float, default=1e-12
         The solver stops once a step would gain less log likelihood than this, for each event.
-    keep_data, weight_type, verbose
-        As in `InfluenceRegressor`. Under Efron's rule a weight of 2 is not two rows, unless
-        `weight_type="frequency"`.
+    keep_data : bool, default=True
+        Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
+        checks are not available.
+    weight_type : {"precision", "frequency"}, default="precision"
+        Under Efron's rule a weight of 2 is two rows only with `"frequency"`.
+    verbose : int, default=0
+        Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_terms,)
         The logarithms of the hazard ratios; 0 for an aliased column.
     rank_ : int
+        The number of coefficients that could be estimated, with any intercept.
     n_iter_ : int
+        The number of steps that the solver took.
     diagnostics_ : Diagnostics
+        The influence measures, tests and reports of this fit.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names.
+
+    See Also
+    --------
+    Diagnostics.proportional_hazards : Tests the main assumption.
+    sklearn_influence.plot.SchoenfeldDisplay : Shows how an effect changes with time.
+
+    References
+    ----------
+    Cox (1972), "Regression models and life-tables", JRSS B 34.
+
+    Therneau and Grambsch (2000), "Modeling Survival Data", Springer.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from sklearn_influence import InfluenceCox
     >>> age = [[70], [65], [68], [55], [60], [45], [50], [95]]
     >>> y = np.array([(True, t) for t in range(1, 9)], dtype=[("event", bool), ("time", float)])
     >>> int(InfluenceCox().fit(age, y).diagnostics_.cooks_distance.argmax())
@@ -119,17 +142,28 @@ class InfluenceCox(ModelEstimator):
 
         Parameters
         ----------
-        X, sample_weight
-            As in `InfluenceRegressor.fit`, but not on Dask.
-        y : table of two columns, or structured array
-            The time, and whether it ended in the event. That column is boolean, or is named
-            `event` or `status`.
-        strata : array-like of shape (n_samples,) or (n_samples, k), optional
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The training rows. A data frame may hold text, categories, booleans and dates.
+        y : table of two columns, or structured array, default=None
+            The time, and whether it ended in the event. That column is boolean, or is named `event`
+            or `status`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Case weights, as in R. A weight of 0 leaves the row out.
+        strata : array-like of shape (n_samples,) or (n_samples, k), default=None
             Labels of the groups that each have a baseline hazard of their own.
-        entry : array-like of shape (n_samples,), optional
+        entry : array-like of shape (n_samples,), default=None
             A row is at risk after this time: for delayed entry, and start-stop rows.
-        offset : array-like of shape (n_samples,), optional
+        offset : array-like of shape (n_samples,), default=None
             Added to the logarithm of the hazard.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        predict_survival : The survival curves of new rows.
         """
         method, given = self._method(), {"strata": strata, "entry": entry, "offset": offset}
         found = read_survival(self._reader(self), X, y, sample_weight, given)
@@ -142,7 +176,24 @@ class InfluenceCox(ModelEstimator):
         return self
 
     def predict(self, X: Features, offset: Vector | None = None) -> PerRow:
-        """The risk score, X @ `coef_` plus any offset. A higher one means an earlier event."""
+        """Predict the risk score of each row.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the logarithm of the hazard.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            X times `coef_`, plus any offset. A higher score means an earlier event.
+
+        See Also
+        --------
+        predict_survival : The survival curves.
+        """
         refuse_distributed(X)
         return linear_predictor(self, self._new_rows(), X, offset)
 
@@ -154,9 +205,27 @@ class InfluenceCox(ModelEstimator):
         strata: Vector | None = None,
         offset: Vector | None = None,
     ) -> Floats:
-        """The chance of no event up to each time, as an array of shape (n_samples, n_times).
+        """Predict the probability of no event up to each time.
 
-        Past a stratum's last event the curve stays level.
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        times : array-like of shape (n_times,)
+            Where to read the curves. Past a stratum's last event they stay level.
+        strata : array-like of shape (n_samples,) or (n_samples, k), default=None
+            The stratum of each row, if the fit has strata.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the logarithm of the hazard.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            One survival curve per row.
+
+        See Also
+        --------
+        predict : The risk scores.
         """
         eta = self.predict(X, **given_only(offset=offset))
         times = np.ravel(as_array(times, "times"))
@@ -194,7 +263,36 @@ class InfluenceCox(ModelEstimator):
         entry: Vector | None = None,
         offset: Vector | None = None,
     ) -> float:
-        """Harrell's concordance, within any strata: 0.5 is chance, and 1 a perfect order."""
+        """Score the order of the risk scores by Harrell's concordance, within any strata.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        y : table of two columns, or structured array, default=None
+            The times and the events, as in `fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. A weight of 0 leaves the row out.
+        strata : array-like of shape (n_samples,) or (n_samples, k), default=None
+            The stratum of each row, if the fit has strata.
+        entry : array-like of shape (n_samples,), default=None
+            The time after which each row is at risk.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the logarithm of the hazard.
+
+        Returns
+        -------
+        float
+            0.5 is chance, and 1 a perfect order.
+
+        See Also
+        --------
+        predict : The risk scores.
+
+        References
+        ----------
+        Harrell and others (1982), "Evaluating the yield of medical tests", JAMA 247.
+        """
         eta, given = (
             self.predict(X, **given_only(offset=offset)),
             {"strata": strata, "entry": entry, "offset": None},

@@ -15,7 +15,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, check_memory
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks.cutoffs import Threshold
 from .._inputs.accepted import Features, PerRow, Vector
@@ -23,10 +23,9 @@ from .._inputs.containers.column_selection import Columns
 from .._inputs.containers.conversion import feature_names
 from .._inputs.containers.rows_and_columns import take_rows
 from .._linalg.arrays import Floats
-from .._results.storage import FORMAT_VERSION
 from .._text.alerts import warn
-from .._text.release import __version__
 from .base import fitting
+from .filtering.caching import recall
 from .filtering.far_values import FarValue, holds_imputer, warn_if_back
 from .filtering.filter_base import Filter
 from .filtering.row_arguments import (
@@ -38,7 +37,7 @@ from .filtering.row_arguments import (
     share_by_name,
     share_by_routing,
 )
-from .filtering.screening import Screening, cached_screening
+from .filtering.screening import Screening
 from .intervals import AFTER_A_FILTER
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
@@ -65,13 +64,22 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     ----------
     estimator_ : regressor
         A clone of `estimator`, fitted on the kept rows.
-    coef_, intercept_, feature_importances_
-        Those of `estimator_`, if it has them.
     {attributes}
+
+    See Also
+    --------
+    OutlierImputer : Replaces wrong cells of X, also at prediction.
+    OutlierSampler : Returns the kept rows.
+    OutlierFilter : A middle step, for least squares.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
 
     Examples
     --------
     >>> from sklearn.linear_model import Ridge
+    >>> from sklearn_influence import FilteredRegressor
     >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
     >>> model = FilteredRegressor(Ridge()).fit(X, [3, 5, 8, 9, 10, 13, 15, 30])
     >>> model.outlier_mask_.nonzero()[0]
@@ -124,13 +132,26 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
 
         Parameters
         ----------
-        X, y, sample_weight, offset
-            As in `InfluenceGLM.fit`. The filter and the estimator both use the weights and the
-            offset, which in a wrapped `Pipeline` go to the last step. An offset needs a `method`
-            that is an `InfluenceGLM`.
-        **fit_params
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The training rows. A data frame may hold text, categories, booleans and dates.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            For both the filter and the estimator; in a wrapped `Pipeline`, for its last step.
+        offset : array-like of shape (n_samples,), default=None
+            Likewise. It needs a `method` that is an `InfluenceGLM`.
+        **fit_params : dict
             For the estimator's `fit`. Those with one entry per row are cut with the rows, except
             validation sets (names that end in `_val` or start with `eval_`).
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        removed_rows : Which rows went, and why.
         """
         regressor = self._template()
         # An unfitted stack hides its `predict`.
@@ -162,18 +183,40 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
 
     @property
     def coef_(self) -> Floats:
+        """That of `estimator_`, if it has one."""
         return self.estimator_.coef_
 
     @property
     def intercept_(self) -> float:
+        """That of `estimator_`, if it has one."""
         return self.estimator_.intercept_
 
     @property
     def feature_importances_(self) -> Floats:
+        """That of `estimator_`, if it has one."""
         return self.estimator_.feature_importances_
 
     def predict(self, X: Features, **params: object) -> PerRow:
-        """The fitted estimator's prediction for every row. `params` go to its `predict`."""
+        """Predict y for every row of X. No row is filtered.
+
+        It warns of a value like those for which training rows were removed.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        **params : dict
+            For the estimator's `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The fitted estimator's predictions.
+
+        See Also
+        --------
+        OutlierImputer : Replaces such values.
+        """
         check_is_fitted(self, "estimator_")
         self._warn_of_far_values(X)
         if not params:
@@ -192,12 +235,18 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
-        **params
+            The rows, with the columns that `fit` was given.
+        **params : dict
             Such as `kind` and `alpha`, for the model's `predict_interval`.
 
         Returns
         -------
         ndarray of shape (n_samples, 2)
+            The lower and upper ends.
+
+        See Also
+        --------
+        predict : The predictions themselves.
         """
         check_is_fitted(self, "estimator_")
         self._warn_of_far_values(X)
@@ -219,6 +268,28 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
 
         If that `score` cannot take the arguments, this is the R^2 of `predict`, which gets them.
         So it is for a subclass whose `predict` changes the predictions.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. A weight of 0 leaves the row out.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the linear predictor: for counts, the logarithm of the exposure.
+        **params : dict
+            For the estimator's `score`.
+
+        Returns
+        -------
+        float
+            Such as R-squared, or D-squared for a GLM.
+
+        See Also
+        --------
+        predict : The predictions.
         """
         check_is_fitted(self, "estimator_")
         if (
@@ -243,7 +314,17 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         return float(r2_score(y, model.predict(X, **params), sample_weight=sample_weight))
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Route metadata to the wrapped estimator's `fit`, `predict` and `score`."""
+        """Route metadata to the wrapped estimator's `fit`, `predict` and `score`.
+
+        Returns
+        -------
+        MetadataRouter
+            scikit-learn's description of that routing.
+
+        See Also
+        --------
+        fit : Receives the metadata.
+        """
         own, estimator = super().get_metadata_routing(), self._template()
         adopt_score_requests(own, estimator)
         router = MetadataRouter(owner=type(self).__name__).add_self_request(own)
@@ -267,13 +348,9 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
     ) -> Screening:
         if (memory := added_value(self, "memory")) is None:
             return self._screen(X, y, sample_weight, offset)[0]
-        cache = check_memory(os.fspath(memory) if isinstance(memory, os.PathLike) else memory).cache
         regressor, *task = self._task(X, y, sample_weight, offset)
         # Nothing of the wrapped estimator is among these, so it is no part of the cache's key.
-        found = cache(cached_screening)(
-            (__version__, FORMAT_VERSION), FilteredRegressor(), clone(regressor), *task
-        )
-        return self._adopt(Screening(*found), X, y)
+        return self._adopt(recall(memory, FilteredRegressor(), clone(regressor), *task), X, y)
 
     def _imputes(self) -> bool:
         return holds_imputer(self.estimator)

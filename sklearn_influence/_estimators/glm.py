@@ -68,48 +68,77 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
 
     Parameters
     ----------
-    family : {"gaussian", "binomial", "poisson", "gamma", "tweedie", "negative_binomial"}
+    family : str, default="poisson"
+        `"gaussian"`, `"binomial"`, `"poisson"`, `"gamma"`, `"tweedie"` or `"negative_binomial"`.
         For `"binomial"`, y is a share and `sample_weight` the number of trials.
     link : {"auto", "identity", "log", "logit", "probit", "cloglog"}, default="auto"
         `"auto"` is identity for Gaussian, logit for binomial, and log for the others.
     power : float, default=1.5
         Tweedie's variance is the mean to this power: 0, or 1 or more.
-    theta : "auto" or float, default="auto"
-        The negative binomial's variance is mu + mu^2 / theta. `"auto"` estimates it.
     dispersion : {"auto", "pearson"} or float, default="auto"
         `"auto"` is 1 for counts and the binomial, and otherwise `"pearson"`, which estimates it.
     fit_intercept : bool, default=True
+        Whether to add a constant term.
     deletion : {"auto", "exact", "one_step"}, default="auto"
         How the fit without each row is found. `"one_step"` is R's formula, which understates the
         most influential rows. `"auto"` is exact for those, and for all of up to 500 rows.
     max_iter : int, default=100
+        The most steps of the solver.
     tol : float, default=1e-12
-        The solver takes a last step once that would lower the deviance by less than this share of
-        a constant fit's.
-    keep_data, weight_type
-        As in `InfluenceRegressor`.
+        The solver takes a last step once that would lower the deviance by less than this share of a
+        constant fit's.
+    keep_data : bool, default=True
+        Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
+        checks are not available.
+    weight_type : {"precision", "frequency"}, default="precision"
+        With `"frequency"`, a row of weight k stands for k identical cases.
     verbose : int, default=0
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
-    formula, missing
-        As in `InfluenceRegressor`.
+    formula : str, default=None
+        Such as `"y ~ log(area) * town"`. A formula is code: never take one from someone whom you do
+        not trust.
+    missing : {"raise", "drop"}, default="raise"
+        `"drop"` leaves out a row with a missing value. It keeps its place, with NaN measures.
+    theta : "auto" or float, default="auto"
+        The negative binomial's variance is mu + mu^2 / theta. `"auto"` estimates it.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_terms,)
         On the link's scale; 0 for an aliased column.
     intercept_ : float
+        The constant term; 0 if there is none.
     dispersion_ : float
+        The factor by which the variance exceeds that of the family.
     theta_ : float
         Only for the negative binomial; infinite where the counts vary no more than Poisson's.
     rank_ : int
+        The number of coefficients that could be estimated, with any intercept.
     n_iter_ : int
+        The number of steps that the solver took.
     diagnostics_ : Diagnostics
+        The influence measures, tests and reports of this fit.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names.
 
+    See Also
+    --------
+    Diagnostics : What `diagnostics_` offers.
+    InfluenceClassifier : For class labels.
+    diagnose : For a penalised model.
+
+    References
+    ----------
+    Pregibon (1981), "Logistic regression diagnostics", Annals of Statistics 9.
+
+    Williams (1987), "Generalized linear model diagnostics using the deviance and single case
+    deletions", Applied Statistics 36.
+
     Examples
     --------
+    >>> from sklearn_influence import InfluenceGLM
     >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
     >>> model = InfluenceGLM().fit(X, [1, 2, 2, 4, 25, 7, 11, 15])
     >>> model.diagnostics_.flag("outlier_test").nonzero()[0]
@@ -166,10 +195,25 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
 
         Parameters
         ----------
-        X, y, sample_weight
-            As in `InfluenceRegressor.fit`.
-        offset : array-like of shape (n_samples,), optional
+        X : array-like, data frame, sparse matrix or Dask collection
+            Of shape (n_samples, n_features). A data frame may hold text, categories, booleans and
+            dates.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            By default precisions: row i has the variance of a row of weight 1, over its weight. A
+            weight of 0 leaves the row out.
+        offset : array-like of shape (n_samples,), default=None
             Added to the linear predictor: for counts, the logarithm of the exposure.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        predict : The fitted mean of new rows.
         """
         if self.family == "binomial" and np.shape(y)[1:] == (2,):  # type: ignore[arg-type]
             raise ValueError(
@@ -186,7 +230,24 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         return self
 
     def predict(self, X: Features, offset: Vector | None = None) -> PerRow:
-        """The mean of y for each row of X; lazy on Dask. Without `offset` it is 0."""
+        """Predict the mean of y for each row of X.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the linear predictor: for counts, the logarithm of the exposure.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The means; lazy on Dask.
+
+        See Also
+        --------
+        predict_interval : Their confidence intervals.
+        """
         eta = linear_predictor(self, self._new_rows(), X, offset)
         return apply_to_rows(family_named(*self._family).mean, eta)
 
@@ -206,13 +267,14 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
         kind : {"confidence", "prediction"}, default="confidence"
             The interval of the mean, or that of a new y. Only least squares has the second.
         alpha : float, default=0.05
             The level is 1 - alpha.
-        sample_weight : array-like of shape (n_samples,), optional
+        sample_weight : array-like of shape (n_samples,), default=None
             The new rows' precisions, for a prediction interval.
-        offset : array-like of shape (n_samples,), optional
+        offset : array-like of shape (n_samples,), default=None
             As in `predict`.
 
         Returns
@@ -220,6 +282,10 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         ndarray of shape (n_samples, 2)
             The lower and upper ends. They are NaN for a row that has a missing value, or that needs
             a coefficient without a standard error.
+
+        See Also
+        --------
+        predict : The means themselves.
         """
         return predict_interval(self, X, kind, alpha, sample_weight, offset)
 
@@ -230,9 +296,27 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
         sample_weight: Vector | None = None,
         offset: Vector | None = None,
     ) -> float:
-        """D^2, the share of the deviance that the fit explains, as in `PoissonRegressor`.
+        """Score the predictions by D-squared, the share of the deviance that they explain.
 
-        It is a share of the deviance of a constant beside the offset, as in R.
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. A weight of 0 leaves the row out.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the linear predictor: for counts, the logarithm of the exposure.
+
+        Returns
+        -------
+        float
+            As in R, it is a share of the deviance of a constant beside the offset.
+
+        See Also
+        --------
+        Diagnostics.deviance : That of the training rows.
         """
         check_is_fitted(self)
         if self._had_offset and offset is None:

@@ -53,10 +53,20 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     ----------
     {attributes}
 
+    See Also
+    --------
+    FilteredRegressor : Drops the rows, and so suits every model.
+    OutlierSampler : Returns the kept rows.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
+
     Examples
     --------
     >>> from sklearn.linear_model import LinearRegression
     >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_influence import OutlierFilter
     >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
     >>> y = [3, 5, 8, 9, 10, 13, 15, 30]
     >>> make_pipeline(OutlierFilter(), LinearRegression()).fit(X, y).predict([[8]]).round(1)
@@ -67,7 +77,27 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     def fit(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Self:
-        """Find the rows to remove. The arguments are those of `InfluenceRegressor.fit`."""
+        """Find the rows to remove.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The training rows, as numbers.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            By default precisions: row i has the variance of a row of weight 1, over its weight. A
+            weight of 0 leaves the row out.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        removed_rows : Which rows went, and why.
+        """
         self._screen(X, y, sample_weight)
         return self
 
@@ -75,7 +105,29 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
     def fit_transform(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Matrix:
-        """Fit, and return X with the shift column. This differs from `fit(X, y).transform(X)`."""
+        """Find the rows to remove, and append the shift column.
+
+        This differs from `fit(X, y).transform(X)`, whose last column is all zeros.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The training rows, as numbers.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            By default precisions: row i has the variance of a row of weight 1, over its weight. A
+            weight of 0 leaves the row out.
+
+        Returns
+        -------
+        array, data frame or sparse matrix of shape (n_samples, n_features + 1)
+            X, and then `outlier_shift`.
+
+        See Also
+        --------
+        transform : For new rows.
+        """
         problem, _, rounds = self._screen(X, y, sample_weight)[1]
         rows, factor = (
             problem.data.gather("OutlierFilter"),
@@ -92,13 +144,43 @@ class OutlierFilter(OneToOneFeatureMixin, TransformerMixin, Filter):
         return _append(rows.X, column)
 
     def transform(self, X: Features) -> Matrix:
-        """Return X with a column of zeros: new rows are never filtered."""
+        """Append a column of zeros, as new rows are never filtered.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        array, data frame or sparse matrix of shape (n_samples, n_features + 1)
+            X, and then the zeros.
+
+        See Also
+        --------
+        fit_transform : For the training rows.
+        """
         check_is_fitted(self)
         matrix = read_new_rows(self, self._numbers(), X)[0].matrix
         return _append(matrix, np.zeros(matrix.shape[0]))
 
     def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:
-        """The input's names, then `outlier_shift`, with a suffix if that name is taken."""
+        """Name the columns that `transform` returns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the columns of X. By default, those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str, of shape (n_features_out,)
+            Those of X, then `outlier_shift`, with a suffix if that name is taken.
+
+        See Also
+        --------
+        transform : Returns those columns.
+        """
         names = super().get_feature_names_out(input_features)
         return np.array([*names, unused_name("outlier_shift", names)], dtype=object)
 

@@ -77,6 +77,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     placeholders_ : dict of str to list of float
         The codes of each column that has any.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names.
 
@@ -91,6 +92,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     Examples
     --------
+    >>> from sklearn_influence import OutlierImputer
     >>> heights = [160, 171, 1750, 182, 165, 178, 169, 174, 158, 185]
     >>> weights = [55, 68, 72, 80, 61, -999, 66, 73, 54, 84]
     >>> X = list(zip(heights, weights))
@@ -124,8 +126,18 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like, data frame or Dask collection of shape (n_samples, n_features)
-        y : None
+            The training rows, which may have wrong and missing cells.
+        y : None, default=None
             Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        transform : Replaces the wrong cells.
         """
         check_choice("strategy", self.strategy, ("expected", "nan"))
         valid = self.threshold is None or (is_number(self.threshold) and self.threshold > 0)
@@ -170,10 +182,16 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like, data frame or Dask collection of shape (n_samples, n_features)
+            Any rows, with the columns that `fit` was given.
 
         Returns
         -------
-        The same kind of container, with any indicators after the columns of X; lazy on Dask.
+        container of shape (n_samples, n_features_out)
+            Of the kind that X came in, with any indicators after its columns; lazy on Dask.
+
+        See Also
+        --------
+        suspect_cells : Lists what is replaced.
         """
         check_is_fitted(self)
         return apply_to_table(self, self._transform, _dense(X))
@@ -184,6 +202,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like, data frame or Dask collection of shape (n_samples, n_features)
+            Any rows, with the columns that `fit` was given.
 
         Returns
         -------
@@ -191,13 +210,32 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             `label, column, value, expected, distance, hint, replacement`, the worst first.
             `replacement` is NaN for a cell that is left alone, and for all under `"nan"`. Missing
             values are not listed.
+
+        See Also
+        --------
+        sklearn_influence.plot.CellMapDisplay : Draws the same cells in their rows.
         """
         check_is_fitted(self)
         parts = collect_from_table(lambda part: self._cells(part).listing(), _dense(X))
         return imputed_table(parts, self._imputation.model.table)
 
     def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:
-        """The input's names, and then those of any indicators."""
+        """Name the columns that `transform` returns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the columns of X. By default, those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str, of shape (n_features_out,)
+            Those of X, and then those of any indicators.
+
+        See Also
+        --------
+        transform : Returns those columns.
+        """
         names = list(super().get_feature_names_out(input_features))
         return np.array(names + self._indicator_names(names), dtype=object)
 

@@ -32,11 +32,21 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
     Attributes
     ----------
     sample_indices_ : ndarray of shape (n_kept,)
-        The positions of the kept rows, less any that the `method` dropped for a gap.
+        The positions of the kept rows, less any that the `method` dropped for a missing value.
     {attributes}
+
+    See Also
+    --------
+    FilteredRegressor : Wraps a model, in any pipeline.
+    OutlierImputer : Replaces wrong cells of X.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
 
     Examples
     --------
+    >>> from sklearn_influence import OutlierSampler
     >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
     >>> OutlierSampler().fit_resample(X, [3, 5, 8, 9, 10, 13, 15, 30])[1]
     [3, 5, 8, 9, 10, 13, 15]
@@ -52,7 +62,30 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         sample_weight: Vector | None = None,
         offset: Vector | None = None,
     ) -> Self:
-        """Find the rows to remove. The arguments are those of the `method`'s `fit`."""
+        """Find the rows to remove.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Dask collection
+            Of shape (n_samples, n_features). A data frame may hold text, categories, booleans and
+            dates.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            By default precisions: row i has the variance of a row of weight 1, over its weight. A
+            weight of 0 leaves the row out.
+        offset : array-like of shape (n_samples,), default=None
+            For a `method` that is an `InfluenceGLM`.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        removed_rows : Which rows went, and why.
+        """
         dropped = self._screen(X, y, sample_weight, offset)[1].problem.dropped
         gone = self.outlier_mask_ if dropped is None else self.outlier_mask_ | dropped
         self.sample_indices_ = self._layout.positions(~gone)
@@ -66,10 +99,34 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         sample_weight: Vector | None = None,
         offset: Vector | None = None,
     ) -> tuple[Native, Native]:
-        """Fit, and return the kept rows of X and y in the containers that they came in.
+        """Find the rows to remove, and return the others.
 
-        Dask collections are filtered lazily. Weights are not returned; cut them with
+        Dask collections are filtered lazily. Weights are not returned: cut them with
         `sample_indices_`.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Dask collection
+            Of shape (n_samples, n_features). A data frame may hold text, categories, booleans and
+            dates.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            By default precisions: row i has the variance of a row of weight 1, over its weight. A
+            weight of 0 leaves the row out.
+        offset : array-like of shape (n_samples,), default=None
+            For a `method` that is an `InfluenceGLM`.
+
+        Returns
+        -------
+        X_kept : container of shape (n_kept, n_features)
+            Of the kind that X came in.
+        y_kept : container of shape (n_kept,)
+            Likewise.
+
+        See Also
+        --------
+        removed_rows : Which rows went, and why.
         """
         # A subclass's `fit` may know no offset.
         more = {"offset": offset} if offset is not None or names(self.fit, "offset") else {}

@@ -26,7 +26,7 @@ METHODS = ("ols", *_ROBUST)
 
 
 class InfluenceRegressor(RegressorMixin, ModelEstimator):
-    """Linear regression that reports which rows drive it.
+    """Least squares or robust regression that reports which rows drive it.
 
     Parameters
     ----------
@@ -34,10 +34,11 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         Least squares; Huber's M-estimate, which resists outliers in y; or the MM-estimate, which
         also resists bad leverage points.
     fit_intercept : bool, default=True
+        Whether to add a constant term.
     epsilon : float, default=1.345
         Huber's loss turns linear this many scales from the fit. Only `"huber"` uses it.
     scale : "mad" or float, default="mad"
-        A robust fit's scale. `"mad"` estimates it: as median |residual| / 0.67449 for Huber, and
+        A robust fit's scale. `"mad"` estimates it: by the median absolute residual for Huber, and
         as the S-scale for MM. A number fixes it.
     deletion : {"auto", "exact", "one_step"}, default="auto"
         How a robust fit without each row is found. `"auto"` is exact up to 2,000 rows; above, it
@@ -48,13 +49,12 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         A robust solver stops when a step moves the fitted values, and the scale, by less than this
         many scales.
     keep_data : bool, default=True
-        Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the
-        model checks are not available.
+        Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
+        checks are not available.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the subsets that `"mm"` starts from.
     weight_type : {"precision", "frequency"}, default="precision"
-        With `"frequency"`, a row of weight k is k identical rows, and its measures are those of one
-        copy. Time and memory then grow with the sum of the weights.
+        With `"frequency"`, a row of weight k stands for k identical cases.
     verbose : int, default=0
         Above 0, print the progress of the fit, and of later exact deletion and `fragility`.
     formula : str, default=None
@@ -69,18 +69,38 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
     coef_ : ndarray of shape (n_terms,)
         In the order of `diagnostics_.term_names`, less the intercept; 0 for an aliased column.
     intercept_ : float
+        The constant term; 0 if there is none.
     scale_ : float
+        The residual standard deviation, or its robust counterpart.
     rank_ : int
         The intercept included.
     n_iter_ : int
         1 for least squares.
     diagnostics_ : Diagnostics
+        The influence measures, tests and reports of this fit.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names.
 
+    See Also
+    --------
+    Diagnostics : What `diagnostics_` offers.
+    InfluenceGLM : For counts, shares and skewed amounts.
+    FilteredRegressor : Removes bad training rows for any regressor.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
+
+    Huber (1981), "Robust Statistics", Wiley.
+
+    Yohai (1987), "High breakdown-point and high efficiency robust estimates for regression", Annals
+    of Statistics 15.
+
     Examples
     --------
+    >>> from sklearn_influence import InfluenceRegressor
     >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
     >>> y = [3.3, 4.6, 7.9, 8.8, 10.4, 13.7, 14.5, 30]
     >>> model = InfluenceRegressor("huber").fit(X, y)
@@ -133,18 +153,42 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         X : array-like, data frame, sparse matrix or Dask collection
             Of shape (n_samples, n_features). A data frame may hold text, categories, booleans and
             dates.
-        y : array-like of shape (n_samples,)
+        y : array-like of shape (n_samples,), default=None
             Not needed if the formula has a left side.
-        sample_weight : array-like of shape (n_samples,), optional
-            By default precisions: row i has variance sigma^2 / w_i.
-            A weight of 0 leaves the row out.
+        sample_weight : array-like of shape (n_samples,), default=None
+            By default precisions: row i has variance sigma^2 / w_i. A weight of 0 leaves the row
+            out.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        predict : The fitted value of new rows.
         """
         self._fit(X, y, sample_weight)
         self.scale_ = self.diagnostics_.scale
         return self
 
     def predict(self, X: Features) -> PerRow:
-        """The fit's value for each row of X, as an array of shape (n_samples,); lazy on Dask."""
+        """Predict y for each row of X.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The predictions; lazy on Dask.
+
+        See Also
+        --------
+        predict_interval : Their confidence and prediction intervals.
+        """
         return linear_predictor(self, self._new_rows(), X)
 
     def predict_interval(
@@ -162,11 +206,12 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
         kind : {"confidence", "prediction"}, default="confidence"
             The interval of the mean, or that of a new y. Only least squares has the second.
         alpha : float, default=0.05
             The level is 1 - alpha.
-        sample_weight : array-like of shape (n_samples,), optional
+        sample_weight : array-like of shape (n_samples,), default=None
             The new rows' precisions, for a prediction interval.
 
         Returns
@@ -174,13 +219,36 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         ndarray of shape (n_samples, 2)
             The lower and upper ends. They are NaN for a row that has a missing value, or that needs
             a coefficient without a standard error.
+
+        See Also
+        --------
+        predict : The predictions themselves.
         """
         return predict_interval(self, X, kind, alpha, sample_weight)
 
     def score(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> float:
-        """The R^2 of the predictions. On Dask it takes one pass, and gathers nothing."""
+        """Score the predictions by R-squared.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is not needed if a formula has a left side.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. A weight of 0 leaves the row out.
+
+        Returns
+        -------
+        float
+            1 is a perfect fit, and 0 that of the mean. On Dask it takes one pass.
+
+        See Also
+        --------
+        Diagnostics.predicted_r2 : The leave-one-out R-squared of the training rows.
+        """
         return linear_r2(self, self._new_rows(), X, y, sample_weight)
 
     def _method(self, has_offset: bool = False) -> Method:

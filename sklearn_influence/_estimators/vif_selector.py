@@ -37,7 +37,7 @@ class VIFSelector(SelectorMixin, Estimator):
     Parameters
     ----------
     threshold : float, default=10.0
-        Greater than 1.
+        The largest variance inflation factor (VIF) to allow; greater than 1.
     keep : list of str or int, default=None
         Names or positions of features that are never dropped. Others go to bring their VIFs down;
         if they are too collinear among themselves for that, `fit` warns.
@@ -51,16 +51,27 @@ class VIFSelector(SelectorMixin, Estimator):
     dropped_ : ndarray of shape (n_dropped,)
         The positions of the others, in the order in which they went.
     dropped_names_ : ndarray of shape (n_dropped,)
+        Their names.
     dropped_vif_ : ndarray of shape (n_dropped,)
         Each one's VIF when it went.
     vif_ : ndarray of shape (n_features,)
         The VIFs among the selected features; NaN for the others.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names.
 
+    See Also
+    --------
+    Diagnostics.generalized_vif : Measures multicollinearity, and drops nothing.
+
+    References
+    ----------
+    Fox and Monette (1992), "Generalized collinearity diagnostics", JASA 87.
+
     Examples
     --------
+    >>> from sklearn_influence import VIFSelector
     >>> X = [[1, 2, 5], [2, 4, 3], [3, 6, 4], [4, 8, 6]]
     >>> VIFSelector().fit(X).get_feature_names_out()
     array(['x0', 'x2'], dtype=object)
@@ -84,7 +95,26 @@ class VIFSelector(SelectorMixin, Estimator):
     def fit(
         self, X: Features, y: Vector | None = None, sample_weight: Vector | None = None
     ) -> Self:
-        """Select the features. y is ignored; `sample_weight` weights the correlations."""
+        """Select the features.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The training rows. A data frame may hold text, categories, booleans and dates.
+        y : None, default=None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            It weights the correlations.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        transform : Returns the selected columns.
+        """
         valid = (is_number(self.threshold) or self.threshold == np.inf) and self.threshold > 1
         self._expect("threshold", valid, "a number greater than 1, the smallest possible VIF")
         check_choice("missing", missing := added_value(self, "missing"), MISSING)
@@ -115,7 +145,22 @@ class VIFSelector(SelectorMixin, Estimator):
         return self
 
     def transform(self, X: Features) -> Native:
-        """The selected columns. A table that is not all numbers comes back as a table."""
+        """Keep the selected columns.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            The rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        array or data frame of shape (n_samples, n_selected)
+            A table that is not all numbers comes back as a table.
+
+        See Also
+        --------
+        get_support : Which columns those are.
+        """
         check_is_fitted(self)
         if self._is_table and frame_library(X):
             return take_columns(check_features(self, X), np.flatnonzero(self.support_))

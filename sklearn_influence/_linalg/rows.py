@@ -105,7 +105,9 @@ class Rows:
     @property
     def is_copy(self) -> Mask:
         """Which repeat the row before them, as `cases` makes them."""
-        return np.diff(self.positions, prepend=-1) == 0
+        if self.index is None:
+            return np.zeros(len(self), dtype=bool)
+        return np.diff(self.index, prepend=-1) == 0
 
     def holds(self, ids: Ints) -> Mask:
         return (ids >= self.origin) & (ids < self.origin + len(self))

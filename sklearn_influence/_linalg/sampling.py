@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask, quiet, spans
+from .arrays import Floats, Ints, Mask, quiet, row_squares, spans
 from .factor import Factor, factorise
 from .parts import Parts, Whole
 from .rows import Rows, distinct_rows
@@ -58,21 +58,30 @@ def _lots(rows: Rows, line: tuple[Floats, Floats] | None) -> Floats:
         return rows.y
     of_y = _bins(rows.y, rows.y.min(), rows.y.max())
     keys = _scrambled(_scrambled(of_y.astype(np.uint64)) + _sum_of_bins(rows).astype(np.uint64))
-    misses = np.abs(rows.residuals(*line)) if line else np.arange(1.0, len(rows) + 1)
+    lots, ordered = _scrambled(keys), np.sort(keys)
+    if len(shared := np.unique(ordered[1:][ordered[1:] == ordered[:-1]])):
+        places = shared.searchsorted(keys).clip(max=len(shared) - 1)
+        at = np.flatnonzero(shared[places] == keys)
+        misses = np.abs(rows.take(at).residuals(*line)) if line else (at + 1).astype(np.float64)
+        lots[at] += _ranks_within(places[at], misses) * _GOLDEN
+    return lots / 2.0**64
+
+
+def _ranks_within(groups: Ints, sizes: Floats) -> NDArray[np.uint64]:
     # Positive floats sort as their bits do. Rounded to float32, they forget their units.
-    ties = (misses / misses.max()).astype(np.float32).view(np.uint32)
-    order = np.argsort((keys := keys >> np.uint64(32)) << np.uint64(32) | ties)
-    keys, steps = keys[order], np.arange(len(rows))
-    ranks = steps - np.maximum.accumulate(steps * np.append(True, keys[1:] != keys[:-1]))
-    lots = np.empty(len(rows))
-    lots[order] = (_scrambled(keys) + ranks.astype(np.uint64) * _GOLDEN) / 2.0**64
-    return lots
+    bits = (sizes / sizes.max()).astype(np.float32).view(np.uint32)
+    order, steps = np.argsort(groups.astype(np.int64) << 32 | bits), np.arange(len(groups))
+    starts = np.append(True, np.diff(groups[order]) != 0)
+    ranks = np.empty(len(groups), dtype=np.uint64)
+    ranks[order] = steps - np.maximum.accumulate(steps * starts)
+    return ranks
 
 
 def _sum_of_bins(rows: Rows) -> Floats:
+    """Of their squares, which few rows share."""
     if sparse.issparse(X := rows.X):
         columns = map(rows.feature, np.unique(X.indices[X.data != 1]))
-        return sum((_bins(x, x.min(), x.max()) for x in columns), np.zeros(len(rows)))
+        return sum((_bins(x, x.min(), x.max()) ** 2 for x in columns), np.zeros(len(rows)))
     height = max(_ENTRIES // X.shape[1], 256)
 
     def in_runs(work: Callable[[Floats], Floats]) -> list[Floats]:
@@ -84,12 +93,13 @@ def _sum_of_bins(rows: Rows) -> Floats:
 
     ends = np.hstack(in_runs(lambda run: np.c_[run.min(axis=1), run.max(axis=1)]))
     low, high = ends.min(axis=1, keepdims=True), ends.max(axis=1, keepdims=True)
-    return np.concatenate(in_runs(lambda run: _bins(run, low, high).sum(axis=0)))
+    return np.concatenate(in_runs(lambda run: row_squares(_bins(run, low, high).T)))
 
 
 def _bins(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """By the distance from the nearer end of their range, which is 0 if they have two values."""
-    places = np.minimum(values - low, high - values)
+    places = values - low
+    np.minimum(places, high - values, out=places)
     places *= _BINS / np.where(high > low, high - low, 1)
     return np.floor(places, out=places)
 

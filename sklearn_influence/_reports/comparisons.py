@@ -109,6 +109,8 @@ def add_move(
     clause, times = f"{without}, {move}", number(size, 2) if size < 10 else f"{size:,.0f}"
     draft.add(section, f"{f'and {move}' if follows else clause}, by {times} standard errors")
     if "curve" not in draft.faults:  # the ends of a curve always pull a line
+        is_stated = draft.question.named and draft.question.focus.sum() == 1
+        clause = f"{without}, it is {new}" if is_stated else clause
         draft.find(Stage.CONCLUSION, clause, urgent=size > _FAR)
         draft.has_moved = True
     return True

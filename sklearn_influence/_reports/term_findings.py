@@ -5,11 +5,12 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+from scipy import special
 
 from .._checks.fragility import Goal, TermTrial, Trial, overturn
 from .._checks.retest import LEVEL, Tested, affordable_refits
 from .._checks.term_tests import Term
-from .._linalg.arrays import largest
+from .._linalg.arrays import largest, quiet
 from .._text.phrases import counted, join, quoted
 from .draft import Draft, Stage, few_names, p_text
 
@@ -41,6 +42,7 @@ def change_of(draft: Draft, term: Term, refit: Tested) -> str:
     return f"the test of {term_names([term])} goes from {old} to {new}"
 
 
+@quiet
 def add_single_deletions(draft: Draft, section: str, known: list[Term]) -> bool:
     """Whether one row was found to overturn any term but the `known` ones."""
     view, tested, found = draft.view, draft.question.tested, []
@@ -52,10 +54,13 @@ def add_single_deletions(draft: Draft, section: str, known: list[Term]) -> bool:
     nearest = sorted(terms, key=lambda t: abs(np.log(max(tested.test(t).p_value, 1e-300) / LEVEL)))
     cook = np.nanmax(view.analysis.measure("cooks_distance").gather("summary()"), initial=0.0)
     reach = 2 * np.sqrt(view.fit.rank * cook) + 0.1  # no row moves the root of a chi-squared more
+    growth = np.nanmax(np.abs(view.fit.error_scale / measures.deleted_error_scale - 1), initial=0.0)
+    is_bound = reach < 1 or (view.is_linear and tested.covariance.kind == "model")
     for term in nearest[:_MOST_SCANNED]:
         trial = TermTrial(view.analysis, tested.covariance, term, tested.test(term))
         goal = Goal("significance", LEVEL, 1.0, trial.p_value < LEVEL)
-        if trial.margin(goal) > reach and reach < 1:
+        root = np.sqrt(special.chdtri(trial.df, max(trial.p_value, 1e-300)))
+        if is_bound and trial.margin(goal) > reach + 2 * growth * (root + reach):
             continue
         now, then = trial.margins(goal, measures)
         then[measures.rows.is_copy] = np.nan

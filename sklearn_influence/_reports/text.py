@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from operator import itemgetter
 
@@ -11,6 +12,7 @@ from .question import Question
 _WIDTH = 80
 _INDENT = 14
 _SCREEN = 40  # lines
+_CALL = re.compile(r"""formula=(['"]).*\1|fit\(X, .*\)""")
 # How readily a section gives up its sentences. Rules of thumb go first.
 _BREVITY = {"Leverage": 3, "Influence": 3, "Outliers": 3, "Conclusions": 0.7, "Records": 0.5}
 
@@ -55,8 +57,15 @@ def _shorten(sections: dict[str, list[list[str]]]) -> bool:
 
 def _wrap(title: str, paragraphs: list[str]) -> list[str]:
     lines = [
-        line
+        line.replace("\0", " ")
         for text in paragraphs
-        for line in textwrap.wrap(text, _WIDTH - _INDENT, break_on_hyphens=False)
+        for line in textwrap.wrap(
+            _CALL.sub(_unbroken, text), _WIDTH - _INDENT, break_on_hyphens=False
+        )
     ]
     return [(f"{title}:" if not k else "").ljust(_INDENT) + line for k, line in enumerate(lines)]
+
+
+def _unbroken(call: re.Match[str]) -> str:
+    """A call that fits on one line stays there, so that it can be pasted."""
+    return call[0].replace(" ", "\0") if len(call[0]) < _WIDTH - _INDENT else call[0]

@@ -64,7 +64,8 @@ def _per_row(name: str, doc: str, *, per_term: bool = False, fill: float = np.na
         width = len(self.term_names) if per_term else None
         return self._layout.publish(self._measure(name), fill, width)
 
-    member.__doc__ = doc
+    shape = "(n_samples, n_terms)" if per_term else "(n_samples,)"
+    member.__doc__ = f"{doc}\n\nAn array of shape {shape}."
     return lazy(member)
 
 
@@ -113,38 +114,106 @@ class Attributes:
             return values
         return values.map(lambda own: own + offset[self._layout.positions_of(np.arange(len(own)))])
 
-    fitted_values = _per_row("fitted_values", "The fit's value for each row.")
-    residuals = _per_row("residuals", "y minus the fit, unweighted; in Cox's model, martingale.")
-    leverage = _per_row("leverage", "h, the hat diagonal of the design, for every method.")
-    semistudentized_residuals = _per_row("semistudentized_residuals", "sqrt(w) e / s.")
-    standardized_residuals = _per_row("standardized_residuals", "sqrt(w) e / (s sqrt(1 - h)).")
-    deleted_residuals = _per_row("deleted_residuals", "d, y minus the fit without the row.")
-    deleted_predictions = _per_row(
-        "deleted_predictions", "The row's prediction from the fit without it."
+    fitted_values = _per_row(
+        "fitted_values",
+        "The fit's value for each row: a GLM's mean, or Cox's risk score. Three classes or more "
+        "have a column each.",
     )
-    pearson_residuals = _per_row("pearson_residuals", "sqrt(w) e / sqrt(V), with V = 1 if linear.")
-    deviance_residuals = _per_row("deviance_residuals", "The signed root of the row's deviance.")
-    deleted_scale = _per_row("deleted_scale", "s(i), the scale without the row; s if robust.")
-    studentized_residuals = _per_row("studentized_residuals", "sqrt(w) d sqrt(1 - h) / s(i).")
-    cooks_distance = _per_row("cooks_distance", "How far deleting the row moves all coefficients.")
-    dffits = _per_row("dffits", "The change in the row's own fitted value, in standard errors.")
-    covratio = _per_row("covratio", "The covariance's determinant without the row, over with it.")
-    dfbeta = _per_row("dfbeta", "b - b(i), one column per term.", per_term=True)
-    dfbetas = _per_row("dfbetas", "`dfbeta` in standard errors.", per_term=True)
+    residuals = _per_row(
+        "residuals",
+        "y minus the fit, unweighted. In Cox's model, the martingale residual: the event less "
+        "the number expected.",
+    )
+    leverage = _per_row(
+        "leverage",
+        "The hat value h, the weight of a row's own y in its fitted value. It averages p / n. "
+        "For a robust fit it is that of the design.",
+    )
+    semistudentized_residuals = _per_row(
+        "semistudentized_residuals",
+        "The residual over the scale, sqrt(w) e / s. It ignores that the fit leans toward a row "
+        "of high leverage.",
+    )
+    standardized_residuals = _per_row(
+        "standardized_residuals",
+        "The internally studentized residual, sqrt(w) e / (s sqrt(1 - h)). It has variance 1, "
+        "but an outlier inflates its own s.",
+    )
+    deleted_residuals = _per_row(
+        "deleted_residuals",
+        "The leave-one-out error d: y minus the fit without the row.",
+    )
+    deleted_predictions = _per_row(
+        "deleted_predictions",
+        "The leave-one-out prediction of each row.",
+    )
+    pearson_residuals = _per_row(
+        "pearson_residuals",
+        "The residual over the root of the variance function, sqrt(w) e / sqrt(V), where V is 1 "
+        "for a linear fit.",
+    )
+    deviance_residuals = _per_row(
+        "deviance_residuals",
+        "The signed root of each row's part of the deviance.",
+    )
+    deleted_scale = _per_row(
+        "deleted_scale",
+        "The scale s(i) of the fit without the row. A robust fit keeps s.",
+    )
+    studentized_residuals = _per_row(
+        "studentized_residuals",
+        "The externally studentized residual, sqrt(w) d sqrt(1 - h) / s(i), which has a t "
+        "distribution. For a GLM it is that of Williams (1987).",
+    )
+    cooks_distance = _per_row(
+        "cooks_distance",
+        "How far deleting the row moves all coefficients (Cook, 1977). Near 1, they move to the "
+        "edge of their 50% confidence region.",
+    )
+    dffits = _per_row(
+        "dffits",
+        "How far deleting the row moves its own fitted value, in standard errors (Belsley, Kuh "
+        "and Welsch, 1980).",
+    )
+    covratio = _per_row(
+        "covratio",
+        "The determinant of the covariance without the row, over that with it (Belsley, Kuh and "
+        "Welsch, 1980). Over 1, the row adds precision.",
+    )
+    dfbeta = _per_row(
+        "dfbeta",
+        "What the row adds to each coefficient, b - b(i). The columns follow `term_names`.",
+        per_term=True,
+    )
+    dfbetas = _per_row(
+        "dfbetas",
+        "The same as `dfbeta`, in standard errors (Belsley, Kuh and Welsch, 1980).",
+        per_term=True,
+    )
     score_residuals = _per_row(
-        "score_residuals", "In Cox's model, each row's unweighted score.", per_term=True
+        "score_residuals",
+        "In Cox's model, each row's unweighted part of the score.",
+        per_term=True,
     )
     likelihood_displacement = _per_row(
-        "likelihood_displacement", "In Cox's model, twice the fall in the log likelihood at b(i)."
+        "likelihood_displacement",
+        "In Cox's model, twice the fall in the log likelihood at b(i). For a row that is not "
+        "refitted, its quadratic approximation.",
     )
-    robust_weights = _per_row("robust_weights", "psi(u) / u; ones under least squares.")
+    robust_weights = _per_row(
+        "robust_weights",
+        "The weight psi(u) / u that a robust fit gives each row, from 0 to 1. Ones under least "
+        "squares.",
+    )
     deletion_is_exact = _per_row(
-        "deletion_is_exact", "Whether the row's deletion measures equal a refit's.", fill=False
+        "deletion_is_exact",
+        "Whether the row's deletion measures equal those of a refit.",
+        fill=False,
     )
 
     @lazy
     def weighted_leverage(self) -> PerRow:
-        """The hat diagonal under the robust weights."""
+        """The hat values under the robust weights, of shape (n_samples,)."""
         return self._layout.publish(self._analysis.weighted_leverage)
 
     @lazy
@@ -152,7 +221,7 @@ class Attributes:
         """How many local scales a row lies from the robust fit of the gross-error rule.
 
         `flag("gross_error")` is this over the cut-off. It is at most 2.5 for a row whose neighbours
-        miss the fit as it does, and NaN where the rule cannot judge.
+        miss the fit as it does, and NaN where the rule cannot judge. Its shape is (n_samples,).
         """
         require(self._fit, HasRecords, "gross_error_distance")
         return self._cases._layout.publish(self._cases._analysis.gross_error_distance)
@@ -182,7 +251,7 @@ class Attributes:
 
     @property
     def scale(self) -> float:
-        """s, the residual standard deviation or its robust counterpart."""
+        """The residual standard deviation s, or its robust counterpart."""
         return float(require(self._fit, HasScale, "scale").scale)
 
     @property
@@ -197,7 +266,7 @@ class Attributes:
 
     @property
     def dispersion(self) -> float:
-        """phi, the square of `scale`."""
+        """The square of `scale`."""
         return self.scale**2
 
     @property
@@ -207,7 +276,7 @@ class Attributes:
 
     @property
     def r2(self) -> float:
-        """1 - SSE / SST. SST is about 0, as in R, if no intercept or columns make a constant."""
+        """R-squared, 1 - SSE / SST. As in R, SST is taken about 0 if the model has no constant."""
         return inference.r_squared(require(self._fit, HasSquares, "r2"), self._fit.deviance)
 
     @property
@@ -237,17 +306,21 @@ class Attributes:
 
     @property
     def predicted_r2(self) -> float:
-        """1 - PRESS / SST."""
+        """The leave-one-out R-squared, 1 - PRESS / SST. Far under `r2`, it shows overfitting."""
         return inference.r_squared(require(self._fit, HasSquares, "predicted_r2"), self.press)
 
     @lazy
     def covariance(self) -> Floats:
-        """The coefficients' covariance matrix, by `term_names`; NaN for aliased terms."""
+        """The coefficients' covariance, of shape (n_terms, n_terms); NaN for aliased terms."""
         return frozen(inference.covariance(require(self._fit, HasTests, "covariance")))
 
     @lazy
     def vif(self) -> Floats:
-        """One variance inflation factor per feature; infinite within an exact dependency."""
+        """The variance inflation factor of each feature, of shape (n_features,). Over 10 is high.
+
+        It is infinite within an exact dependency, such as a full set of one-hot columns. Without
+        an intercept nothing is centred, unless some columns sum to a constant.
+        """
         return frozen(collinearity.variance_inflation(self._collinear("vif")))
 
     @property
@@ -257,7 +330,10 @@ class Attributes:
 
     @lazy
     def condition_number(self) -> float:
-        """The largest over the smallest eigenvalue of the features' correlation matrix."""
+        """The largest over the smallest eigenvalue of the features' correlation matrix.
+
+        Under 100 multicollinearity is mild, and over 1,000 severe.
+        """
         return collinearity.condition_number(self._collinear("condition_number"))
 
     @property

@@ -55,11 +55,25 @@ from .table import Table
 class Diagnostics(Attributes):
     """Which rows drive a fit, and whether its model holds. Read it from `diagnostics_`.
 
-    Per-row attributes are read-only arrays in the order of the rows given to `fit`, computed on
-    first use. An argument `rows` is positions or a boolean mask, and `labels=` names rows by
-    their `row_labels` instead, and `groups=` with `group=` those of one group. `feature`
-    is one of `term_names`, its position less the intercept, or a column that has a single term.
-    Tables have their columns as array attributes, and `to_frame()`.
+    Per-row attributes are read-only arrays in the order of the rows given to `fit`, and are
+    computed on first use. In their formulas e is the residual, w the weight, h the leverage, s the
+    scale, b the coefficients and p their number, and (i) means "without row i". A result that the
+    fit does not have raises an error that is an `AttributeError` too, so `hasattr` works.
+
+    Many methods return a `Table`. Its columns are array attributes, also read as `table["name"]`
+    and listed in `columns`. It prints in a terminal and a notebook, and `to_frame()` makes a data
+    frame of it.
+
+    See Also
+    --------
+    InfluenceRegressor : One of the estimators that have `diagnostics_`.
+    diagnose : Gives the same for a model that is already fitted.
+
+    References
+    ----------
+    Belsley, Kuh and Welsch (1980), "Regression Diagnostics", Wiley.
+
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
 
     Examples
     --------
@@ -78,7 +92,22 @@ class Diagnostics(Attributes):
         return f"<Diagnostics of a fit by {fit.method.name}: {size}>"
 
     def to_frame(self, *, dfbetas: bool = False) -> Native:
-        """The per-row measures with the row labels, and `dfbetas_<term>` columns if asked."""
+        """Collect the per-row measures in a data frame.
+
+        Parameters
+        ----------
+        dfbetas : bool, default=False
+            Add a column `dfbetas_<term>` for each term.
+
+        Returns
+        -------
+        data frame with n_samples rows
+            Of the input's library, else pandas. The row labels are its index, or a column `label`.
+
+        See Also
+        --------
+        flag : The rows beyond a cut-off.
+        """
         self._warn_of_separating_rows()
         names: tuple[str, ...] = VECTORS if has(self._fit, HasSquares) else VECTORS + MORE_VECTORS
         if has(self._fit, HasScores):
@@ -105,21 +134,39 @@ class Diagnostics(Attributes):
         lags: int | None = None,
         exponentiate: bool = False,
     ) -> Table:
-        """Table: `term, estimate, std_error, t_value, p_value, lower, upper`.
+        """List the coefficients, with standard errors, p-values and confidence intervals.
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default=0.05
             The intervals have the level 1 - alpha.
-        covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac"}
+        covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac"}, default="model"
             `"hc"` errors allow for heteroscedasticity, `"cr"` errors for noise that a group shares,
             and `"hac"`, Newey and West's, for autocorrelation among rows that are in time order.
-        groups : array-like of shape (n_samples,) or (n_samples, 2), optional
+        groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
             One label per row, for `"cr"` errors. Two columns give two-way `"cr1"` errors.
-        lags : int, optional
+        lags : int, default=None
             For `"hac"`; by default 4 (n / 100)^(2/9), rounded down.
-        exponentiate : bool
+        exponentiate : bool, default=False
             Give odds, rate or hazard ratios in `estimate`, `lower` and `upper`.
+
+        Returns
+        -------
+        Table
+            `term, estimate, std_error, t_value, p_value, lower, upper`, with a line for each of
+            `term_names`.
+
+        See Also
+        --------
+        anova : Tests a term of several coefficients as a whole.
+
+        References
+        ----------
+        MacKinnon and White (1985), "Some heteroskedasticity-consistent covariance matrix estimators
+        with improved finite sample properties", Journal of Econometrics 29.
+
+        Newey and West (1987), "A simple, positive semi-definite, heteroskedasticity and
+        autocorrelation consistent covariance matrix", Econometrica 55.
         """
         check_level("alpha", alpha)
         source = self._cases if covariance == "hac" else self
@@ -143,15 +190,24 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        reduced : fitted estimator or Diagnostics, optional
+        reduced : fitted estimator or Diagnostics, default=None
             A smaller model of the same rows. The table then has one line, for the difference.
-        covariance, groups, lags
-            As in `coefficients`.
+        covariance : str, default="model"
+            The kind of standard errors, as in `coefficients`.
+        groups : array-like of shape (n_samples,), default=None
+            One label per training row, for cluster-robust errors.
+        lags : int, default=None
+            The number of lags of `"hac"` errors.
 
         Returns
         -------
         Table
             `term, df, statistic, p_value`. The statistic is F or chi-squared, as the title says.
+
+        See Also
+        --------
+        coefficients : Tests each coefficient by itself.
+        fragility : How few rows overturn such a test.
 
         References
         ----------
@@ -173,13 +229,17 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default=0.05
             The profile likelihood's confidence interval has the level 1 - alpha.
 
         Returns
         -------
         BoxCox
             `power`, `lower`, `upper`, and the likelihood ratio's `p_value` against a power of 1.
+
+        See Also
+        --------
+        check_assumptions : Tests for the faults that a power of y may remove.
 
         References
         ----------
@@ -205,13 +265,28 @@ class Diagnostics(Attributes):
         return BoxCox(*box_cox(data, self._fit.factor, has_constant, alpha))
 
     def group_influence(self, groups: Vector) -> Table:
-        """What each whole group does to the fit. `groups` has one label per row, of any kind.
+        """Measure what each whole group of rows does to the fit.
+
+        Parameters
+        ----------
+        groups : array-like of shape (n_samples,)
+            One label per training row, of any kind.
 
         Returns
         -------
         Table
             `group, size, leverage, cooks_distance, dfbeta, dfbetas`, in the order of the labels,
             and `deletion_is_exact`. A term that cannot be estimated without a group is NaN.
+
+        See Also
+        --------
+        without : Refits without one group.
+        sklearn_influence.plot.GroupInfluenceDisplay : Draws the largest.
+
+        References
+        ----------
+        MacKinnon, Nielsen and Webb (2023), "Leverage, influence, and the jackknife in clustered
+        regression models", Stata Journal 23.
         """
         return table_contents.groups(self, self._layout.local("group_influence()").grouping(groups))
 
@@ -220,9 +295,9 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default=0.05
             The level that `adjusted_p_value` is compared with.
-        correction : {"bonferroni", "holm", "fdr", None}
+        correction : {"bonferroni", "holm", "fdr", None}, default="bonferroni"
             For testing many rows. `"fdr"` is Benjamini and Hochberg's.
 
         Returns
@@ -231,6 +306,14 @@ class Diagnostics(Attributes):
             `label, statistic, p_value, adjusted_p_value, is_outlier`, in row order. Printing it
             shows the worst rows. In a robust fit only a row more than 2.5 scales from the fit can
             be an outlier, and the others have an adjusted p-value of 1.
+
+        See Also
+        --------
+        flag : The same as a mask, and the gross-error rule.
+
+        References
+        ----------
+        Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
         """
         check_level("alpha", alpha)
         require(self._fit, HasTests, "outlier_test")
@@ -238,7 +321,7 @@ class Diagnostics(Attributes):
         return table_contents.outliers(self, alpha, correction)
 
     def flag(self, criterion: str, threshold: Threshold = None) -> PerRow:
-        """A boolean mask of the rows beyond a cut-off.
+        """Mark the rows beyond a cut-off.
 
         Parameters
         ----------
@@ -246,10 +329,24 @@ class Diagnostics(Attributes):
             `"gross_error"` (the record looks wrong), `"outlier_test"` (the model does not explain
             the row), `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`,
             `"dfbetas"` or `"covratio"`.
-        threshold : float, str or None
+        threshold : float, str or None, default=None
             A number, a named rule such as `"3p/n"` or `"f_median"`, or None for the default. For
             `"outlier_test"` the number is the family level, and for `"gross_error"` a number of
             local scales.
+
+        Returns
+        -------
+        ndarray of bool, of shape (n_samples,)
+            False for a row whose measure is NaN.
+
+        See Also
+        --------
+        cutoff : The number that is compared with.
+        suspect_cells : Which cell of a row is wrong.
+
+        References
+        ----------
+        Belsley, Kuh and Welsch (1980), "Regression Diagnostics", Wiley.
         """
         source = self._cases if criterion == "gross_error" else self
         flags = cutoffs.flags(source._analysis, criterion, threshold)
@@ -260,7 +357,7 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        threshold : float or None
+        threshold : float or None, default=None
             How many scales from its expected value a cell must be, by default 6. Whatever it is,
             each row that `flag("gross_error")` finds has an entry, and so has each placeholder.
 
@@ -271,15 +368,38 @@ class Diagnostics(Attributes):
             `expected` are in the column's units, and for a date in days since 1970. `hint` is
             empty, or a data-entry error that would explain the value. `flagged` is the row's
             gross-error flag.
+
+        See Also
+        --------
+        OutlierImputer : Replaces such cells of X.
+        sklearn_influence.plot.CellMapDisplay : Draws them in their rows.
+
+        References
+        ----------
+        Rousseeuw and Van den Bossche (2018), "Detecting deviating data cells", Technometrics 60.
         """
         if not (threshold is None or (is_number(threshold) and threshold >= 0)):
             raise ValueError(f"threshold must be None or a number of 0 or more; got {threshold!r}.")
         return self._cases._cells.as_table(threshold)
 
     def cutoff(self, criterion: str, threshold: Threshold = None) -> float:
-        """The number that `flag` compares with.
+        """Give the number that `flag` compares with.
 
-        For `"outlier_test"` it is the critical |t|, and for `"covratio"` the distance from 1.
+        Parameters
+        ----------
+        criterion : str
+            `"gross_error"`, `"outlier_test"` or a measure, as in `flag`.
+        threshold : float or str, default=None
+            As in `flag`.
+
+        Returns
+        -------
+        float
+            For `"outlier_test"` the critical size of t, and for `"covratio"` the distance from 1.
+
+        See Also
+        --------
+        flag : Marks the rows beyond it.
         """
         return cutoffs.cutoff(self._analysis, criterion, threshold)
 
@@ -291,7 +411,28 @@ class Diagnostics(Attributes):
         groups: Vector | None = None,
         group: object = None,
     ) -> Diagnostics:
-        """The diagnostics of the same model fitted without these rows. Labels are kept."""
+        """Fit the same model without some rows.
+
+        Parameters
+        ----------
+        rows : array-like of int or bool, default=None
+            Positions, counted from 0, or a mask.
+        labels : array-like, default=None
+            In place of `rows`: some of `row_labels`.
+        groups : array-like of shape (n_samples,), default=None
+            One label per training row, of which `group` names one.
+        group : label, default=None
+            In place of `rows`: the rows that have this label in `groups`.
+
+        Returns
+        -------
+        Diagnostics
+            Of the refit. The other rows keep their labels.
+
+        See Also
+        --------
+        sensitivity : Sets the two fits side by side.
+        """
         layout = self._layout.local("without()")
         positions = self._select("without()", rows, labels, groups, group)
         refit = Diagnostics(
@@ -314,15 +455,35 @@ class Diagnostics(Attributes):
         covariance: str = "model",
         lags: int | None = None,
     ) -> Table:
-        """The fit with and without these rows, side by side.
+        """Compare the fits with and without some rows.
 
-        `covariance`, `groups` and `lags` are as in `coefficients`.
+        Parameters
+        ----------
+        rows : array-like of int or bool, default=None
+            Positions, counted from 0, or a mask.
+        alpha : float, default=0.05
+            The significance level.
+        labels : array-like, default=None
+            In place of `rows`: some of `row_labels`.
+        groups : array-like of shape (n_samples,), default=None
+            One label per training row, for `group` or for cluster-robust errors.
+        group : label, default=None
+            In place of `rows`: the rows that have this label in `groups`.
+        covariance : str, default="model"
+            The kind of standard errors, as in `coefficients`.
+        lags : int, default=None
+            The number of lags of `"hac"` errors.
 
         Returns
         -------
         Table
             `term, estimate, estimate_without, p_value, p_value_without, sign_changed,
             significance_changed`, and the group's `cooks_distance`.
+
+        See Also
+        --------
+        without : All the diagnostics of the refit.
+        fragility : Looks for rows that change a conclusion.
         """
         check_level("alpha", alpha)
         source = self._cases if covariance == "hac" else self
@@ -346,13 +507,35 @@ class Diagnostics(Attributes):
         groups: Vector | None = None,
         group: object = None,
     ) -> Table:
-        """Give each of these rows a free shift in y, and test the shifts.
+        """Give each of some rows a free shift in y, and test the shifts.
+
+        The p-values hold for rows that were chosen before the data were seen. If they hold a whole
+        level of a factor, their shifts are NaN.
+
+        Parameters
+        ----------
+        rows : array-like of int or bool, default=None
+            Positions, counted from 0, or a mask.
+        labels : array-like, default=None
+            In place of `rows`: some of `row_labels`.
+        groups : array-like of shape (n_samples,), default=None
+            One label per training row, of which `group` names one.
+        group : label, default=None
+            In place of `rows`: the rows that have this label in `groups`.
 
         Returns
         -------
         Table
             `label, shift, std_error, t_value, p_value`; the joint test as `f_statistic`,
             `f_pvalue` and `df`; and the model's `coefficients`, by `term_names`.
+
+        See Also
+        --------
+        outlier_test : Tests every row, and allows for that.
+
+        References
+        ----------
+        Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
         """
         fit = require(self._fit, HasMeanShift, "mean_shift")
         positions = self._select("mean_shift()", rows, labels, groups, group)
@@ -378,17 +561,31 @@ class Diagnostics(Attributes):
         ----------
         feature : str or int
             A term of several columns, such as a factor or a spline, goes by its test in `anova`.
-        change : {"significance", "sign"}
+        change : {"significance", "sign"}, default="significance"
             `"significance"` asks for a significant coefficient to stop being so, or the reverse.
-        alpha : float
-        covariance, groups, lags
-            As in `coefficients`.
+        alpha : float, default=0.05
+            The significance level.
+        covariance : str, default="model"
+            The kind of standard errors, as in `coefficients`.
+        groups : array-like of shape (n_samples,), default=None
+            One label per training row, for cluster-robust errors.
+        lags : int, default=None
+            The number of lags of `"hac"` errors.
 
         Returns
         -------
         Fragility
             `rows` (positions, or None if half of the rows did not suffice), their `labels`, and
             `estimate`, `p_value`, `estimate_without`, `p_value_without`.
+
+        See Also
+        --------
+        sensitivity : Compares the fits with and without those rows.
+
+        References
+        ----------
+        Broderick, Giordano and Meager (2020), "An automatic finite-sample robustness metric",
+        arXiv:2011.14999.
         """
         require(self._fit, HasTests, "fragility")
         check_choice("change", change, fragility.CHANGES)
@@ -428,18 +625,33 @@ class Diagnostics(Attributes):
         return Fragility(name, change, rows, labels, *numbers)
 
     def local_influence(self, perturbation: str, feature: Feature | None = None) -> LocalInfluence:
-        """Cook's curvature of the fit under small changes to every row at once.
+        """Measure how the fit responds to small changes in every row at once.
+
+        The curvature along a unit direction d is 2 d' D' inv(H) D d, where H is the Hessian of the
+        loss in the coefficients, at a fixed scale, and D its mixed derivative. Large entries of
+        `direction` name rows that are influential together. Of tied directions it is the one
+        nearest to a single row.
 
         Parameters
         ----------
         perturbation : {"response", "feature", "case_weight"}
-        feature : str or int, optional
+            What is changed: y, one column, or the weight of each row's loss.
+        feature : str or int, default=None
             The column to perturb. It may be left out when X has only one.
 
         Returns
         -------
         LocalInfluence
-            `curvature` per row, `max_curvature`, and the unit `direction` that attains it.
+            `curvature` along each row and `direction`, both of shape (n_samples,), and
+            `max_curvature`.
+
+        See Also
+        --------
+        cooks_distance : The effect of deleting a row outright.
+
+        References
+        ----------
+        Cook (1986), "Assessment of local influence", JRSS B 48.
         """
         require(self._fit, HasTests, "local_influence")
         check_choice("perturbation", perturbation, local_influence.PERTURBATIONS)
@@ -465,13 +677,28 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        X, y, sample_weight, offset
-            The other rows, in the form that `fit` or `diagnose` took.
+        X : array-like, data frame or sparse matrix of shape (n_other, n_features)
+            The other rows, such as a validation set, in the form that `fit` or `diagnose` took.
+        y : array-like of shape (n_other,), default=None
+            Their response.
+        sample_weight : array-like of shape (n_other,), default=None
+            Their weights.
+        offset : array-like of shape (n_other,), default=None
+            Their offset.
 
         Returns
         -------
         ndarray of shape (n_training_rows,)
             Their mean deviance (squared error for a linear fit) with the row, less that without it.
+
+        See Also
+        --------
+        diagnose : Gives this for a tuned pipeline.
+        sklearn_influence.plot.LossInfluenceDisplay : Draws the largest.
+
+        References
+        ----------
+        Koh and Liang (2017), "Understanding black-box predictions via influence functions", ICML.
         """
         if has(self._fit, HasClasses):
             others = self._intake.read(
@@ -498,9 +725,27 @@ class Diagnostics(Attributes):
         )
 
     def added_variable(self, feature: Feature) -> PartialView:
-        """The feature (`x`) and the response (`y`), each less its regression on the other terms.
+        """Show which rows make a coefficient.
 
-        Their `slope`, under the sample weights times the robust weights, is the coefficient.
+        Parameters
+        ----------
+        feature : str or int
+            One of `term_names`, a column that has a single term, or a position in `coef_`.
+
+        Returns
+        -------
+        PartialView
+            `x` is the feature and `y` the response, each less its regression on the other terms,
+            and of shape (n_samples,). Their `slope`, under the sample weights times the robust
+            weights, is the coefficient.
+
+        See Also
+        --------
+        sklearn_influence.plot.AddedVariableDisplay : Draws it.
+
+        References
+        ----------
+        Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
         """
         self._collinear("added_variable")
         measures, _ = self._all_rows("added_variable()")
@@ -511,7 +756,28 @@ class Diagnostics(Attributes):
         return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
 
     def partial_residuals(self, feature: Feature) -> PartialView:
-        """The feature (`x`), and the residuals plus its coefficient (`slope`) times it (`y`)."""
+        """Show whether a feature's effect is straight.
+
+        Parameters
+        ----------
+        feature : str or int
+            One of `term_names`, a column that has a single term, or a position in `coef_`.
+
+        Returns
+        -------
+        PartialView
+            `x` is the feature, `slope` its coefficient, and `y` the residuals plus their product.
+            Both arrays have the shape (n_samples,).
+
+        See Also
+        --------
+        sklearn_influence.plot.PartialResidualDisplay : Draws it.
+
+        References
+        ----------
+        Larsen and McCleary (1972), "The use of partial residual plots in regression analysis",
+        Technometrics 14.
+        """
         self._collinear("partial_residuals")
         measures, _ = self._all_rows("partial_residuals()")
         term = self._term(feature)
@@ -519,9 +785,24 @@ class Diagnostics(Attributes):
         return PartialView(self._spread(x), self._spread(y), float(self._fit.coef[term]))
 
     def collinearity(self) -> Table:
-        """Belsley's table: `singular_value, condition_index, variance_proportions`.
+        """Find near dependencies among the columns, by condition indices.
 
-        `variance_proportions` has one row per index and one column per term.
+        The columns are scaled but not centred, and include the intercept. Aliased ones are left
+        out. Look for an index over 30 at which two or more proportions exceed 0.5.
+
+        Returns
+        -------
+        Table
+            `singular_value, condition_index, variance_proportions`. The last has a column for each
+            term.
+
+        See Also
+        --------
+        vif : The variance inflation of each coefficient.
+
+        References
+        ----------
+        Belsley, Kuh and Welsch (1980), "Regression Diagnostics", Wiley.
         """
         self._collinear("collinearity")
         return table_contents.belsley(self)
@@ -529,35 +810,83 @@ class Diagnostics(Attributes):
     def generalized_vif(
         self, groups: Mapping[Any, Feature | Iterable[Feature]] | None = None
     ) -> Table:
-        """Fox and Monette's VIF for `{name: features}`, by default for each of `terms`.
+        """Measure multicollinearity for terms of several columns, such as a factor.
 
-        Table: `group, gvif, df, adjusted_gvif`.
+        It does not depend on the reference level, and is finite for a full set of one-hot columns.
+
+        Parameters
+        ----------
+        groups : dict of name to features, default=None
+            By default, `terms`.
+
+        Returns
+        -------
+        Table
+            `group, gvif, df, adjusted_gvif`. The square of the last reads like a VIF.
+
+        See Also
+        --------
+        vif : The same for each single column.
+        VIFSelector : Drops collinear columns.
+
+        References
+        ----------
+        Fox and Monette (1992), "Generalized collinearity diagnostics", JASA 87.
         """
         return table_contents.generalized_vif(self, groups)
 
     def check_assumptions(self) -> Table:
         """Test for autocorrelation, heteroscedasticity, non-normality and curvature.
 
-        For Cox's model they are those of `proportional_hazards`, and for a robust fit of least
-        squares without the outliers.
+        For least squares, `durbin_watson` is two-sided, and exact under 100 rows. `score_variance`
+        is car's `ncvTest`, against the fitted values. `breusch_pagan` is Koenker's form, on the
+        unweighted features. `normality` is Shapiro and Wilk's test, or above 5,000 rows D'Agostino
+        and Pearson's. `reset` is Ramsey's test of the squared and cubed fitted values.
+
+        A robust fit tests least squares without its outliers. A GLM tests overdispersion, excess
+        zeros and the link (Pregibon's test), where each applies. Cox's model gives
+        `proportional_hazards`.
 
         Returns
         -------
         Table
-            `test, statistic, p_value`, and `spread_level_slope` and `suggested_power`.
+            `test, statistic, p_value`, with NaN where the fit is exact, or has too few rows or
+            distinct fitted values. `spread_level_slope` is Huber's slope of the log size of the
+            studentized residuals on the log fitted values, and `suggested_power` is 1 less that.
+
+        See Also
+        --------
+        summary : Says which faults are large enough to matter.
+        box_cox : Finds a power of y.
+
+        References
+        ----------
+        Fox and Weisberg (2019), "An R Companion to Applied Regression", third edition.
         """
         require(self._fit, HasTests, "check_assumptions")
         return table_contents.assumption_tests(self._cases)
 
     def schoenfeld_residuals(self, scaled: bool = False) -> Table:
-        """In Cox's model, each event's features less their mean among the rows at risk.
+        """In Cox's model, give each event's features less their mean among the rows at risk.
 
-        Scaled, they scatter about each coefficient's value at that time.
+        Parameters
+        ----------
+        scaled : bool, default=False
+            Scale them, so that they scatter about each coefficient's value at that time.
 
         Returns
         -------
         Table
             `label, time, residuals`, by stratum and time. `residuals` has one column per term.
+
+        See Also
+        --------
+        sklearn_influence.plot.SchoenfeldDisplay : Draws them over time.
+
+        References
+        ----------
+        Schoenfeld (1982), "Partial residuals for the proportional hazards regression model",
+        Biometrika 69.
         """
         return table_contents.schoenfeld_residuals(self._cases, bool(scaled))
 
@@ -568,16 +897,26 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        transform : {"km", "rank", "identity", "log"}
+        transform : {"km", "rank", "identity", "log"}, default="km"
             The scale of time on which a change would be straight.
-        covariance : {"model", "hc0", "cr1"}
+        covariance : {"model", "hc0", "cr1"}, default="model"
             Use `"hc0"` under sampling weights, and `"cr1"` for a patient's repeated events.
-        groups : array-like of shape (n_samples,), optional
+        groups : array-like of shape (n_samples,), default=None
+            One label per training row, for cluster-robust errors.
 
         Returns
         -------
         Table
             `term, statistic, df, p_value`, for each of `terms` and then `"global"`.
+
+        See Also
+        --------
+        sklearn_influence.plot.SchoenfeldDisplay : Shows how an effect changes.
+
+        References
+        ----------
+        Grambsch and Therneau (1994), "Proportional hazards tests and diagnostics based on weighted
+        residuals", Biometrika 81.
         """
         errors = choose_covariance(self._cases._layout, covariance, groups, None)
         return table_contents.proportional_hazards(self._cases, transform, errors)
@@ -593,14 +932,23 @@ class Diagnostics(Attributes):
 
         Parameters
         ----------
-        groups : array-like of shape (n_samples,) or (n_samples, 2), optional
+        groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
             One label per row, or two. It adds a section on whole groups, and clusters the errors.
-        focus : str, int or a list of them, optional
+        focus : str, int or a list of them, default=None
             The columns or terms that you care about. The others are controls, about which no
             conclusion is drawn. By default only categories of eight levels or more are.
-        covariance : str, optional
-            The errors that all conclusions use, as in `coefficients`. By default `"model"`, or
-            with groups `"cr3"` (`"cr1"` for two columns) where the model has it.
+        covariance : str, default=None
+            The errors that all conclusions use, as in `coefficients`. By default `"model"`, or with
+            groups `"cr3"` (`"cr1"` for two columns) where the model has it.
+
+        Returns
+        -------
+        str
+            Its wording may change between releases.
+
+        See Also
+        --------
+        to_html : The same with plots and tables.
         """
         reports = _reports()
         return reports.summary(reports.Question(self, groups, focus, covariance))
@@ -613,9 +961,30 @@ class Diagnostics(Attributes):
         focus: Feature | Iterable[Feature] | None = None,
         covariance: str | None = None,
     ) -> str:
-        """A self-contained report with plots and tables, also written to `path` if given.
+        """Write the summary, with plots and sortable tables, as one page that works offline.
 
-        The other arguments are those of `summary`.
+        With `focus`, the partial plots are of those terms, and the rows are ranked by their pull on
+        them.
+
+        Parameters
+        ----------
+        path : str or path, default=None
+            The file to write, if any.
+        groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
+            As in `summary`.
+        focus : str, int or a list of them, default=None
+            As in `summary`.
+        covariance : str, default=None
+            As in `summary`.
+
+        Returns
+        -------
+        str
+            The page. It needs matplotlib.
+
+        See Also
+        --------
+        summary : The same as text.
         """
         reports = _reports()
         return reports.to_html(reports.Question(self, groups, focus, covariance), path)

@@ -20,7 +20,19 @@ _VERBOSE: ContextVar[int] = ContextVar("verbose", default=0)
 
 
 class InfluenceWarning(UserWarning):
-    """The fit succeeded, but some results do not exist or need care. The message says which."""
+    """The fit succeeded, but some results do not exist or need care. The message says which.
+
+    See Also
+    --------
+    Diagnostics.summary : Says the same of a fit, with what to try next.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> with warnings.catch_warnings(action="ignore", category=InfluenceWarning):
+    ...     exact = InfluenceRegressor().fit([[1], [2], [3]], [2, 4, 6])
+    """
 
 
 class Unavailable(ValueError, AttributeError):

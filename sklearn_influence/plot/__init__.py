@@ -3,6 +3,10 @@
 `from_estimator` takes a fitted estimator that has `diagnostics_`, a `Pipeline` or search that holds
 one, or a `Diagnostics`. It computes the data, draws them, and returns the display, whose `plot`
 draws them again. `figure_` is the figure, and `ax_` the axes or an array of them.
+
+Infinite values are triangles at the edge, and the legend counts the rows without a value. Above
+5,000 rows the crowded regions become a density, while marked and isolated rows stay points. Only
+the trend line uses a sample. Labels in other scripts need a font that has them.
 """
 
 from ._bars import GroupInfluenceDisplay, LossInfluenceDisplay

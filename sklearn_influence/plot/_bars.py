@@ -29,7 +29,22 @@ class BarDisplay:
     _marked: Mask
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a new figure, or on `ax`."""
+        """Draw the plot again.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        self
+            With `ax_` and `figure_` set anew.
+
+        See Also
+        --------
+        from_estimator : Computes the plot.
+        """
         values, places = self._values, np.arange(len(self._values))
         ax = get_axes(ax, 1, (PANEL_SIZE[0] + 1, max(2.2, 1.2 + 0.22 * len(values)))).item()
         from ._style import BULK, MARKED, ink, literal, set_limits, tidy
@@ -61,7 +76,37 @@ def check_count(name: str, value: object) -> None:
 
 
 class GroupInfluenceDisplay(BarDisplay):
-    """Each whole group's Cook's distance, or its DFBETAS for one feature."""
+    """Each whole group's Cook's distance, or its DFBETAS for one feature.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.group_influence : The numbers.
+
+    References
+    ----------
+    MacKinnon, Nielsen and Webb (2023), "Leverage, influence, and the jackknife in clustered
+    regression models", Stata Journal 23.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import GroupInfluenceDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = GroupInfluenceDisplay.from_estimator(model, X["age"] // 10)
+    >>> display.ax_.get_title()
+    'Influence of whole groups'
+    """
 
     @classmethod
     def from_estimator(
@@ -73,7 +118,31 @@ class GroupInfluenceDisplay(BarDisplay):
         n_groups: int = 20,
         ax: Where = None,
     ) -> Self:
-        """Draw the `n_groups` largest. `groups` has one label per training row."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        groups : array-like of shape (n_samples,)
+            One label per training row.
+        feature : str or int, default=None
+            Draw its DFBETAS in place of Cook's distance.
+        n_groups : int, default=20
+            How many of the largest to draw.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        GroupInfluenceDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         check_count("n_groups", n_groups)
         subject = Subject(estimator)
         table = subject.diagnostics.group_influence(groups)
@@ -91,7 +160,36 @@ class GroupInfluenceDisplay(BarDisplay):
 
 
 class LossInfluenceDisplay(BarDisplay):
-    """The largest values of `Diagnostics.loss_influence`, on either side of zero."""
+    """The training rows that most raise and lower the loss on other rows.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.loss_influence : The numbers.
+
+    References
+    ----------
+    Koh and Liang (2017), "Understanding black-box predictions via influence functions", ICML.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import LossInfluenceDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = LossInfluenceDisplay.from_estimator(model, X[:50], y[:50])
+    >>> display.ax_.get_title()
+    'Rows that hurt (right) and help (left)'
+    """
 
     @classmethod
     def from_estimator(
@@ -105,10 +203,33 @@ class LossInfluenceDisplay(BarDisplay):
         n_rows: int = 10,
         ax: Where = None,
     ) -> Self:
-        """Draw up to `n_rows` harmful rows and as many helpful ones.
+        """Compute the plot from a fit, and draw it.
 
-        `estimator` is a `Diagnostics`, such as `diagnose` gives, or has `diagnostics_`. X and y are
-        the other rows.
+        Parameters
+        ----------
+        estimator : fitted estimator or Diagnostics
+            For a pipeline or a search, pass the result of `diagnose`.
+        X : array-like or data frame of shape (n_other, n_features)
+            The other rows, such as a validation set.
+        y : array-like of shape (n_other,)
+            Their response.
+        sample_weight : array-like of shape (n_other,), default=None
+            Their weights.
+        offset : array-like of shape (n_other,), default=None
+            Their offset.
+        n_rows : int, default=10
+            How many rows to draw on each side.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        LossInfluenceDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
         """
         check_count("n_rows", n_rows)
         d = Subject(estimator).original

@@ -21,11 +21,40 @@ _PALE, _FULL = 2.5, 10.0
 
 
 class CellMapDisplay:
-    """The worst rows of `suspect_cells` by their columns, with the values.
+    """The rows with the worst suspect cells, by up to 12 of their columns.
 
     Orange is too high and blue too low. A suspect cell has a frame, and in brackets its expected
-    value, or what an imputer puts there. Build one with `from_estimator`; the constructor's
-    arguments are private.
+    value, or what an imputer puts there.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.suspect_cells : The numbers.
+    sklearn_influence.OutlierImputer : Replaces such cells.
+
+    References
+    ----------
+    Rousseeuw and Van den Bossche (2018), "Detecting deviating data cells", Technometrics 60.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import CellMapDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> X.loc[61, "bp"] = -999
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = CellMapDisplay.from_estimator(model)
+    >>> display.ax_.get_yticklabels()[0].get_text()
+    '61'
     """
 
     def __init__(self, records: Records, title: str) -> None:
@@ -45,11 +74,22 @@ class CellMapDisplay:
         Parameters
         ----------
         estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or is or holds an `OutlierImputer`.
         n_rows : int, default=20
             The most rows to draw. Of a wide table, the columns with suspects come first.
-        X : array-like or data frame, optional
+        X : array-like or data frame, default=None
             The table for an imputer to judge. It may also be given as the second argument.
-        ax : matplotlib Axes, optional
+        ax : matplotlib Axes, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        CellMapDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
         """
         if X is None and (hasattr(n_rows, "columns") or np.ndim(n_rows) == 2):
             X, n_rows = n_rows, 20
@@ -71,7 +111,22 @@ class CellMapDisplay:
         return cls(records, title if records.rows else "Suspect cells").plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a new figure, or on `ax`."""
+        """Draw the plot again.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        self
+            With `ax_` and `figure_` set anew.
+
+        See Also
+        --------
+        from_estimator : Computes the plot.
+        """
         records = self._records
         size = (max(2.2 + 0.85 * len(records.columns), 5.2), 1.9 + 0.36 * len(records.rows))
         ax = get_axes(ax, 1, size).item()

@@ -49,7 +49,22 @@ class Display:
         self._panels = list(panels)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a new figure, or on `ax`: one axes per panel, or one subplot to divide."""
+        """Draw the plot again.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        self
+            With `ax_` and `figure_` set anew.
+
+        See Also
+        --------
+        from_estimator : Computes the plot.
+        """
         axes = get_axes(ax, len(self._panels))
         from ._draw import draw
 

@@ -24,7 +24,40 @@ _SPACINGS = {"km": "Kaplan-Meier", "rank": "rank", "log": "log"}
 
 
 class SchoenfeldDisplay(Display):
-    """Scaled Schoenfeld residuals over time. Their trend is the coefficient at each time."""
+    """Scaled Schoenfeld residuals of Cox's model, over time.
+
+    Their trend is the coefficient at each time. If the hazards are proportional, the level line
+    stays within its band.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.proportional_hazards : The test.
+
+    References
+    ----------
+    Grambsch and Therneau (1994), "Proportional hazards tests and diagnostics based on weighted
+    residuals", Biometrika 81.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceCox
+    >>> from sklearn_influence.plot import SchoenfeldDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceCox().fit(X, y.to_frame("time").assign(event=True))
+    >>> display = SchoenfeldDisplay.from_estimator(model, "bmi")
+    >>> display.ax_.get_title()
+    'Effect over time: bmi'
+    """
 
     @classmethod
     def from_estimator(
@@ -36,7 +69,32 @@ class SchoenfeldDisplay(Display):
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
-        """Draw a feature, a category or a list; by default the six with the largest |z|."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        feature : str, int or a list of them, default=None
+            The columns to draw. A factor stands for all of its dummies. By default, the six
+            clearest effects.
+        transform : {"km", "rank", "identity", "log"}, default="km"
+            How time is spaced, as in the test. The coordinates are times in any case.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        SchoenfeldDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         check_choice("transform", transform, TRANSFORMS)
         subject = Subject(estimator, n_labels)
         subject.own.hazards("SchoenfeldDisplay")
@@ -44,7 +102,39 @@ class SchoenfeldDisplay(Display):
 
 
 class MartingaleDisplay(Display):
-    """Martingale residuals against a feature. A curved trend suggests a curve."""
+    """Martingale residuals of Cox's model, against a feature.
+
+    A curved trend asks for a curved term.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    SchoenfeldDisplay : Shows whether the effect changes with time.
+
+    References
+    ----------
+    Therneau, Grambsch and Fleming (1990), "Martingale-based residuals for survival models",
+    Biometrika 77.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceCox
+    >>> from sklearn_influence.plot import MartingaleDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceCox().fit(X, y.to_frame("time").assign(event=True))
+    >>> display = MartingaleDisplay.from_estimator(model, "bmi")
+    >>> display.ax_.get_title()
+    'Martingale residuals: bmi'
+    """
 
     @classmethod
     def from_estimator(
@@ -55,7 +145,30 @@ class MartingaleDisplay(Display):
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
-        """Draw a feature, a category or a list; by default the six with the largest |z|."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        feature : str, int or a list of them, default=None
+            The columns to draw. A factor stands for all of its dummies. By default, the six
+            clearest effects.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        MartingaleDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         subject = Subject(estimator, n_labels)
         subject.own.hazards("MartingaleDisplay")
         return cls([martingale_panel(subject, j) for j in subject.chosen_features(feature)]).plot(

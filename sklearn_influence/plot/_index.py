@@ -41,7 +41,36 @@ _NAMES = {
 
 
 class IndexDisplay(Display):
-    """A per-row measure against row position, with its cut-off if it has one."""
+    """A per-row measure against the row's position, with its cut-off if it has one.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.flag : Marks the rows beyond that cut-off.
+
+    References
+    ----------
+    Belsley, Kuh and Welsch (1980), "Regression Diagnostics", Wiley.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import IndexDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = IndexDisplay.from_estimator(model, "leverage")
+    >>> display.ax_.get_title()
+    'Leverage'
+    """
 
     @classmethod
     def from_estimator(
@@ -55,23 +84,36 @@ class IndexDisplay(Display):
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
-        """Draw the plot.
+        """Compute the plot from a fit, and draw it.
 
         Parameters
         ----------
         estimator : fitted estimator, Pipeline or Diagnostics
-        measure : str, optional
-            A per-row attribute of `Diagnostics`, a criterion, or `"curvature"` for local
-            influence. By default a filter's criterion, else Cook's distance.
-        feature : str or int, optional
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        measure : str, default=None
+            A per-row attribute of `Diagnostics`, a criterion, or `"curvature"` for local influence.
+            By default a filter's criterion, else Cook's distance.
+        feature : str or int, default=None
             For `"dfbeta"` and `"dfbetas"`, a feature or `"intercept"`; by default the six terms
             that single rows move most. For `"curvature"`, the perturbed feature.
-        threshold : float or str, optional
+        threshold : float or str, default=None
             As in `Diagnostics.flag`; by default a filter's own.
         perturbation : str, default="case_weight"
             For `"curvature"`.
         n_labels : int, default=3
-        ax : matplotlib axes, optional
+            How many rows to label in each panel.
+        ax : matplotlib axes, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        IndexDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
         """
         subject = Subject(estimator, n_labels)
         if measure is None:

@@ -15,13 +15,66 @@ from ._subject import Subject
 
 
 class InfluenceDisplay(Display):
-    """Studentized residual against leverage, with bubble areas in proportion to Cook's distance."""
+    """Studentized residuals against leverage, with bubble areas in proportion to Cook's distance.
+
+    Far right is unusual in X, far up or down is unusual in y, and large bubbles move the fit.
+    Outliers are marked, or for a filter the removed rows. A row of leverage 1 has no residual, and
+    is drawn on the axis.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    IndexDisplay : One measure, row by row.
+
+    References
+    ----------
+    Fox and Weisberg (2019), "An R Companion to Applied Regression", third edition.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import InfluenceDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = InfluenceDisplay.from_estimator(model)
+    >>> display.ax_.get_title()
+    'Influence'
+    """
 
     @classmethod
     def from_estimator(
         cls, estimator: BaseEstimator | Diagnostics, *, n_labels: int = 5, ax: Where = None
     ) -> Self:
-        """Draw the plot, with labels on the `n_labels` rows that lead in any of the three."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        n_labels : int, default=5
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        InfluenceDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         return cls([influence_panel(Subject(estimator, n_labels))]).plot(ax)
 
 

@@ -23,7 +23,41 @@ _MOST_TICKS = 12
 
 
 class AddedVariableDisplay(Display):
-    """y against a feature, each less its regression on the others. The slope is the coefficient."""
+    """y against a feature, each less its regression on the others.
+
+    The slope is the coefficient, and rows far to the left or right can create it or hide it. For a
+    whole term the axis is what its columns together add to the fitted values, and the slope is 1.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    PartialResidualDisplay : Shows whether the effect is straight.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
+
+    Sall (1990), "Leverage plots for general linear hypotheses", The American Statistician 44.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import AddedVariableDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = AddedVariableDisplay.from_estimator(model, "bmi")
+    >>> display.ax_.get_title()
+    'Added variable: bmi'
+    """
 
     @classmethod
     def from_estimator(
@@ -35,7 +69,33 @@ class AddedVariableDisplay(Display):
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
-        """Draw a feature, a category or a list; by default the six with the largest |t|."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        feature : str, int or a list of them, default=None
+            The columns to draw. A factor stands for all of its dummies. By default, the six
+            clearest effects.
+        whole_terms : bool, default=False
+            Draw one panel for a factor, or for a column with its square or spline, and not one for
+            each coefficient.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        AddedVariableDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         subject = Subject(estimator, n_labels)
         if whole_terms:
             return cls([joint_panel(subject, v) for v in subject.chosen_variables(feature)]).plot(
@@ -46,7 +106,40 @@ class AddedVariableDisplay(Display):
 
 
 class PartialResidualDisplay(Display):
-    """The residuals plus a feature's term, against the feature. A curved trend suggests a curve."""
+    """The residuals plus a feature's term, against the feature.
+
+    A trend that leaves the fitted line asks for a curved term. In a GLM, the huge working residuals
+    of rows with next to no weight are drawn at the edge.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    AddedVariableDisplay : Shows which rows make the coefficient.
+
+    References
+    ----------
+    Larsen and McCleary (1972), "The use of partial residual plots in regression analysis",
+    Technometrics 14.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import PartialResidualDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = PartialResidualDisplay.from_estimator(model, "bmi")
+    >>> display.ax_.get_title()
+    'Partial residuals: bmi'
+    """
 
     @classmethod
     def from_estimator(
@@ -58,7 +151,33 @@ class PartialResidualDisplay(Display):
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
-        """Draw a feature, a category or a list; by default the six with the largest |t|."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        feature : str, int or a list of them, default=None
+            The columns to draw. A factor stands for all of its dummies. By default, the six
+            clearest effects.
+        whole_terms : bool, default=False
+            Draw one panel for a factor, or for a column with its square or spline, and not one for
+            each coefficient.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        PartialResidualDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         subject = Subject(estimator, n_labels)
         if whole_terms:
             variables = subject.chosen_variables(feature)

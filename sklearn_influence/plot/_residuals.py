@@ -22,21 +22,113 @@ from ._subject import Subject
 
 
 class DiagnosticsDisplay(Display):
-    """Residuals against fitted, normal Q-Q, scale-location, and residuals against leverage.
+    """The four classic residual plots.
 
-    For a generalised linear model the first three show binned residuals and quantile residuals.
+    They are residuals against fitted values, normal Q-Q, scale-location, and residuals against
+    leverage. Look for a flat band, a straight line, a flat trend, and no row beyond a contour of
+    Cook's distance. For a robust fit those contours are still of least squares.
+
+    A GLM has binned and quantile residuals in the first three. Cox's model and several classes have
+    deviance residuals.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    QQDisplay : The Q-Q plot with an envelope.
+    InfluenceDisplay : Leverage, residuals and influence in one panel.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
+
+    Dunn and Smyth (1996), "Randomized quantile residuals", Journal of Computational and Graphical
+    Statistics 5.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import DiagnosticsDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = DiagnosticsDisplay.from_estimator(model)
+    >>> display.ax_.shape
+    (2, 2)
     """
 
     @classmethod
     def from_estimator(
         cls, estimator: BaseEstimator | Diagnostics, *, n_labels: int = 3, ax: Where = None
     ) -> Self:
-        """Draw the four panels, with labels on `n_labels` rows in each."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        DiagnosticsDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         return cls(classic_panels(Subject(estimator, n_labels))).plot(ax)
 
 
 class QQDisplay(Display):
-    """Studentized residuals against the quantiles that normal errors would give."""
+    """Studentized residuals against the quantiles that normal errors would give.
+
+    The envelope is pointwise, so a few rows just outside it are normal. A GLM has quantile
+    residuals. As those are partly random, its labels go by the studentized ones.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.check_assumptions : Tests normality.
+
+    References
+    ----------
+    Fox and Weisberg (2019), "An R Companion to Applied Regression", third edition.
+
+    Dunn and Smyth (1996), "Randomized quantile residuals", Journal of Computational and Graphical
+    Statistics 5.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import QQDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = QQDisplay.from_estimator(model)
+    >>> display.ax_.get_title()
+    'Q-Q plot'
+    """
 
     @classmethod
     def from_estimator(
@@ -47,19 +139,93 @@ class QQDisplay(Display):
         n_labels: int = 3,
         ax: Where = None,
     ) -> Self:
-        """Draw the plot, with a pointwise envelope at the level `confidence`."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        confidence : float, default=0.95
+            The level of the envelope.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        QQDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         check_level("confidence", confidence)
         return cls([envelope_panel(Subject(estimator, n_labels), confidence)]).plot(ax)
 
 
 class SpreadLevelDisplay(Display):
-    """|Studentized residual| against the fitted value on log scales, with a power to try for y."""
+    """The size of the studentized residuals against the fitted values, on log scales.
+
+    A rising line means heteroscedasticity, and the legend suggests a power of y. Rows whose fitted
+    value is not positive cannot be shown.
+
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.box_cox : Finds that power by likelihood.
+
+    References
+    ----------
+    Fox and Weisberg (2019), "An R Companion to Applied Regression", third edition.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import SpreadLevelDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = SpreadLevelDisplay.from_estimator(model)
+    >>> display.ax_.get_title()
+    'Spread-level'
+    """
 
     @classmethod
     def from_estimator(
         cls, estimator: BaseEstimator | Diagnostics, *, n_labels: int = 3, ax: Where = None
     ) -> Self:
-        """Draw the plot. Rows whose fitted value is not positive cannot be shown."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        n_labels : int, default=3
+            How many rows to label in each panel.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        SpreadLevelDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         return cls([_spread_level_panel(Subject(estimator, n_labels))]).plot(ax)
 
 

@@ -20,7 +20,34 @@ from ._subject import Subject
 class CollinearityDisplay:
     """The largest variance inflation factors, and the condition number.
 
-    Build one with `from_estimator`; the constructor's arguments are private.
+    Build one with `from_estimator`. The constructor is private.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes, or an array of them
+        Where it was last drawn.
+    figure_ : matplotlib Figure
+        The figure of those axes.
+
+    See Also
+    --------
+    sklearn_influence.Diagnostics.generalized_vif : The numbers.
+    sklearn_influence.VIFSelector : Drops collinear columns.
+
+    References
+    ----------
+    Fox and Monette (1992), "Generalized collinearity diagnostics", JASA 87.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> from sklearn_influence.plot import CollinearityDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> model = InfluenceRegressor().fit(X, y)
+    >>> display = CollinearityDisplay.from_estimator(model, max_features=5)
+    >>> len(display.ax_.get_yticks())
+    5
     """
 
     def __init__(self, names: Sequence[str], vif: Floats, title: str) -> None:
@@ -30,7 +57,27 @@ class CollinearityDisplay:
     def from_estimator(
         cls, estimator: BaseEstimator | Diagnostics, *, max_features: int = 20, ax: Where = None
     ) -> Self:
-        """Draw up to `max_features` bars. If space is short, infinite VIFs get a quarter of it."""
+        """Compute the plot from a fit, and draw it.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline, search or Diagnostics
+            It has `diagnostics_`, or holds a step that has. Of several such steps the first is
+            used.
+        max_features : int, default=20
+            The most bars to draw. If space is short, infinite VIFs get a quarter of it.
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        CollinearityDisplay
+            Its `figure_` can be shown or saved.
+
+        See Also
+        --------
+        plot : Draws it again.
+        """
         check_count("max_features", max_features)
         subject = Subject(estimator)
         d, terms = subject.original, subject.own.terms
@@ -54,7 +101,22 @@ class CollinearityDisplay:
         return cls(names, vif[shown], title).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a new figure, or on `ax`."""
+        """Draw the plot again.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or an array of them, default=None
+            One for each panel, or one subplot to divide. By default, a new figure.
+
+        Returns
+        -------
+        self
+            With `ax_` and `figure_` set anew.
+
+        See Also
+        --------
+        from_estimator : Computes the plot.
+        """
         vif = self._vif
         ax = get_axes(ax, 1, (PANEL_SIZE[0], max(2.2, 1.3 + 0.22 * len(vif)))).item()
         from ._style import BULK, MARKED, ink, literal, paper, set_limits, tidy

@@ -355,7 +355,7 @@ def test_the_recipe_of_the_docs_adds_a_measure_after_repartition(count, tmp_path
         frame.iloc[40 * k : 40 * k + 40].to_parquet(tmp_path / f"part{k}.parquet")
     table = dd.read_parquet(tmp_path).repartition(npartitions=count)
     diagnostics = InfluenceRegressor().fit(table[list("abc")], table["y"]).diagnostics_
-    page = (Path(__file__).parents[2] / "docs/dask.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guide/dask.md").read_text(encoding="utf-8")
     (recipe,) = re.findall(r"```python\n(fixed = .*?)```", page, flags=re.DOTALL)
     exec(recipe, names := {"dd": dd, "table": table, "diagnostics": diagnostics})
     joined = names["joined"]

@@ -17,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from .. import snippets
 from .replay import Suite, is_slow
 
 HERE = Path(__file__).parent
@@ -67,8 +68,11 @@ def lost_numbers(pages, outputs):
 
 
 def check_examples(commit, folder, outputs):
-    pages = [path.read_text() for path in [folder / "README.md", *folder.glob("docs/*.md")]]
-    lost = lost_numbers(pages, run_examples(folder, outputs))
+    pages = [path.read_text() for path in [folder / "README.md", *folder.glob("docs/**/*.md")]]
+    printed = run_examples(folder, outputs)
+    if (folder / "docs/conf.py").exists():  # from then on, pages quote their own snippets
+        printed += [snippets.with_outputs(page, folder) for page in snippets.pages(folder)]
+    lost = lost_numbers(pages, printed)
     excused = {number for entry in BREAKS.get(commit, ()) for number in entry.get("numbers", ())}
     if lost - excused:
         print(f"{commit}: its examples no longer print {sorted(lost - excused)}")

@@ -68,17 +68,35 @@ def diagnose(
     Parameters
     ----------
     estimator : fitted estimator, Pipeline or search
-        `LinearRegression`, `Ridge`, `Lasso`, `ElasticNet`, `LogisticRegression`, their CV
-        forms, `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor`, or one of this package's.
-        Or statsmodels' results of OLS, WLS, GLM, Logit, Probit or Poisson, which bring their data.
-    X, y, sample_weight
-        What it was fitted on. Rows that one of our filters removed have NaN measures.
+        `LinearRegression`, `Ridge`, `Lasso`, `ElasticNet`, `LogisticRegression`, their CV forms,
+        `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor`, or one of this package's. Or
+        statsmodels' results of OLS, WLS, GLM, Logit, Probit or Poisson, which bring their data.
+    X : array-like, data frame or sparse matrix of shape (n_samples, n_features), default=None
+        The rows that it was fitted on.
+    y : array-like of shape (n_samples,), default=None
+        Their response.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Their weights, if the fit had any.
     deletion : {"auto", "exact", "one_step"}, default="auto"
         As in `InfluenceGLM`. Least squares and ridge are exact under each.
+
+    Returns
+    -------
+    Diagnostics
+        Rows that one of our filters removed have NaN measures.
+
+    See Also
+    --------
+    Diagnostics.loss_influence : Finds the training rows that hurt the loss on other rows.
+
+    References
+    ----------
+    Cook and Weisberg (1982), "Residuals and Influence in Regression", Chapman and Hall.
 
     Examples
     --------
     >>> from sklearn.linear_model import Ridge
+    >>> from sklearn_influence import diagnose
     >>> X, y = [[1], [2], [3], [4], [5], [6], [7], [8]], [3, 5, 8, 9, 10, 13, 15, 30]
     >>> diagnostics = diagnose(Ridge().fit(X, y), X, y)
     >>> int(diagnostics.loss_influence([[9], [10]], [19, 21]).argmax())

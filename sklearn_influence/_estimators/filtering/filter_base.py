@@ -46,7 +46,8 @@ PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or Influence
     max_rounds : int or "auto", default="auto"
         `"auto"` repeats the outlier test until it flags nothing, and applies the others once.
     max_fraction : float, default=0.3
-        The largest share of rows to remove. If more are flagged the worst go, with a warning.
+        The largest share of rows to remove. If more are flagged the worst go, with a warning. At
+        least one more row is left than there are coefficients.
     verbose : int, default=0
         Above 0, print the progress of the fits and the rounds.
     columns : list of str or int, slice, mask, callable or None, default=None
@@ -61,6 +62,7 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
     diagnostics_ : Diagnostics
         Of the first round, on all training rows.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Only when X has string column names."""
 
@@ -108,7 +110,17 @@ class Filter(Estimator):
         return tags
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """Unless told otherwise, a filter asks for an offset if its `method` can use one."""
+        """Unless told otherwise, a filter asks for an offset if its `method` can use one.
+
+        Returns
+        -------
+        MetadataRequest
+            scikit-learn's description of those requests.
+
+        See Also
+        --------
+        fit : Receives the metadata.
+        """
         own = super().get_metadata_routing()
         for name in ("fit", "fit_resample"):
             if hasattr(own, name) and hasattr(self, name) and names(getattr(self, name), "offset"):
@@ -127,6 +139,10 @@ class Filter(Estimator):
             is from the index of X, else of y, else the position. `score` is what the criterion
             compared with its cut-off in that round. The last four are as in
             `Diagnostics.suspect_cells`, and are empty where no cell stands out.
+
+        See Also
+        --------
+        Diagnostics.suspect_cells : The wrong cells of all training rows.
         """
         check_is_fitted(self, "outlier_mask_")
         criterion, threshold, *_ = self._rule or (self.criterion, self.threshold)

@@ -82,11 +82,6 @@ def screen(
     return found, Workings(problem, first, rounds)
 
 
-def cached_screening(version: object, *arguments: Any) -> tuple[Any, ...]:
-    """For `joblib.Memory`, as plain data. `version` keeps it from reading another release's."""
-    return tuple(screen(*arguments)[0])
-
-
 def _numbered_as_in_x(problem: Problem, columns: Ints) -> Problem:
     """The columns of an array are named by their positions, which taking some has changed."""
 

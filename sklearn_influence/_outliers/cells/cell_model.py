@@ -33,7 +33,7 @@ ReadCells = Callable[[Ints, Ints], Floats]
 SUSPECT = 6.0
 _BLOCK_COLUMNS, _MOST_DUMMIES = 150, 100
 _LEAST_ROWS = 5  # that a column needs to be judged, or a level to have a dummy
-_RUN_ENTRIES = 60_000
+_RUN_ENTRIES = 120_000
 
 
 class Suspects(NamedTuple):
@@ -185,7 +185,7 @@ class CellModel:
         values = _read_block(read, rows, block.columns, block.codes)
         is_placeholder = self._known_placeholders(values, block.columns)
         if self.finds_placeholders and (is_outside := block.is_outside(values)).any():
-            at = is_outside.nonzero()
+            at = np.divmod(np.flatnonzero(is_outside.T), len(values))[::-1]
             is_placeholder[at] |= are_new_placeholders(values[at], block.low[at[1]])
         return values, is_placeholder
 

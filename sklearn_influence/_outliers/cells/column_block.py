@@ -7,7 +7,7 @@ cells are hidden, the covariance is estimated again without them, and that is re
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -102,11 +102,12 @@ class ColumnBlock:
             sizes /= 1 - np.minimum(
                 block.expectation.others_squared(z, means, hidden) / len(z), _MOST_LEVERAGE
             )
-            widening, growth = np.empty(len(columns)), np.empty((2, len(columns)))
-            for j, rows in enumerate(usual.T):
+            widening, growth = np.ones(len(columns)), np.zeros((2, len(columns)))
+            for j in np.flatnonzero(is_judged):
+                rows = usual[:, j]
                 df = max(rows.sum() - len(columns), rows.sum() / 2)
                 widening[j] = _widening(values[rows, j], sizes[rows, j]) * (1 + _UNSURE / df)
-                misses = (z - means)[rows, j]
+                misses = z[rows, j] - means[rows, j]
                 growth[:, j] = [_growth(side * means[rows, j], misses) for side in (-1, 1)]
             block = replace(block, widening=widening, growth=growth)
             distances = np.abs(block.assess(values).distances)
@@ -132,10 +133,23 @@ class ColumnBlock:
 
     @quiet
     def stands_out(self, values: Floats, limit: float) -> Mask:
-        """A quick look: the rows that have a missing value, or one that may be beyond the limit."""
-        sizes = np.abs(self.expectation.misses(self.scores(values)))
-        odd = ~(sizes < min(limit, HIDDEN) * self.widening) | self.scores.isolated(values)
-        return np.asarray(odd.any(axis=1))
+        """A quick look: the rows with a cell that is missing, or may be beyond the limit."""
+        at = slice(None) if self.is_judged.all() else np.flatnonzero(self.is_judged)
+        sizes = self.expectation.misses(cast(Floats, self.scores.rough(values)))[:, at]
+        if not self.is_judged.all():  # a row of a rare level lacks all of its column's dummies
+            missing = np.isnan(values)
+            rows = np.flatnonzero(missing.any(axis=1) & ~missing[:, at].any(axis=1))
+            z = self.scores(values[rows])
+            means, scales = self.expectation.given(z, missing[rows])
+            sizes[rows] = (z[:, at] - means[:, at]) / scales[:, at]
+        is_near = np.abs(sizes) < np.float32(0.98 * min(limit, HIDDEN) * self.widening[at])
+        if not np.isnan(self.pairs[:, at]).all():
+            is_near |= (values[:, at] == self.pairs[0, at]) | (values[:, at] == self.pairs[1, at])
+        odd = ~is_near.all(axis=1)
+        ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+        if self.scores.isolated(ends).any():
+            odd |= self.scores.isolated(values).any(axis=1)
+        return np.asarray(odd)
 
     @quiet
     def assess(

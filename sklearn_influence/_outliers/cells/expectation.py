@@ -55,7 +55,8 @@ class Expectation:
 
     def misses(self, scores: Floats) -> Floats:
         """Of complete rows, in standard deviations."""
-        return (scores - self.mean) @ (self.precision / np.sqrt(self.precision.diagonal()))
+        weights = (self.precision / np.sqrt(self.precision.diagonal())).astype(scores.dtype)
+        return (weights.T @ (scores - self.mean.astype(scores.dtype)).T).T
 
     def carried(self, errors: Floats) -> Floats:
         """The error in each cell's mean that independent errors in the others' scores make."""

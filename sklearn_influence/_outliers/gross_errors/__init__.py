@@ -9,5 +9,5 @@
 4. Where y has a smooth heavy tail, a row must be an outlier on the log scale too (`heavy_tail`).
 5. A k-nearest-neighbour test spares the rows that miss the fit together (`neighbour_test`).
 
-`constants` has the numbers of every step. docs/gross_errors.md gives the gain of each part.
+`constants` has the numbers of every step. docs/figures/real_tables.md has what each part gains.
 """

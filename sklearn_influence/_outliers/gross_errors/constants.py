@@ -1,7 +1,7 @@
 """Every constant of the gross-error rule, with its source.
 
-"Measured" refers to the table of parts in docs/gross_errors.md. A "bound" limits time or guards
-against rounding, and was not tuned.
+"Measured" refers to the table of parts in docs/figures/real_tables.md. A "bound" limits time or
+guards against rounding, and was not tuned.
 """
 
 # The cut-off.
