@@ -7,11 +7,14 @@ squares on the others, since in a small table MM's scale is often too small by c
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from .._linalg.arrays import Floats, quiet
-from .._linalg.parts import Whole
+from .._linalg.factor import Factor
+from .._linalg.parts import Parts, Whole, add
+from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
 from .._models.capabilities import HasLeastSquares, HasRobustWeights, HasScale, HasTests, has
 from .._models.robust.methods import MMMethod
@@ -36,28 +39,33 @@ def trial_of_mm(analysis: Analysis) -> Analysis | None:
     return trial if has(trial.fit, HasScale) and trial.fit.scale > least else None
 
 
-@quiet
-def rejected_distances(analysis: Analysis, trial: Analysis | None) -> Floats | None:
+def rejected_distances(analysis: Analysis, trial: Analysis | None) -> Parts[Floats] | None:
     """Of a least-squares fit, each rejected row's |t| as a new row, and 0 for the others."""
-    fit, rows = analysis.fit, analysis.data.at_hand()
-    if trial is None or rows is None or not has(trial.fit, HasScale):
+    factor, df = analysis.fit.factor, analysis.fit.df
+    if trial is None or not has(trial.fit, HasScale):
         return None
-    if trial.fit.factor.rank < fit.factor.rank or rows.n < 2 * fit.factor.rank + 4:
+    if trial.fit.factor.rank < factor.rank or factor.n < 2 * factor.rank + 4:
         return None
-    sizes = np.abs(rows.residuals(trial.fit.factor.shift, trial.fit.coef)) / trial.fit.scale
-    if not 0 < (rejected := sizes > REJECTED).mean() <= _MOST_SHARE:
+    line, scale = (trial.fit.factor.shift, trial.fit.coef), trial.fit.scale
+    sizes = analysis.data.map(quiet(lambda rows: np.abs(rows.residuals(*line)) / scale))
+    rejected = sizes.map(lambda size: size > REJECTED)
+    count, total = rejected.map(lambda mask: (np.count_nonzero(mask), len(mask))).reduce(add)
+    if not 0 < count / total <= _MOST_SHARE:
         return None
     # With many rows the sample's fit is as good as a refit.
-    t, df = sizes[rejected], fit.df
-    if rows.n <= _SAMPLE_ROWS:
+    if factor.n <= _SAMPLE_ROWS:
         with suppress(ValueError):
-            others, theirs = analysis.without(Whole(rejected)).fit, rows.take(rejected)
-            spread = others.error_scale * np.sqrt(1 + others.factor.leverage(theirs))
-            t, df = np.abs(theirs.residuals(others.factor.shift, others.coef)) / spread, others.df
-            t *= others.factor.predicts(theirs)
-    distances = np.zeros(len(rows))
-    distances[rejected] = np.where(t > critical_t(_LEVEL / rows.n, df), t, 0.0)
-    return distances
+            others = analysis.without(rejected).fit
+            as_new = partial(_as_new_rows, others.factor, others.coef, others.error_scale)
+            sizes, df = analysis.data.map(as_new), others.df
+    limit = critical_t(_LEVEL / factor.n, df)
+    return sizes.zip(rejected).map(lambda pair: np.where(pair[1] & (pair[0] > limit), pair[0], 0.0))
+
+
+@quiet
+def _as_new_rows(factor: Factor, coef: Floats, scale: float, rows: Rows) -> Floats:
+    spread = scale * np.sqrt(1 + factor.leverage(rows))
+    return np.abs(rows.residuals(factor.shift, coef)) / spread * factor.predicts(rows)
 
 
 def can_be_masked(analysis: Analysis) -> bool:

@@ -15,10 +15,10 @@ import numpy as np
 from .._checks import cutoffs
 from .._checks.analysis import Analysis
 from .._checks.masking import can_be_masked, rejected_distances, trial_of_mm
-from .._checks.worst_rows import Check, rank_rows
+from .._checks.worst_rows import Check, count_rows, rank_rows
 from .._linalg.arrays import Mask, lazy
 from .._linalg.factor import factorise
-from .._linalg.parts import Parts, Whole, count_true, zip_all
+from .._linalg.parts import Parts, count_true, zip_all
 from .._models.capabilities import HasRecords, HasScale, has
 from .._outliers.gross_errors.rare_levels import are_rare, find_rare_rows
 from .._text.phrases import counted, join, name_rows, number, quoted
@@ -88,25 +88,34 @@ class RowFindings:
         if by_rows and not (self.misfit or cleared or set(draft.faults) - {"shape"}):
             draft.advise(Topic.RECORDS, CHECK)
 
-    @property
+    @lazy
     def has_rejected(self) -> bool:
         """Whether MM rejects rows that are no gross errors, and not merely a long tail."""
-        if not (count := self.count("rejected")):
+        if (count := self.count("rejected")) == self._n_rejected_and("wrong"):
             return False
-        others = self.mask("rejected").gather("summary()") & ~self.mask("wrong").gather("summary()")
         is_few = count <= max(_FEW, _FEW_SHARE * self.analysis.fit.factor.n)
-        return bool(others.any()) and (is_few or (self._are_masked and self.rejected_are_apart))
+        return is_few or (self._are_masked and self.rejected_are_apart)
 
-    @property
+    @lazy
     def rejected_are_apart(self) -> bool:
         """Whether they are too few, or too far off, to be the noisy end of unequal variance."""
-        distances = self.ranked["rejected"].check.scores.gather("summary()")
-        return self.count("rejected") <= 2 or bool(np.median(distances[distances > 0]) > _FAR)
+        count, check = self.count("rejected"), self.ranked["rejected"].check
+        return (
+            count <= 2
+            or 2 * count_rows(self.analysis.data, check._replace(limit=_FAR).mask) > count
+        )
 
-    @property
+    def _n_rejected_and(self, name: str) -> int:
+        """How many of the rejected rows fail this check too."""
+        if not (self.count("rejected") and self.count(name)):
+            return 0
+        both = self.ranked["rejected"].check.among(self.mask(name))
+        return count_rows(self.analysis.data, both.mask)
+
+    @lazy
     def _are_masked(self) -> bool:
-        both = self.mask("rejected").gather("summary()") & self.mask("outlier").gather("summary()")
-        return self.count("rejected") > 1 and 4 * both.sum() <= self.count("rejected")
+        count = self.count("rejected")
+        return count > 1 and 4 * self._n_rejected_and("outlier") <= count
 
     @property
     def rejected_rows(self) -> str:
@@ -124,7 +133,8 @@ class RowFindings:
         masked = ", and mask each other from the outlier test" if is_masked else ""
         listed = self.name(self.ranked["rejected"].ids, count, _FEW)
         listed = listed if len(listed) < _LETTERS else self.rejected_rows
-        draft.add("Outliers", f"a robust fit (MM) rejects {listed}", apart=True)
+        if count > _NAMED or count > self._n_rejected_and("outlier"):  # or all are named already
+            draft.add("Outliers", f"a robust fit (MM) rejects {listed}", apart=True)
         if self.caused:
             masked = f", and {'causes' if one else 'cause'} the {join(self.caused)}"
         if not masked or (self.misfit and not self.caused):
@@ -208,7 +218,7 @@ class RowFindings:
         if view.has_outlier_test:
             checks["outlier"] = check("outlier_test")
         if can_be_masked(analysis) and (far := rejected_distances(analysis, self.mm)) is not None:
-            checks["rejected"] = Check(Whole(far), 0.0)
+            checks["rejected"] = Check(far, 0.0)
         if analysis.can_judge_records and not analysis.lacks_spare_rows:
             checks["wrong"] = wrong = check("gross_error")
             spared = Check(analysis.gross_distances.map(np.abs), wrong.limit).among(analysis.spared)

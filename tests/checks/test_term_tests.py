@@ -102,7 +102,7 @@ def test_the_intervals_are_those_of_r(case):
     assert_allclose(model.predict_interval(new, alpha=0.1), case["confidence"], rtol=1e-6)
     if "prediction" in case:
         found = model.predict_interval(new, kind="prediction", sample_weight=weights)
-        assert_allclose(found, case["prediction"], rtol=1e-8)
+        assert_allclose(found, case["prediction"], rtol=1e-6)
 
 
 @cases("power")

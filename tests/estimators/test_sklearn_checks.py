@@ -25,6 +25,7 @@ ESTIMATORS = [VIFSelector(), *(kind(method=m) for kind in KINDS for m in METHODS
 ESTIMATORS += [
     InfluenceClassifier(),
     InfluenceClassifier("probit"),
+    InfluenceClassifier(penalty="firth"),
     InfluenceGLM("negative_binomial"),
     InfluenceGLM(),
     InfluenceGLM("gaussian"),

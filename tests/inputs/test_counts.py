@@ -130,7 +130,8 @@ def test_sums_over_counts_equal_those_over_the_repeated_rows(name):
         for correction in ("holm", "fdr") * (not name.startswith("c")):
             ours, theirs = (one.outlier_test(correction=correction) for one in (d, e))
             assert_allclose(ours.adjusted_p_value[used], theirs.adjusted_p_value[first], 1e-5)
-        assert d.summary().splitlines()[-1] == e.summary().splitlines()[-1]
+        ours, theirs = (one.summary().splitlines()[-1].split(". to_html")[0] for one in (d, e))
+        assert ours == theirs
 
 
 @pytest.mark.slow

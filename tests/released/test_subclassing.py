@@ -66,7 +66,10 @@ def results(model, kind):
 def assert_same_results(model, kind):
     expected = results(kind(), kind)
     for name, found in results(model, kind).items():
-        assert_array_equal(found, expected[name], name)
+        if found.dtype == float:  # NumPy 1.26 may round exp by where an array lies in memory
+            assert_allclose(found, expected[name], 1e-12, 1e-14, err_msg=name)
+        else:
+            assert_array_equal(found, expected[name], name)
 
 
 @pytest.mark.parametrize(
