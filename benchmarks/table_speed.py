@@ -41,7 +41,7 @@ def filtered(X: Any, y: Any) -> Any:
 
 
 def asked(method: str, X: Any, y: Any) -> Any:
-    """Of a filter's diagnostics, as only a filter takes gaps and any text as they are."""
+    """Of a filter's diagnostics, as only a filter takes missing values and any text as they are."""
     return getattr(filtered(X, y).diagnostics_, method)()
 
 
