@@ -66,7 +66,7 @@ def scaling() -> None:
     for name, rows, work, make in _growing():
         large, small = (partial(work, *make(n)) for n in (rows, rows // 10))
         with warnings.catch_warnings(action="ignore", category=InfluenceWarning):
-            seconds, _ = race([large, small], 3)
+            seconds, _ = race([large, small], 7)
             space = peak_bytes(large) / peak_bytes(small)
         time = np.median(seconds[:, 0] / seconds[:, 1])
         print_row(name, f"{rows:,}", f"{time:.1f}", f"{space:.1f}")

@@ -83,7 +83,7 @@ def rows_named(d: Any, said: dict[str, str], sentence: str) -> Any:
     sets = [wrong, wrong | others]
     if "(MM) rejects" in said["Outliers"]:
         analysis = Inspection(d).analysis
-        rejected = rejected_distances(analysis, trial_of_mm(analysis)) > 0
+        rejected = rejected_distances(analysis, trial_of_mm(analysis)).gather("sweep") > 0
         sets = [*(rows | rejected for rows in sets), *sets]
     sets = [rows for rows in sets if f"{rows.sum():,}" == count]
     return sets[0] if sets else None

@@ -75,11 +75,8 @@ def add_collinearity(draft: Draft) -> None:
         [terms[k][0] for k in partners_of(factor, terms, own, cutoffs.HIGH_VIF)], dtype=np.intp
     )
     if len(partners):
-        is_named = len(finite) and finite[0] == high[0]
-        which = "that column" if is_named else f"the column {draft.columns(high[:1] + first)}"
-        draft.add(
-            _SECTION, f"{which} is nearly collinear with {draft.columns(partners + first, 3)}"
-        )
+        which, others = draft.columns(high[:1] + first), draft.columns(partners + first, 3)
+        draft.add(_SECTION, f"the column {which} is nearly collinear with {others}")
     absorbed = not focus[partners].all()  # by controls, which are there on purpose
     cause = f" with {draft.columns(partners + first)}" if absorbed else ""
     blurred = f"collinearity{cause} blurs {draft.columns(high + first)}"

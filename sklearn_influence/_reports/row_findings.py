@@ -132,7 +132,7 @@ class RowFindings:
         is_masked = self._are_masked and not explained
         masked = ", and mask each other from the outlier test" if is_masked else ""
         listed = self.name(self.ranked["rejected"].ids, count, _FEW)
-        listed = listed if len(listed) < _LETTERS else self.rejected_rows
+        listed = listed if count <= _FEW and len(listed) < _LETTERS else self.rejected_rows
         if count > _NAMED or count > self._n_rejected_and("outlier"):  # or all are named already
             draft.add("Outliers", f"a robust fit (MM) rejects {listed}", apart=True)
         if self.caused:

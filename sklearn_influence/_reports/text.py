@@ -13,8 +13,8 @@ _WIDTH = 80
 _INDENT = 14
 _SCREEN = 40  # lines
 _CALL = re.compile(r"""formula=(['"]).*\1|fit\(X, .*\)""")
-# How readily a section gives up its sentences. Rules of thumb go first.
-_BREVITY = {"Leverage": 3, "Influence": 3, "Outliers": 3, "Conclusions": 0.7, "Records": 0.5}
+# How readily a section gives up its sentences. Rules of thumb go first, and conclusions last.
+_BREVITY = {"Leverage": 3, "Influence": 3, "Outliers": 3, "Records": 0.5, "Conclusions": 0.01}
 
 
 class Text(str):

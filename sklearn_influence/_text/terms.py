@@ -84,6 +84,11 @@ class FeatureNames:
                     return [known.index(feature)]
             if members := self.by_term().get(feature) or dict(self.columns).get(feature):
                 return list(members)
+            if feature in self.by_term():
+                raise ValueError(
+                    f"{argument}={feature!r} has only one level in the fitted rows, and so no "
+                    "coefficient. Choose another."
+                )
         raise ValueError(
             f"{argument}={feature!r} is not a column of X. Give a position, or one of the names "
             f"{listing(names, most=10)}."

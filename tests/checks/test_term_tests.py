@@ -291,3 +291,9 @@ def test_intervals_after_a_filter_with_weights_an_offset_or_a_missing_value():
 def test_what_has_no_meaning_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_factor_with_one_level_is_refused_as_such():
+    d = fitted("ols", "x + only", TABLE.assign(only="same")).diagnostics_
+    with pytest.raises(ValueError, match="'only' has only one level in the fitted rows"):
+        d.fragility("only")

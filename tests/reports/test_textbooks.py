@@ -6,10 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from pytest import approx
 
 from benchmarks import textbooks
 from benchmarks.silences import correct_models
+from benchmarks.sweep import sections
 from benchmarks.textbook_cases import CASES
 from sklearn_influence import InfluenceClassifier, InfluenceGLM, InfluenceRegressor
 
@@ -167,3 +169,18 @@ def test_the_largest_counts_of_a_correct_poisson_model_do_not_look_wrong():
         assert not InfluenceGLM().fit(X, y).diagnostics_.flag("gross_error").any()
     y[7] = 10 * y[7] + 50
     assert InfluenceGLM().fit(X, y).diagnostics_.flag("gross_error").nonzero()[0].tolist() == [7]
+
+
+@pytest.mark.slow
+def test_a_summary_that_is_cut_to_one_screen_keeps_the_conclusion_that_one_row_overturns():
+    table = public("AER/CreditCard")
+    X, y = pd.get_dummies(table.drop(columns="share"), drop_first=True, dtype=float), table["share"]
+    p_values = (
+        sm.OLS(y[rows], sm.add_constant(X[rows])).fit().pvalues
+        for rows in (np.arange(len(X)) >= 0, np.arange(len(X)) != 1188)
+    )
+    overturned = X.columns[((next(p_values) < 0.05) != (next(p_values) < 0.05))[1:]]
+    with unwarned():
+        said = sections(InfluenceRegressor().fit(X, y).diagnostics_)
+    assert len(overturned)
+    assert all(name in said["Conclusions"] for name in overturned)

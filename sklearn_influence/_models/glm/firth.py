@@ -4,6 +4,9 @@ It maximises the log likelihood plus half the log determinant of the information
 Schemper, 2002). That adds h (1/2 - p) to each row's score, where h is its leverage. Newton's steps
 use the weights (w + h) p (1 - p), which are exact for a saturated model and near otherwise. As in
 R's brglm2, standard errors come from the unpenalised information at the estimate.
+
+Under separation those steps can shrink very slowly. So once the optimum is near, BFGS updates
+correct their Hessian.
 """
 
 from __future__ import annotations
@@ -34,6 +37,7 @@ from .glm_fit import GLMFit, GLMMethod, at_optimum, with_weights_and_boundary
 from .glm_measures import GLMMeasures
 
 _LONGEST_STEP = 5.0  # in a row's predictor, beyond which the quadratic model means nothing
+_NEAR = 1e-3  # a gain in the deviance
 
 
 class _Point(NamedTuple):
@@ -49,6 +53,7 @@ class _Penalised(Objective[_Point]):
     design: Factor
     tol: float
     free: Floats  # an orthonormal basis of the whitened directions in which it may move
+    last: tuple[Floats, Floats, Floats] | None = None  # coefficients, gradient and Hessian
     can_separate = False
 
     @quiet
@@ -63,14 +68,21 @@ class _Penalised(Objective[_Point]):
 
     def step(self, coef: Floats, point: _Point, n_iter: int, last_gain: float) -> Step:
         gradient = point.gradient @ self.free
-        move = np.linalg.solve(self.free.T @ point.hessian @ self.free, gradient)
+        hessian = self.free.T @ point.hessian @ self.free
+        if self.last is not None and last_gain < _NEAR:
+            taken = self.design.R @ (coef - self.last[0]) @ self.free
+            fall, foreseen = self.last[1] - gradient, self.last[2] @ taken
+            if fall @ taken > 0:
+                hessian = self.last[2] + np.outer(fall, fall / (fall @ taken))
+                hessian -= np.outer(foreseen, foreseen / (foreseen @ taken))
+        self.last, move = (coef, gradient, hessian), np.linalg.solve(hessian, gradient)
         change, gain = self.design.whitener[:-1] @ self.free @ move, float(move @ gradient)
         if gain > 1:
-            reach = self.data.map(partial(_reach, self.design.shift, change)).reduce(max)
-            change *= min(1.0, _LONGEST_STEP / reach)
+            reach = self.data.map(partial(_reach, self.design.shift, coef, change)).reduce(max)
+            change /= max(1.0, reach)
         blur = self.design.arithmetic_noise(coef)
         noise = 1e-12 * (abs(point.deviance) + self.design.rank) + np.sqrt(self.design.n) * blur
-        # The steps shrink only by a steady factor, so the last one must be tiny itself.
+        # The steps do not shrink quadratically, so the last one must be tiny itself.
         return Step(change, gain, noise, gain <= 1e-5 * self.tol + blur**2, is_last=True)
 
     def running_rows(self, point: _Point, change: Floats) -> int:
@@ -91,8 +103,11 @@ class _Penalised(Objective[_Point]):
         )
 
 
-def _reach(shift: Floats, change: Floats, rows: Rows) -> float:
-    return float(np.abs(rows.unweigh(rows.times(shift, np.append(change, 0.0)))).max(initial=0.0))
+def _reach(shift: Floats, coef: Floats, change: Floats, rows: Rows) -> float:
+    """The longest step of a predictor, over what it may be. One that is far out may go further."""
+    steps = rows.unweigh(rows.times(shift, np.append(change, 0.0)))
+    limits = np.maximum(_LONGEST_STEP, np.abs(rows.predictor(shift, coef)) / 2)
+    return float((np.abs(steps) / limits).max(initial=0.0))
 
 
 def _minimise(
@@ -116,7 +131,7 @@ class FirthMethod(GLMMethod):
 
     @property
     def name(self) -> str:
-        return self.kind
+        return self.title
 
     def fit(self, data: Parts[Rows], factor: Factor | None = None) -> tuple[FirthFit, Vectors]:
         design = (factorise(data) if factor is None else factor).without_response()

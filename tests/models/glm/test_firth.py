@@ -2,6 +2,7 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -85,3 +86,20 @@ def test_the_reports_of_separated_data_work():
 def test_what_it_cannot_fit_is_refused(params, y, message):
     with pytest.raises(ValueError, match=message):
         InfluenceClassifier(**params).fit(np.arange(6)[:, None], y)
+
+
+@pytest.mark.parametrize(
+    ("name", "response", "features"),
+    [
+        ("Stat2Data/Diamonds2", "PricePerCt", ["Carat", "Color", "Clarity", "Depth", "TotalPrice"]),
+        ("dslabs/death_prob", "prob", ["age", "sex"]),
+    ],
+)
+def test_wholly_separated_tables_reach_a_zero_of_the_adjusted_score(name, response, features):
+    table = public(name)
+    y = table[response] > table[response].median()
+    model = InfluenceClassifier(penalty="firth").fit(table[features], y)  # with no warning
+    X = np.c_[np.ones(len(y)), pd.get_dummies(table[features], drop_first=True, dtype=float)]
+    chance = model.predict_proba(table[features])[:, 1]
+    leverage = (np.linalg.qr(X * np.sqrt(chance * (1 - chance))[:, None])[0] ** 2).sum(axis=1)
+    assert_allclose((y - chance + leverage * (0.5 - chance)) @ np.linalg.qr(X)[0], 0, atol=1e-7)
