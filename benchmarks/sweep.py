@@ -112,6 +112,8 @@ def controls_in(X: Any, said: dict[str, str]) -> Any:
 def _change_faults(X: Any, sentence: str, before: Any, after: Any, controls: Any) -> Iterator[str]:
     (b, p), (b_without, p_without) = before, after
     changed = ((p < 0.05) != (p_without < 0.05)) | ((b * b_without < 0) & (p < 0.05))
+    if np.isnan(p_without).all():  # the peer has diverged, or the data are wholly separated
+        return
     changed &= ~np.isnan(p + p_without)
     if "no conclusion" in sentence and (changed & ~controls).any():
         yield "a conclusion is said to hold, and does not"

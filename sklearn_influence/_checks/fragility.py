@@ -15,7 +15,7 @@ from scipy import special
 from .._linalg.arrays import Floats, Ints, largest, quiet
 from .._linalg.parts import Whole
 from .._models import inference
-from .._models.capabilities import HasRobustWeights, has
+from .._models.capabilities import HasRobustWeights, SolvesDeletions, has
 from .._models.interface import TestedMeasures
 from .._models.t_tests import critical_t, two_sided_p
 from .._text.alerts import reporting, say
@@ -182,9 +182,9 @@ def _next_batch(trial: Trial, goal: Goal, gone: int, room: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
     analysis, fit = trial.analysis, trial.analysis.fit
     few = fit.factor.n <= 200
-    now, then = trial.margins(
-        goal, analysis.tested("fragility()", solved=few).gather("fragility()")
-    )
+    solved = few and not (gone and has(fit, SolvesDeletions) and fit.REFITS_EACH_ROW)
+    measures = analysis.tested("fragility()", solved=solved).gather("fragility()")
+    now, then = trial.margins(goal, measures)
     ranked = largest(gains := now - then, room)
     if not len(ranked) or not gains[ranked[0]] > 0:
         return ranked[:0]

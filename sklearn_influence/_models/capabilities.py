@@ -200,6 +200,8 @@ class HasOwnChecks(HasTests):
 class SolvesDeletions(Fit):
     """Deleting a row takes more than a closed form. Without this the one-step formula is exact."""
 
+    REFITS_EACH_ROW = False  # if so, a search should rank the rows by one step
+
     @property
     @abstractmethod
     def deletion(self) -> str:

@@ -13,6 +13,7 @@ from .._checks.single_deletions import Overturned, scan_deletions
 from .._checks.worst_rows import count_rows
 from .._linalg.arrays import Ints, Mask
 from .._linalg.rows import Rows
+from .._models.inference import lost_terms
 from .._models.interface import TestedMeasures
 from .comparisons import NARROW, add_move, compare, refit_without
 from .draft import Draft, Stage, Topic, p_text
@@ -102,22 +103,31 @@ def _without_each_row(draft: Draft, known: Mask, has_moved: bool) -> None:
         _rests_on_a_row(draft, resting)
     if narrow := [one for one in ranked if one not in resting]:
         _on_the_line(draft, sorted(narrow, key=lambda one: -one.n_rows), found.is_sure)
-    pinned = _held_by_one_row(draft) & question.single & tested.claims.significant
-    if not (ranked or by_terms or pinned.any()):
+    lost = _lost_with_one_row(draft)
+    if not (ranked or by_terms or lost):
         how = "changes" if found.is_sure and not question.joint else "is seen to change"
         what = "what is significant" if has_moved else f"{'another' if is_told else 'a'} conclusion"
         draft.add(_SECTION, clause := f"no single deletion {how} {what}")
         draft.passed.append(clause)
-    if pinned.any():
-        without = draft.without_row(_holder(draft, int(pinned.argmax())))
-        clause = f"{without}, which has leverage 1, {draft.names(pinned)} has no estimate"
-        draft.add(_SECTION, clause)
-        draft.find(Stage.CONCLUSION, clause)
+    if lost:
+        draft.add(_SECTION, lost)
+        draft.find(Stage.CONCLUSION, lost)
 
 
-def _held_by_one_row(draft: Draft) -> Mask:
-    parts = draft.view.analysis.tested("summary()")
-    return np.asarray(parts.map(pinned_terms).reduce(np.logical_or))
+def _lost_with_one_row(draft: Draft) -> str | None:
+    """A clause on the significant terms that a row of leverage 1 determines, if a refit agrees."""
+    analysis, question = draft.view.analysis, draft.question
+    held = analysis.tested("summary()").map(pinned_terms).reduce(np.logical_or)
+    if not (held := held & question.single & question.tested.claims.significant).any():
+        return None
+    row = _holder(draft, int(held.argmax()))
+    refit = refit_without(draft, analysis.data.map(partial(is_row, row=row)))
+    if isinstance(refit, Tested):
+        held &= lost_terms(analysis.fit, refit.fit)
+    if not held.any():
+        return None
+    verb = "has" if held.sum() == 1 else "have"
+    return f"{draft.without_row(row)}, which has leverage 1, {draft.names(held)} {verb} no estimate"
 
 
 def _holder(draft: Draft, term: int) -> int:

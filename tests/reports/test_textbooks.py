@@ -184,3 +184,12 @@ def test_a_summary_that_is_cut_to_one_screen_keeps_the_conclusion_that_one_row_o
         said = sections(InfluenceRegressor().fit(X, y).diagnostics_)
     assert len(overturned)
     assert all(name in said["Conclusions"] for name in overturned)
+
+
+def test_a_row_of_leverage_one_is_said_to_hold_only_the_term_that_a_refit_loses():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=40), "a": np.eye(40)[3], "b": np.eye(40)[7]})
+    with unwarned():
+        d = InfluenceRegressor().fit(X, X @ [2, 9, 9] + rng.normal(size=40)).diagnostics_
+        said = sections(d, focus=["a", "b"])["Conclusions"]
+    assert "row 3, which has leverage 1, a has no estimate" in said

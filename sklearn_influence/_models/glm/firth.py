@@ -151,6 +151,7 @@ class FirthMethod(GLMMethod):
 
 class FirthFit(GLMFit):
     CAN_RUN_OFF = False
+    REFITS_EACH_ROW = True
 
     def obstacle(self, capability: type[Fit]) -> str | None:
         if capability is HasLikelihood:
