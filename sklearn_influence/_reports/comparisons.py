@@ -107,7 +107,8 @@ def add_move(
     new = effect.text(refit.table.estimate[j])
     move = f"{subject} goes from {effect.estimate} to {new}"
     clause, times = f"{without}, {move}", number(size, 2) if size < 10 else f"{size:,.0f}"
-    draft.add(section, f"{f'and {move}' if follows else clause}, by {times} standard errors")
+    by = "just over a standard error" if times == "1" else f"{times} standard errors"
+    draft.add(section, f"{f'and {move}' if follows else clause}, by {by}")
     if "curve" not in draft.faults:  # the ends of a curve always pull a line
         is_stated = draft.question.named and draft.question.focus.sum() == 1
         clause = f"{without}, it is {new}" if is_stated else clause

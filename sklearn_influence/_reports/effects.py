@@ -71,7 +71,7 @@ def _ratio(estimate: float) -> str:
 def what_is_counted(draft: Draft) -> str:
     """Such as 'odds ratios for Status=good'; empty for a linear fit of a number."""
     ratio, event = draft.view.fit.method.ratio, draft.view.event
-    kind = f"{ratio}s" if ratio else ("effects" if event else "")
+    kind = ratio.replace("ratio", "ratios") if ratio else ("effects" if event else "")
     each = "each class against " if draft.view.classes else ""
     return f"{kind} for {each}{quoted(short_label(event))}" if event else kind
 

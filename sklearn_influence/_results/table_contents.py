@@ -46,7 +46,8 @@ _WEIGHTED = "If the weights come from sampling, this test rejects too often. Use
 def coefficients(
     source: Attributes, alpha: float, covariance: Covariance, exponentiate: bool
 ) -> Table:
-    if exponentiate and not (ratio := source._fit.method.ratio):
+    ratio = source._fit.method.ratio or ""
+    if exponentiate and not ratio:
         raise ValueError(
             f"exponentiate=True has no meaning for {source._fit.method.kind} with this link: it "
             "needs the log or the logit, or Cox's model. If you fitted log y, take np.exp yourself."
@@ -63,11 +64,7 @@ def coefficients(
         title += f"; for {others} against {classes[0]}"
     if exponentiate:
         columns |= {name: quiet(np.exp)(columns[name]) for name in ("estimate", "lower", "upper")}
-        title = title.replace(
-            "Coefficients",
-            f"{ratio}s".replace("ratio of meanss", "ratios of means").capitalize(),
-            1,
-        )
+        title = title.replace("Coefficients", ratio.replace("ratio", "ratios").capitalize(), 1)
         footer = f"{footer} std_error and t_value are those of the logarithm.".strip()
     return Table(title, columns, source._layout.library, footer=footer)
 

@@ -193,3 +193,11 @@ def test_a_row_of_leverage_one_is_said_to_hold_only_the_term_that_a_refit_loses(
         d = InfluenceRegressor().fit(X, X @ [2, 9, 9] + rng.normal(size=40)).diagnostics_
         said = sections(d, focus=["a", "b"])["Conclusions"]
     assert "row 3, which has leverage 1, a has no estimate" in said
+
+
+def test_effects_and_zeros_are_called_what_they_are():
+    gamma = fit("datasets/airquality", "Ozone ~ Temp", InfluenceGLM, family="gamma")
+    assert sections(gamma)["Effects"].startswith("Ratios of means, with")
+    counts = fit("AER/Affairs", "affairs ~ age + yearsmarried + rating", InfluenceGLM)
+    assert np.exp(-counts.fitted_values).sum() < 300  # the zeros of Poisson's law itself
+    assert "451 where the model with its overdispersion expects" in flat(counts)

@@ -67,7 +67,9 @@ def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
     variance = chance @ (1 - chance) - fitted @ fitted / max(dispersion, 1.0)
     seen, expected = np.count_nonzero(rows.y == 0), chance.sum()
     z = (seen - expected) / np.sqrt(max(variance, 0.25))
-    detail = f"{seen:,} where the model expects {expected:,.0f}"
+    allows = isinstance(fit.family, Power) and dispersion > 1.01
+    judge = "the model with its overdispersion expects" if allows else "the model expects"
+    detail = f"{seen:,} where {judge} {expected:,.0f}"
     advice = "model whether y is zero apart from its size, as a hurdle model does"
     weight = np.log(seen / expected) / np.log(_ZEROS)
     return Departure(
