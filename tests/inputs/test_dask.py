@@ -356,7 +356,7 @@ def test_the_recipe_of_the_docs_adds_a_measure_after_repartition(count, tmp_path
     table = dd.read_parquet(tmp_path).repartition(npartitions=count)
     diagnostics = InfluenceRegressor().fit(table[list("abc")], table["y"]).diagnostics_
     page = (Path(__file__).parents[2] / "docs/guide/dask.md").read_text(encoding="utf-8")
-    (recipe,) = re.findall(r"```python\n(fixed = .*?)```", page, flags=re.DOTALL)
+    (recipe,) = re.findall(r"```python\n(pairs = .*?)```", page, flags=re.DOTALL)
     exec(recipe, names := {"dd": dd, "table": table, "diagnostics": diagnostics})
     joined = names["joined"]
     expected = InfluenceRegressor().fit(X, Y).diagnostics_.cooks_distance
