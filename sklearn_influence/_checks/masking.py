@@ -23,14 +23,15 @@ from .._text.alerts import reporting
 from .analysis import Analysis
 
 REJECTED = 3.87  # scales, at which the bisquare weight of 95% efficiency is 0.1
-_SAMPLE_ROWS, _MOST_RANK, _MOST_SHARE = 1000, 60, 1 / 3
+TRIED_RANK = 60  # beyond which a trial of MM would be slow
+_SAMPLE_ROWS, _MOST_SHARE = 1000, 1 / 3
 _LEVEL = 0.1  # of Bonferroni's test, which here has MM's word besides
 
 
 def trial_of_mm(analysis: Analysis) -> Analysis | None:
     """MM on a sample; None if that would be slow, or if its scale collapses."""
     factor = analysis.fit.factor
-    if factor.rank > _MOST_RANK or not analysis.has_design:
+    if factor.rank > TRIED_RANK or not analysis.has_design:
         return None
     sample = Whole(draw_sample(analysis.data, factor.n, _SAMPLE_ROWS))
     with reporting(0):

@@ -25,8 +25,8 @@ def with_term(view: Inspection, template: str, feature: int) -> str | None:
 
 def with_power(view: Inspection, power: float) -> str:
     """Of y, whether the formula has it or the caller."""
-    *lefts, right = split_at(view.formula or "", "~")
-    if not (left := "".join(lefts).strip()):
+    left, right = _sides(view)
+    if not left:
         call = _POWERS.get(power, f"{{}} ** {power:g}").format("y")
         return f"fit(X, {'np.' if call[0] in 'ls' else ''}{call})"
     new = _POWERS.get(power, f"{{}}**{power:g}").format(left)
@@ -34,5 +34,11 @@ def with_power(view: Inspection, power: float) -> str:
 
 
 def has_transformed_response(view: Inspection) -> bool:
-    left = "".join(split_at(view.formula or "", "~")[:-1]).strip()
+    left, _ = _sides(view)
     return bool(left) and left.strip("`") not in view.table_columns
+
+
+def _sides(view: Inspection) -> tuple[str, str]:
+    """Of the formula. The left one is empty if y was passed to `fit`."""
+    *lefts, right = split_at(view.formula or "", "~")
+    return "".join(lefts).strip(), right

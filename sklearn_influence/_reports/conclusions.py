@@ -69,13 +69,17 @@ def _add_largest_move(draft: Draft, rows: RowFindings) -> bool:
     # No estimate moves by more standard errors than the root of p times Cook's distance.
     for row in leaders.ids[leaders.values * draft.view.fit.rank > 1][:_TRIED]:
         if row not in worst and np.isfinite(leaders.values[0]):
-            refit = refit_without(draft, draft.view.analysis.data.map(partial(is_row, row=row)))
+            refit = _refit_without_row(draft, row)
             if isinstance(refit, Tested) and refit.fit.converged:
                 told = draft.question.tested.overturned_in(refit) & draft.question.single
                 if add_move(draft, _SECTION, without := draft.without_row(row), refit, told):
                     draft.advise(Topic.REPORTING, _REPORT_BOTH.format(without))
                     return True
     return False
+
+
+def _refit_without_row(draft: Draft, row: int) -> Tested | str:
+    return refit_without(draft, draft.view.analysis.data.map(partial(is_row, row=row)))
 
 
 def _with_copies(rows: Rows, ids: Ints) -> Mask:
@@ -121,7 +125,7 @@ def _lost_with_one_row(draft: Draft) -> str | None:
     if not (held := held & question.single & question.tested.claims.significant).any():
         return None
     row = _holder(draft, int(held.argmax()))
-    refit = refit_without(draft, analysis.data.map(partial(is_row, row=row)))
+    refit = _refit_without_row(draft, row)
     if isinstance(refit, Tested):
         held &= lost_terms(analysis.fit, refit.fit)
     if not held.any():

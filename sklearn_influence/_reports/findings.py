@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks.analysis import Analysis
+from .._checks.masking import TRIED_RANK
 from .._models.capabilities import (
     HasLeastSquares,
     HasRobustWeights,
@@ -45,7 +46,6 @@ _ORDER = (
     "Assumptions",
     "Penalty",
 )
-_TRIED_RANK = 60
 _COMPUTED = Condition(
     "The response y seems to be computed from X.",
     "The residuals are so small that they may be its rounding, so no row is judged by them.",
@@ -191,7 +191,7 @@ def _advise_on_fitting(draft: Draft, rows: RowFindings) -> None:
 
 def _suits_mm(analysis: Analysis, rows: RowFindings) -> bool:
     """Its scale collapses when half of the rows lie on a plane. A narrow fit is cheap to try."""
-    if analysis.fit.factor.rank > _TRIED_RANK or not analysis.has_design:
+    if analysis.fit.factor.rank > TRIED_RANK or not analysis.has_design:
         return bool(np.mean(analysis.usual_response == 0) < 0.4)
     return rows.mm is not None and not is_computed(rows.mm)
 

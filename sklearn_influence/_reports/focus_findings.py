@@ -7,6 +7,7 @@ import numpy as np
 from .._checks.fragility import CoefficientTrial, TermTrial
 from .._checks.retest import LEVEL
 from .._checks.single_deletions import changes_to_term
+from .._checks.term_tests import Term
 from .._linalg.arrays import Floats, largest
 from .._text.phrases import counted, join, quoted, short_names
 from .draft import Draft, Finding, Stage, few_names, p_text
@@ -30,12 +31,7 @@ def add_focus(draft: Draft, group_changes: list[Floats]) -> Finding | None:
     for whole in question.joint:
         if np.isnan((test := question.tested.test(whole)).p_value):
             continue
-        verb = "is" if test.p_value < LEVEL else "is not"
-        draft.add(
-            SECTION,
-            f"as a whole term, {term_names([whole])} {verb} significant ({stated(draft, whole)})",
-            apart=True,
-        )
+        draft.add(SECTION, f"as a whole term, {_significance(draft, whole)}", apart=True)
         if can_refit and view.fit.converged:
             trial = TermTrial(view.analysis, question.covariance, whole, test)
             sizes[whole.own[0]] = add_fragility(draft, SECTION, trial)
@@ -102,6 +98,11 @@ def _add_movers(draft: Draft, effect: Effect, group_changes: list[Floats]) -> No
         draft.add(SECTION, f"it moves most without {join(moved, word='or')}")
 
 
+def _significance(draft: Draft, term: Term) -> str:
+    verb = "is" if draft.question.tested.test(term).p_value < LEVEL else "is not"
+    return f"{term_names([term])} {verb} significant ({stated(draft, term)})"
+
+
 def answer(draft: Draft, sizes: dict[int, str]) -> Finding | None:
     """For the verdict. `sizes` says of some terms how many rows overturn them."""
     question, view = draft.question, draft.view
@@ -118,10 +119,7 @@ def answer(draft: Draft, sizes: dict[int, str]) -> Finding | None:
         clauses = [
             f"{of}{(effect := Effect(draft, j)).subject} is {_stated(effect)}" for j in single
         ]
-        for term in tested:
-            verb = "is" if term in significant else "is not"
-            clauses.append(f"{term_names([term])} {verb} significant ({stated(draft, term)})")
-        clause = join(clauses)
+        clause = join([*clauses, *(_significance(draft, term) for term in tested)])
     elif view.has_tests and count:
         names = view.diagnostics.term_names
         clear = [

@@ -53,13 +53,14 @@ def _overdispersion(fit: DevianceFit, found: float) -> Departure:
 def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
     """The number of zeros against its expectation, less the variance that fitting takes out."""
     fit, rows, mu = measures.fit, measures.rows, measures.fitted_values
-    w = rows.weights
+    w, model = rows.weights, "the model"
     if isinstance(fit.family, Binomial):
         chance = np.exp(special.xlog1py(w, -mu))
     elif isinstance(fit.family, NegativeBinomial):
         chance, w, dispersion = fit.family.law(mu).pmf(0), np.ones(len(mu)), 1.0
     elif dispersion > 1.01:  # the negative binomial with this variance
         chance = dispersion ** (-w * mu / (dispersion - 1))
+        model = "the model with its overdispersion"
     else:
         chance = np.exp(-w * mu)
     pull = np.nan_to_num(chance * mu * np.sqrt(w / fit.family.variance(mu)))
@@ -67,9 +68,7 @@ def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
     variance = chance @ (1 - chance) - fitted @ fitted / max(dispersion, 1.0)
     seen, expected = np.count_nonzero(rows.y == 0), chance.sum()
     z = (seen - expected) / np.sqrt(max(variance, 0.25))
-    allows = isinstance(fit.family, Power) and dispersion > 1.01
-    judge = "the model with its overdispersion expects" if allows else "the model expects"
-    detail = f"{seen:,} where {judge} {expected:,.0f}"
+    detail = f"{seen:,} where {model} expects {expected:,.0f}"
     advice = "model whether y is zero apart from its size, as a hurdle model does"
     weight = np.log(seen / expected) / np.log(_ZEROS)
     return Departure(

@@ -174,8 +174,8 @@ def _test(sample: Sample) -> _Reference | None:
         return None
     reference = _Reference(space, points, d * ~barred, np.zeros(len(d), dtype=bool), ordinary)
     own, _, supports = reference.neighbours(points[at], d[at], at)
-    counts = (np.bincount(some, minlength=len(at)) for some in (own[supports], own))
-    p_values = special.bdtrc(next(counts) - 1, next(counts), _chances(d, d[at]))
+    n_supporting, n_near = (np.bincount(some, minlength=len(at)) for some in (own[supports], own))
+    p_values = special.bdtrc(n_supporting - 1, n_near, _chances(d, d[at]))
     # The further off a row is, the more it costs to spare it wrongly.
     p_values *= np.abs(d[at]) / C.GROSS
     reference.has_passed[at] = p_values <= discovered(p_values, C.NEIGHBOUR_LEVEL)
