@@ -46,6 +46,11 @@ FITS = {
     "sampler": ("OutlierSampler", {"criterion": "gross_error"}, (HOLED, AMOUNTS)),
     "filtered": ("FilteredRegressor", {"criterion": "gross_error"}, (TABLE, AMOUNTS)),
     "selector": ("VIFSelector", {"threshold": 1.02}, (NUMBERS[:, [0, 1, 0]],)),
+    # These are newer than e1baf3a.
+    "firth": ("InfluenceClassifier", {"penalty": "firth"}, (TABLE, COUNTS > 3)),
+    "formula's offset": ("InfluenceGLM", {"formula": "time ~ town + offset(a)"}, (SPELLS,)),
+    "aliased": ("InfluenceRegressor", {"formula": "y ~ a + I(2 * a) + town"}, (SPELLS,)),
+    "some columns": ("FilteredRegressor", {"columns": ["a", "town"]}, (TABLE, AMOUNTS)),
 }
 
 

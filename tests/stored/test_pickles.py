@@ -175,7 +175,7 @@ def test_stored_fits_of_times_classes_and_counts_open_whole(path):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(FOLDER.glob("*_imputers.pickle")), ids=lambda path: path.name
+    "path", sorted(FOLDER.glob("format*_imputers.pickle")), ids=lambda path: path.name
 )
 def test_stored_imputers_replace_the_same_cells(path):
     stored = pickle.loads(path.read_bytes())
