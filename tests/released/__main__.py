@@ -22,7 +22,8 @@ from .replay import Suite, is_slow
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
-RELEASES = ("e1baf3a", "ce82d32", "7400f75")  # a test that several share is run with the newest
+# A test that several share is run with the newest.
+RELEASES = ("7e94ddc", "e1baf3a", "ce82d32", "7400f75")
 BREAKS = tomllib.loads((HERE / "breaks.toml").read_text())
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
 ENVIRONMENT = os.environ | {"MPLBACKEND": "Agg"}
@@ -58,12 +59,15 @@ def run_examples(folder, outputs):
 
 
 def lost_numbers(pages, outputs):
-    """Those that the pages quote from an example, and that this example does not print."""
+    """Those that the pages quote from an example, and that this example does not print.
+
+    Which numbers a summary mentions is part of its wording, so quotes of one do not count.
+    """
     printed = [set(NUMBER.findall(output)) for output in outputs]
     quotes = (
         quote for page in pages for quote in re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     )
-    quoted = (set(NUMBER.findall(quote)) for quote in quotes)
+    quoted = (set(NUMBER.findall(quote)) for quote in quotes if "Verdict:" not in quote)
     return set().union(*(min((own - found for found in printed), key=len) for own in quoted))
 
 

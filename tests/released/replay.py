@@ -2,16 +2,21 @@
 
 A test is known by its code and that of every helper, constant and fixture that it reaches. Its
 name, its file and the marks for its duration do not count. One that today's suite also has proves
-nothing new, and one that reaches a private name was never promised to work.
+nothing new, and one that reaches a private name was never promised to work. Nor was wording, so a
+test loses the statements that read a report or a message, and is replayed if it still checks
+something.
 """
 
 import ast
 import re
+from copy import deepcopy
 from functools import cache
 from importlib.util import resolve_name
 
 FOLDERS = ("tests", "benchmarks")
 PRIVATE = re.compile(r"sklearn_influence(\.plot)?\._|\._(?!_|repr_|replace\b|asdict\b|fields\b)\w")
+WORDING = re.compile(r"\.(summary|to_html|_repr_html_)\(|\.message\b|\bstr\(\w+\.value\)")
+CHECK = re.compile(r"\bassert|\bpytest\.(raises|warns)\(")
 DURATION = re.compile(r"pytest\.mark\.(slow|heavy|long)\b")
 
 
@@ -42,6 +47,40 @@ def names_bound_by(statement):
     if isinstance(statement, ast.Assign):  # but not the variables of its comprehensions
         targets = statement.targets
     return {n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name)}
+
+
+def expects_an_error(statement):
+    return isinstance(statement, ast.With) and "pytest.raises(" in ast.unparse(statement.items[0])
+
+
+def without_wording(statements, worded):
+    """Those that read no wording, nor any name in `worded`, which gains the names that hold some."""
+
+    def reads_wording(node):
+        names = {one.id for one in ast.walk(node) if isinstance(one, ast.Name)}
+        return bool(names & worded or WORDING.search(ast.unparse(node)))
+
+    kept = []
+    for statement in statements:
+        if isinstance(statement, ast.With | ast.For) and not expects_an_error(statement):
+            header = statement.items if isinstance(statement, ast.With) else [statement.iter]
+            if not any(map(reads_wording, header)):
+                statement.body = without_wording(statement.body, worded) or [ast.Pass()]
+        own = {one.id for one in ast.walk(statement) if isinstance(one, ast.Name)}
+        if not reads_wording(statement) or (expects_an_error(statement) and not own & worded):
+            kept.append(statement)
+        else:
+            worded |= names_bound_by(statement)
+    return kept
+
+
+class AnyMessage(ast.NodeTransformer):
+    """Lets pytest.raises and pytest.warns go by the class alone."""
+
+    def visit_Call(self, node):
+        if ast.unparse(node.func) in ("pytest.raises", "pytest.warns"):
+            node.keywords = [one for one in node.keywords if one.arg != "match"]
+        return self.generic_visit(node)
 
 
 class Suite:
@@ -101,6 +140,28 @@ class Suite:
         found = [place for name in names | fixtures for place in self.definitions(module, name)]
         return found + [place for name in fixtures for place in self.definitions(conftest, name)]
 
+    def replayable(self, module, test):
+        """A copy of the test that reads no wording; None if it then checks nothing."""
+        used = {node.id for node in ast.walk(test) if isinstance(node, ast.Name)}
+        used |= {node.arg for node in test.args.args}
+        conftest = f"{module.rpartition('.')[0]}.conftest"
+        code = {
+            name: "\n".join(
+                line
+                for owner in (module, conftest)
+                for place in self.definitions(owner, name)
+                for line in self.reach(*place)
+            )
+            for name in used
+        }
+        test = deepcopy(test)
+        before = ast.unparse(test)
+        test.body = without_wording(test.body, {n for n in used if WORDING.search(code[n])})
+        left = {n.id for one in test.body for n in ast.walk(one) if isinstance(n, ast.Name)}
+        checks = [*map(ast.unparse, test.body), *(code.get(name, "") for name in left)]
+        is_whole = test.body and ast.unparse(test) == before
+        return test if is_whole or any(map(CHECK.search, checks)) else None
+
     def prune(self, known):
         """Rewrite the files without what is private or `known`, and add the rest to `known`.
 
@@ -114,9 +175,12 @@ class Suite:
             for statement in statements:
                 code = self.reach(module, statement)
                 if not (any(map(PRIVATE.search, code)) or (is_test(statement) and code in known)):
-                    kept.append(statement)
                     known.add(code)
-            self.paths[module].write_text(ast.unparse(ast.Module(kept, [])), encoding="utf-8")
+                    if is_test(statement):
+                        statement = self.replayable(module, statement)
+                    kept += [statement] if statement else []
+            tree = AnyMessage().visit(deepcopy(ast.Module(kept, [])))
+            self.paths[module].write_text(ast.unparse(tree), encoding="utf-8")
             if any(map(is_test, kept)):
                 files.append(self.paths[module])
         return files
