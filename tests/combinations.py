@@ -70,6 +70,7 @@ CONTAINERS = {
     "polars": lambda X: pl.DataFrame(named(X)),
     "arrow": lambda X: pa.table(named(X)),
 }
+FRAMES = {"pandas": pd.DataFrame, "polars": pl.from_pandas, "arrow": pa.table}
 WRAPPERS = {
     "none": lambda model: model,
     "pipeline": lambda model: make_pipeline(FunctionTransformer(), model),
@@ -295,7 +296,7 @@ def every_container_gives_the_same(case):
 
 
 def a_table_with_text_and_gaps_equals_its_numbers(case):
-    if not case.ours or case.container not in ("pandas", "polars", "arrow"):
+    if not case.ours or case.container not in FRAMES:
         return
     level, gaps = np.arange(len(case.y)) % 4, np.arange(len(case.y)) % 11 == 5
     first = int(case.model.fit_intercept)
@@ -304,9 +305,7 @@ def a_table_with_text_and_gaps_equals_its_numbers(case):
         kind=np.where(gaps, None, np.array(list("abcd"))[level])
     )
     table["c1"] = [repr(value).replace(".", ",") for value in case.X[:, 1].tolist()]
-    table = {"pandas": pd.DataFrame, "polars": pl.from_pandas, "arrow": pa.table}[case.container](
-        table
-    )
+    table = FRAMES[case.container](table)
     whole, offset = dummies.take(~gaps), {} if case.offset is None else {"offset": case.offset}
     expected = whole.fit()
     for formula in (None, "."):
@@ -332,8 +331,10 @@ def a_summary_states_the_interval_of_its_focus(case):
     )
     said, term = " ".join(said.split()), int(d.term_names[0] == "intercept")
     assert "Focus:" in said
-    assert np.isnan(table.p_value[term]) or re.search(
-        rf"; p (< 1e-16|{table.p_value[term]:.3g})\)", said
+    assert (
+        case.name == "firth"
+        or np.isnan(table.p_value[term])
+        or re.search(rf"; p (< 1e-16|{table.p_value[term]:.3g})\)", said)
     )
 
 
@@ -392,6 +393,29 @@ def an_imputer_hands_on_what_it_was_given_less_the_placeholder(case):
         pipe = Pipeline([("imputer", imputer), ("model", clone(case.model))])
         model = pipe.fit(CONTAINERS[case.container](X), case.y, **given)[-1]
         close(estimates(model), estimates(replace(case, X=np.asarray(result)).fit()))
+
+
+def an_imputer_before_a_formula_gives_the_intervals_of_its_numbers(case):
+    """With a level that training lacked among the new rows."""
+    if not case.ours or case.container not in FRAMES or case.rank != "full":
+        return
+    level, X = np.arange(len(case.y)) % 3, case.X.copy()
+    X[3, 1], X[5, 0] = -9999, np.nan
+    frame = pd.DataFrame(named(X)).assign(kind=np.array(list("abc"))[level])
+    new = frame[:8].assign(kind=[*frame["kind"][:7], "new"])
+    imputer = OutlierImputer().fit(frame)
+    dummies = np.eye(3)[level][:, int(case.model.fit_intercept) :]
+    plain = np.c_[imputer.transform(frame).drop(columns="kind"), dummies]
+    offset = {} if case.offset is None else {"offset": case.offset[:8]}
+    expected = replace(case, X=plain, container="array").fit().predict_interval(plain[:8], **offset)
+    expected[7] = np.nan
+    given = {f"model__{name}": values for name, values in case.arguments.items()}
+    for formula in (None, "~ c0 + I(1 * c1) + c2 + C(kind)"):
+        model = clone(case.model).set_params(formula=formula)
+        pipe = Pipeline([("imputer", clone(imputer)), ("model", model)])
+        pipe.fit(FRAMES[case.container](frame), case.y, **given)
+        seen = pipe[0].transform(FRAMES[case.container](new))
+        close(model.predict_interval(seen, **offset), expected, str(formula))
 
 
 def wrapped(case):
@@ -483,14 +507,16 @@ IDENTITIES = [
     a_pickle_gives_the_same,
     a_placeholder_is_named_by_its_row_and_column,
     an_imputer_hands_on_what_it_was_given_less_the_placeholder,
+    an_imputer_before_a_formula_gives_the_intervals_of_its_numbers,
     a_filter_that_removes_nothing_equals_the_bare_model,
     the_filters_agree_and_equal_a_fit_to_the_kept_rows,
     neither_the_input_nor_the_estimator_changes,
 ]
 
 
-def check(seed):
+def check(seed, container=None):
     case = draw(seed)
+    case = replace(case, container=container or case.container)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InfluenceWarning)
         warnings.filterwarnings("ignore", "X has feature names")  # theirs are fitted on arrays

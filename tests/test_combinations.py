@@ -2,7 +2,7 @@
 
 import pytest
 
-from .combinations import CONTAINERS, OURS, THEIRS, WRAPPERS, check, draw
+from .combinations import CONTAINERS, FRAMES, OURS, THEIRS, WRAPPERS, check, draw
 
 SEEDS = range(600)
 FIRST_OF_EACH_MODEL = sorted({draw(seed).name: seed for seed in SEEDS[150::-1]}.values())
@@ -23,3 +23,10 @@ def test_the_few_seeds_reach_every_model_container_and_wrapper():
 )
 def test_the_identities_hold(seed):
     check(seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("container", FRAMES)
+@pytest.mark.parametrize("name", ["ols", "poisson", "firth"])
+def test_the_imputer_formulas_and_intervals_meet_in_every_frame(name, container):
+    check(next(s for s in SEEDS if (draw(s).name, draw(s).rank) == (name, "full")), container)

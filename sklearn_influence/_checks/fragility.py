@@ -72,7 +72,7 @@ class Goal(NamedTuple):
 
 
 class CoefficientTrial(Trial):
-    """By its t-test."""
+    """By its t-test, or by the likelihood ratio for a fit that distrusts Wald's test."""
 
     @quiet
     def __init__(self, analysis: Analysis, covariance: Covariance, term: int) -> None:
@@ -84,7 +84,10 @@ class CoefficientTrial(Trial):
             errors.df,
         )
         t = np.array(self.estimate / self.error if self.error > 0 else np.nan)
-        self.p_value = float(two_sided_p(t, self.df))
+        self.p_value, self.excess = float(two_sided_p(t, self.df)), 0.0
+        if (tester := Tester(analysis, covariance)).distrusts_wald and not np.isnan(t):
+            _, statistic, self.p_value = tester.test(Term.of_coefficient(term))
+            self.excess = np.sign(t) * np.sqrt(statistic) - t  # of the signed root over Wald's z
 
     def in_refit(self, analysis: Analysis, covariance: Covariance) -> Trial:
         trial = CoefficientTrial(analysis, covariance, self.term)
@@ -97,6 +100,7 @@ class CoefficientTrial(Trial):
             t = goal.sign * np.divide(estimate, error)
             if goal.change == "sign":
                 return t
+            t = t + goal.sign * self.excess
             return (
                 t - critical_t(goal.alpha, df)
                 if goal.significant

@@ -74,8 +74,12 @@ class Tested:
         """The likelihood ratio's p-value, if it is clear where Wald's is not (Hauck and Donner)."""
         if not self._tester.by_likelihood or self.table.p_value[coefficient] < LEVEL:
             return None
-        term = Term(f"\0{coefficient}", np.array([coefficient]), np.empty(0, dtype=np.intp))
-        return p_value if (p_value := self.test(term).p_value) < LEVEL / 2 else None
+        p_value = self.test(Term.of_coefficient(coefficient)).p_value
+        return p_value if p_value < (LEVEL if self.distrusts_wald else LEVEL / 2) else None
+
+    @property
+    def distrusts_wald(self) -> bool:
+        return self._tester.distrusts_wald
 
     def without(self, mask: Parts[Mask]) -> Tested:
         """Raises ValueError if too little is left to fit, such as one class or one group."""

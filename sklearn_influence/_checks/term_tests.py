@@ -35,6 +35,10 @@ class Term:
     own: Ints
     relatives: Ints  # of the higher-order terms that contain it
 
+    @classmethod
+    def of_coefficient(cls, position: int) -> Term:
+        return cls(f"\0{position}", np.array([position]), np.empty(0, dtype=np.intp))
+
     @property
     def both(self) -> Ints:
         return np.union1d(self.own, self.relatives)
@@ -69,6 +73,10 @@ class Tester:
         is_own = covariance.kind == "model" and not by_wald
         self.by_likelihood = is_own and has(self.fit, HasLikelihoodRatio)
         self._criteria = dict[bytes, tuple[float, int]]()
+
+    @property
+    def distrusts_wald(self) -> bool:
+        return self.by_likelihood and not require(self.fit, HasLikelihoodRatio, "").TRUSTS_WALD
 
     @property
     def name(self) -> str:

@@ -78,6 +78,8 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         The labels, sorted.
     coef_ : ndarray of shape (1, n_terms), or (n_classes, n_terms) for three or more
         Those of several classes sum to zero, as scikit-learn's do.
+        A formula or a column of text makes terms that are not the columns of X. `SelectFromModel`
+        and `RFE` take the two to be the same, so encode X before them.
     intercept_ : ndarray of shape (1,) or (n_classes,)
         The constant term; 0 if there is none.
     rank_ : int

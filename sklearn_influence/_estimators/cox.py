@@ -69,6 +69,8 @@ class InfluenceCox(ModelEstimator):
     ----------
     coef_ : ndarray of shape (n_terms,)
         The logarithms of the hazard ratios; 0 for an aliased column.
+        A formula or a column of text makes terms that are not the columns of X. `SelectFromModel`
+        and `RFE` take the two to be the same, so encode X before them.
     rank_ : int
         The number of coefficients that could be estimated, with any intercept.
     n_iter_ : int

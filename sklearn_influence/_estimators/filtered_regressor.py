@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from contextlib import suppress
 from typing import ClassVar, Self
 
@@ -15,29 +14,30 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks.cutoffs import Threshold
 from .._inputs.accepted import Features, PerRow, Vector
 from .._inputs.containers.column_selection import Columns
 from .._inputs.containers.conversion import feature_names
-from .._inputs.containers.rows_and_columns import take_rows
+from .._inputs.containers.rows_and_columns import count_rows_of, take_rows
 from .._linalg.arrays import Floats
-from .._text.alerts import warn
+from .._text.alerts import holding_warnings, warn
 from .base import fitting
-from .filtering.caching import recall
+from .filtering.caching import as_memory, recall
 from .filtering.far_values import FarValue, holds_imputer, warn_if_back
 from .filtering.filter_base import Filter
 from .filtering.row_arguments import (
     adopt_score_requests,
     cut_fit_parameters,
     filters_offset,
+    refuse_ignored_offset,
     renumber_splits,
     requests_of,
     share_by_name,
     share_by_routing,
 )
-from .filtering.screening import Screening
+from .filtering.screening import Screening, screen
 from .intervals import AFTER_A_FILTER
 from .model_estimator import ModelEstimator
 from .regressor import InfluenceRegressor
@@ -142,7 +142,8 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             Likewise. It needs a `method` that is an `InfluenceGLM`.
         **fit_params : dict
             For the estimator's `fit`. Those with one entry per row are cut with the rows, except
-            validation sets (names that end in `_val` or start with `eval_`).
+            validation sets (names that end in `_val` or start with `eval_`). LightGBM's
+            `init_score` and XGBoost's `base_margin` count as offsets.
 
         Returns
         -------
@@ -170,8 +171,11 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
             shares = share_by_routing(self, regressor, given)
         else:
             shares = share_by_name(regressor, given)
-        offset = filters_offset(shares, self.method, regressor)
+        offset = filters_offset(shares, self.method, regressor, self.criterion is not None)
         found = self._screen_or_recall(X, y, shares.filter.get("sample_weight"), offset)
+        if found is None:
+            self.estimator_ = clone(regressor).fit(X, y, **shares.model)
+            return self
         if self.estimator is None and not found.used_formula:
             regressor.set_params(formula=None)
         kept = ~self.outlier_mask_
@@ -221,6 +225,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         self._warn_of_far_values(X)
         if not params:
             return self.estimator_.predict(X)
+        refuse_ignored_offset(final_model(self.estimator_), params)
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "predict", **params).predictor.predict
             return searched(self.estimator_).predict(X, **routed)
@@ -304,6 +309,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
                 return float(r2_score(y, predicted, sample_weight=sample_weight))
         self._warn_of_far_values(X)
         model, X = final_model(self.estimator_), as_seen_by_final_model(self.estimator_, X)
+        refuse_ignored_offset(model, params)
         given = params | given_only(sample_weight=sample_weight)
         if hasattr(model, "score") and all(takes(model.score, name) for name in given):
             return float(model.score(X, y, **given))
@@ -345,12 +351,26 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
 
     def _screen_or_recall(
         self, X: Features, y: Vector | None, sample_weight: Vector | None, offset: Vector | None
-    ) -> Screening:
-        if (memory := added_value(self, "memory")) is None:
-            return self._screen(X, y, sample_weight, offset)[0]
-        regressor, *task = self._task(X, y, sample_weight, offset)
-        # Nothing of the wrapped estimator is among these, so it is no part of the cache's key.
-        return self._adopt(recall(memory, FilteredRegressor(), clone(regressor), *task), X, y)
+    ) -> Screening | None:
+        """None if no row is to be removed, and the `method` cannot fit these data."""
+        regressor, rule, columns, data = self._task(X, y, sample_weight, offset)
+        regressor._method()  # a wrong parameter is an error under any criterion
+        memory = as_memory(added_value(self, "memory"))
+        try:
+            if memory is None:
+                return self._adopt(screen(self, regressor, rule, columns, data)[0], X, y)
+            # Nothing of the wrapped estimator is among these, so it is no part of the cache's key.
+            found = recall(memory, FilteredRegressor(), clone(regressor), rule, columns, data)
+            return self._adopt(found, X, y)
+        except (ValueError, TypeError, NotImplementedError, MemoryError):
+            if self.criterion is not None or y is None:
+                raise
+        for name in ("diagnostics_", "n_features_in_", "_far_values"):
+            self.__dict__.pop(name, None)
+        validate_data(self, X, skip_check_array=True)
+        self.outlier_mask_ = np.zeros(count_rows_of(y), dtype=bool)
+        self.threshold_, self.n_rounds_ = np.inf, 0
+        return None
 
     def _imputes(self) -> bool:
         return holds_imputer(self.estimator)
@@ -364,7 +384,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
 
     def _is_unchanged(self, predicted: PerRow, X: Features, params: dict[str, object]) -> bool:
         """Whether these are the estimator's own predictions. It may not even take this X."""
-        with warnings.catch_warnings(action="ignore"), suppress(Exception):
+        with holding_warnings(), suppress(Exception):
             own = FilteredRegressor.predict(self, X, **params)
             return np.array_equal(predicted, own, equal_nan=True)
         return False

@@ -106,6 +106,8 @@ class InfluenceGLM(RegressorMixin, GLMEstimator):
     ----------
     coef_ : ndarray of shape (n_terms,)
         On the link's scale; 0 for an aliased column.
+        A formula or a column of text makes terms that are not the columns of X. `SelectFromModel`
+        and `RFE` take the two to be the same, so encode X before them.
     intercept_ : float
         The constant term; 0 if there is none.
     dispersion_ : float

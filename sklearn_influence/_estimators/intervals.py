@@ -10,7 +10,7 @@ import numpy as np
 from .._checks.analysis import Analysis
 from .._inputs.accepted import Features, Native, Vector
 from .._inputs.containers.conversion import CORRECT, place_of_rows, refuse_dask
-from .._inputs.new_rows import predictor_of, read_new_rows
+from .._inputs.new_rows import inestimable_rows, predictor_of, read_new_rows
 from .._inputs.tables.model_policy import check_column
 from .._inputs.training_rows import read_vector
 from .._linalg.arrays import Floats, Mask, quiet, row_squares, spans
@@ -68,6 +68,16 @@ def predict_interval(
         if undetermined.any():
             touches = abs(part) @ undetermined[first:] + undetermined[0] * first
             variances[span][touches > 0] = np.nan
+    unknown = inestimable_rows(model._aliasing or fit.factor, design, ~missing)
+    if design.new_level_rows is not None:
+        unknown = np.union1d(unknown, design.new_level_rows)
+    if len(unknown):
+        variances[unknown] = leverage[unknown] = np.nan
+        warn(
+            f"The interval of {place_of_rows(X, 0, unknown)} is NaN, as the training rows say "
+            "nothing of such a row: it has a new level, or its columns break a linear dependency "
+            "that held in training. Fit on rows like it, or drop that term."
+        )
     _warn_of_extrapolation(analysis, np.where(missing, np.nan, leverage), X)
     if "outlier_shift" in getattr(model, "feature_names_in_", ()):
         warn(AFTER_A_FILTER)

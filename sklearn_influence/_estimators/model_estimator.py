@@ -30,7 +30,7 @@ from .._results import fit_warnings, storage
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice, is_integer, is_number
 from .base import Estimator
-from .subclasses import added_value, belongs_to_subclass, overrides
+from .subclasses import added_value, assigned_by_subclass, belongs_to_subclass, overrides
 
 
 class ModelEstimator(Estimator):
@@ -178,7 +178,8 @@ class ModelEstimator(Estimator):
         words = set(re.findall(r"[\w.]+", formula))
         names_a_column = any(str(label) in words for label in column_labels(X) or ())
         is_unrelated = overrides(self, "fit") or not names_a_column
-        return is_unrelated and belongs_to_subclass(self, "formula")
+        is_own = belongs_to_subclass(self, "formula") or assigned_by_subclass(self, "formula")
+        return is_unrelated and is_own
 
     def _suited(self, method: Method, problem: Problem) -> Method:
         """The method, once y has been seen."""

@@ -20,7 +20,8 @@ from .._inputs.containers.any_table import (
     sample_table,
 )
 from .._inputs.containers.column_selection import Columns, select_columns
-from .._inputs.containers.conversion import column_labels, is_pandas
+from .._inputs.containers.conversion import is_pandas
+from .._inputs.containers.new_columns import labels_to_append
 from .._inputs.tables.editable_table import EditableTable
 from .._linalg.arrays import Floats, Ints, Mask
 from .._outliers.cells.cell_model import Suspects
@@ -33,6 +34,7 @@ from .._text.arguments import check_choice, is_number
 from .._text.phrases import join, listing
 from .._text.terms import one_or_several, unused_name
 from .base import Estimator, fitting
+from .filtering.later_steps import later_steps, responses_among
 
 Codes = float | Iterable[float]
 # A batch has drifted if it has this many replaced cells in a column, and their share is this many
@@ -149,6 +151,13 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         record_features(self, rows)
         table = EditableTable.of(rows, select_columns(rows, self.columns), len(rows) < n_rows)
         values, names = table.read(rows), table.cells.names
+        if responses := responses_among(later_steps(self), names):
+            warn(
+                f"A later step's formula takes its response from {listing([*map(repr, responses)])}"
+                ", which OutlierImputer treats as any column: it fills in the features from the "
+                "response, so the fit will look better than it is. Take the response out of X and "
+                "of the formula, and pass it as y."
+            )
         finds = isinstance(self.placeholders, str | Mapping)
         known = self._known_placeholders(rows, table.is_editable)
         known = {j: c.astype(np.float32) if table.is_float32[j] else c for j, c in known.items()}
@@ -194,7 +203,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         suspect_cells : Lists what is replaced.
         """
         check_is_fitted(self)
-        return apply_to_table(self, self._transform, _dense(X))
+        return apply_to_table(self, OutlierImputer._transform, _dense(X))
 
     def suspect_cells(self, X: Features) -> Table:
         """List the cells of X that look wrong, and what `transform` puts in their place.
@@ -283,11 +292,8 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         marks = np.zeros((len(self._indicated), X.shape[0]), dtype=bool)
         for k, j in enumerate(self._indicated):
             marks[k, rows[columns == j]] = True
-        labels = column_labels(X) or [""]
-        names: Iterable[object] = self._indicator_names(self._imputation.model.table.names)
-        if all(isinstance(label, int) for label in labels):  # scikit-learn refuses mixed labels
-            names = range(max(labels) + 1, max(labels) + 1 + len(marks))
-        return dict(zip(names, marks, strict=True))
+        names = self._indicator_names(self._imputation.model.table.names)
+        return dict(zip(labels_to_append(X, names), marks, strict=True))
 
     def _indicator_names(self, names: Any) -> list[str]:
         return [unused_name(f"outlierindicator_{names[j]}", names) for j in self._indicated]

@@ -68,6 +68,8 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
     ----------
     coef_ : ndarray of shape (n_terms,)
         In the order of `diagnostics_.term_names`, less the intercept; 0 for an aliased column.
+        A formula or a column of text makes terms that are not the columns of X. `SelectFromModel`
+        and `RFE` take the two to be the same, so encode X before them.
     intercept_ : float
         The constant term; 0 if there is none.
     scale_ : float

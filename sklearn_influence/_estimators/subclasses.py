@@ -1,12 +1,16 @@
 """Keep users' subclasses working when a release adds a parameter that they already had.
 
-A subclass may have a `missing` of its own from before ours existed. It is told from ours by whether
-the subclass's constructor hands it on. If not, we leave the attribute alone and use our default.
-Some releases did read such an attribute, so for their parameters a value that we can use counts.
+A subclass may have a `missing` of its own from before ours existed. We leave that attribute alone
+and use our default if the subclass's constructor does not hand it on, or if another of its methods
+assigns it. Some releases did read such an attribute, and where they did, a value that we can use
+counts as ours.
 """
 
 from __future__ import annotations
 
+import dis
+import inspect
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from numbers import Real
@@ -24,6 +28,7 @@ _RECEIVED = "_received_parameters"
 class AddedParameter(NamedTuple):
     default: object
     is_usable: Callable[[Any], bool] = lambda value: False
+    was_read_past_constructor: bool = True  # by a release, though a constructor kept it for itself
 
 
 def is_verbosity(value: object) -> bool:
@@ -43,16 +48,32 @@ ADDED_PARAMETERS = {
     "missing": AddedParameter("raise", lambda v: isinstance(v, str) and v in MISSING),
     "formula": AddedParameter(None, lambda v: isinstance(v, str)),
     "theta": AddedParameter("auto", is_theta),
-    "columns": AddedParameter(None),
-    "penalty": AddedParameter(None),
-    "memory": AddedParameter(None),
+    "columns": AddedParameter(None, was_read_past_constructor=False),  # X decides what is usable
+    "penalty": AddedParameter(None, lambda v: isinstance(v, str) and v == "firth", False),
+    "memory": AddedParameter(
+        None, lambda v: isinstance(v, str | os.PathLike) or hasattr(v, "cache"), False
+    ),
 }
 
 
 def overrides(estimator: object, method: str) -> bool:
     """Whether a user's subclass has its own version of a method."""
-    owner = next(cls for cls in type(estimator).__mro__ if method in vars(cls))
-    return owner.__module__.partition(".")[0] not in ("sklearn_influence", "sklearn")
+    return _is_users(next(cls for cls in type(estimator).__mro__ if method in vars(cls)))
+
+
+def _is_users(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] not in ("sklearn_influence", "sklearn", "builtins")
+
+
+def assigned_by_subclass(estimator: object, name: str) -> bool:
+    """Whether a method of a user's subclass, its constructor aside, assigns this attribute."""
+    return any(
+        (step.opname, step.argval) == ("STORE_ATTR", name)
+        for cls in filter(_is_users, type(estimator).__mro__)
+        for key, member in vars(cls).items()
+        if key != "__init__" and inspect.isfunction(member)
+        for step in dis.get_instructions(inspect.unwrap(member))
+    )
 
 
 def store_added(estimator: BaseEstimator, **received: object) -> None:
@@ -79,7 +100,13 @@ def belongs_to_subclass(estimator: BaseEstimator, name: str) -> bool:
     return True
 
 
-def added_value(estimator: BaseEstimator, name: str) -> Any:
+def added_value(
+    estimator: BaseEstimator, name: str, is_usable: Callable[[Any], bool] | None = None
+) -> Any:
     """The value of an added parameter that we are to act on."""
-    value, (default, is_usable) = getattr(estimator, name), ADDED_PARAMETERS[name]
-    return default if not is_usable(value) and belongs_to_subclass(estimator, name) else value
+    value, parameter = getattr(estimator, name), ADDED_PARAMETERS[name]
+    is_usable = is_usable or parameter.is_usable
+    if value is parameter.default or (parameter.was_read_past_constructor and is_usable(value)):
+        return value
+    is_assigned = assigned_by_subclass(estimator, name) and not is_usable(value)
+    return parameter.default if is_assigned or belongs_to_subclass(estimator, name) else value

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -11,13 +10,13 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
 
 from .._linalg.arrays import Floats, Ints, Mask
+from .._linalg.factor import Factor
 from .._linalg.rows import Rows
 from .._outliers.cells.cell_table import CellTable
-from .._text.alerts import InfluenceWarning, warn
+from .._text.alerts import holding_warnings, warn
 from .._text.phrases import listing
 from .._text.terms import FeatureNames
 from .accepted import Features, Native, PerRow
@@ -75,15 +74,22 @@ def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[
         empty = sparse.csr_array((len(used), np.shape(estimator.coef_)[-1]))
         return Design(empty, FeatureNames([])), ~used
     design = table.design(used)
-    if (factor := getattr(estimator, "_aliasing", None)) is not None:
-        rows = Rows.of(design.matrix, np.zeros(len(used)), None, factor.intercept).take(used)
-        if len(unknown := rows.positions[~factor.predicts(rows)]):
-            warn(
-                f"The prediction for {place_of_rows(X, 0, unknown)} cannot be estimated: training "
-                "had no such combination, as with an empty cell of an interaction. It depends on "
-                "which coefficients were aliased. Drop that interaction, or merge levels."
-            )
+    factor = getattr(estimator, "_aliasing", None)
+    if factor is not None and len(unknown := inestimable_rows(factor, design, used)):
+        warn(
+            f"The prediction for {place_of_rows(X, 0, unknown)} cannot be estimated: training "
+            "had no such combination, as with an empty cell of an interaction. It depends on "
+            "which coefficients were aliased. Drop that interaction, or merge levels."
+        )
     return design, ~used
+
+
+def inestimable_rows(factor: Factor, design: Design, used: Mask) -> Ints:
+    """The rows that break a linear dependency of the training columns."""
+    if factor.kept.all():
+        return np.empty(0, dtype=np.intp)
+    rows = Rows.of(design.matrix, np.zeros(len(used)), None, factor.intercept).take(used)
+    return rows.positions[~factor.predicts(rows)]
 
 
 def _plain_coding(estimator: BaseEstimator, X: Native) -> Coding:
@@ -144,9 +150,7 @@ def scored_rows(
     eta = np.asarray(eta)
     if reader.coding is None or reader.coding["formula"] is None:
         X, reader = np.where(np.isnan(eta), np.nan, 0.0)[:, None], replace(reader, coding=None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InfluenceWarning)  # `predict` has given them
-        warnings.simplefilter("ignore", DataConversionWarning)
+    with holding_warnings():  # `predict` has given them
         problem = read_problem(
             replace(reader, frequency=False, subtracts_offset=False), X, y, weights, offset
         )

@@ -43,7 +43,9 @@ def in_threads(
             return work(share)
 
     first, *others = spans(n, -(-n // count))
-    with _blas().limit(limits=1), ThreadPoolExecutor(count - 1) as pool:
+    # MKL's limit holds for one thread, so each worker sets its own.
+    one_thread = functools.partial(_blas().limit, limits=1)
+    with one_thread(), ThreadPoolExecutor(count - 1, initializer=one_thread) as pool:
         running = [pool.submit(alike, share) for share in others]
         return [work(first), *(future.result() for future in running)]
 

@@ -154,6 +154,7 @@ class Submodel(NamedTuple):
 
 class HasLikelihoodRatio(HasTests):
     instead = "has no likelihood. Use Wald's test."
+    TRUSTS_WALD = True  # if not, a conclusion about one coefficient goes by the likelihood ratio
 
     @abstractmethod
     def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:

@@ -20,6 +20,7 @@ _LARGEST_STEP = 5.0  # on the link's scale
 class Effect:
     def __init__(self, draft: Draft, term: int) -> None:
         self.table, self.term = draft.question.tested.table, term
+        self.is_tested_apart = draft.view.has_tests and draft.question.tested.distrusts_wald
         self.ratio, self.step = draft.view.fit.method.ratio, step_of(draft.question, term)
         self.name = draft.names([term]) + (f" per {self.step:,.12g}" if self.step != 1 else "")
 

@@ -74,6 +74,8 @@ def _lacks_estimate(draft: Draft, term: int) -> str | None:
 def _stated(effect: Effect) -> str:
     if np.isnan(p_value := effect.table.p_value[effect.term]):
         return f"{effect.estimate} (it has no standard error)"
+    if effect.is_tested_apart:
+        return f"{effect.estimate} ({effect.interval})"
     return f"{effect.estimate} ({effect.interval}; {p_text(p_value)})"
 
 

@@ -113,10 +113,10 @@ class Question:
             return []
         terms = [term for term in self.view.whole_terms if self.focus[term.own].all()]
         several = [term for term in terms if len(term.own) > 1 or len(term.relatives)]
-        large = [t for t in terms if t not in several and self._is_large(t.own[0])]
-        failing = [
-            t for t in large[: affordable_refits(self.view.fit)] if self.tested.wald_fails(t.own[0])
-        ]
+        others, always = [t for t in terms if t not in several], self.tested.distrusts_wald
+        large = [t for t in others if always or self._is_large(t.own[0])]
+        tried = large[: affordable_refits(self.view.fit)]
+        failing = [t for t in tried if always or self.tested.wald_fails(t.own[0])]
         return [term for term in terms if term in several or term in failing]
 
     def _is_large(self, j: int) -> bool:

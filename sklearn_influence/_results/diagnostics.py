@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -23,7 +24,7 @@ from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vec
 from .._inputs.per_row.frequency_weights import can_repeat
 from .._inputs.per_row.row_selection import select_rows
 from .._inputs.tables.own_cells import of_matrix
-from .._linalg.arrays import Floats, Ints, frozen, lazy
+from .._linalg.arrays import Floats, Ints, Mask, frozen, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import (
     HasClasses,
@@ -42,6 +43,7 @@ from .._models.capabilities import (
 from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
 from .._outliers.cells.cell_table import CellTable
+from .._text.alerts import holding_warnings
 from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import listing, name_rows
 from . import fit_warnings, table_contents
@@ -497,7 +499,7 @@ class Diagnostics(Attributes):
         others = source._refit(positions)
         fit_warnings.warn_of_refit(others.fit, self._features)
         both = errors, errors.without(source._ids_leaving_some(positions))
-        return table_contents.sensitivity(source, others, len(positions), alpha, both)
+        return table_contents.sensitivity(source, others, positions, alpha, both)
 
     def mean_shift(
         self,
@@ -561,6 +563,7 @@ class Diagnostics(Attributes):
         ----------
         feature : str or int
             A term of several columns, such as a factor or a spline, goes by its test in `anova`.
+            So does a single coefficient of Firth's fit.
         change : {"significance", "sign"}, default="significance"
             `"significance"` asks for a significant coefficient to stop being so, or the reverse.
         alpha : float, default=0.05
@@ -1010,12 +1013,20 @@ class Diagnostics(Attributes):
     def _select(self, what: str, rows: Any, labels: Any, groups: Any, group: Any) -> Ints:
         layout = self._layout.local(what)
         if group is None and groups is None:
-            return select_rows(rows, labels, layout.row_labels)
+            return select_rows(rows, labels, layout.row_labels, self._stand_out)
         if group is None or groups is None or rows is not None or labels is not None:
             raise ValueError(
                 "To name a group give groups= and group=, and neither rows nor labels."
             )
         return np.flatnonzero(layout.groups_of_all_rows(groups).rows_of(group))
+
+    def _stand_out(self) -> Mask:
+        """The rows that a report may have named, for their influence or their residual."""
+        found = np.zeros(self._layout.n_rows, dtype=bool)
+        for criterion in ("cooks_distance", "studentized_residual"):
+            with suppress(ValueError), holding_warnings():  # this model may lack the measure
+                found |= self.flag(criterion)
+        return found
 
     def _spread(self, values: Floats) -> Floats:
         return self._layout.publish(Whole(values))

@@ -33,7 +33,7 @@ from .._models.cox.time_trends import TRANSFORMS
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
 from .._text.arguments import check_choice
-from .._text.phrases import counted, listing, number
+from .._text.phrases import counted, listing, name_rows, number
 from .._text.terms import one_or_several
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
@@ -181,7 +181,7 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
 def sensitivity(
     source: Attributes,
     others: Analysis,
-    count: int,
+    positions: Ints,
     alpha: float,
     covariances: tuple[Covariance, Covariance],
 ) -> Table:
@@ -201,7 +201,8 @@ def sensitivity(
     footer = f"Cook's distance of the group: {number(distance)}."
     if lost.any():
         footer += f" Without it {listing(source.term_names[lost])} cannot be estimated."
-    title = f"The fit with and without {counted(count, 'row')}"
+    labels = source._layout.row_labels[positions]
+    title = f"The fit with and without {name_rows(labels) if len(labels) else 'any row'}"
     values = {"cooks_distance": distance}
     return Table(title, columns, source._layout.library, values=values, footer=footer)
 

@@ -1,13 +1,22 @@
 """Formulas that could be misread give the right numbers, or say why not."""
 
 import pickle
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pytest import approx
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_influence import (
     FilteredRegressor,
@@ -76,12 +85,12 @@ def test_a_comparison_that_never_holds_gets_a_warning(term):
         "np.cumsum(x)",
     ],
 )
-def test_a_term_that_depends_on_its_batch_is_fitted_and_cannot_predict(term):
-    with pytest.warns(InfluenceWarning, match="depends on the other rows.*cannot predict"):
+def test_a_term_that_depends_on_its_batch_is_fitted_and_refuses_new_rows(term):
+    with pytest.warns(InfluenceWarning):
         model = pickle.loads(pickle.dumps(fitted(f"y ~ {term}")))
     assert_fits(model, [eval(term, {"I": np.asarray, "np": np, "x": x})])
     with pytest.raises(ValueError, match=r"x.* depends on the other rows.*center\(x\)"):
-        model.predict(TABLE)
+        model.predict(TABLE[:40])
 
 
 @pytest.mark.parametrize(
@@ -157,3 +166,76 @@ def test_an_offset_in_a_formula_is_the_argument_of_that_name():
     assert_allclose(classifier.predict_proba(table)[:, 1], peer.predict(table[["x"]], z))
     with pytest.raises(ValueError, match="offset needs two classes"):
         InfluenceClassifier(formula="code ~ x + offset(z)").fit(table)
+
+
+@pytest.mark.slow
+def test_a_formula_may_list_many_hundreds_of_columns():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(1300, 1201))).add_prefix("c")
+    model = fitted("c0 ~ " + " + ".join(wide.columns[1:]), wide)
+    assert_fits(model, [wide.iloc[:, 1:]], wide["c0"])
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.from_pandas])
+def test_a_term_that_depends_on_its_batch_predicts_the_training_table_and_no_other(container):
+    with pytest.warns(InfluenceWarning):
+        model = pickle.loads(pickle.dumps(fitted("I(y - y.mean()) ~ I(x - x.mean()) + z")))
+    plain = LinearRegression().fit(np.c_[x, z], y - y.mean())
+    assert_allclose(model.predict(container(TABLE)), plain.predict(np.c_[x, z]))
+    assert model.score(container(TABLE)) == approx(plain.score(np.c_[x, z], y - y.mean()))
+    for other in (TABLE[:50], TABLE.assign(x=x + 1)):
+        with pytest.raises(ValueError):
+            model.predict(other)
+
+
+def test_a_constant_is_an_offset_or_a_term_like_any_other():
+    plain = LinearRegression().fit(TABLE[["x"]], y)
+    model = fitted("y ~ x + offset(1)")
+    assert model.intercept_ == approx(plain.intercept_ - 1)
+    assert_allclose(model.predict(TABLE[:3]), plain.predict(TABLE[["x"]][:3]))
+    assert_allclose(fitted("y ~ 0 + I(2) + x").coef_, [plain.intercept_ / 2, *plain.coef_])
+
+
+def test_predict_and_score_leave_the_warning_filters_to_other_threads(monkeypatch):
+    model, callers, enter = fitted("y ~ log(x) + a"), [], warnings.catch_warnings.__enter__
+
+    def noted(self):
+        callers.append(sys._getframe(1).f_globals["__name__"].partition(".")[0])
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noted)
+    model.predict(TABLE), model.score(TABLE), model.predict_interval(TABLE)
+    assert "sklearn_influence" not in callers
+
+
+@pytest.mark.parametrize("formula", [None, "y ~ x + a", "y ~ x * C(a)"])
+def test_a_level_that_training_lacked_has_no_interval(formula):
+    table = TABLE if formula else TABLE[["x", "a"]]
+    model = InfluenceRegressor(formula=formula).fit(table[:60], y[:60])
+    new = pd.DataFrame({"x": 2.0, "a": ["p", "new", "q"]})
+    with pytest.warns(InfluenceWarning):
+        found = model.predict_interval(new, kind="prediction")
+    theirs = smf.ols(formula or "y ~ x + a", TABLE[:60]).fit().get_prediction(new[::2])
+    assert_allclose(found[::2], theirs.conf_int(obs=True))
+    assert np.isnan(found[1]).all()
+
+
+@pytest.mark.parametrize("formula", [None, "~ x + u"])
+@pytest.mark.parametrize("model", [InfluenceRegressor(), InfluenceRegressor("mm"), InfluenceGLM()])
+def test_a_row_that_breaks_a_dependency_of_the_columns_has_no_interval(model, formula):
+    new = pd.DataFrame({"x": [2.0, 0.0], "u": [4.0, 20.0]})
+    with unwarned():
+        both = clone(model).set_params(formula=formula).fit(pd.DataFrame({"x": x, "u": 2 * x}), y)
+        alone = clone(model).fit(TABLE[["x"]], y)
+    with pytest.warns(InfluenceWarning):
+        found = both.predict_interval(new)
+    assert_allclose(found, [*alone.predict_interval(new[["x"]][:1]), [np.nan] * 2], rtol=1e-5)
+
+
+def test_a_selector_picks_the_right_column_once_the_table_is_encoded():
+    table = TABLE[["code", "z", "x"]].assign(code=TABLE["code"] + "th")
+    encoder = make_column_transformer(
+        (OneHotEncoder(drop="first"), ["code"]), remainder="passthrough"
+    )
+    selector = SelectFromModel(InfluenceRegressor(), max_features=1)
+    steps = make_pipeline(encoder, selector).fit(table, y + 9 * z)
+    assert list(steps.get_feature_names_out()) == ["remainder__z"]

@@ -68,3 +68,18 @@ def test_after_a_refit_on_arrays_labels_are_the_first_positions():
 def test_bad_selections_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         D.without(**arguments)
+
+
+@pytest.mark.parametrize("method", ["without", "sensitivity", "mean_shift"])
+def test_flagged_labels_that_are_typed_as_positions_warn(method):
+    x = np.linspace(0, 1, 40)
+    y = x + np.sin(np.arange(40)) / 9 + 3 * np.isin(np.arange(40), [10, 30])
+    d = diagnose(pd.DataFrame({"x": x}, index=range(1, 41)), y)
+    with pytest.warns(InfluenceWarning):
+        getattr(d, method)([11, 31])
+    getattr(d, method)([10, 30]), getattr(d, method)([5, 20]), getattr(d, method)(labels=[11, 31])
+
+
+def test_sensitivity_names_its_rows_by_label():
+    d = diagnose(pd.DataFrame(X, index=[f"r{i + 1}" for i in range(40)]), Y)
+    assert {"r13", "r25"} <= set(str(d.sensitivity([12, 24])).split())

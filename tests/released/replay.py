@@ -54,7 +54,7 @@ def expects_an_error(statement):
 
 
 def without_wording(statements, worded):
-    """Those that read no wording, nor any name in `worded`, which gains the names that hold some."""
+    """Those that read neither wording nor a name in `worded`, which gains the others' names."""
 
     def reads_wording(node):
         names = {one.id for one in ast.walk(node) if isinstance(one, ast.Name)}

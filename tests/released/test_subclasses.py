@@ -15,6 +15,7 @@ from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceRegressor,
+    InfluenceWarning,
     OutlierFilter,
     OutlierSampler,
     diagnose,
@@ -121,3 +122,37 @@ def test_weights_still_reach_the_score_of_a_filter_around_a_search():
         everything = [(np.arange(200),) * 2]
         found = cross_validate(model, X, Y, cv=everything, params={"sample_weight": w})
         assert found["test_score"][0] == pytest.approx(model.fit(X, Y, w).estimator_.score(X, Y, w))
+
+
+@pytest.mark.parametrize("base", [OutlierSampler, OutlierFilter, FilteredRegressor])
+@pytest.mark.parametrize(
+    "own", [["a", "b", "c"], 3, pd.Index(["a", "b", "c"]), {"seen": 1}, np.zeros((2, 2))], ids=type
+)
+def test_a_subclass_may_keep_notes_under_the_names_of_newer_parameters(base, own):
+    class Noting(base):
+        def fit(self, X, y, sample_weight=None):
+            self.columns = self.memory = own
+            return super().fit(X, y, sample_weight)
+
+    for model in (fitted := Noting().fit(X, Y), fitted.fit(X, Y)):
+        assert flagged(model.outlier_mask_) == flagged(base().fit(X, Y).outlier_mask_)
+        assert model.columns is model.memory is own
+
+
+def test_a_subclass_of_a_model_may_too():
+    class Noting(InfluenceRegressor):
+        def fit(self, X, y, sample_weight=None):
+            self.missing, self.formula = np.isnan(X).sum(axis=0), "y on everything"
+            return super().fit(X, y, sample_weight)
+
+    assert_allclose(Noting().fit(X, Y).coef_, LinearRegression().fit(X, Y).coef_)
+
+
+def test_columns_that_a_subclass_assigns_and_the_filter_can_use_are_used_with_a_warning():
+    class Choosing(OutlierSampler):
+        def fit(self, X, y, sample_weight=None):
+            self.columns = [0]
+            return super().fit(X, y, sample_weight)
+
+    with pytest.warns(InfluenceWarning):
+        assert len(Choosing().fit(X, Y).diagnostics_.term_names) == 2

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import os
 import pickle
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +17,7 @@ import joblib
 from sklearn.utils.validation import check_memory
 
 from ..._results.storage import FORMAT_VERSION
+from ..._text.alerts import warn
 from ..._text.release import __version__
 from .screening import Screening, screen
 
@@ -35,14 +37,35 @@ class _Arguments:
         return self.digest
 
 
+def as_memory(memory: Any) -> Any:
+    if memory is None:
+        return None
+    return check_memory(os.fspath(memory) if isinstance(memory, os.PathLike) else memory)
+
+
 def recall(memory: Any, *arguments: Any) -> Screening:
-    """What `screen` finds, from the cache if it is there."""
-    memory = check_memory(os.fspath(memory) if isinstance(memory, os.PathLike) else memory)
-    return Screening(*pickle.loads(memory.cache(_pickled_screening)(_Arguments(arguments))))
+    """What `screen` finds, from the cache if that has it and works."""
+    cached = None
+    try:
+        key = _Arguments(arguments)
+        cached = memory.cache(_pickled_screening)
+        checksum, content = cached(key)
+        if hashlib.sha256(content).digest() == checksum:
+            return Screening(*pickle.loads(content))
+        cause = "a file in it is damaged"
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+    found = screen(*arguments)[0]  # if the data caused the error, this raises it again
+    warn(f"The filter could not use its memory, and computed its result again ({cause}).")
+    if cached is not None:
+        with suppress(Exception):
+            cached.clear(warn=False)  # so that the next fit writes it anew
+    return found
 
 
-def _pickled_screening(arguments: _Arguments) -> bytes:
-    return pickle.dumps(tuple(screen(*arguments.values)[0]), protocol=5)
+def _pickled_screening(arguments: _Arguments) -> tuple[bytes, bytes]:
+    content = pickle.dumps(tuple(screen(*arguments.values)[0]), protocol=5)
+    return hashlib.sha256(content).digest(), content
 
 
 def _digest(values: object) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from sklearn.utils import Tags
@@ -26,7 +27,7 @@ from ..base import Estimator
 from ..glm import InfluenceGLM
 from ..model_estimator import ModelEstimator
 from ..regressor import METHODS, InfluenceRegressor
-from ..subclasses import added_value, store_added
+from ..subclasses import added_value, assigned_by_subclass, store_added
 from ..wrappers import names
 from .far_values import FarValue, removal_warning
 from .rounds import Rule, replay
@@ -60,7 +61,8 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
     n_rounds_ : int
         The number of fits that rows were judged by.
     diagnostics_ : Diagnostics
-        Of the first round, on all training rows.
+        Of the first round, on all training rows. Under `criterion=None`, `FilteredRegressor` also
+        takes data that the `method` cannot fit, and then lacks this attribute.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -145,6 +147,8 @@ class Filter(Estimator):
         Diagnostics.suspect_cells : The wrong cells of all training rows.
         """
         check_is_fitted(self, "outlier_mask_")
+        if not hasattr(self, "diagnostics_"):
+            raise ValueError("No row was removed: criterion is None, and no row could be judged.")
         criterion, threshold, *_ = self._rule or (self.criterion, self.threshold)
         try:
             found = self._removals or replay(
@@ -175,20 +179,39 @@ class Filter(Estimator):
         self, X: Features, y: Vector | None, sample_weight: Vector | None, offset: Vector | None
     ) -> tuple[ModelEstimator, Rule, Ints | None, tuple[Any, Any, Any, Any]]:
         """The checked arguments of `screen`."""
-        regressor, columns = self._regressor(), added_value(self, "columns")
+        regressor = self._regressor()
         if offset is not None and not isinstance(regressor, InfluenceGLM):
             raise ValueError(
                 "An offset needs method=InfluenceGLM(...). Otherwise subtract it from y."
             )
-        if columns is not None:
+        columns = self._judged_columns(regressor, X)
+        rule = Rule(self.criterion, self.threshold, self.max_rounds, self.max_fraction)
+        return regressor, rule, columns, (X, y, sample_weight, offset)
+
+    def _judged_columns(self, regressor: ModelEstimator, X: Features) -> Ints | None:
+        def positions(columns: Columns) -> Ints:
             if added_value(regressor, "formula") is not None:
                 raise ValueError(
                     "The method's formula names its columns already. Leave columns= out."
                 )
-            columns = select_columns(column_template(X), columns)
-            self._expect("columns", len(columns), "one column of X or more")
-        rule = Rule(self.criterion, self.threshold, self.max_rounds, self.max_fraction)
-        return regressor, rule, columns, (X, y, sample_weight, offset)
+            found = select_columns(column_template(X), columns)
+            self._expect("columns", len(found), "one column of X or more")
+            return found
+
+        def is_usable(columns: Columns) -> bool:
+            with suppress(ValueError, TypeError):
+                return len(positions(columns)) < column_template(X).shape[1]
+            return False
+
+        if (columns := added_value(self, "columns", is_usable)) is None:
+            return None
+        if assigned_by_subclass(self, "columns"):
+            warn(
+                f"{type(self).__name__} assigns self.columns, which is also the filter's "
+                "parameter, so rows are judged by those columns alone. If that is meant, use "
+                "set_params(columns=...). If not, rename the attribute."
+            )
+        return positions(columns)
 
     def _adopt(self, found: Screening, X: Features, y: Vector | None) -> Screening:
         far = [] if self._imputes() else found.attributes["_far_values"]

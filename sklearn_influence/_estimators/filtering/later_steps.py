@@ -1,13 +1,13 @@
-"""Whether the steps after an `OutlierFilter` will honour its shift column.
+"""The steps after a transformer, and whether they will honour an `OutlierFilter`'s shift column.
 
 A transformer is not told what follows it, so this looks up the call stack for the pipelines that
-are fitting it. That serves one warning, and no number depends on it.
+are fitting it. That serves warnings only: no number depends on it, and it never raises.
 """
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -25,13 +25,16 @@ from sklearn.preprocessing import (
     StandardScaler,
 )
 
+from ..._inputs.formulas.parsing import columns_on_the_left
 from ..._linalg.arrays import Floats, lengths, quiet
 from ..._linalg.factor import Factor
 from ..._linalg.rows import Rows
 from ..._linalg.whitened import gradient_of, gram
 from ..._models.least_squares.downdate import LeastSquaresPlane
+from ..model_estimator import ModelEstimator
 from ..regressor import InfluenceRegressor
-from ..wrappers import is_search
+from ..subclasses import added_value
+from ..wrappers import final_model, is_search
 
 _SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler, RobustScaler)
 _DIRECT_SOLVERS = ("auto", "cholesky", "svd")
@@ -41,6 +44,12 @@ _HARMLESS_GAP, _HARMLESS_RISE = 0.2, 1.02
 
 def later_steps(step: BaseEstimator) -> list[Any]:
     """The steps that will be fitted on this one's output; none if that cannot be seen."""
+    with suppress(Exception):
+        return _steps_after(step)
+    return []
+
+
+def _steps_after(step: BaseEstimator) -> list[Any]:
     found: list[Any] = []
     for caller in _callers():
         if isinstance(caller, Pipeline) and caller is not step:
@@ -57,10 +66,31 @@ def later_steps(step: BaseEstimator) -> list[Any]:
     return found
 
 
+def responses_among(steps: list[Any], names: Sequence[str]) -> list[str]:
+    """Those of the columns that the last step's formula takes its response from."""
+    with suppress(Exception):
+        model = final_model(steps[-1])
+        held = [model, getattr(model, "method", None), getattr(model, "estimator", None)]
+        ours = (one for one in map(final_model, held) if isinstance(one, ModelEstimator))
+        for formula in filter(None, (added_value(one, "formula") for one in ours)):
+            if found := columns_on_the_left(formula, names):
+                return found
+    return []
+
+
 def unsafe_step(
     steps: list[Any], factor: Factor, plane: LeastSquaresPlane, removed: Rows, size: float
 ) -> Any | None:
     """The first step that may not treat the removed rows as absent. `size` is the column's."""
+    try:
+        return _first_unsafe(steps, factor, plane, removed, size)
+    except Exception:  # a step with wrong parameters, which its own `fit` will name
+        return None
+
+
+def _first_unsafe(
+    steps: list[Any], factor: Factor, plane: LeastSquaresPlane, removed: Rows, size: float
+) -> Any | None:
     steps = [step for step in steps if not _passes_through(step, removed)]
     if not steps:
         return None
@@ -96,12 +126,15 @@ def _passes_through(step: BaseEstimator, removed: Rows) -> bool:
     return False
 
 
-def _candidates(search: BaseEstimator) -> Iterator[Any]:
-    if hasattr(search, "param_distributions"):
-        settings = ParameterSampler(search.param_distributions, 1, random_state=0)
-    else:
-        settings = ParameterGrid(getattr(search, "param_grid", {}))
-    return (clone(search.estimator).set_params(**clone(one, safe=False)) for one in settings)
+def _candidates(search: BaseEstimator) -> list[Any]:
+    """The models that a search will try; its `estimator` if the search space cannot be read."""
+    with suppress(Exception):
+        if hasattr(search, "param_distributions"):
+            settings = ParameterSampler(search.param_distributions, 1, random_state=0)
+        else:
+            settings = ParameterGrid(getattr(search, "param_grid", {}))
+        return [clone(search.estimator).set_params(**clone(one, safe=False)) for one in settings]
+    return [search.estimator]
 
 
 def _callers() -> Iterator[BaseEstimator]:

@@ -2,8 +2,11 @@
 
 They describe the rows, so both get them. With routing on, scikit-learn delivers what each requests,
 and the filter asks by default. With routing off, a plain name stands for the final model's keyword,
-and that keyword for the plain name. If only one of the two gets an offset, the user is told, unless
-a request of False says that this is meant.
+and that keyword for the plain name.
+
+An offset arrives as `offset=`, under a boosting library's name for it, or in a formula. However it
+does, the user is told if only one of the two gets it, unless a request of False says that this is
+meant.
 """
 
 from __future__ import annotations
@@ -23,12 +26,17 @@ from sklearn.utils.metadata_routing import (
 
 from ..._inputs.accepted import Selection
 from ..._inputs.containers.rows_and_columns import has_rows, take_rows
+from ..._inputs.formulas.parsing import has_offset_term
 from ..._linalg.arrays import Ints, Mask
 from ..._text.alerts import warn
 from ..glm import InfluenceGLM
+from ..model_estimator import ModelEstimator
+from ..regressor import InfluenceRegressor
+from ..subclasses import added_value
 from ..wrappers import final_model, fit_keyword, names
 
 ROW_ARGUMENTS = ("sample_weight", "offset")
+BOOSTING_OFFSETS = ("init_score", "base_margin")  # of LightGBM and XGBoost
 Request = bool | str | None
 
 
@@ -77,31 +85,71 @@ def share_by_routing(
     return Shares(params, own, None if request is False else has_offset)
 
 
-def filters_offset(shares: Shares, method: object, estimator: BaseEstimator) -> Any:
-    """The offset that the filter is to use, after a word on any that only one of the two gets."""
+def filters_offset(shares: Shares, method: object, estimator: BaseEstimator, judges: bool) -> Any:
+    """The offset that the filter is to use, after a word on any that only one of the two gets.
+
+    `judges` is False if the filter removes no row whatever it finds.
+    """
     offset, model = shares.filter.get("offset"), final_model(estimator)
     name, takes_offset = type(model).__name__, isinstance(method, InfluenceGLM)
-    if (
-        shares.model_has_offset
-        and "offset" in shares.filter
-        and not (takes_offset and offset is not None)
-    ):
+    given = (v for k, v in shares.model.items() if k.rpartition("__")[2] in BOOSTING_OFFSETS)
+    initial_score = next((one for one in given if one is not None), None)
+    if offset is None and "offset" in shares.filter and not _has_formula_offset(method):
+        offset = initial_score
+    has_argument = shares.model_has_offset or initial_score is not None
+    if has_argument and not takes_offset:
+        offset = None
+    filter_has = (takes_offset and offset is not None) or _has_formula_offset(method)
+    model_has = has_argument or _has_formula_offset(model)
+    if model_has and not filter_has and "offset" in shares.filter and judges:
         fix = "Use method=InfluenceGLM(...) with the model's family, or subtract the offset from y."
+        if _has_formula_offset(model):
+            fix = "Give method= a model with the same formula."
+        elif takes_offset:
+            fix = "Give the filter its alias, with set_fit_request."
         text = (
             f"{name} gets an offset and the filter does not, so the filter would take the offset's "
-            "part of y for errors. "
-        ) + ("Give the filter its alias, with set_fit_request." if takes_offset else fix)
-        if isinstance(model, InfluenceGLM):
+            f"part of y for errors. {fix}"
+        )
+        # Another package's `offset` may mean something else, and a release fitted such formulas.
+        if isinstance(model, InfluenceGLM) and shares.model_has_offset:
             raise ValueError(text)
-        warn(text)  # another package's `offset` may mean something else
-        return None
-    if offset is not None and takes_offset and shares.model_has_offset is False:
+        warn(text)
+    elif filter_has and not model_has and shares.model_has_offset is False:
         warn(
-            f"The filter judged the rows with the offset, but {name} takes none, and was fitted "
-            "to y without it. Wrap an InfluenceGLM; or leave the offset out, and fit y / exposure "
-            "with sample_weight=exposure."
+            f"The filter judged the rows with the offset, but {name} got none, and was fitted "
+            "to y without it. Wrap an InfluenceGLM with the same offset; or leave the offset out, "
+            "and fit y / exposure with sample_weight=exposure."
+        )
+    elif filter_has and model_has and {_adds_to_y(method), _adds_to_y(model)} == {True, False}:
+        warn(
+            f"The filter and {name} both get the offset, but one adds it to y and the other on a "
+            "link's scale. Pass the same model as the estimator and as the method."
         )
     return offset
+
+
+def _has_formula_offset(model: object) -> bool:
+    formula = added_value(model, "formula") if isinstance(model, ModelEstimator) else None
+    return isinstance(formula, str) and has_offset_term(formula)
+
+
+def _adds_to_y(model: object) -> bool | None:
+    """Whether the model's link is the identity; None for another package's model."""
+    if isinstance(model, InfluenceGLM):
+        return model.link == "identity" or (model.link, model.family) == ("auto", "gaussian")
+    return True if isinstance(model, InfluenceRegressor) else None
+
+
+def refuse_ignored_offset(model: BaseEstimator, params: Mapping[str, Any]) -> None:
+    """LightGBM's `predict` takes any keyword, and ignores an offset."""
+    if any(names(model.fit, name) for name in BOOSTING_OFFSETS):
+        for name in params.keys() & {"offset", *BOOSTING_OFFSETS}:
+            if params[name] is not None and not names(model.predict, name):
+                raise ValueError(
+                    f"{type(model).__name__}.predict takes no {name}. Add the offset to its raw "
+                    "predictions yourself, and score those."
+                )
 
 
 def adopt_score_requests(own: MetadataRequest, estimator: BaseEstimator) -> None:

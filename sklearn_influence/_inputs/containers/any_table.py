@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import validate_data
 
 from ..._linalg.arrays import Ints
@@ -16,6 +18,7 @@ from .conversion import as_table, frame_library, is_dask
 from .rows_and_columns import take_columns
 
 T = TypeVar("T")
+E = TypeVar("E", bound=BaseEstimator)
 
 
 def record_features(estimator: BaseEstimator, template: Native) -> None:
@@ -51,17 +54,48 @@ def sample_table(X: Native) -> tuple[Native, int]:
     return as_table(sample), n_rows
 
 
-def apply_to_table(
-    estimator: BaseEstimator, function: Callable[[Native], Native], X: Native
-) -> Native:
-    """The function of a table with the estimator's columns; lazy on Dask."""
-    if not is_dask(X):
-        return function(check_features(estimator, X))
-    from ..on_dask import lazy_tables
+def apply_to_table(estimator: E, method: Callable[[E, Native], Native], X: Native) -> Native:
+    """What a transformer's method makes of a table with its columns; lazy on Dask.
 
-    empty = lazy_tables.no_rows_of(X)
-    check_template(estimator, empty if frame_library(empty) else np.empty(empty.shape))
-    return lazy_tables.map_tables(function, X, function(empty))
+    scikit-learn's `set_output` converts by way of one NumPy array, which loses the types of the
+    columns. So where it asks for another library's frame, the result is converted here.
+    """
+    if is_dask(X):
+        from ..on_dask import lazy_tables
+
+        empty = lazy_tables.no_rows_of(X)
+        check_template(estimator, empty if frame_library(empty) else np.empty(empty.shape))
+        # The estimator may be fitted anew before the result is computed.
+        function = partial(method, _with_attributes_of(estimator, type(estimator)))
+        result = lazy_tables.map_tables(function, X, function(empty))
+    else:
+        result = method(estimator, check_features(estimator, X))
+    if isinstance(result, np.ndarray) or (wanted := _output_library(estimator)) is None:
+        return result
+    result = result.compute() if is_dask(result) else result
+    if frame_library(result) in (wanted, None):
+        return result
+    return getattr(nw.from_native(result, eager_only=True), f"to_{wanted}")()
+
+
+def _with_attributes_of(estimator: BaseEstimator, cls: type[T]) -> T:
+    twin = object.__new__(cls)
+    vars(twin).update(vars(estimator))
+    return twin
+
+
+class _OneCell(TransformerMixin):
+    """Shows what `set_output` was told, for which scikit-learn has no public accessor."""
+
+    def transform(self, X: Native) -> Native:
+        return np.zeros((1, 1))
+
+    def get_feature_names_out(self) -> list[str]:
+        return ["x0"]
+
+
+def _output_library(estimator: BaseEstimator) -> str | None:
+    return frame_library(_with_attributes_of(estimator, _OneCell).transform(None))
 
 
 def collect_from_table(function: Callable[[Native], T], X: Native) -> list[T]:

@@ -233,7 +233,7 @@ def as_array(values: Vector, name: str) -> Any:
         fix = "Pass the data." if values is None else "Call .collect() first."
         raise ValueError(f"{name} is {'None' if values is None else 'a LazyFrame'}. {fix}")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        return np.ma.filled(values.astype(np.float64), np.nan)
+        return np.ma.filled(values if values.dtype.kind == "f" else values.astype(float), np.nan)
     try:
         # NumPy would turn every value of a list to text if one is, as wide as the longest.
         first = values[0] if isinstance(values, list | tuple) and values else None

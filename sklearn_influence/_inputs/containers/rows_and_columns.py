@@ -8,6 +8,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 
 from ..._linalg.arrays import Ints
 from ..._text.alerts import import_optional
@@ -27,6 +28,12 @@ def take_rows(data: Native, positions: Ints) -> Native:
     wrapped = nw.from_native(data, eager_only=True, allow_series=True, pass_through=True)
     if isinstance(wrapped, nw.DataFrame | nw.Series):
         return wrapped[positions].to_native()
+    if not isinstance(data, np.ndarray) and get_config()["array_api_dispatch"]:
+        if hasattr(data, "__array_namespace__"):
+            library = data.__array_namespace__()
+            return library.take(data, library.asarray(positions, device=data.device), axis=0)
+        if hasattr(data, "__dlpack__"):  # PyTorch's tensors
+            return data[positions]
     return np.asanyarray(data)[positions]
 
 
@@ -71,7 +78,9 @@ def column_at(table: Native, position: int) -> Native:
 def take_columns(table: Native, positions: Ints) -> Native:
     if is_pandas(table) or not frame_library(table):
         return (table.iloc if is_pandas(table) else table)[:, positions]
-    return table.select([(column_labels(table) or [])[j] for j in positions])
+    # By position, since polars takes a name such as "*" for a pattern.
+    places = list(map(int, positions))
+    return table.select(places) if frame_library(table) == "pyarrow" else table[:, places]
 
 
 def make_frame(columns: Mapping[str, Any], library: str, labels: Selection | None = None) -> Native:

@@ -7,10 +7,12 @@ built anew.
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, cast
 
@@ -108,13 +110,16 @@ def formula_design(
     if sparse.issparse(matrix):
         wide = suits_sparse(matrix.shape, matrix.nnz, DENSE_ENTRIES)
         matrix = sparse.csr_array(matrix) if wide else matrix.toarray()
+    # A row with a new level has several entries in `mixing`, one for each known level.
+    averaged = None if mixing is None else rows[np.diff(cast(Native, mixing).indptr) > 1]
+    design = Design(matrix, features, coding, new_level_rows=averaged)
     if not formula.offsets:
-        return Design(matrix, features, coding)
+        return design
     total = " + ".join(f"1.0 * ({one})" for one in formula.offsets)
     offset = source.vector(total, states["offset"], "offset")
     offset = offset if mixing is None else np.asarray(mixing @ offset, dtype=np.float64)
     _check_finite(offset[:, None], ["offset"], rows, X)
-    return Design(matrix, features, coding, offset=scatter(offset, rows, len(used), 0.0))
+    return design._replace(offset=scatter(offset, rows, len(used), 0.0))
 
 
 def formula_response(
@@ -180,19 +185,26 @@ class _Source(NamedTuple):
 
     def matrix(self, terms: Sequence[Native], state: State, is_sparse: bool) -> tuple[Any, Native]:
         """An empty `state` is filled in."""
+        factors = list(dict.fromkeys(one for term in terms for one in expressions(term)))
         if state:
-            if unstable := state.get("by_batch"):
+            unstable = state.get("by_batch")
+            if unstable and state.get("training_digest") != self._digest(factors):
                 raise ValueError(f"{_by_batch(unstable)} Then fit again.")
             return self._evaluate(terms, state, is_sparse)
-        factors = list(dict.fromkeys(one for term in terms for one in expressions(term)))
         known = self._learned_from_cases([one for one in factors if has_state(one)])
         matrix, spec = self._evaluate(terms, known, is_sparse)
         state |= _state_of(spec)
         doubtful = (one for one in factors if not is_by_row(one))
         if unstable := [self.formula.shown(one) for one in doubtful if self._varies(one, state)]:
-            warn(f"{_by_batch(unstable)} The fit stands, but it cannot predict.")
-            state["by_batch"] = unstable
+            warn(f"{_by_batch(unstable)} The fit stands, but predicts only its training table.")
+            state |= {"by_batch": unstable, "training_digest": self._digest(factors)}
         return matrix, spec
+
+    def _digest(self, factors: Sequence[str]) -> str:
+        """A hash of the columns that the factors may read across rows."""
+        aliases = {found[0] for one in factors if not is_by_row(one) for found in aliases_in(one)}
+        columns = [self.frame[alias].tolist() for alias in sorted(aliases)]
+        return hashlib.sha256(repr(columns).encode()).hexdigest()
 
     def _term(self, expression: str) -> Native:
         types = self.formula.library.parser.types
@@ -218,8 +230,9 @@ class _Source(NamedTuple):
                 for key, levels in state.get("levels", {}).items()
             },
         )
+        context = CONTEXT | {"_for_each_row": partial(np.full, len(self.frame))}
         with self.formula.errors(), np.errstate(all="ignore"):
-            found = spec.get_model_matrix(self.frame, context=CONTEXT)
+            found = spec.get_model_matrix(self.frame, context=context)
         if "levels" in state and set(found.model_spec.transform_state) - set(state["transforms"]):
             raise ValueError("This model lacks the training state of a transformation. Fit again.")
         matrix = (sparse.csr_array if is_sparse else np.asarray)(found.__wrapped__)

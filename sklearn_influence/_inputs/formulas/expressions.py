@@ -99,4 +99,4 @@ def prepared(expression: str) -> str:
         expression = ast.unparse(_Once(repeated).visit(ast.parse(expression, mode="eval")))
     if any(name.startswith("np.") and "'" in ast.unparse(node) for name, node in calls):
         return f"_as_series({expression})"
-    return expression
+    return expression if ALIAS.search(expression) else f"_for_each_row({expression})"

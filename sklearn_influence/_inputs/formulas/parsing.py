@@ -5,10 +5,10 @@ from __future__ import annotations
 import ast
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 
 from ..._linalg.arrays import lazy
 from ..._text.alerts import import_optional
@@ -22,6 +22,7 @@ from .aliases import (
     aliases_in,
     as_written,
     split_at,
+    tokens,
     with_aliases,
     with_names,
 )
@@ -143,7 +144,7 @@ class Formula:
                 "or fit statsmodels' MixedLM. statsmodels has zero-inflated models too."
             )
         self._refuse_other_models(text)
-        self._count_terms(self.library.parser.DefaultFormulaParser().get_ast(text))
+        self._check_size(self.library.parser.DefaultFormulaParser().get_ast(text))
         first = {name: j for j, name in reversed(list(enumerate(self.names)))}
         context = {"__formulaic_variables_available__": [f"_x{first[name]}_" for name in self.dot]}
         terms = list(self.library.Formula(text, _context=context))
@@ -160,17 +161,26 @@ class Formula:
             ):
                 raise ValueError(f"This formula takes no {name}(). {fix}")
 
-    def _count_terms(self, node: Native) -> int:
-        """At most how many there are, found before formulaic would take hours to list them."""
+    def _check_size(self, tree: Native) -> None:
+        """Refuse a formula whose terms formulaic would take hours to list."""
+        # A sum of n columns is n levels deep, which is too deep for recursion.
+        nodes, counts = [tree], dict[int, int]()
+        for node in nodes:
+            nodes += getattr(node, "args", ())
+        for node in reversed(nodes):
+            of_operands = [counts[id(one)] for one in getattr(node, "args", ())]
+            counts[id(node)] = self._count_terms(node, of_operands)
+
+    def _count_terms(self, node: Native, counts: list[int]) -> int:
+        """At most how many terms a node has, given the `counts` of its operands."""
         if (operator := getattr(node, "operator", None)) is None:
             return 1
-        if not (counts := [self._count_terms(one) for one in node.args]):
+        if not counts:
             return len(self.dot)
         first, last, symbol = counts[0], counts[-1], operator.symbol
         count = {"*": first + last + first * last, ":": first * last}.get(symbol, sum(counts))
-        base, other = str(node.args[0]), str(node.args[-1])
-        if symbol in ("**", "^") and other.isdigit():
-            power = int(other)
+        if symbol in ("**", "^") and last == 1 and str(node.args[-1]).isdigit():
+            power = int(str(node.args[-1]))
             count = sum(math.comb(first, k) for k in range(1, min(power, first) + 1))
             check_width(count, what="terms in its formula")
             if power * math.log(max(first, 1)) > math.log(_MOST_PRODUCTS):
@@ -180,7 +190,7 @@ class Formula:
                 )
             if first == 1 < power:
                 self._note_power(node.args[0], power)
-        elif symbol in "*:" and first == 1 and base == other:
+        elif symbol in "*:" and first == last == 1 and str(node.args[0]) == str(node.args[-1]):
             self._note_power(node.args[0], 2)
         check_width(count // 2, what="terms or more in its formula")  # a:b and b:a are one
         return count
@@ -201,9 +211,7 @@ class Formula:
     def errors(self) -> Iterator[None]:
         """Put formulaic's in the user's names."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)
-                yield
+            yield
         except UnknownColumn as error:
             raise ValueError(
                 f"The formula names {error.args[0]!r}, which is no column of X.{self._hint()}"
@@ -219,6 +227,18 @@ class Formula:
 def expressions(term: Native) -> tuple[str, ...]:
     """Of its factors, but for constants."""
     return tuple(one.expr for one in term.factors if one.eval_method.value != "literal")
+
+
+def has_offset_term(text: str) -> bool:
+    words = [token[0] for token, in_call in tokens(text) if not in_call]
+    return ("offset", "(") in pairwise(words)
+
+
+def columns_on_the_left(text: str, names: Sequence[str]) -> list[str]:
+    """Those of the `names` that the left side of a formula uses."""
+    left = "".join(split_at(text, "~")[:-1])
+    found = aliases_in(with_aliases(left, names, is_expression=True))
+    return list(dict.fromkeys(names[int(alias[1])] for alias in found))
 
 
 def _has_dot(text: str) -> bool:

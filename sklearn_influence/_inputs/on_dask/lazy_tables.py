@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._linalg.sampling import SAMPLE_ROWS, drawn
 from ..accepted import Native
+from ..containers.conversion import as_array
 from ..containers.rows_and_columns import take_rows
 from .partitions import count_rows, partitions, single_column_block, starts_of
 
@@ -23,10 +24,12 @@ def sample_of(X: Native) -> tuple[Native, int]:
     rate, take = SAMPLE_ROWS / max(sum(lengths), 1), dask.delayed(_drawn_rows)
     parts = dask.compute(*map(partial(take, rate=rate), partitions(X), starts_of(lengths)))
     if isinstance(X, da.Array):
-        return np.concatenate(parts), sum(lengths)
+        return np.concatenate([as_array(part, "X") for part in parts]), sum(lengths)
     import pandas as pd
 
-    return pd.concat(parts), sum(lengths)
+    # Partitions whose categories differ would be joined as plain values.
+    categories = {name: "category" for name, dtype in X.dtypes.items() if dtype == "category"}
+    return pd.concat(parts).astype(categories), sum(lengths)
 
 
 def _drawn_rows(part: Native, start: int, rate: float) -> Native:

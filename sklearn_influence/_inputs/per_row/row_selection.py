@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from narwhals.stable.v2 import dependencies
 
-from ..._linalg.arrays import Ints
+from ..._linalg.arrays import Ints, Mask
 from ..._text.alerts import warn
 from ..._text.phrases import listing
 from ..accepted import PerRow, Selection
 from ..containers.rows_and_columns import as_list
 
 
-def select_rows(rows: Selection, labels: Selection, known: Any) -> Ints:
-    """Distinct positions in the order given. `known` is the label of each row."""
+def select_rows(
+    rows: Selection, labels: Selection, known: Any, flagged: Callable[[], Mask] | None = None
+) -> Ints:
+    """Distinct positions in the order given.
+
+    `known` is the label of each row. `flagged` gives the rows that a user is likely to mean.
+    """
     if (rows is None) == (labels is None):
         raise ValueError("Give either rows (positions or a boolean mask) or labels=, and not both.")
-    found = _by_position(rows, known) if labels is None else _by_label(labels, known)
+    found = _by_position(rows, known, flagged) if labels is None else _by_label(labels, known)
     return found[np.sort(np.unique(found, return_index=True)[1])]
 
 
-def _by_position(rows: Any, known: Any) -> Ints:
+def _by_position(rows: Any, known: Any, flagged: Callable[[], Mask] | None) -> Ints:
     given, n_rows = np.atleast_1d(sorted(rows) if isinstance(rows, set) else rows), len(known)
     if given.dtype == bool and given.shape == (n_rows,):
         if _is_reordered(rows, known):
@@ -42,15 +48,23 @@ def _by_position(rows: Any, known: Any) -> Ints:
             f"rows holds {given[outside][0]}, but there are {n_rows} rows. Give positions counted "
             "from 0, or pass labels=."
         )
-    from_frame = dependencies.is_pandas_index(rows) or dependencies.is_into_series(rows)
-    if from_frame and known.dtype.kind in "iu":
+    if known.dtype.kind in "iu" and np.isin(given, known).all():
         there = np.asarray(known[given])
-        if (there != given).any() and np.isin(given, known).all():
+        from_frame = dependencies.is_pandas_index(rows) or dependencies.is_into_series(rows)
+        if (there != given).any() and (from_frame or _are_flagged_labels(given, known, flagged)):
             warn(
                 f"Integers in rows are positions, so {listing(given)} stands for the rows labelled "
                 f"{listing(there)}. If you meant labels, pass them as labels=."
             )
     return given % n_rows
+
+
+def _are_flagged_labels(given: Ints, known: Any, flagged: Callable[[], Mask] | None) -> bool:
+    """Whether the numbers all name flagged rows as labels, and do not as positions."""
+    if flagged is None:
+        return False
+    is_flagged = flagged()
+    return bool(is_flagged[np.isin(known, given)].all() and not is_flagged[given].all())
 
 
 def _is_reordered(mask: PerRow, known: Any) -> bool:

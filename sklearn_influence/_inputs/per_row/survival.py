@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import re
-import warnings
 from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypedDict, cast
 
@@ -13,7 +12,7 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.parts import Whole
 from ..._models.cox.risk_sets import TimedRows, snapped
-from ..._text.alerts import InfluenceWarning, warn
+from ..._text.alerts import holding_warnings, warn
 from ..._text.phrases import listing
 from ..._text.terms import unused_name
 from ..accepted import Native, PerRow
@@ -317,7 +316,6 @@ def scored_spells(
     spells = find_spells(X := as_table(X), y, given["entry"], formula)
     given = given | {"strata": strata_of(formula, X, given["strata"])}
     plain = replace(reader, formula=None, coding=None, frequency=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InfluenceWarning)  # `fit` has given them
+    with holding_warnings():  # `fit` has given them
         problem = _read(plain, eta[:, None], spells, sample_weight, given, coding)[0]
     return cast(TimedRows, problem.data.gather("score"))

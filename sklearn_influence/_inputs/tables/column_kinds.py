@@ -102,6 +102,12 @@ class Column:
         is_few = 2 < len(seen) <= max(min(n_rows / 3, MOST_CODES), n_rows / _ROWS_PER_CODE)
         return is_few and all(self.labels[k].strip().isdigit() for k in seen)
 
+    @property
+    def spells_whole_numbers(self) -> bool:
+        """Whether it is text of digits, as postcodes are. Amounts can look the same."""
+        labels = (label.strip().removeprefix("-") for label in self.labels)
+        return self.spelling is not None and all(map(str.isdigit, labels))
+
     def holds_identifiers(self, used: Mask) -> bool:
         """Whether most rows have a level to themselves."""
         return self.numbers is None and bool(2 * np.sum(self.counts(used) == 1) > used.sum())
@@ -175,7 +181,10 @@ def read_column(values: Native, name: str, title: str) -> Column:
     column = _from_objects(
         as_list(values), new, series.cat.get_categories().to_list() if ordered else ()
     )
-    return replace(column, is_category=is_category and column.numbers is None)
+    if is_category and column.numbers is not None:
+        codes, labels = column.levels
+        return new(column.numbers, codes, labels, True, is_date=column.is_date)
+    return replace(column, is_category=is_category)
 
 
 def _of_numbers(new: Callable[..., Column], numbers: Floats, kind: str) -> Column:
@@ -190,6 +199,8 @@ def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Colu
         own = _from_pandas(levels.to_series(), new, title)
         values = None if own.numbers is None else np.append(own.numbers, np.nan)[codes]
         return new(values, codes, list(map(label_of, levels)), True, is_date=own.is_date)
+    if _dictionary_values(series.dtype) is not None:
+        return read_column(series.array.__arrow_array__(), new().name, title)
     check_real(series.dtype, title)
     if series.dtype.kind in "biuf":
         return _of_numbers(new, series.to_numpy(np.float64, na_value=np.nan), series.dtype.kind)
@@ -221,7 +232,7 @@ def _spread(
     if None not in amounts:
         known = [value for value in distinct if not is_missing(value)]
         kinds = {_kind_of(value): value for value in reversed(known)}
-        is_plain = bool(known) and all(map(_is_plain_number, known))
+        is_plain = all(map(_is_plain_number, known))
         numbers = np.array([*amounts, np.nan])[codes]
         column = new(numbers, is_date="dates" in kinds, is_plain_number=is_plain)
         if len(kinds) > 1:
@@ -237,13 +248,30 @@ def _spread(
     return new(None, renumbered[codes], list(places))
 
 
+def _dictionary_values(dtype: Native) -> Native:
+    """The type of the levels, if this is Arrow's dictionary type, in Arrow or in pandas."""
+    dtype = getattr(dtype, "pyarrow_dtype", dtype)
+    return dtype.value_type if type(dtype).__name__ == "DictionaryType" else None
+
+
 def numeric_categories(X: Native, least: int = 1) -> list[object]:
-    """The columns of a pandas or Dask frame that are categories with numbers as their levels."""
-    if not ((is_pandas(X) or is_dask(X)) and hasattr(X, "columns")):
+    """The columns of a frame that are categories with at least so many numbers as their levels."""
+    if frame_library(X) == "pyarrow":
+        dtypes = list(zip(X.column_names, X.schema.types, strict=True))
+    elif (is_pandas(X) or is_dask(X)) and hasattr(X, "columns"):
+        dtypes = list(X.dtypes.items())
+    else:
         return []
-    levels = ((name, getattr(dtype, "categories", None)) for name, dtype in X.dtypes.items())
-    coded = ((name, known) for name, known in levels if known is not None and len(known) >= least)
-    return [name for name, known in coded if known.dtype.kind in "iuf"]
+
+    def count_levels(j: int, dtype: Native) -> int:
+        if (levels := getattr(dtype, "categories", None)) is not None:
+            return len(levels) if levels.dtype.kind in "iuf" else 0
+        if _dictionary_values(dtype) is None or is_dask(X):
+            return 0
+        column = read_column(X.iloc[:, j] if is_pandas(X) else X.column(j), "", "")
+        return 0 if column.numbers is None or column.is_date else len(column.labels)
+
+    return [name for j, (name, dtype) in enumerate(dtypes) if count_levels(j, dtype) >= least]
 
 
 def is_missing(value: object) -> bool:

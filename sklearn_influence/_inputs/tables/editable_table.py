@@ -5,18 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import compress
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.stable.v2 import dependencies
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._outliers.cells.cell_table import CellTable
 from ..._text.alerts import warn
+from ..._text.phrases import listing
 from ..accepted import Native, PerRow
 from ..containers.conversion import column_names, frame_library, holds_numbers, to_matrix
+from ..containers.new_columns import with_columns
 from .column_kinds import MOST_CODES, Column, read_columns
 from .encoder import ColumnCoding, all_numbers, level_numbers
 from .model_policy import as_learned, as_numbers
+
+_FLOAT32 = ("float32", "float[pyarrow]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class EditableTable:
         is_chosen, codings = np.isin(np.arange(len(names)), chosen), all_numbers(names)["columns"]
         if isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
             return cls(codings, [], is_chosen, np.full(len(names), X.dtype == np.float32), True)
-        dates, is_editable = [], is_chosen.copy()
+        dates, is_editable, types, digits = [], is_chosen.copy(), _type_names(X), []
         for j, given in enumerate(read_columns(X)):
             column = given.understood(everywhere)
             if column.caution:
@@ -47,10 +50,19 @@ class EditableTable:
                 codings[j]["levels"], is_editable[j] = list(compress(column.labels, seen)), False
                 continue
             codings[j] = as_numbers(codings[j], column, everywhere)
-            is_editable[j] &= column.is_plain_number
+            is_empty_text = "str" in types[j].lower() and column.spelling is None
+            is_editable[j] &= column.is_plain_number and not is_empty_text
             if column.is_date:
                 dates.append(j)
-        is_float32 = np.array([name.lower() == "float32" for name in _type_names(X)])
+            if is_editable[j] and column.spells_whole_numbers:
+                digits.append(repr(column.name))
+        if digits:
+            warn(
+                f"Column {listing(digits)} of X holds whole numbers as text, which are read as "
+                "amounts and may be changed. If they are codes, such as postcodes, make them a "
+                "category or leave them out of `columns`. If not, convert them to numbers."
+            )
+        is_float32 = np.array([name.lower() in _FLOAT32 for name in types])
         return cls(codings, dates, is_editable, is_float32, not is_sample)
 
     @property
@@ -107,8 +119,9 @@ class EditableTable:
                 matrix = np.column_stack([matrix, *(v.astype(dtype) for v in indicators.values())])
             if library is None:
                 return matrix
-            labels = [*X.columns, *indicators] if indicators else X.columns
-            return dependencies.get_pandas().DataFrame(matrix, X.index, labels, copy=False)
+            pd = dependencies.get_pandas()
+            labels = X.columns.append(pd.Index(list(indicators))) if indicators else X.columns
+            return pd.DataFrame(matrix, X.index, labels, copy=False)
         columns: dict[int, PerRow] = {}
         changed, types = set(cells[1].tolist()), _type_names(X)
         for j in np.flatnonzero(self.is_editable).tolist():
@@ -117,40 +130,20 @@ class EditableTable:
                 columns[j] = np.array(values[:, j], kind)
                 columns[j][cells[0][cells[1] == j]] = replacements[cells[1] == j]
         added = {name: marks.astype(np.float64) for name, marks in indicators.items()}
-        return _with_columns(X, columns, added)
+        return with_columns(X, columns, added)
 
 
 def _holds_levels(column: Column, everywhere: Mask) -> bool:
-    is_coded = column.is_category or column.may_hold_codes(everywhere)
-    is_few = len(column.labels) <= MOST_CODES
-    return column.numbers is None or bool(column.doubt) or (is_coded and is_few)
+    is_coded = column.may_hold_codes(everywhere) and len(column.labels) <= MOST_CODES
+    return column.numbers is None or bool(column.doubt) or column.is_category or is_coded
 
 
 def _type_names(X: Native) -> list[str]:
     """In NumPy's spelling, for the plain floats of each library."""
     library = frame_library(X)
     if library == "pyarrow":
-        return [{"float": "float32", "double": "float64"}.get(str(t), "") for t in X.schema.types]
+        renamed = {"float": "float32", "double": "float64"}
+        return [renamed.get(name, name) for name in map(str, X.schema.types)]
     if library == "pandas":
         return [str(dtype) for dtype in X.dtypes]
     return [str(dtype).lower() for dtype in X.dtypes] if library else [""] * X.shape[1]
-
-
-def _with_columns(X: Native, columns: dict[int, PerRow], added: dict[object, Floats]) -> Native:
-    if frame_library(X) == "pandas":
-        frame = X.copy()
-        for j, column in columns.items():
-            frame.isetitem(j, column)
-        pd = dependencies.get_pandas()
-        return pd.concat([frame, pd.DataFrame(added, X.index)], axis=1) if added else frame
-    table, names = nw.from_native(X, eager_only=True), column_names(X)
-    named = {names[j]: column for j, column in columns.items()} | {
-        str(k): v for k, v in added.items()
-    }
-    series = [nw.new_series(k, v, backend=table.implementation) for k, v in named.items()]
-    # These libraries mark a missing value by null, and not by NaN.
-    nulled = [
-        nw.when(~nw.col(k).is_nan()).then(nw.col(k)) for k, v in named.items() if np.isnan(v).any()
-    ]
-    table = table.with_columns(series) if series else table.clone()
-    return (table.with_columns(nulled) if nulled else table).to_native()

@@ -35,6 +35,7 @@ class Design(NamedTuple):
     notes: Sequence[str] = ()  # for the summary
     is_filters_own: bool = False
     offset: Floats | None = None  # from a formula
+    new_level_rows: Ints | None = None  # the rows that were averaged over the training levels
 
 
 class ColumnCoding(TypedDict):
@@ -111,7 +112,8 @@ def encode(
     filled = [
         Unknown(slice(*starts[k : k + 2]), rows) for k, rows in unknowns if (rows & used).any()
     ]
-    return Design(matrix, features, coding, filled)
+    is_new = np.any([used & False, *(rows for _, rows, _ in averaged)], axis=0)
+    return Design(matrix, features, coding, filled, new_level_rows=np.flatnonzero(is_new))
 
 
 def suits_sparse(shape: tuple[int, ...], entries: int, dense_up_to: int) -> bool:

@@ -24,7 +24,6 @@ from ..containers.conversion import (
     frame_library,
     holds_numbers,
     is_finite,
-    is_pandas,
     missing_in,
     to_matrix,
 )
@@ -177,11 +176,11 @@ def formula_of(reader: Reader, X: Native) -> Formula | None:
 
 
 def warn_of_numeric_categories(reader: Reader, X: Native, formula: Formula | None) -> None:
-    """A filter reads those of a pandas frame as levels, and so does C() in a formula."""
+    """A filter reads those of a frame in memory as levels, and so does C() in a formula."""
     coded = numeric_categories(X, least=3)
     if formula is not None:
         coded = [name for name in coded if str(name) in formula.plain_terms]
-    elif reader.tables == "filter" and is_pandas(X):
+    elif reader.tables == "filter" and frame_library(X):
         return
     if coded and reader.coding is None:
         warn(

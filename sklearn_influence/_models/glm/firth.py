@@ -7,10 +7,15 @@ R's brglm2, standard errors come from the unpenalised information at the estimat
 
 Under separation those steps can shrink very slowly. So once the optimum is near, BFGS updates
 correct their Hessian.
+
+The penalty is not concave. Where a row lies far out there can be one maximum at which that row
+holds the slope down, and another at which its probability is near 0 or 1 and it has no weight. So
+where a row is that uncertain at the first maximum, the search starts again from further out.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
@@ -25,6 +30,7 @@ from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, add
 from ..._linalg.rows import Rows
 from ..._linalg.whitened import gradient_of, gram
+from ..._text.alerts import reporting
 from ..capabilities import HasLikelihood, HasMeanShift, Submodel
 from ..deletions import Chosen
 from ..families import Family
@@ -38,6 +44,7 @@ from .glm_measures import GLMMeasures
 
 _LONGEST_STEP = 5.0  # in a row's predictor, beyond which the quadratic model means nothing
 _NEAR = 1e-3  # a gain in the deviance
+_SAME_HEIGHT = 1e-7  # two maxima whose deviances differ by less are a tie, which the first wins
 
 
 class _Point(NamedTuple):
@@ -85,6 +92,22 @@ class _Penalised(Objective[_Point]):
         # The steps do not shrink quadratically, so the last one must be tiny itself.
         return Step(change, gain, noise, gain <= 1e-5 * self.tol + blur**2, is_last=True)
 
+    def may_have_other_optima(self, coef: Floats) -> bool:
+        """Whether some row's predictor has a variance over 1.
+
+        That variance is the row's curvature in the penalty over its curvature in the likelihood.
+        Where simulated tables had a higher maximum elsewhere, the largest was at least 6.
+        """
+        parts = self.data.map(lambda rows: (rows, rows.predictor(self.design.shift, coef)))
+        if (root := try_cholesky(parts.map(self._likelihood).reduce(add)[1])) is None:
+            return True
+        inverse = invert_triangle(root.T)
+        variances = self.data.map(partial(self._largest_variance, inverse @ inverse.T))
+        return bool(variances.reduce(max) > 1)
+
+    def _largest_variance(self, inverse: Floats, rows: Rows) -> float:
+        return float((self.design.forms(rows, inverse) / rows.weights).max(initial=0.0))
+
     def running_rows(self, point: _Point, change: Floats) -> int:
         return 0
 
@@ -103,6 +126,25 @@ class _Penalised(Objective[_Point]):
         )
 
 
+@dataclass
+class _Shrunk(_Penalised):
+    """The plain likelihood, with each response moved towards a half by `pull` imagined trials."""
+
+    pull: float = 0.0
+
+    @quiet
+    def at(self, coef: Floats) -> _Point:
+        return _Point(*self.data.map(partial(self._sums, coef)).reduce(add))
+
+    def _sums(self, coef: Floats, rows: Rows) -> tuple[float, Floats, Floats]:
+        eta, y = rows.predictor(self.design.shift, coef), (rows.y + self.pull / 2) / (1 + self.pull)
+        deviance = 2 * rows.total(rows.weights * (np.logaddexp(0, eta) - y * eta))
+        gradient = gradient_of(rows, self.design, rows.weigh(y - special.expit(eta)))
+        # The floor keeps the Hessian regular where every row of a level has run far out.
+        variance = np.maximum(special.expit(eta) * special.expit(-eta), 1e-10)
+        return deviance, gradient, gram(rows, self.design, variance)
+
+
 def _reach(shift: Floats, coef: Floats, change: Floats, rows: Rows) -> float:
     """The longest step of a predictor, over what it may be. One that is far out may go further."""
     steps = rows.unweigh(rows.times(shift, np.append(change, 0.0)))
@@ -118,12 +160,33 @@ def _minimise(
     start: Floats | None = None,
     free: Floats | None = None,
 ) -> tuple[Optimum, _Penalised]:
+    """The highest of the maxima that are found from several starts."""
     free = np.eye(design.rank) if free is None else free
-    objective = _Penalised(data, family, design, limits.tol, free)
-    coef = np.zeros(len(design.kept)) if start is None else start
-    if not np.isfinite((point := objective.at(coef)).deviance):
-        point = objective.at(coef := np.zeros(len(coef)))
-    return newton(objective, coef, point, limits.max_iter), objective
+    objective, zero = _Penalised(data, family, design, limits.tol, free), np.zeros(len(design.kept))
+
+    def climb(coef: Floats) -> Optimum:
+        objective.last = None
+        if not np.isfinite((point := objective.at(coef)).deviance):
+            point = objective.at(coef := zero)
+        return newton(objective, coef, point, limits.max_iter)
+
+    best = climb(zero if start is None else start)
+    if objective.may_have_other_optima(best.coef):
+        with reporting(0):
+            lowest = objective.at(best.coef).deviance
+            for other in map(climb, _other_starts(objective, limits)):
+                if (deviance := objective.at(other.coef).deviance) < lowest - _SAME_HEIGHT:
+                    best, lowest = other, deviance
+    return best, objective
+
+
+def _other_starts(objective: _Penalised, limits: Limits) -> Iterator[Floats]:
+    """brglm2's start, and one near the maximum likelihood estimate that is always finite."""
+    design, coef = objective.design, np.zeros(len(objective.design.kept))
+    for pull in design.rank / design.n * np.array([1.0, 1e-3]):
+        shrunk = _Shrunk(objective.data, objective.family, design, 1.0, objective.free, pull=pull)
+        coef = newton(shrunk, coef, shrunk.at(coef), limits.max_iter).coef
+        yield coef
 
 
 class FirthMethod(GLMMethod):
@@ -152,6 +215,7 @@ class FirthMethod(GLMMethod):
 class FirthFit(GLMFit):
     CAN_RUN_OFF = False
     REFITS_EACH_ROW = True
+    TRUSTS_WALD = False  # it is used where effects are large and events few
 
     def obstacle(self, capability: type[Fit]) -> str | None:
         if capability is HasLikelihood:
@@ -164,7 +228,7 @@ class FirthFit(GLMFit):
         return _FirthDeletions(self, self.deletion).solve(cast(Parts[GLMMeasures], parts))
 
     def refit(self, others: Parts[Rows]) -> tuple[Floats, bool]:
-        """From zero, as `fit` does: under separation there can be several optima."""
+        """From the same starts as `fit`, since there can be several optima."""
         design = factorise(others, self.factor.shift)
         found, _ = _minimise(others, self.family, design, self.method.limits)
         return found.coef, found.converged

@@ -1,8 +1,10 @@
 """An offset reaches the filter, the wrapped model, `predict` and `score`, or the user is told."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
+from lightgbm import LGBMRegressor
 from numpy.testing import assert_allclose
 from pytest import approx
 from sklearn import config_context
@@ -11,7 +13,13 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_influence import FilteredRegressor, InfluenceGLM, InfluenceWarning, OutlierSampler
+from sklearn_influence import (
+    FilteredRegressor,
+    InfluenceGLM,
+    InfluenceRegressor,
+    InfluenceWarning,
+    OutlierSampler,
+)
 
 from ...data import flagged
 from ...oracles import glm_by_statsmodels
@@ -117,7 +125,7 @@ def test_another_packages_offset_gets_a_warning_and_is_still_passed_on():
 @pytest.mark.parametrize("model", [PoissonRegressor(), make_pipeline(PoissonRegressor()), None])
 def test_a_model_that_takes_no_offset_gets_a_warning(model, routing):
     model = FilteredRegressor(model, method=InfluenceGLM())
-    told = pytest.warns(InfluenceWarning, match="takes none, and was fitted to y without it")
+    told = pytest.warns(InfluenceWarning, match="got none, and was fitted to y without it")
     with config_context(enable_metadata_routing=routing), told:
         model.fit(X, Y, offset=OFFSET)
     with pytest.raises(ValueError, match="takes no offset in score or predict"):
@@ -131,3 +139,58 @@ def test_gross_errors_allow_for_an_offset_under_any_link():
     y[1] = 0.9
     sampler = OutlierSampler(InfluenceGLM("binomial"), criterion="gross_error")
     assert flagged(sampler.fit(X, y, trials, offset).outlier_mask_) == [1]
+
+
+def exposures():
+    """Counts whose exposures span two orders of size. No row is wrong."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"x": rng.normal(size=300), "e": np.exp(rng.uniform(0, 4.6, 300))})
+    return table, rng.poisson(table["e"] * np.exp(0.3 * table["x"]))
+
+
+RATES = InfluenceGLM(formula="~ x + offset(log(e))")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "method"),
+    [
+        (None, RATES),
+        (PoissonRegressor(), RATES),
+        (InfluenceGLM(formula="~ x"), RATES),
+        (RATES, "ols"),
+        (make_pipeline(RATES), InfluenceGLM(formula="~ x")),
+        (RATES, InfluenceRegressor(formula=RATES.formula)),
+    ],
+)
+def test_a_formulas_offset_that_only_one_side_honours_gets_a_warning(estimator, method):
+    with pytest.warns(InfluenceWarning):
+        FilteredRegressor(estimator, method=method, threshold=1e-300).fit(*exposures())
+
+
+def test_a_formulas_offset_that_both_sides_have_gives_the_fit_of_statsmodels():
+    table, counts = exposures()
+    design, offset = sm.add_constant(table["x"]), np.log(table["e"])
+    theirs = sm.GLM(counts, design, sm.families.Poisson(), offset=offset).fit()
+    found = FilteredRegressor(RATES, method=RATES).fit(table, counts).predict(table)
+    assert_allclose(found, theirs.fittedvalues, rtol=1e-6)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_the_initial_score_of_boosting_is_an_offset(routing):
+    table, counts = exposures()
+    X, offset = table[["x"]], np.log(table["e"]).to_numpy()
+    with config_context(enable_metadata_routing=routing):
+        boosting = LGBMRegressor(objective="poisson", n_estimators=5, verbose=-1, n_jobs=1)
+        boosting = boosting.set_fit_request(init_score=True) if routing else boosting
+        model = FilteredRegressor(boosting, method=InfluenceGLM())
+        assert not model.fit(X, counts, init_score=offset).outlier_mask_.any()
+        assert_allclose(model.predict(X), boosting.fit(X, counts, init_score=offset).predict(X))
+        by_formula = FilteredRegressor(boosting, method=RATES)
+        assert not by_formula.fit(table, counts, init_score=offset).outlier_mask_.any()
+        with pytest.warns(InfluenceWarning):
+            FilteredRegressor(boosting, threshold=1e-300).fit(X, counts, init_score=offset)
+    for name in ("offset", "init_score"):
+        with pytest.raises(ValueError):
+            model.score(X, counts, **{name: offset})
+        with pytest.raises(ValueError):
+            model.predict(X, **{name: offset})

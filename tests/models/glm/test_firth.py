@@ -103,3 +103,63 @@ def test_wholly_separated_tables_reach_a_zero_of_the_adjusted_score(name, respon
     chance = model.predict_proba(table[features])[:, 1]
     leverage = (np.linalg.qr(X * np.sqrt(chance * (1 - chance))[:, None])[0] ** 2).sum(axis=1)
     assert_allclose((y - chance + leverage * (0.5 - chance)) @ np.linalg.qr(X)[0], 0, atol=1e-7)
+
+
+def skewed_table(seed):
+    """Lognormal features, from random numbers that tests/r/skewed.R can make too."""
+    n, p, states = 20 + seed * 7 % 100, 1 + seed % 4, [seed * 7919 + 1]
+    for _ in range(n * (p + 1) + 5):
+        states.append(states[-1] * 48271 % 2147483647)
+    u = np.reshape(states[6:], (p + 1, n)).T / 2147483647
+    z = special.ndtri(u[:, :p])
+    X = np.exp(z * (1 + seed % 3 / 2))
+    signal = z if seed % 5 < 2 else X - 1
+    return X, special.logit(u[:, p]) < signal @ [1, -0.5, 0.3, 0][:p]
+
+
+def penalised_log_likelihood(X, y, coef):
+    design = np.c_[np.ones(len(y)), X]
+    eta = design @ coef
+    information = design.T * special.expit(eta) * special.expit(-eta) @ design
+    return special.log_expit((2 * y - 1) * eta).sum() + np.linalg.slogdet(information)[1] / 2
+
+
+@pytest.mark.parametrize("seeds", [range(20, 50), pytest.param(range(400), marks=pytest.mark.slow)])
+def test_with_skewed_features_the_maximum_is_at_least_as_high_as_that_of_brglm2(seeds):
+    heights, lower = from_r("skewed"), []
+    for seed in seeds:
+        X, y = skewed_table(seed)
+        with unwarned():
+            model = InfluenceClassifier(penalty="firth", deletion="one_step").fit(X, y)
+        found = penalised_log_likelihood(X, y, np.r_[model.intercept_, model.coef_[0]])
+        lower += [seed] * bool(found < heights[seed] - 1e-6)
+    assert lower == []
+
+
+def test_one_far_row_does_not_hold_the_slope_at_a_lower_maximum():
+    x, y = np.repeat([-1, -1, 1, 1, 50], counts := [4, 16, 16, 4, 1]), [1, 0, 1, 0, 1]
+    model = InfluenceClassifier(penalty="firth").fit(x[:, None], np.repeat(y, counts))
+    assert model.coef_[0, 0] == approx(1.299, abs=5e-4)  # brglmFit's
+    counted = InfluenceClassifier(penalty="firth", weight_type="frequency")
+    counted.fit([[-1], [-1], [1], [1], [50]], y, sample_weight=counts)
+    assert_allclose(counted.coef_, model.coef_, rtol=1e-6)
+
+
+def test_fragility_and_the_summary_go_by_the_penalised_likelihood_ratio_as_anova_does():
+    x, y = np.repeat([1, 1, 0], counts := [24, 36, 9])[:, None], np.repeat([1, 0, 0], counts)
+
+    def p_value(rows):
+        def best(free):
+            def fall(coef):
+                return -penalised_log_likelihood(x[rows], y[rows], np.r_[coef, 0][:2])
+
+            return optimize.minimize(fall, np.zeros(free), method="Nelder-Mead", tol=1e-10).fun
+
+        return special.chdtrc(1, 2 * (best(1) - best(2)))
+
+    d = InfluenceClassifier(penalty="firth").fit(x, y).diagnostics_
+    found, expected = d.fragility(0), p_value(np.arange(69))
+    assert [d.anova().p_value[0], found.p_value] == approx([expected] * 2)
+    assert found.p_value_without == approx(p_value(np.delete(np.arange(69), found.rows)))
+    assert found.p_value < 0.05 < found.p_value_without
+    assert f"{expected:.3g}" in d.summary(focus=0)
