@@ -139,14 +139,13 @@ def trial(table: Table, scenario: str, contenders: Any, models: Any) -> Any:
     for train, test, X_train, X_test, y_train in folds(table, scenario):
         problems = []
         with warnings.catch_warnings(action="ignore"):
+            if scenario == WITH_WRONG_Y:
+                sampler = OutlierSampler(criterion="gross_error")
+                X_train, y_train = sampler.fit_resample(X_train, y_train)
             for build in contenders.values():
                 step = build().fit(X_train)
                 known, new = (np.asarray(step.transform(part)) for part in (X_train, X_test))
-                response = y_train
-                if scenario == WITH_WRONG_Y:
-                    sampler = OutlierSampler(criterion="gross_error")
-                    known, response = sampler.fit_resample(known, response)
-                problems.append((known, response, new))
+                problems.append((known, y_train, new))
         for k, (known, response, new) in enumerate([*problems, (X[train], y[train], X[test])]):
             fits = (build().fit(known, response) for build in models.values())
             errors[k] += [np.mean((model.predict(new) - y[test]) ** 2) for model in fits]
@@ -154,7 +153,7 @@ def trial(table: Table, scenario: str, contenders: Any, models: Any) -> Any:
 
 
 def compare(tables: list[Table], contenders: Any = CONTENDERS, models: Any = MODELS) -> None:
-    """The geometric mean and the worst table. With a wrong y, the filter follows each step."""
+    """The geometric mean and the worst table. With a wrong y, the filter comes before each step."""
     print_header(f"{len(tables)} problems", "model", *contenders)
     for scenario in SCENARIOS:
         trials = (delayed(trial)(table, scenario, contenders, models) for table in tables)

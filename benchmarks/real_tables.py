@@ -139,15 +139,14 @@ def unseen() -> list[Table]:
 
 
 def after_imputer(table: Table, kind: str, share: float) -> Any:
-    """As `trial`, for the imputer followed by the filter."""
+    """As `trial`, with the imputer inside the filter."""
     X, y, rng = table.X.to_numpy(), table.y.to_numpy(), np.random.default_rng(0)
     errors = np.zeros((2, len(MODELS)))
     for train, test in KFold(3, shuffle=True, random_state=0).split(X):
         X_bad, y_bad, bad = spoil(X[train], y[train], kind, share, rng)
         for m, build in enumerate(MODELS.values()):
-            both = make_pipeline(
-                OutlierImputer(), FilteredRegressor(build(), criterion="gross_error")
-            )
+            model = make_pipeline(OutlierImputer(), build())
+            both = FilteredRegressor(model, criterion="gross_error")
             with warnings.catch_warnings(action="ignore"):
                 fits = both.fit(X_bad, y_bad), build().fit(X_bad[~bad], y_bad[~bad])
                 errors[:, m] += [np.mean((fit.predict(X[test]) - y[test]) ** 2) for fit in fits]
@@ -159,7 +158,7 @@ def headline(tables: list[Table]) -> None:
     compare(tables, contenders, [scenario for scenario in SCENARIOS if scenario[1] < 0.1])
     ratios = Parallel(-1)(delayed(after_imputer)(table, "x x 10", 0.05) for table in tables)
     for model, ratio in zip(MODELS, np.exp(np.log(ratios).mean(axis=0)), strict=True):
-        print_row("5% x x 10, with the imputer first", model, "", f"{ratio:.3f}", "")
+        print_row("5% x x 10, with the imputer", model, "", f"{ratio:.3f}", "")
 
 
 def unseen_tables() -> None:

@@ -29,7 +29,8 @@ def suspects(frame: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = InfluenceRegressor().fit(frame.iloc[:, :-1], frame.iloc[:, -1])
-    return model.diagnostics_.suspect_cells().to_frame()
+    found = model.diagnostics_.suspect_cells().to_frame()
+    return found[(found.hint != "doubtful placeholder") | found.flagged]
 
 
 def as_frame(table: Table) -> Any:

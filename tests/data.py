@@ -208,5 +208,5 @@ def survival_problem(seed, n=200, p=3, effect=0.5, tied=True):
 
 
 removes_far_x = pytest.mark.filterwarnings(
-    "ignore:The filter removed rows for their X", "ignore:y is skewed"
+    "ignore:The filter removed rows for their X", "ignore:y is skewed", "ignore:X holds what look"
 )

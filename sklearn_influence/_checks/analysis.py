@@ -10,11 +10,11 @@ from typing import Any, NoReturn, cast
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, Mask, lazy, quiet
+from .._linalg.arrays import Floats, Ints, Mask, lazy
 from .._linalg.factor import Factor, factorise
-from .._linalg.parts import Parts, Whole, zip_all
+from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows, drop_rows
-from .._linalg.sampling import draw_lots
+from .._linalg.sampling import draw_cases
 from .._models.capabilities import (
     HasCollinearity,
     HasHazards,
@@ -41,10 +41,11 @@ from .._models.interface import (
     Vectors,
 )
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
+from .._outliers.cells.placeholders import Placeholders, find_placeholders
 from .._outliers.gross_errors.constants import LARGE
-from .._outliers.gross_errors.neighbour_test import spared_rows
-from .._outliers.gross_errors.robust_distances import Misses, find_misses, has_rows_to_spare
+from .._outliers.gross_errors.robust_distances import has_rows_to_spare
 from .._text.alerts import Unavailable, reporting, verbosity
+from .gross_error_rule import GrossErrorRule, apply_rule
 
 _OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
 _OF_HAZARDS = ("score_residuals", "likelihood_displacement")
@@ -145,54 +146,39 @@ class Analysis:
         return OutlierStatistics(t, None, fit.studentized_df, fit.factor.n - len(fit.pinned_ids))
 
     @lazy
-    def records(self) -> Parts[Rows]:
-        """The rows as the gross-error rule sees them."""
-        return self.data.map(require(self.fit, HasRecords, "gross_error").family.with_even_noise)
-
-    @lazy
-    def misses(self) -> Parts[Misses] | None:
-        """None if the records cannot be judged."""
-        fit = require(self.fit, HasRecords, "gross_error")
-        if fit.has_zero_residuals or self.lacks_spare_rows:
-            return None
-        pilot = fit.resistant_coef if has(fit, HasRobustWeights) else None
-        return find_misses(self.records, self._factor_of_records, self.lots, pilot)
-
-    @lazy
-    def lots(self) -> Parts[Floats]:
-        """By which the gross-error rule draws its samples."""
-        return draw_lots(self.records, self._factor_of_records)
-
-    @lazy
-    def _factor_of_records(self) -> Factor:
-        return self.fit.factor if has(self.fit, HasLeastSquares) else factorise(self.records)
+    def _sample(self) -> Rows:
+        return draw_cases(self.data, self.fit.factor.n)
 
     @property
-    def gross_predictions(self) -> Parts[Floats]:
-        """y by the robust line of the gross-error rule, which must not have declined."""
-        family = require(self.fit, HasRecords, "gross_error").family
-        both, shift = (
-            self.data.zip(cast(Parts[Misses], self.misses)),
-            self._factor_of_records.shift[-1],
-        )
-        return both.map(lambda pair: family.from_even_noise(pair[0], pair[1].fitted + shift))
+    def y_column(self) -> int:
+        return int(self._sample.X.shape[1])
+
+    @lazy
+    def placeholders(self) -> Placeholders:
+        """Of the design's columns, and then of y."""
+        return find_placeholders(enumerate([*self._sample.columns(), self._sample.y]))
+
+    @lazy
+    def placeholders_in_y(self) -> tuple[Floats, Floats]:
+        """The sure ones and the doubtful ones. X is read only if it could settle a doubt."""
+        y = self.y_column
+        found = find_placeholders([(y, self._sample.y)])
+        found = self.placeholders if set(found.doubtful.get(y, ())) - {0, 1} else found
+        return found.sure.get(y, np.empty(0)), found.doubtful.get(y, np.empty(0))
+
+    @lazy
+    def gross_error_rule(self) -> GrossErrorRule:
+        fit = require(self.fit, HasRecords, "gross_error")
+        declines = fit.has_zero_residuals or self.lacks_spare_rows
+        return apply_rule(fit, self.data, self.measures, self.placeholders, self.y_column, declines)
 
     @lazy
     def gross_distances(self) -> Parts[Floats]:
-        if self.misses is None:
-            return self.data.map(lambda rows: np.full(len(rows), np.nan))
-        return self.misses.map(attrgetter("distances"))
+        return self.gross_error_rule.distances
 
     @lazy
     def spared(self) -> Parts[Mask]:
-        """The rows whose large residuals their neighbours share, or a GLM's link explains."""
-        if self.misses is None:
-            return self.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
-        spared = spared_rows(self.records, self.misses, self.lots)
-        if has(self.fit, HasSquares):
-            return spared
-        parts = zip_all(self.scaled("gross_error"), self.records, self.misses, spared)
-        return parts.map(partial(_or_by_the_link, self._factor_of_records.shift[-1]))
+        return self.gross_error_rule.spared
 
     @property
     def gross_error_distance(self) -> Parts[Floats]:
@@ -316,16 +302,3 @@ class DiscardedDesign:
             "This result needs the design matrix, which keep_data=False discarded. Fit again "
             "with keep_data=True."
         )
-
-
-@quiet
-def _or_by_the_link(shift: float, part: tuple[ScaledMeasures, Rows, Misses, Mask]) -> Mask:
-    """The rule's line is straight, and misses the rows that a curved link predicts from others."""
-    measures, records, misses, spared = part
-    at = np.flatnonzero((np.abs(misses.distances) > LARGE) & ~misses.blames_x & ~spared)
-    means = replace(measures.rows.take(at), y=measures.fitted_values[at])
-    by_link = records.y[at] - measures.fit.family.with_even_noise(means).y
-    share = by_link / (1 - measures.leverage[at]) / (records.y[at] - shift - misses.fitted[at])
-    spared = spared.copy()
-    spared[at] = np.abs(share * misses.distances[at]) <= LARGE
-    return spared

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -35,8 +36,10 @@ from .._text.phrases import join, listing
 from .._text.terms import one_or_several, unused_name
 from .base import Estimator, fitting
 from .filtering.later_steps import later_steps, responses_among
+from .subclasses import added_value, store_added
 
 Codes = float | Iterable[float]
+Bounds = tuple[float | None, float | None]
 # A batch has drifted if it has this many replaced cells in a column, and their share is this many
 # times that of the training rows and this much more, and chance would seldom give so many.
 _DRIFT_CELLS, _DRIFT_FACTOR, _DRIFT_SHARE, _DRIFT_CHANCE = 5, 2.0, 0.075, 1e-3
@@ -46,9 +49,11 @@ _RECORDS = ("_table", "_imputation")
 class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Replace wrong cells of X, such as -999 or a slipped decimal point, and fill in missing ones.
 
-    Each cell is compared with what the rest of its row suggests. It is replaced if it is far from
-    that, and also outside the range of its column's other training values. The same is done in
-    training and at prediction, y is never read, and every row is kept.
+    Each cell is compared with what the rest of its row suggests. One that is far from that, and
+    outside the range of its column's other training values, is replaced if the evidence is strong:
+    it lies a whole range beyond them, is negative where they are not, or is over 10 scales off.
+    Otherwise it is clipped to that range. The same is done in training and at prediction, y is
+    never read, and every row is kept.
 
     The result is the same kind of container as X. The columns that may be changed come back as
     float64, or as float32 if they were that in `fit`. Text, categories, booleans and dates pass
@@ -59,20 +64,25 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     strategy : {"expected", "nan"}, default="expected"
         `"expected"` undoes a data-entry error (a power of ten, a sign) that is the only one to fit,
         and else puts the cell's expected value. It fills in NaN and infinities too. `"nan"` marks
-        wrong cells as missing, for a model or an imputer that takes NaN.
+        the same cells as missing and clips none, for a model or an imputer that takes NaN.
     threshold : float or None, default=None
         How many scales from its expected value a cell must be. None chooses 4 to about 6 by the
         size of the table, so that a table of normal noise seldom loses any cell.
     placeholders : "auto", None, list of float or dict, default="auto"
-        Codes that stand for a missing value, and are always replaced. `"auto"` finds such codes as
-        -999 that lie apart from the measurements. A list gives the codes of every column, and none
-        is looked for. A dict from columns to their codes adds to those that are found.
+        Codes that stand for a missing value, and are always replaced. `"auto"` finds values that
+        are repeated and lie apart from the measurements, such as -200. It keeps the doubtful ones,
+        as most zeros are, and `suspect_cells` lists them. A list gives the codes of every column,
+        and none is looked for. A dict from columns to their codes adds to those that are found.
     columns : list of str or int, slice, mask, callable or None, default=None
         The columns that may be changed, as in `ColumnTransformer`. The others still help to
         predict.
     add_indicator : bool, default=False
         Append a column `outlierindicator_<name>` for each column in which a training cell was
         missing or replaced. It is 1 for such cells.
+    bounds : dict or None, default=None
+        The values that columns can have, as in `{"age": (0, 120), "area": (5, None)}`. A bound
+        takes the place of the learned rule on its side: a value beyond it is always replaced, and
+        one within it stays unless it is a placeholder. No replacement lies beyond it.
 
     Attributes
     ----------
@@ -106,6 +116,8 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     {'x1': [-999.0]}
     """
 
+    bounds: Mapping[Feature, Bounds] | None = None  # older pickles lack it
+
     def __init__(
         self,
         strategy: str = "expected",
@@ -114,12 +126,14 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         placeholders: str | Iterable[float] | Mapping[Feature, Codes] | None = "auto",
         columns: Columns = None,
         add_indicator: bool = False,
+        bounds: Mapping[Feature, Bounds] | None = None,
     ) -> None:
         self.strategy = strategy
         self.threshold = threshold
         self.placeholders = placeholders
         self.columns = columns
         self.add_indicator = add_indicator
+        store_added(self, bounds=bounds)
 
     @fitting
     def fit(self, X: Features, y: Vector | None = None) -> Self:
@@ -149,7 +163,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         )
         rows, n_rows = sample_table(_dense(X))
         record_features(self, rows)
-        table = EditableTable.of(rows, select_columns(rows, self.columns), len(rows) < n_rows)
+        table = EditableTable.of(rows, select_columns(rows, self.columns))
         values, names = table.read(rows), table.cells.names
         if responses := responses_among(later_steps(self), names):
             warn(
@@ -160,16 +174,21 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             )
         finds = isinstance(self.placeholders, str | Mapping)
         known = self._known_placeholders(rows, table.is_editable)
-        known = {j: c.astype(np.float32) if table.is_float32[j] else c for j, c in known.items()}
+        bounds = self._bounds(rows, table.is_editable)
+        for given in (known, bounds):  # as the column holds them
+            given |= {j: v.astype(np.float32) for j, v in given.items() if table.is_float32[j]}
         imputation = Imputation.of(
-            table.cells, values, table.is_editable, n_rows, self.threshold, known, finds
+            table.cells, values, table.is_editable, n_rows, self.threshold, known, finds, bounds
         )
-        replaced = imputation.replaced(values)
-        self._table, self._imputation = table, imputation.with_placeholders_of(replaced)
         self._fills = self.strategy == "expected"
+        found = imputation.suspects(values)
+        changes = imputation.changes(found, self._fills)
+        replaced = found.take(changes.is_replaced)
+        self._table, self._imputation = table, imputation.with_placeholders_of(replaced)
         counts = np.bincount(replaced.columns, minlength=len(names))
         self._indicated = np.flatnonzero(counts) if self.add_indicator else counts[:0]
-        self._training_counts, self._n_training_rows = self._changes(replaced), len(values)
+        self._training_counts = self._count_changes(found.take(changes.is_changed))
+        self._n_training_rows = len(values)
         self.placeholders_ = {
             names[j]: codes.tolist()
             for j, codes in sorted(self._imputation.model.placeholders.items())
@@ -216,9 +235,10 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Returns
         -------
         Table
-            `label, column, value, expected, distance, hint, replacement`, the worst first.
-            `replacement` is NaN for a cell that is left alone, and for all under `"nan"`. Missing
-            values are not listed.
+            `label, column, value, expected, distance, hint, replacement, action`, the worst first.
+            `action` is `"replaced"`, `"clipped"` or `"kept"`. `replacement` is NaN for a cell that
+            is kept, and for all under `"nan"`. Every copy of a doubtful placeholder is listed, with
+            that as its `hint`. Missing values are not listed.
 
         See Also
         --------
@@ -260,6 +280,9 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return state | {name: storage.pack(state[name]) for name in _RECORDS if name in state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_table" in state:  # format version 4 warned of new levels, if it knew them all
+            table = {k: v for k, v in state["_table"].items() if k != "knows_all_levels"}
+            state = state | {"_table": table}
         records = {name: storage.unpack(state[name]) for name in _RECORDS if name in state}
         super().__setstate__(state | records)
 
@@ -271,11 +294,10 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     def _transform(self, X: Native) -> Native:
         values = self._table.read(X) if len(X) else np.empty(X.shape)
-        replaced = self._imputation.replaced(values)
-        new = self._imputation.replacements(replaced) if self._fills else replaced.expected * np.nan
-        if len(replaced.ids) >= _DRIFT_CELLS:
-            self._warn_of_drift(self._changes(replaced), len(values))
-        cells = replaced.ids, replaced.columns
+        found = self._imputation.suspects(values)
+        changes = self._imputation.changes(found, self._fills)
+        if (at := changes.is_changed).sum() >= _DRIFT_CELLS:
+            self._warn_of_drift(self._count_changes(found.take(at)), len(values))
         if (
             is_pandas(X)
             and not hasattr(self, "feature_names_in_")
@@ -284,7 +306,11 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             X = X.set_axis(
                 self._imputation.model.table.names, axis=1
             )  # as get_feature_names_out has
-        return self._table.write(X, values, cells, new, self._indicators(X, *cells))
+        marks = self._indicators(
+            X, found.ids[changes.is_replaced], found.columns[changes.is_replaced]
+        )
+        cells = found.ids[at], found.columns[at]
+        return self._table.write(X, values, cells, changes.values[at], marks)
 
     def _indicators(self, X: Native, rows: Ints, columns: Ints) -> dict[object, Mask]:
         if not len(self._indicated):
@@ -298,9 +324,9 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     def _indicator_names(self, names: Any) -> list[str]:
         return [unused_name(f"outlierindicator_{names[j]}", names) for j in self._indicated]
 
-    def _changes(self, replaced: Suspects) -> Ints:
-        """The number of cells that change, in each column."""
-        changed = replaced.columns if self._fills else replaced.columns[~np.isnan(replaced.values)]
+    def _count_changes(self, found: Suspects) -> Ints:
+        """Of these cells, the number in each column that are not merely left missing."""
+        changed = found.columns if self._fills else found.columns[~np.isnan(found.values)]
         return np.bincount(changed, minlength=self.n_features_in_)
 
     def _warn_of_drift(self, counts: Ints, n_rows: int) -> None:
@@ -318,7 +344,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
                 for j in columns[np.argsort(-counts[columns], kind="stable")]
             ]
             warn(
-                f"OutlierImputer replaced far more cells of these {n_rows:,} rows than in "
+                f"OutlierImputer changed far more cells of these {n_rows:,} rows than in "
                 f"training: {join(shares, most=3)}. That suggests drift or a change of unit. Look "
                 "at suspect_cells(X); if the values are true, refit, or leave that column out of "
                 "`columns`."
@@ -330,22 +356,46 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             return {}
         if not isinstance(given, Mapping):
             return dict.fromkeys(np.flatnonzero(is_editable).tolist(), self._codes(given))
-        known = {}
-        for column, codes in given.items():
-            for j in select_columns(X, column, "placeholders").tolist():
-                if not is_editable[j]:
-                    raise ValueError(
-                        f"placeholders names {column!r}, which is never changed: it is not "
-                        "among `columns`, or holds no plain numbers. Add it, or convert it."
-                    )
-                known[j] = self._codes(codes)
-        return known
+        by_column = _by_column(X, given, is_editable, "placeholders")
+        return {j: self._codes(codes) for j, codes in by_column.items()}
+
+    def _bounds(self, X: Native, is_editable: Mask) -> dict[int, PerRow]:
+        if (given := added_value(self, "bounds")) is None:
+            return {}
+        expected = "None, or a dict from columns to (low, high): numbers in that order, or None"
+        self._expect("bounds", isinstance(given, Mapping), expected)
+        found = {}
+        for j, pair in _by_column(X, given, is_editable, "bounds").items():
+            is_pair = isinstance(pair, tuple | list | np.ndarray) and np.shape(pair) == (2,)
+            valid = is_pair and all(end is None or isinstance(end, Real) for end in pair)
+            self._expect("bounds", valid, expected)
+            low, high = (
+                (-np.inf if pair[0] is None else pair[0]),
+                (np.inf if pair[1] is None else pair[1]),
+            )
+            self._expect("bounds", low <= high and low < np.inf and high > -np.inf, expected)
+            found[j] = np.array([low, high], dtype=np.float64)
+        return found
 
     def _codes(self, given: Any) -> Floats:
         codes = list(one_or_several(given))
         expected = "'auto', None, a list of finite numbers, or a dict from columns to such numbers"
         self._expect("placeholders", all(map(is_number, codes)), expected)
         return np.array(codes, dtype=np.float64)
+
+
+def _by_column(X: Native, given: Mapping[Any, Any], is_editable: Mask, name: str) -> dict[int, Any]:
+    """The values of the parameter with this name, by the position of their columns."""
+    found = {}
+    for column, value in given.items():
+        for j in select_columns(X, column, name).tolist():
+            if not is_editable[j]:
+                raise ValueError(
+                    f"{name} names {column!r}, which is never changed: it is not among `columns`, "
+                    "or holds no plain numbers. Add it, or convert it."
+                )
+            found[j] = value
+    return found
 
 
 def _dense(X: Features) -> Features:

@@ -48,6 +48,7 @@ ADDED_PARAMETERS = {
     "missing": AddedParameter("raise", lambda v: isinstance(v, str) and v in MISSING),
     "formula": AddedParameter(None, lambda v: isinstance(v, str)),
     "theta": AddedParameter("auto", is_theta),
+    "bounds": AddedParameter(None),
     "columns": AddedParameter(None, was_read_past_constructor=False),  # X decides what is usable
     "penalty": AddedParameter(None, lambda v: isinstance(v, str) and v == "firth", False),
     "memory": AddedParameter(

@@ -40,6 +40,10 @@ class Problem:
     subtracted: Floats | None = None  # from y, for each row of X: a linear model's offset
 
 
+class TooLarge(ValueError):
+    """Some values are too far out for float64, as the limit of a number type is."""
+
+
 def check_some_weight(n_weighted: float) -> None:
     if not n_weighted:
         raise ValueError("sample_weight is zero for all rows. Give some a positive weight.")
@@ -51,7 +55,7 @@ def factorise_problem(problem: Problem) -> Factor:
     try:
         factor = factorise_checked(problem.data)
     except FillValueError as error:
-        raise ValueError(
+        raise TooLarge(
             f"A few rows of column {features[error.column - intercept]!r} of X are, with "
             "any weights, over a billion times further out than the rest, so float64 cannot tell "
             "it from other columns. Correct or drop them: such values often stand for missing."
@@ -62,7 +66,7 @@ def factorise_problem(problem: Problem) -> Factor:
             + [f"column {f!r} of X" for f in features]
             + ["y"]
         )
-        raise ValueError(
+        raise TooLarge(
             f"The size of {names[error.column]}, with any weights, is outside "
             f"{1 / MAGNITUDE_LIMIT:g} to {MAGNITUDE_LIMIT:g}, so its squares do not fit in "
             "float64. Rescale it, or look for a code that stands for a missing value."

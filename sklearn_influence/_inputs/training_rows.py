@@ -11,6 +11,7 @@ from narwhals.stable.v2 import dependencies
 from .._linalg.arrays import Floats, Ints, Mask
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
+from .._outliers.gross_errors.incomplete_rows import allow_for_missing
 from .._text.phrases import counted
 from .accepted import Native, PerRow
 from .containers.conversion import (
@@ -38,7 +39,6 @@ from .problem import Problem, check_some_weight
 from .tables.column_kinds import Column, read_column
 from .tables.encoder import Coding, Design
 from .tables.given_table import GivenTable, Reader, warn_of_numeric_categories
-from .tables.incomplete_rows import allow_for_missing
 from .tables.model_policy import check_column
 
 MISSING = ("raise", "drop")

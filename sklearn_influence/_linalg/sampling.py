@@ -31,6 +31,18 @@ def draw_sample(data: Parts[Rows], n: int, size: int = SAMPLE_ROWS) -> Rows:
     return stack(data.map(partial(_share, rate=size / n)).collect())
 
 
+def draw_cases(data: Parts[Rows], n: int) -> Rows:
+    """Like `draw_sample`, but a row that has a count is drawn as that many rows would be."""
+
+    def share(rows: Rows) -> Rows:
+        if rows.counts is None:
+            return _share(rows, SAMPLE_ROWS / n)
+        step = max(n / SAMPLE_ROWS, 1.0)
+        return rows.cases(np.arange(0, rows.n, step).astype(np.intp)).copied()
+
+    return stack(data.map(share).collect())
+
+
 def thinned(values: S, most: int) -> S:
     """Evenly spaced ones, for a rough look that no period in the rows could mislead."""
     return cast(S, values[:: len(values) // most + 1])

@@ -21,8 +21,9 @@ def add_subgroups(draft: Draft, rows: RowFindings) -> None:
         return
     missed = rows.mask("spared", "unexplained") if rows.misfit else rows.mask("spared")
     count, subgroups = count_rows(analysis.data, missed), []
-    if analysis.has_design and analysis.misses is not None:
-        subgroups = describe_subgroups(analysis.records, analysis.misses, analysis.lots, missed)
+    rule = analysis.gross_error_rule if analysis.has_design else None
+    if rule and rule.misses is not None and not rule.has_placeholders:
+        subgroups = describe_subgroups(rule.records, rule.misses, rule.lots, missed)
     if not (spared or subgroups):
         return
     clause = f"lack of fit in a subgroup: the model misses {counted(count, 'row')} by far"

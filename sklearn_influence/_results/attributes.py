@@ -221,7 +221,8 @@ class Attributes:
         """How many local scales a row lies from the robust fit of the gross-error rule.
 
         `flag("gross_error")` is this over the cut-off. It is at most 2.5 for a row whose neighbours
-        miss the fit as it does, and NaN where the rule cannot judge. Its shape is (n_samples,).
+        miss the fit as it does, infinite where y is a placeholder, and NaN where the rule cannot
+        judge. Its shape is (n_samples,).
         """
         require(self._fit, HasRecords, "gross_error_distance")
         return self._cases._layout.publish(self._cases._analysis.gross_error_distance)

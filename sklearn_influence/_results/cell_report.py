@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,12 +19,15 @@ from .._inputs.layout import InMemory, Layout
 from .._linalg.arrays import EPS, Floats, Ints, lazy
 from .._linalg.parts import Parts
 from .._models.capabilities import HasScores, HasSquares, has
-from .._outliers.cells.cell_model import SUSPECT, Suspects, join
+from .._outliers.cells.cell_constants import SUSPECT
+from .._outliers.cells.cell_model import Suspects, join
 from .._outliers.cells.cell_table import CellTable
+from .._outliers.cells.data_entry_errors import DOUBTFUL
 from .._outliers.cells.imputation import Imputation
 from .._outliers.cells.suspects import CellJudge, GrossErrors
 from .._text.alerts import Unavailable
-from .._text.phrases import counted
+from .._text.phrases import counted, short_label
+from .._text.phrases import join as join_words
 from .table import PRINTED_ROWS, Table
 
 TRANSFORMED = "the columns are the pipeline's transformed features, as its input is no table"
@@ -116,7 +120,17 @@ def suspects_table(
     texts["distance"] = [f"{float(f'{size:.3g}'):g}" for size in found.distances[:PRINTED_ROWS]]
     count = counted(len(found.ids), "suspect cell")
     title = f"{count}, the worst first" if len(found.ids) > 1 else count
-    footer = f"{TRANSFORMED.capitalize()}." if table.is_transformed else ""
+    notes = [f"{TRANSFORMED.capitalize()}."] if table.is_transformed else []
+    doubtful = found.take(found.hints == DOUBTFUL)
+    if copies := Counter(zip(doubtful.columns, doubtful.values, strict=True)):
+        which = [
+            f"{table.text(j, value)} in {counted(n, 'row')} of {short_label(table.names[j])}"
+            for (j, value), n in copies.most_common()
+        ]
+        notes.append(
+            f"Doubtful, and may be true or stand for missing: {join_words(which, most=5)}."
+        )
+    footer = " ".join(notes)
     return Table(title, columns, library, footer=footer, texts=texts, by_position=by_position)
 
 
@@ -140,11 +154,9 @@ class WrongCells(CellReport):
         return self._judge.suspects(self.analysis.data, self._gross, SUSPECT)
 
     def as_table(self, threshold: float | None) -> Table:
-        found = (
-            self.usual
-            if threshold is None
-            else self._judge.suspects(self.analysis.data, self._gross, threshold)
-        )
+        found, limit = self.usual, SUSPECT if threshold is None else threshold
+        if threshold is not None or self._judge.model.doubtful:
+            found = self._judge.suspects(self.analysis.data, self._gross, limit, True)
         labels = self.layout.label_array(found.ids)
         return suspects_table(
             found,
@@ -163,16 +175,18 @@ class WrongCells(CellReport):
     @lazy
     def _gross(self) -> Parts[GrossErrors]:
         analysis, removed = self.analysis, self._removed
-        if analysis.can_judge_records and analysis.misses is not None:
+        if analysis.can_judge_records and analysis.gross_error_rule.misses is not None:
             limit = cutoffs.cutoff(analysis, "gross_error")
             distances = analysis.gross_error_distance.map(lambda d: np.where(d > limit, d, 0.0))
-            predicted = analysis.gross_predictions
+            predicted = analysis.gross_error_rule.predictions
         else:
             distances = analysis.data.map(lambda rows: np.zeros(len(rows)))
             predicted = distances if removed is None else analysis.measure("fitted_values")
         if removed is not None:
             both = analysis.data.zip(distances)
-            distances = both.map(lambda pair: np.isin(pair[0].ids, removed) * (pair[1] + EPS))
+            distances = both.map(
+                lambda pair: np.where(np.isin(pair[0].ids, removed), pair[1] + EPS, 0.0)
+            )
         return distances.zip(predicted).map(GrossErrors._make)
 
 
@@ -181,6 +195,7 @@ class Listing(NamedTuple):
 
     found: Suspects
     replacements: Floats
+    actions: PerRow
     labels: PerRow | None  # None for positions
     n_rows: int
     library: str
@@ -188,24 +203,27 @@ class Listing(NamedTuple):
 
 class ImputedCells(CellReport):
     def __init__(self, imputation: Imputation, X: Native, values: Native, fills: bool) -> None:
-        self._imputation, self._values, self._fills = imputation, values, fills
+        self._imputation, self._values = imputation, values
         self._labels = row_labels_of(X)
-        found, self.table = imputation.suspects(values), imputation.model.table
+        found, self.table = imputation.suspects(values, True), imputation.model.table
         self.usual = found.take(~np.isnan(found.values)).worst_first()
         self.layout = InMemory(len(values), None, self._labels, frame_library(X) or "pandas")
-        self._is_replaced = imputation.is_replaced(self.usual)
-        self._new = np.where(self._is_replaced & fills, imputation.replacements(self.usual), np.nan)
+        self._changes = imputation.changes(self.usual, fills)
 
     def listing(self) -> Listing:
         labels = None if self._labels is None else self.layout.label_array(self.usual.ids)
-        return Listing(self.usual, self._new, labels, self.layout.n_rows, self.layout.library)
+        is_replaced, is_clipped, new = self._changes
+        actions = np.select([is_replaced, is_clipped], ["replaced", "clipped"], "kept")
+        return Listing(self.usual, new, actions, labels, self.layout.n_rows, self.layout.library)
 
     def remark(self, k: int) -> str:
-        if not self._is_replaced[k]:
+        if not self._changes.is_changed[k]:
             return "kept"
         found = self.usual
         cell = found.columns[k], found.values[k]
-        return self.table.text_beside(*cell, self._new[k], found.distances[k]) or "missing"
+        return (
+            self.table.text_beside(*cell, self._changes.values[k], found.distances[k]) or "missing"
+        )
 
     def cells_and_distances(self, ids: Ints) -> tuple[Floats, Floats]:
         values = self._values[ids].astype(np.float64)
@@ -227,6 +245,7 @@ def imputed_table(parts: Sequence[Listing], table: CellTable) -> Table:
         parts[0].library if parts else "pandas",
         not labels,
         replacement=replacements,
+        action=np.array([one for part in parts for one in part.actions.tolist()], object)[order],
     )
 
 

@@ -368,8 +368,9 @@ class Diagnostics(Attributes):
         Table
             `label, column, value, expected, distance, hint, flagged`, the worst first. `value` and
             `expected` are in the column's units, and for a date in days since 1970. `hint` is
-            empty, or a data-entry error that would explain the value. `flagged` is the row's
-            gross-error flag.
+            empty unless the evidence is strong, and then may name a data-entry error. For each copy
+            of a value that may or may not stand for a missing one, it is `"doubtful placeholder"`.
+            `flagged` is the row's gross-error flag.
 
         See Also
         --------

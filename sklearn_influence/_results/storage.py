@@ -57,7 +57,7 @@ from .migration import (
     rename_version_3,
 )
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 VERSION_KEY = "_format_version"
 
 

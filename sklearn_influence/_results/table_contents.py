@@ -33,7 +33,7 @@ from .._models.cox.time_trends import TRANSFORMS
 from .._models.inference import aliased_phrase
 from .._text.alerts import warn
 from .._text.arguments import check_choice
-from .._text.phrases import counted, listing, name_rows, number
+from .._text.phrases import counted, listing, number
 from .._text.terms import one_or_several
 from .attributes import Attributes
 from .fit_warnings import warn_of_refit
@@ -202,7 +202,8 @@ def sensitivity(
     if lost.any():
         footer += f" Without it {listing(source.term_names[lost])} cannot be estimated."
     labels = source._layout.row_labels[positions]
-    title = f"The fit with and without {name_rows(labels) if len(labels) else 'any row'}"
+    title = f"The fit with and without {counted(len(labels), 'row')}"
+    title += f": {listing(labels)}" if len(labels) else ""
     values = {"cooks_distance": distance}
     return Table(title, columns, source._layout.library, values=values, footer=footer)
 

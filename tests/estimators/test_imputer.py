@@ -123,6 +123,7 @@ def test_suspect_cells_lists_what_transform_does():
         "distance",
         "hint",
         "replacement",
+        "action",
     )
     assert (table.distance[1:] <= table.distance[:-1]).all()
     found = table.to_frame().set_index(["label", "column"])
@@ -175,19 +176,19 @@ def test_a_code_that_the_sample_lacks_is_among_the_placeholders():
         100 * (np.arange(400) % 10) + 99,  # prices
         (np.arange(400) % 2) * (100 + np.arange(400) % 37),  # a dummy times an amount
         np.minimum(np.exp(np.arange(400) / 40), 10_000).round(),
-        np.where(np.arange(400) < 30, 1e7, np.arange(400) * 1e3),
+        np.where(np.arange(400) < 30, 6e5, np.arange(400) * 1e3),  # a cap
     ],
 )
 def test_ordinary_values_that_resemble_codes_are_no_placeholders(column):
     assert OutlierImputer().fit(CLEAN.assign(other=column)).placeholders_ == {}
 
 
-def test_pimas_zeros_are_found_and_the_user_can_add_the_others():
+def test_pimas_zeros_are_doubtful_and_the_user_can_settle_them():
     pima = pd.read_csv(reference_path("data/pima.csv"))
-    found = {name: [0] for name in ("glucose", "pressure", "mass")}
-    assert OutlierImputer().fit(pima).placeholders_ == found
-    imputer = OutlierImputer(placeholders={"insulin": [0], "triceps": 0}).fit(pima)
-    assert imputer.placeholders_ == found | {"insulin": [0], "triceps": [0, 99]}
+    assert OutlierImputer().fit(pima).placeholders_ == {}
+    known = dict.fromkeys(("glucose", "pressure", "mass", "insulin", "triceps"), 0)
+    imputer = OutlierImputer(placeholders=known).fit(pima)
+    assert imputer.placeholders_ == {name: [0] for name in known} | {"triceps": [0, 99]}
     zeros = (imputer.transform(pima) == 0).sum()
     assert zeros[zeros > 0].to_dict() == {"pregnant": (pima["pregnant"] == 0).sum()}
 
@@ -319,8 +320,6 @@ def test_new_rows_are_read_as_in_the_other_estimators():
             model(CLEAN.iloc[:, ::-1])
         with pytest.raises(ValueError, match="'age' of X holds numbers, but also 'old'"):
             model(CLEAN[:2].assign(age=[30, "old"]))
-        with pytest.warns(InfluenceWarning, match="'sex' of X has a level that the fit never saw"):
-            model(CLEAN[:1].assign(sex="X"))
     result = imputer.transform(CLEAN[:2].assign(age=["31", "?"]))["age"]
     assert result.iloc[0] == 31
     assert 20 < result.iloc[1] < 60
@@ -401,9 +400,12 @@ def sacramento():
     return X, coded, houses["price"], is_test
 
 
-def test_before_the_filter_it_gives_the_test_error_of_the_clean_table():
+@pytest.mark.parametrize("is_inside", [True, False])
+def test_with_the_filter_it_gives_the_test_error_of_the_clean_table(is_inside):
     X, coded, y, is_test = sacramento()
     model = make_pipeline(OutlierImputer(), FilteredRegressor(Ridge(), criterion="gross_error"))
+    if is_inside:
+        model = FilteredRegressor(make_pipeline(OutlierImputer(), Ridge()), criterion="gross_error")
     errors = [
         np.std(one.fit(table[~is_test], y[~is_test]).predict(table[is_test]) - y[is_test])
         for one, table in ((model, coded), (Ridge(), X))

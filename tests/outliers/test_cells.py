@@ -58,6 +58,11 @@ def fitted(frame, response="weight"):
     return InfluenceRegressor().fit(frame.drop(columns=response), frame[response]).diagnostics_
 
 
+def undoubted(table):
+    found = table.to_frame()
+    return found[found["hint"] != "doubtful placeholder"]
+
+
 def cells(d, **arguments):
     table = d.suspect_cells(**arguments)
     return set(zip(table.label, table.column, strict=True))
@@ -380,7 +385,9 @@ def test_pimas_zeros_stand_for_missing_values_but_not_those_in_pregnant():
         InfluenceClassifier().fit(pima.iloc[:, :-1], pima.iloc[:, -1]).diagnostics_.suspect_cells()
     )
     zeros = pd.Series(table.column[table.value == 0]).value_counts()
-    assert zeros.to_dict() == (pima[["glucose", "pressure", "mass"]] == 0).sum().to_dict()
+    counts = (pima == 0).sum()
+    assert {"glucose", "pressure", "mass", "triceps"} <= set(zeros.index) <= set(pima.columns[1:-1])
+    assert zeros.to_dict() == counts[zeros.index].to_dict()
 
 
 @pytest.mark.parametrize("copies", [3, 35])
@@ -402,9 +409,9 @@ def test_diamonds_whose_depth_contradicts_their_size_are_listed():
 
 
 def test_a_top_coded_y_is_not_blamed_on_a_column_that_is_a_little_unusual():
-    table = fitted(public_tables.load("MASS/Boston"), "medv").suspect_cells()
+    table = undoubted(fitted(public_tables.load("MASS/Boston"), "medv").suspect_cells())
     assert list(table.column[table.label == 369][:1]) in ([], ["medv"])
-    assert "rm" not in table.column[table.label == 369]
+    assert "rm" not in set(table.column[table.label == 369])
 
 
 @pytest.mark.parametrize("formula", [None, "log(y) ~ x"])
@@ -425,5 +432,5 @@ def test_a_flagged_y_that_suits_its_row_gets_the_prediction_that_flagged_it(form
 )
 def test_true_values_on_a_columns_short_side_are_no_suspects(name, response, column):
     frame = public_tables.load(name)
-    assert column not in fitted(frame, response).suspect_cells().column
-    assert column not in OutlierImputer().fit(frame).suspect_cells(frame).column
+    assert column not in set(undoubted(fitted(frame, response).suspect_cells()).column)
+    assert column not in set(undoubted(OutlierImputer().fit(frame).suspect_cells(frame)).column)

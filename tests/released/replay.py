@@ -15,7 +15,9 @@ from importlib.util import resolve_name
 
 FOLDERS = ("tests", "benchmarks")
 PRIVATE = re.compile(r"sklearn_influence(\.plot)?\._|\._(?!_|repr_|replace\b|asdict\b|fields\b)\w")
-WORDING = re.compile(r"\.(summary|to_html|_repr_html_)\(|\.message\b|\bstr\(\w+\.value\)")
+WORDING = re.compile(r"\.(summary|to_html|_repr_html_)\(")
+MESSAGES = re.compile(r"\.message\b|\bstr\(\w+\.value\)")
+TEXT_SEARCH = re.compile(r"""['"] (not )?in |\.(startswith|endswith)\(|\bre\.\w+\(""")
 CHECK = re.compile(r"\bassert|\bpytest\.(raises|warns)\(")
 DURATION = re.compile(r"pytest\.mark\.(slow|heavy|long)\b")
 
@@ -53,19 +55,23 @@ def expects_an_error(statement):
     return isinstance(statement, ast.With) and "pytest.raises(" in ast.unparse(statement.items[0])
 
 
-def without_wording(statements, worded):
+def without_wording(statements, worded, has_messages):
     """Those that read neither wording nor a name in `worded`, which gains the others' names."""
 
     def reads_wording(node):
         names = {one.id for one in ast.walk(node) if isinstance(one, ast.Name)}
-        return bool(names & worded or WORDING.search(ast.unparse(node)))
+        code = ast.unparse(node)
+        searches = has_messages and isinstance(node, ast.Assert) and TEXT_SEARCH.search(code)
+        return bool(names & worded or WORDING.search(code) or searches)
 
     kept = []
     for statement in statements:
         if isinstance(statement, ast.With | ast.For) and not expects_an_error(statement):
             header = statement.items if isinstance(statement, ast.With) else [statement.iter]
             if not any(map(reads_wording, header)):
-                statement.body = without_wording(statement.body, worded) or [ast.Pass()]
+                statement.body = without_wording(statement.body, worded, has_messages) or [
+                    ast.Pass()
+                ]
         own = {one.id for one in ast.walk(statement) if isinstance(one, ast.Name)}
         if not reads_wording(statement) or (expects_an_error(statement) and not own & worded):
             kept.append(statement)
@@ -156,7 +162,9 @@ class Suite:
         }
         test = deepcopy(test)
         before = ast.unparse(test)
-        test.body = without_wording(test.body, {n for n in used if WORDING.search(code[n])})
+        worded = {name for name in used if WORDING.search(code[name])}
+        has_messages = any(map(MESSAGES.search, [before, *code.values()]))
+        test.body = without_wording(test.body, worded, has_messages)
         left = {n.id for one in test.body for n in ast.walk(one) if isinstance(n, ast.Name)}
         checks = [*map(ast.unparse, test.body), *(code.get(name, "") for name in left)]
         is_whole = test.body and ast.unparse(test) == before

@@ -21,16 +21,16 @@ from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import thinned
-from ..._outliers.cells.placeholders import LONG_CODES
+from ..._outliers.cells.placeholders import WRITTEN_CODES
 from ..._text.alerts import warn
 from ..._text.phrases import number
 from ..outlier_imputer import OutlierImputer
 
 # A value is far if it lies outside the range of the kept rows by this many times that range.
 _FAR = 1.0
-_REMEDY = (
-    "Replace wrong cells before the filter, as in make_pipeline(OutlierImputer(), "
-    "FilteredRegressor(model))."
+REMEDY = (
+    "Replace wrong cells inside the filter, as in "
+    "FilteredRegressor(make_pipeline(OutlierImputer(), model), criterion='gross_error')."
 )
 
 
@@ -64,7 +64,7 @@ def find_far_values(problem: Problem, removed: Parts[Mask]) -> list[FarValue]:
 @quiet
 def _are_far(values: Floats, low: Floats | float, high: Floats | float) -> Mask:
     beyond = np.maximum(low - values, values - high)
-    return (beyond > _FAR * (high - low)) | ((beyond > 0) & np.isin(values, LONG_CODES))
+    return (beyond > _FAR * (high - low)) | ((beyond > 0) & np.isin(values, WRITTEN_CODES))
 
 
 def _ends(rows: Rows) -> Floats:
@@ -110,7 +110,7 @@ def removal_warning(found: list[FarValue]) -> str:
     ]
     return (
         f"The filter removed rows for their X, such as {'; and '.join(examples[:2])}. It acts in "
-        f"training only, so a new row with such a value may be predicted very badly. {_REMEDY}"
+        f"training only, so a new row with such a value may be predicted very badly. {REMEDY}"
     )
 
 
@@ -125,6 +125,6 @@ def warn_if_back(found: list[FarValue], X: Native, names: list[str]) -> None:
                 f"Column {name!r} of X is far outside its usual {number(low)} to {number(high)} at "
                 f"{place_of_rows(X, 0, rows)}, as with {number(values[rows[0]], 6)}. The filter "
                 "removed such rows in training, so the model extrapolates, and these predictions "
-                f"may be far off. {_REMEDY}"
+                f"may be far off. {REMEDY}"
             )
             return

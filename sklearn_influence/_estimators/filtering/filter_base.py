@@ -37,11 +37,11 @@ PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or Influence
         The fit that rows are judged by, with its `formula` and `missing`. `OutlierFilter` takes no
         `InfluenceGLM`.
     criterion : str or None, default="outlier_test"
-        `"gross_error"` removes records that look wrong, and is the one for real tables. The
-        outlier test removes rows that a linear model with normal noise does not explain.
-        `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`, `"dfbetas"` and
-        `"covratio"` are rules of thumb, which remove some rows from clean data too. None removes
-        nothing and gives no warning, which makes it the baseline in a grid search.
+        `"gross_error"` removes records that look wrong or whose y is a placeholder, and is the one
+        for real tables. The outlier test removes rows that a linear model with normal noise does
+        not explain. `"studentized_residual"`, `"leverage"`, `"cooks_distance"`, `"dffits"`,
+        `"dfbetas"` and `"covratio"` are rules of thumb, which remove some rows from clean data too.
+        None removes nothing and gives no warning, which makes it the baseline in a grid search.
     threshold : float, str or None, default=None
         As in `Diagnostics.flag`.
     max_rounds : int or "auto", default="auto"
@@ -219,6 +219,8 @@ class Filter(Estimator):
             warn(message, category)
         if far:
             warn(removal_warning([FarValue(*one) for one in far]))
+        if found.placeholder_warning and not self._imputes():
+            warn(found.placeholder_warning)
         record_features(self, column_template(X))
         self.__dict__.update(found.attributes, _far_values=far, _labels=None)
         layout = self.diagnostics_._layout

@@ -7,19 +7,23 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._inputs.accepted import Features, Vector
 from ..._inputs.containers.any_table import take_table_columns
-from ..._inputs.problem import Problem
+from ..._inputs.problem import Problem, TooLarge
 from ..._linalg.arrays import Ints
 from ..._results import fit_warnings
 from ..._text.alerts import Alert, holding_warnings, warn
 from ..._text.terms import FeatureNames
 from ..base import Estimator
 from ..model_estimator import ModelEstimator
+from ..outlier_imputer import OutlierImputer
+from ..subclasses import added_value
 from .far_values import find_far_values
+from .kept_placeholders import warning_of_x, warnings_of_y
 from .rounds import Rounds, Rule
 from .safeguards import leak_warning
 
@@ -29,6 +33,7 @@ class Screening(NamedTuple):
     warnings: list[Alert]
     left_out: Ints  # rows that are not removed, and yet cannot be passed on
     used_formula: bool
+    placeholder_warning: str | None  # for a model that has no imputer before it
 
 
 class Workings(NamedTuple):
@@ -50,14 +55,24 @@ def screen(
     X, y, weights, offset = data
     with holding_warnings() as alerts:
         judged = X if columns is None else take_table_columns(X, columns)
-        problem, first = regressor._analyse(caller, judged, y, weights, offset)
+        is_plain = added_value(regressor, "formula") is None and not regressor._drops
+        takes_missing = is_plain and caller._tables == "filter" and not sparse.issparse(X)
+        try:
+            problem, first = regressor._analyse(caller, judged, y, weights, offset)
+        except TooLarge:
+            if rule.criterion != "gross_error" or not takes_missing:
+                raise
+            # To this rule a placeholder is a missing value anyway.
+            judged = OutlierImputer("nan", threshold=np.inf).fit_transform(judged)
+            problem, first = regressor._analyse(caller, judged, y, weights, offset)
         if columns is not None and isinstance(problem.template, np.ndarray):
             problem = _numbered_as_in_x(problem, columns)
         features = problem.features.names
         fit_warnings.warn_of(first.fit, problem.layout, features, filtering=True)
         rounds = Rounds(first, features, rule)
         leak = leak_warning(first, features) if rule.criterion else None
-        for message in filter(None, [*rounds.warnings, leak]):
+        kept = warnings_of_y(first, rounds.removed, rule.criterion) if rule.criterion else ()
+        for message in filter(None, [*rounds.warnings, leak, *kept]):
             warn(message)
     far = find_far_values(problem, rounds.removed) if rounds.n_removed else []
     attributes = {
@@ -76,9 +91,9 @@ def screen(
     unusable = none if problem.incomplete is None else problem.incomplete
     dropped = none if problem.dropped is None else np.flatnonzero(problem.dropped)
     left_out = np.union1d(unusable, dropped).astype(np.intp)
-    found = Screening(
-        attributes, alerts if rule.criterion else [], left_out, problem.coding is not None
-    )
+    coded = warning_of_x(first, features) if rule.criterion == "gross_error" else None
+    alerts = alerts if rule.criterion else []
+    found = Screening(attributes, alerts, left_out, problem.coding is not None, coded)
     return found, Workings(problem, first, rounds)
 
 

@@ -212,6 +212,10 @@ class Formula:
         """Put formulaic's in the user's names."""
         try:
             yield
+        except RecursionError:
+            raise ValueError(
+                "An expression in the formula has too many operations. Compute it as a column."
+            ) from None
         except UnknownColumn as error:
             raise ValueError(
                 f"The formula names {error.args[0]!r}, which is no column of X.{self._hint()}"

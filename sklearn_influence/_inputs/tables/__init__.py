@@ -7,6 +7,5 @@
 4. `encoder` makes the design by that coding, unless a formula does.
 5. `own_cells` keeps the user's columns beside the design, so that wrong cells can be named.
 
-`incomplete_rows` weighs the rows that a filter filled in. The imputer's `editable_table` takes the
-first three steps, and writes values back.
+The imputer's `editable_table` takes the first three steps, and writes values back.
 """

@@ -30,14 +30,13 @@ class EditableTable:
     dates: list[int]
     is_editable: Mask  # the columns of plain numbers that may be changed
     is_float32: Mask  # of those, the ones that are not written as float64
-    knows_all_levels: bool
 
     @classmethod
-    def of(cls, X: Native, chosen: Ints, is_sample: bool = False) -> EditableTable:
+    def of(cls, X: Native, chosen: Ints) -> EditableTable:
         names, everywhere = column_names(X), np.ones(X.shape[0], dtype=bool)
         is_chosen, codings = np.isin(np.arange(len(names)), chosen), all_numbers(names)["columns"]
         if isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
-            return cls(codings, [], is_chosen, np.full(len(names), X.dtype == np.float32), True)
+            return cls(codings, [], is_chosen, np.full(len(names), X.dtype == np.float32))
         dates, is_editable, types, digits = [], is_chosen.copy(), _type_names(X), []
         for j, given in enumerate(read_columns(X)):
             column = given.understood(everywhere)
@@ -63,7 +62,7 @@ class EditableTable:
                 "category or leave them out of `columns`. If not, convert them to numbers."
             )
         is_float32 = np.array([name.lower() in _FLOAT32 for name in types])
-        return cls(codings, dates, is_editable, is_float32, not is_sample)
+        return cls(codings, dates, is_editable, is_float32)
 
     @property
     def cells(self) -> CellTable:
@@ -88,7 +87,7 @@ class EditableTable:
         column = as_learned(given, coding)
         if coding["levels"] is not None:
             known = ~column.is_missing
-            places = level_numbers(column, coding, known, warns=self.knows_all_levels)
+            places = level_numbers(column, coding, known, warns=False)
             return np.where(known & (places >= 0), places, np.nan)
         if self.is_editable[j] and column.doubt:
             raise ValueError(column.doubt)

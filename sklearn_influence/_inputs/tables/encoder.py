@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._linalg.arrays import Floats, Ints, Mask, Matrix
+from ..._outliers.gross_errors.incomplete_rows import Unknown
 from ..._text.alerts import warn
 from ..._text.phrases import listing
 from ..._text.terms import FeatureNames
 from ..width_limit import check_width
 from .column_kinds import Column
-from .incomplete_rows import Unknown
 
 DENSE_ENTRIES = 2_000_000
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._linalg.arrays import Mask
+from ..._outliers.gross_errors.incomplete_rows import Unknown
 from ..._outliers.gross_errors.robust_distances import has_rows_to_spare
 from ..._text.alerts import warn
 from ..._text.phrases import listing
@@ -17,7 +18,6 @@ from ..accepted import Native
 from ..containers.conversion import check_matrix
 from .column_kinds import Column
 from .encoder import Coding, ColumnCoding, Design, all_numbers, encode
-from .incomplete_rows import Unknown
 
 _MOST_LEVELS = 500
 _ROWS_PER_LEVEL = 3

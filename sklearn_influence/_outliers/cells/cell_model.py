@@ -5,6 +5,7 @@
    others and from dummies for the categories (`expectation`).
 3. A row's worst cell is hidden, and the others are judged again without it (`column_block`).
 4. A data-entry error is named if it is the only one that explains a cell (`data_entry_errors`).
+5. Extreme values that a level of a category explains are no suspects (`extreme_levels`).
 
 The model is learned from a bounded sample. A wide table is judged in blocks of columns.
 """
@@ -13,7 +14,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -22,17 +23,15 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, Mask, spans
 from ..._linalg.threads import in_threads
 from ..._text.phrases import quoted, short_label
+from . import cell_constants as C
 from .cell_table import CellTable
 from .column_block import ColumnBlock
-from .data_entry_errors import Texts, explain, find_swaps
-from .placeholders import are_new_placeholders, find_placeholders
+from .data_entry_errors import DOUBTFUL, Texts, explain, find_swaps
+from .placeholders import ALL_NINES, SURE_CODES, are_new_placeholders, find_placeholders
 
 # From the places of some rows and some columns, to a copy of those cells.
 ReadCells = Callable[[Ints, Ints], Floats]
 
-SUSPECT = 6.0
-_BLOCK_COLUMNS, _MOST_DUMMIES = 150, 100
-_LEAST_ROWS = 5  # that a column needs to be judged, or a level to have a dummy
 _RUN_ENTRIES = 120_000
 
 
@@ -49,6 +48,8 @@ class Suspects(NamedTuple):
     blame: Floats  # above 0 for the cell that best explains a flagged row
     corrected: Floats  # with its data-entry error undone; NaN if none is clear
     is_placeholder: Mask
+    is_certain: Mask  # whether the evidence is strong enough to replace it
+    clipped: Floats  # the nearest value in the range of the column's inliers
 
     def take(self, which: Ints | Mask) -> Suspects:
         return Suspects._make(values[which] for values in self)
@@ -57,7 +58,7 @@ class Suspects(NamedTuple):
         return self.take(np.lexsort((self.columns, self.ids, -self.blame, -self.distances)))
 
 
-_KINDS = (int, int, float, float, float, object, bool, float, float, bool)
+_KINDS = (int, int, float, float, float, object, bool, float, float, bool, bool, float)
 
 
 def join(parts: Sequence[Suspects]) -> Suspects:
@@ -74,6 +75,7 @@ class Rule(NamedTuple):
     outside_limit: float = np.inf  # for that of a value outside the range of its column's inliers
     lists_missing: bool = False
     judges_y: bool = False  # in a row that is not flagged
+    lists_doubtful: bool = False  # every copy of a doubtful placeholder
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,11 @@ class CellModel:
     blocks: list[ColumnBlock]
     placeholders: dict[int, Floats]
     finds_placeholders: bool
+    # A model of format version 4 has none of these. It took every suspect for certain, and no limit
+    # of a number type for a placeholder.
+    doubtful: dict[int, Floats] = field(default_factory=dict)
+    bounds: dict[int, Floats] = field(default_factory=dict)  # the user's, low and high
+    weighs_evidence: bool = False
 
     @classmethod
     def of(
@@ -90,52 +97,58 @@ class CellModel:
         read: ReadCells,
         trusted: Mask,
         *,
-        limit: float = SUSPECT,
+        limit: float = C.SUSPECT,
         helpers: Sequence[int] = (),
         known_placeholders: Mapping[int, Collection[float]] | None = None,
         finds_placeholders: bool = True,
         judges_every_dummy: bool = False,
+        bounds: dict[int, Floats] | None = None,
     ) -> CellModel:
         """Learn the placeholders from all rows of a sample, and the rest from the `trusted` ones.
 
         `helpers` are further columns, such as an offset, which predict but are not judged.
         """
-        placeholders, varied, dummies, known = {}, [], [], known_placeholders or {}
+        known = {j: np.unique(list(codes)) for j, codes in (known_placeholders or {}).items()}
+        others = {*table.levels, *table.dates}
+        amounts = [j for j in range(len(table.names)) if finds_placeholders and j not in others]
+        sure, doubtful = find_placeholders(
+            (j, x[np.isfinite(x) & ~np.isin(x, known.get(j, x[:0]))])
+            for j, x in _each_column(read, len(trusted), amounts)
+        )
+        placeholders = {
+            j: np.union1d(known.get(j, []), sure.get(j, []))
+            for j in sorted({*known, *sure})
+            if j in sure or len(known[j])
+        }
+        model = cls(table, [], placeholders, finds_placeholders, doubtful, bounds or {}, True)
+        varied, dummies = [], []
         for j, x in _each_column(read, len(trusted), [*range(len(table.names)), *helpers]):
-            is_amount = j not in table.levels and j not in table.dates and j not in helpers
-            codes = np.array([*known.get(j, ())], dtype=np.float64)
-            present = np.isfinite(x) & ~np.isin(x, codes)
-            if is_amount and finds_placeholders:
-                codes = np.append(codes, find_placeholders(x[present]))
-            if len(codes):
-                placeholders[j] = np.unique(codes)
-                present &= ~np.isin(x, codes)
+            present = ~model.is_unknown(x[:, None], np.array([j]))[:, 0]
             values, counts = np.unique(x[present & trusted], return_counts=True)
             if j in table.levels:
-                is_common = counts >= _LEAST_ROWS
+                is_common = counts >= C.LEAST_ROWS
                 levels = zip(counts[is_common], values[is_common], strict=True)
                 dummies += [(count, j, code) for count, code in levels]
             elif len(values) == 2 and j not in table.response and j not in placeholders:
                 dummies.append((counts.min(), j, np.nan))
-            elif len(values) > 1 and (counts.sum() >= _LEAST_ROWS or j in table.response):
+            elif len(values) > 1 and (counts.sum() >= C.LEAST_ROWS or j in table.response):
                 varied.append(j)
         dummies.sort(key=lambda dummy: -dummy[0])
         if judges_every_dummy:
-            varied += [j for _, j, code in dummies[_MOST_DUMMIES:] if np.isnan(code)]
-        dummies = dummies[:_MOST_DUMMIES]
+            varied += [j for _, j, code in dummies[C.MOST_DUMMIES :] if np.isnan(code)]
+        dummies = dummies[: C.MOST_DUMMIES]
         # One level by itself would be constant wherever it is not missing.
         levels_of = Counter(j for _, j, _ in dummies)
         dummies = [one for one in dummies if np.isnan(one[2]) or levels_of[one[1]] > 1]
         shared = [j for j in varied if j in table.response or j in helpers]
         own = [j for j in varied if j not in shared]
-        model = cls(table, [], placeholders, finds_placeholders)
-        for group in np.array_split(own, -(-len(own) // _BLOCK_COLUMNS) or 1):
+        for group in np.array_split(own, -(-len(own) // C.BLOCK_COLUMNS) or 1):
             columns = np.array([*group, *shared, *(j for _, j, _ in dummies)], dtype=np.intp)
             codes = np.array([np.nan] * (len(group) + len(shared)) + [v for *_, v in dummies])
             is_judged = np.isnan(codes) & ~np.isin(columns, helpers)
             if is_judged.any():
                 values = _read_block(read, np.flatnonzero(trusted), columns, codes)
-                values[model._known_placeholders(values, columns) | np.isinf(values)] = np.nan
+                values[model.is_unknown(values, columns)] = np.nan
                 is_response = np.isin(columns, table.response)
                 model.blocks.append(
                     ColumnBlock.of(values, columns, codes, is_response, is_judged, limit)
@@ -173,20 +186,28 @@ class CellModel:
             distances[:, block.columns[block.is_judged]] = found[:, block.is_judged]
         return distances
 
-    def _known_placeholders(self, values: Floats, columns: Ints) -> Mask:
+    def is_unknown(self, values: Floats, columns: Ints) -> Mask:
+        """Missing, a placeholder or beyond the bounds: the cells that nothing is learned from."""
+        is_placeholder = _among(self.placeholders, values, columns)
+        return ~np.isfinite(values) | is_placeholder | self._breaks_bounds(values, columns)
+
+    def _breaks_bounds(self, values: Floats, columns: Ints) -> Mask:
         found = np.zeros(values.shape, dtype=bool)
-        for k, j in enumerate(columns.tolist() if self.placeholders else ()):
-            if j in self.placeholders:
-                found[:, k] = np.isin(values[:, k], self.placeholders[j])
+        for k, j in enumerate(columns.tolist() if self.bounds else ()):
+            if j in self.bounds:
+                found[:, k] = (values[:, k] < self.bounds[j][0]) | (
+                    values[:, k] > self.bounds[j][1]
+                )
         return found
 
     def _read(self, block: ColumnBlock, read: ReadCells, rows: Ints) -> tuple[Floats, Mask]:
         """The values, and which are placeholders, be they known or new and out of the question."""
         values = _read_block(read, rows, block.columns, block.codes)
-        is_placeholder = self._known_placeholders(values, block.columns)
+        is_placeholder = _among(self.placeholders, values, block.columns)
         if self.finds_placeholders and (is_outside := block.is_outside(values)).any():
             at = np.divmod(np.flatnonzero(is_outside.T), len(values))[::-1]
-            is_placeholder[at] |= are_new_placeholders(values[at], block.low[at[1]])
+            codes = SURE_CODES if self.weighs_evidence else ALL_NINES
+            is_placeholder[at] |= are_new_placeholders(values[at], block.low[at[1]], codes)
         return values, is_placeholder
 
     def _scan(
@@ -204,6 +225,10 @@ class CellModel:
         for span in spans(len(rows), height):
             values, is_placeholder = self._read(block, read, rows[span])
             odd[span] |= block.stands_out(values, min(rule.limit, rule.outside_limit))
+            if self.bounds:
+                is_placeholder |= self._breaks_bounds(values, block.columns)
+            if self.doubtful and rule.lists_doubtful:
+                is_placeholder |= _among(self.doubtful, values, block.columns)
             odd[span] |= is_placeholder.any(axis=1)
         rows = rows[odd]
         runs = (rows[span] for span in spans(len(rows), height))
@@ -213,19 +238,22 @@ class CellModel:
         self, block: ColumnBlock, read: ReadCells, at: Ints, rule: Rule, flagged: Mask | None
     ) -> Suspects:
         flagged = np.zeros(len(at), dtype=bool) if flagged is None else flagged[at]
-        found = block.assess(*self._read(block, read, at), flagged)
-        is_outside = block.is_outside(found.values)
-        limits = np.where(is_outside, min(rule.limit, rule.outside_limit), rule.limit)
-        listed = (np.abs(found.distances) > limits) | found.is_placeholder
+        values, is_placeholder = self._read(block, read, at)
+        is_barred = self._breaks_bounds(values, block.columns)
+        found = block.assess(values, is_placeholder | is_barred, flagged)
+        found = found._replace(is_placeholder=is_placeholder)
+        is_explained, typical = block.by_level(values)
+        limits = np.where(block.is_outside(values), min(rule.limit, rule.outside_limit), rule.limit)
+        listed = ((np.abs(found.distances) > limits) & ~is_explained) | is_placeholder | is_barred
         if block.is_response.any():
             # Whether y is wrong is for the gross-error rule to say, unless its column shows it.
             is_plain = (block.scores.isolated(found.values) | found.is_placeholder) & rule.judges_y
             listed &= ~block.is_response | flagged[:, None] | is_plain
             listed |= flagged[:, None] & (found.blame > 0)
         partners = find_swaps(block, found, *(listed & ~found.is_placeholder).nonzero())
-        listed |= (partners >= 0) | (
-            ~np.isfinite(found.values) & block.is_judged & rule.lists_missing
-        )
+        listed |= (partners >= 0) | (~np.isfinite(values) & block.is_judged & rule.lists_missing)
+        is_doubtful = _among(self.doubtful, values, block.columns)
+        listed |= is_doubtful & block.is_judged & rule.lists_doubtful
         row, column = cells = listed.nonzero()
         (hints, corrected), columns = explain(block, found, row, column), block.columns[column]
         if len(self.table.dates):
@@ -233,23 +261,50 @@ class CellModel:
         for k in np.flatnonzero(partners[cells] >= 0):
             name = self.table.names[block.columns[partners[row[k], column[k]]]]
             hints[k], corrected[k] = f"swapped with {quoted(short_label(name))}", np.nan
-        expected = block.scores.take(column).values(found.means[cells])
+        values, distances = values[cells], np.abs(found.distances[cells])
+        is_missing = is_placeholder[cells] | ~np.isfinite(values)
+        is_certain = is_missing | is_barred[cells] | (not self.weighs_evidence)
+        is_certain |= block.is_beyond_doubt(column, values, distances) & ~is_doubtful[cells]
+        # A cause is named only on strong evidence. A swap has that if either of its cells does.
+        is_certain |= (partners[cells] >= 0) & np.isin(
+            row, row[is_certain & (partners[cells] >= 0)]
+        )
+        hints[~is_certain], corrected[~is_certain] = "", np.nan
+        hints[is_doubtful[cells]] = DOUBTFUL
+        low, high, typical = block.low[column], block.high[column], typical[cells]
+        expected = np.clip(block.scores.take(column).values(found.means[cells]), low, high)
+        if (is_by_level := ~np.isnan(typical)).any():  # the other rows say nothing of these
+            hints[is_by_level & ~np.isnan(corrected)] = ""
+            expected[is_by_level], corrected[is_by_level] = typical[is_by_level], np.nan
+        # A missing value gets the mean, which predicts best; a wrong one a value that it could be.
+        is_rounded = block.holds_whole_numbers(column) & ~is_missing
         return Suspects(
             at[row],
             columns,
-            found.values[cells],
-            np.clip(expected, block.low[column], block.high[column]),
-            np.abs(found.distances[cells]),
+            values,
+            np.where(is_rounded, expected.round(), expected),
+            distances,
             hints,
             flagged[row],
             np.where(flagged[row], found.blame[cells], 0.0),
             corrected,
-            found.is_placeholder[cells],
+            is_placeholder[cells],
+            is_certain,
+            np.clip(values, low, high),
         )
 
 
+def _among(codes: Mapping[int, Floats], values: Floats, columns: Ints) -> Mask:
+    """Which cells hold one of their column's codes."""
+    found = np.zeros(values.shape, dtype=bool)
+    for k, j in enumerate(columns.tolist() if codes else ()):
+        if j in codes:
+            found[:, k] = np.isin(values[:, k], codes[j])
+    return found
+
+
 def _each_column(read: ReadCells, n_rows: int, columns: list[int]) -> Iterator[tuple[int, Floats]]:
-    for span in spans(len(columns), _BLOCK_COLUMNS):
+    for span in spans(len(columns), C.BLOCK_COLUMNS):
         values = read(np.arange(n_rows), np.array(columns[span], dtype=np.intp))
         yield from zip(columns[span], np.ascontiguousarray(values.T), strict=True)
 

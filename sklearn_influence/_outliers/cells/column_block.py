@@ -6,8 +6,9 @@ cells are hidden, the covariance is estimated again without them, and that is re
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -15,20 +16,10 @@ from scipy import special
 from ..._linalg.arrays import Floats, Ints, Mask, largest, quiet
 from ..._linalg.robust_scales import mad_scale, near_top, normal_size, off_mode
 from ..gross_errors.fences import SLACK
+from . import cell_constants as C
 from .expectation import Expectation
-from .scores import EDGE, Scores
-
-# A cell this far out does not speak for the others of its row.
-HIDDEN = 4.0
-_SHARE, _CHANCE = 0.8, 0.005
-_UNSURE = 12  # a scale with this many degrees of freedom is doubled, much as by Student's t
-_ISOLATED = 2.0  # what such a value's distance is multiplied by
-_REFITS = 2
-_EXTREME = 2.0  # a score
-_LEAST_EXCESS = 0.5
-_MOST_LEVERAGE = 0.8
-_TAIL_ERROR = 0.15  # of a score's excess over the bulk
-_TAIL_ROWS, _TAIL_SHARE = 5, 0.02  # that show how fast the scale grows in a tail
+from .extreme_levels import ExtremeLevel, find_extreme_levels
+from .scores import Scores
 
 
 class Assessment(NamedTuple):
@@ -58,6 +49,9 @@ class ColumnBlock:
     low: Floats  # the range of the training values that are not outliers
     high: Floats
     step: Floats  # the least difference between two values
+    # Format version 4 has neither of these.
+    is_whole: Mask | None = None  # whether all the inliers are whole numbers
+    extreme_levels: Sequence[tuple[Any, ...]] = ()  # of `ExtremeLevel`, as plain data
 
     @classmethod
     def of(
@@ -93,34 +87,57 @@ class ColumnBlock:
             step,
         )
         usual = ~hidden
-        for turn in range(_REFITS + 1):
+        for turn in range(C.REFITS + 1):
             if turn:
                 block = replace(block, expectation=block.expectation.refitted(z, hidden))
             means, scales = block.expectation.given(z, hidden)
             sizes = np.abs(z - means) / scales
             # As if each row had been left out, which is how a new row will miss.
             sizes /= 1 - np.minimum(
-                block.expectation.others_squared(z, means, hidden) / len(z), _MOST_LEVERAGE
+                block.expectation.others_squared(z, means, hidden) / len(z), C.MOST_LEVERAGE
             )
             widening, growth = np.ones(len(columns)), np.zeros((2, len(columns)))
             for j in np.flatnonzero(is_judged):
                 rows = usual[:, j]
                 df = max(rows.sum() - len(columns), rows.sum() / 2)
-                widening[j] = _widening(values[rows, j], sizes[rows, j]) * (1 + _UNSURE / df)
+                widening[j] = _widening(values[rows, j], sizes[rows, j]) * (1 + C.DOUBLING_DF / df)
                 misses = z[rows, j] - means[rows, j]
                 growth[:, j] = [_growth(side * means[rows, j], misses) for side in (-1, 1)]
             block = replace(block, widening=widening, growth=growth)
             distances = np.abs(block.assess(values).distances)
-            hidden = np.isnan(values) | (distances > HIDDEN)
+            hidden = np.isnan(values) | (distances > C.HIDDEN)
         inliers = np.where(distances > limit, np.nan, values)
+        is_whole = ~(np.nan_to_num(inliers) % 1).any(axis=0)
         # No threshold can make outliers of the middle of a column.
         inliers = np.vstack([inliers, scores.values(np.zeros(len(columns)))])
-        return replace(block, low=np.nanmin(inliers, axis=0), high=np.nanmax(inliers, axis=0))
+        low, high = np.nanmin(inliers, axis=0), np.nanmax(inliers, axis=0)
+        levels = list(map(tuple, find_extreme_levels(values, pairs, is_judged, low, high)))
+        return replace(block, low=low, high=high, is_whole=is_whole, extreme_levels=levels)
+
+    def holds_whole_numbers(self, columns: Ints) -> Mask:
+        return np.zeros(len(columns), bool) if self.is_whole is None else self.is_whole[columns]
+
+    def by_level(self, values: Floats) -> tuple[Mask, Floats]:
+        """Which cells their row's level explains; and its typical value, where that is extreme."""
+        is_explained, typical = np.zeros(values.shape, dtype=bool), np.full(values.shape, np.nan)
+        for one in map(ExtremeLevel._make, self.extreme_levels):
+            rows, x = values[:, one.dummy] == one.level, values[:, one.column]
+            is_explained[:, one.column] |= rows & (x >= one.low) & (x <= one.high)
+            if not np.isnan(one.typical):
+                typical[rows, one.column] = one.typical
+        return is_explained, typical
+
+    @quiet
+    def is_beyond_doubt(self, columns: Ints, values: Floats, distances: Floats) -> Mask:
+        """Whether the evidence against each of these cells is strong enough to replace it."""
+        (floor, ceiling), low = (fence[columns] for fence in self.fences), self.low[columns]
+        is_far = np.maximum(floor - values, values - ceiling) > SLACK * (self.high[columns] - low)
+        return is_far | ((values < 0) & (low >= 0)) | (distances > C.STRONG_DISTANCE)
 
     @property
     def notable(self) -> float:
         """The distance that chance seldom gives any of a row's cells."""
-        return float(-special.ndtri(_CHANCE / len(self.columns)))
+        return float(-special.ndtri(C.ROW_CHANCE / len(self.columns)))
 
     def is_outside(self, values: Floats) -> Mask:
         """Of the range of the inliers, and not merely the next value on the column's grid."""
@@ -142,7 +159,7 @@ class ColumnBlock:
             z = self.scores(values[rows])
             means, scales = self.expectation.given(z, missing[rows])
             sizes[rows] = (z[:, at] - means[:, at]) / scales[:, at]
-        is_near = np.abs(sizes) < np.float32(0.98 * min(limit, HIDDEN) * self.widening[at])
+        is_near = np.abs(sizes) < np.float32(0.98 * min(limit, C.HIDDEN) * self.widening[at])
         if not np.isnan(self.pairs[:, at]).all():
             is_near |= (values[:, at] == self.pairs[0, at]) | (values[:, at] == self.pairs[1, at])
         odd = ~is_near.all(axis=1)
@@ -162,16 +179,17 @@ class ColumnBlock:
         z, missing = self.scores(values), ~np.isfinite(values)
         is_placeholder = missing & False if is_placeholder is None else is_placeholder
         usual = missing | ~self.is_judged | (values == self.pairs[0]) | (values == self.pairs[1])
-        factors = np.where(self.scores.isolated(values), _ISOLATED, 1.0) * ~usual
+        factors = np.where(self.scores.isolated(values), C.ISOLATED_FACTOR, 1.0) * ~usual
         found = Assessment._make([values, *np.zeros((4, *z.shape)), is_placeholder])
-        hidden, at, least = missing | is_placeholder, np.arange(len(z)), np.full(z.shape, HIDDEN)
+        hidden, at, least = missing | is_placeholder, np.arange(len(z)), np.full(z.shape, C.HIDDEN)
         if flagged is not None and flagged.any():
             least[flagged] = self._least_to_blame(z[flagged], hidden[flagged], factors[flagged])
-            least[is_placeholder.any(axis=1)] = HIDDEN
+            least[is_placeholder.any(axis=1)] = C.HIDDEN
         is_first = True
         while len(at):
             means, scales = self.expectation.given(z[at], hidden[at])
-            # Only its row can convict a value that is within its column's range.
+            # A value inside its column's range looks odd only beside the rest of its row. If those
+            # other cells are extreme, their prediction is less sure, so widen the scale.
             doubt = self.expectation.carried(np.where(hidden[at], 0.0, _tail_errors(z[at])))
             doubt *= ~self.is_outside(values[at]) & ~self.is_response
             found.means[at] = means
@@ -180,7 +198,7 @@ class ColumnBlock:
             sizes = np.abs(found.distances[at]) * ~hidden[at]
             # Of two cells that disagree, the wrong one is more likely far out in its column.
             blame = sizes * (1 + np.nan_to_num(np.abs(z[at])) / self.widening)
-            blame = np.where(sizes >= (least if is_first else HIDDEN), blame + 1e-9, 0.0)
+            blame = np.where(sizes >= (least if is_first else C.HIDDEN), blame + 1e-9, 0.0)
             worst, more = blame.argmax(axis=1), blame.any(axis=1)
             at, worst = at[more], worst[more]
             if is_first:
@@ -190,7 +208,9 @@ class ColumnBlock:
         return found
 
     def _widened(self, means: Floats, scales: Floats) -> Floats:
-        growth = np.where(means < 0, *self.growth) * np.clip(np.abs(means) - EDGE, 0, HIDDEN)
+        growth = np.where(means < 0, *self.growth) * np.clip(
+            np.abs(means) - C.BULK_EDGE, 0, C.HIDDEN
+        )
         return np.hypot(scales * self.widening, growth)
 
     def _least_to_blame(self, z: Floats, hidden: Mask, factors: Floats) -> Floats:
@@ -199,28 +219,28 @@ class ColumnBlock:
         A wrong x says nothing about y. So if y is extreme, that cell must be off without it too.
         """
         means, scales = self.expectation.given(z, hidden | self.is_response)
-        is_off = factors * np.abs(z - means) > HIDDEN * self._widened(means, scales)
-        is_off |= np.abs(z[:, self.is_response]).max(axis=1, initial=0, keepdims=True) < _EXTREME
+        is_off = factors * np.abs(z - means) > C.HIDDEN * self._widened(means, scales)
+        is_off |= np.abs(z[:, self.is_response]).max(axis=1, initial=0, keepdims=True) < C.EXTREME_Y
         return np.where(self.is_response, 0.0, np.where(is_off, self.notable, np.inf))
 
 
 def _tail_errors(scores: Floats) -> Floats:
     """How far each score may be from where a relation between the columns would be straight."""
-    return _TAIL_ERROR * np.clip(np.abs(scores) - EDGE, 0, HIDDEN)
+    return C.TAIL_ERROR * np.clip(np.abs(scores) - C.BULK_EDGE, 0, C.HIDDEN)
 
 
 def _widening(values: Floats, sizes: Floats) -> float:
     """So that few of a column's cells are far out, also of those that are off its mode."""
     others = sizes[off_mode(values)]
-    usual = np.quantile(others, _SHARE, method="lower") if len(others) else 0.0
-    widening = max(1.0, near_top(sizes) / HIDDEN, usual / normal_size(_SHARE))
+    usual = np.quantile(others, C.SCALE_QUANTILE, method="lower") if len(others) else 0.0
+    widening = max(1.0, near_top(sizes) / C.HIDDEN, usual / normal_size(C.SCALE_QUANTILE))
     return float(widening)
 
 
 def _growth(means: Floats, misses: Floats) -> float:
     """Columns that go together in the bulk often part in a tail, where scores fit less well."""
-    furthest = largest(means, max(_TAIL_ROWS, int(_TAIL_SHARE * len(means))))
-    excess = np.maximum(means[furthest] - EDGE, _LEAST_EXCESS)
+    furthest = largest(means, max(C.TAIL_ROWS, int(C.TAIL_SHARE * len(means))))
+    excess = np.maximum(means[furthest] - C.BULK_EDGE, C.LEAST_EXCESS)
     scale = mad_scale(misses[furthest])
     usual = mad_scale(misses)
     return float(np.sqrt(max(scale**2 - usual**2, 0.0)) / np.median(excess))

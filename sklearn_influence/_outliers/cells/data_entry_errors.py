@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
+from . import cell_constants as C
 from .column_block import Assessment, ColumnBlock
-from .placeholders import SURE_CODES, are_codes
+from .placeholders import ALL_NINES, WRITTEN_CODES
 
 Texts: TypeAlias = NDArray[np.object_]
-PLACEHOLDER, WRONG_SIGN = "placeholder for a missing value", "wrong sign"
-# A corrected value is back in line within this many scales, if it is also in its column's range.
-_IN_LINE = 2.5
-_LEFT = 1 / 3  # of the miss, at most
-_POWERS = [*range(-6, 0), *range(1, 7)]
+PLACEHOLDER, DOUBTFUL = "placeholder for a missing value", "doubtful placeholder"
+WRONG_SIGN = "wrong sign"
+# A single wrong cell that holds one of these is more likely a code than a slipped decimal point.
+_CODES = np.r_[WRITTEN_CODES, -9.0, -1.0, 0.0]
+_POWERS = [power for power in range(-C.MOST_POWER, C.MOST_POWER + 1) if power]
 # To keep the digits, each error is undone by multiplying with one number and dividing by another.
 _TIMES = np.array([[10.0 ** max(-power, 0)] for power in _POWERS] + [[-1.0]])
 _OVER = np.array([[10.0 ** max(power, 0)] for power in _POWERS] + [[1.0]])
@@ -52,7 +53,7 @@ def find_swaps(block: ColumnBlock, found: Assessment, rows: Ints, columns: Ints)
     values[each, pairs] = values[each, pairs[::-1]]
     swapped = block.assess(values, found.is_placeholder[rows])
     misses = np.abs(swapped.distances[each, pairs]).max(axis=0)
-    best = np.argsort(misses, kind="stable")[: np.sum(misses < _IN_LINE)]
+    best = np.argsort(misses, kind="stable")[: np.sum(misses < C.IN_LINE)]
     best = best[np.unique(rows[best], return_index=True)[1]]
     cells = (rows[best], pairs[:, best])
     partners[cells] = pairs[::-1, best]
@@ -72,11 +73,14 @@ def explain(
     values, means = found.values[rows, columns], found.means[rows, columns]
     scores, corrected = block.scores.take(columns), values * _TIMES / _OVER
     miss, before = (np.abs(scores(v) - means) for v in (corrected, values))
-    fits = (miss < _IN_LINE * found.scales[rows, columns]) & (miss < _LEFT * before)
+    fits = (miss < C.IN_LINE * found.scales[rows, columns]) & (miss < C.MOST_MISS_LEFT * before)
     fits &= _within(block, columns, corrected)
+    is_whole = block.holds_whole_numbers(columns)
+    fits &= ~is_whole | np.isclose(corrected, corrected.round(), rtol=1e-7, atol=0)
+    corrected = np.where(is_whole, corrected.round(), corrected)
     is_code = found.is_placeholder[rows, columns]
-    is_code |= are_codes(values) & ~_within(block, columns, values)
-    is_code |= np.isin(values, SURE_CODES)
+    is_code |= np.isin(values, _CODES) & ~_within(block, columns, values)
+    is_code |= np.isin(values, ALL_NINES)
     is_clear, error = (fits.sum(axis=0) == 1) & ~is_code, fits.argmax(axis=0)
     hints = np.where(is_clear, _HINTS[error], "")
     hints[is_code] = PLACEHOLDER

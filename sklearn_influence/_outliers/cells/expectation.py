@@ -13,12 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._linalg.arrays import Floats, Ints, Mask, spans
+from . import cell_constants as C
 
-# Scores count toward the covariance in full up to the first size. At the start, when no cell is yet
-# known to be wrong, they do not count at all beyond the second.
-_CLIPPED, _IGNORED = 3.0, 6.0
-# No column is taken to follow from the others more closely than this share of its variance.
-_LEAST_SHRINKAGE = 1e-4
 _BLOCK_ENTRIES, _FEW = 4_000_000, 4
 
 
@@ -30,14 +26,18 @@ class Expectation:
     @classmethod
     def start(cls, scores: Floats) -> Expectation:
         """From winsorised scores. That weakens the correlations, but no error can distort it."""
-        tame = np.where(np.abs(scores) < _IGNORED, np.clip(scores, -_CLIPPED, _CLIPPED), 0.0)
+        tame = np.where(
+            np.abs(scores) < C.IGNORED_SCORE,
+            np.clip(scores, -C.WINSORISED_SCORE, C.WINSORISED_SCORE),
+            0.0,
+        )
         return cls._of(tame, np.ones(len(tame)), np.zeros_like(tame))
 
     def refitted(self, scores: Floats, hidden: Mask) -> Expectation:
         """One step of the EM algorithm, with less weight for rows that are far out."""
         means, scales = self.given(scores, hidden)
         filled = np.where(hidden, means, scores)
-        weights = (_CLIPPED / np.abs(filled).max(axis=1, initial=_CLIPPED)) ** 2
+        weights = (C.WINSORISED_SCORE / np.abs(filled).max(axis=1, initial=C.WINSORISED_SCORE)) ** 2
         return self._of(filled, weights, np.where(hidden, scales**2, 0.0))
 
     @classmethod
@@ -48,7 +48,7 @@ class Expectation:
         centred = (scores - mean) * np.sqrt(weights)[:, None]
         covariance = centred.T @ centred + np.diag(weights @ unknown_variances)
         variances = np.where(covariance.diagonal() > 1e-12, covariance.diagonal(), 1.0)
-        shrinkage = max(_LEAST_SHRINKAGE, width / (width + n) / 4)
+        shrinkage = max(C.LEAST_SHRINKAGE, width / (width + n) / 4)
         return cls(
             mean, np.linalg.inv((1 - shrinkage) * covariance + shrinkage * np.diag(variances))
         )

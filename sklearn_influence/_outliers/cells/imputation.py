@@ -1,8 +1,10 @@
-"""Which suspect cells are replaced, and by what.
+"""Which suspect cells are changed, and to what.
 
-A cell is replaced if it is missing, if it is a placeholder, or if it is both far from its expected
-value and outside the range of its column's inliers. A value inside that range may be rare and true,
-so it is replaced only if it is further off still, and a power of ten or a code explains it.
+A cell is wrong if it is both far from its expected value and outside the range of its column's
+inliers. A value inside that range may be rare and true, so it must be further off still, and a
+power of ten or a code must explain it. A wrong cell is replaced if the evidence is strong, and
+otherwise clipped. A missing cell, a placeholder and a value beyond the user's bounds are always
+replaced, and a doubtful placeholder never is.
 """
 
 from __future__ import annotations
@@ -10,30 +12,37 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.sampling import SAMPLE_ROWS, drawn
-from .cell_model import SUSPECT, CellModel, Rule, Suspects, join
+from . import cell_constants as C
+from .cell_model import CellModel, Rule, Suspects, join
 from .cell_table import CellTable
-from .data_entry_errors import PLACEHOLDER, WRONG_SIGN
-from .placeholders import LONG_CODES
+from .data_entry_errors import DOUBTFUL, PLACEHOLDER, WRONG_SIGN
+from .placeholders import KNOWN_CODES
 
-# By default, no cell of a normal table is replaced but for this chance; and none within 4 scales.
-_CHANCE, _LEAST_LIMIT = 0.05, 4.0
-# A column with this rank correlation with the row order may go on by as much as its range again.
-_TREND, _TREND_ROWS = 0.5, 30
-_BITS = 40  # of a replacement. Its last few would depend on the size of the batch.
+
+class Changes(NamedTuple):
+    """One entry per suspect cell in each array."""
+
+    is_replaced: Mask
+    is_clipped: Mask
+    values: Floats  # what is put in the cell; NaN if it is kept
+
+    @property
+    def is_changed(self) -> Mask:
+        return self.is_replaced | self.is_clipped
 
 
 @dataclass(frozen=True, eq=False)
 class Imputation:
     model: CellModel
     limit: float  # beyond which a cell is listed
-    outside_limit: float  # beyond which one outside its column's range is replaced
+    outside_limit: float  # beyond which one outside its column's range is changed
     is_editable: Mask
     ranges: Floats  # (2, columns), of the inliers
     trends: Floats  # 1 for a column that rises with the row order, -1 if it falls, and else 0
@@ -49,10 +58,11 @@ class Imputation:
         threshold: float | None,
         known_placeholders: Mapping[int, Collection[float]],
         finds_placeholders: bool,
+        bounds: dict[int, Floats],
     ) -> Imputation:
         """`values` are the `n_rows` training rows, or a sample of them."""
-        by_chance = -special.ndtri(_CHANCE / 2 / (n_rows * max(is_editable.sum(), 1)))
-        outside_limit = max(_LEAST_LIMIT, float(by_chance)) if threshold is None else threshold
+        by_chance = -special.ndtri(C.TABLE_CHANCE / 2 / (n_rows * max(is_editable.sum(), 1)))
+        outside_limit = max(C.LEAST_THRESHOLD, float(by_chance)) if threshold is None else threshold
         if len(values) == n_rows > SAMPLE_ROWS:
             values = values[drawn(np.arange(n_rows), SAMPLE_ROWS / n_rows)]
         model = CellModel.of(
@@ -63,6 +73,7 @@ class Imputation:
             known_placeholders=known_placeholders,
             finds_placeholders=finds_placeholders,
             judges_every_dummy=True,
+            bounds=bounds,
         )
         ranges = np.full((2, len(is_editable)), np.nan)
         for block in model.blocks:
@@ -74,14 +85,14 @@ class Imputation:
         medians = np.full(len(is_editable), np.nan)
         for j in np.flatnonzero(is_editable & ~has_model).tolist():
             x = values[:, j].astype(np.float64)
-            x = x[np.isfinite(x) & ~np.isin(x, model.placeholders.get(j, x[:0]))]
+            x = x[~model.is_unknown(x[:, None], np.array([j]))[:, 0]]
             medians[j] = np.median(x) if len(x) else 0.0
-        limit = max(SUSPECT, outside_limit) if threshold is None else threshold
+        limit = max(C.SUSPECT, outside_limit) if threshold is None else threshold
         return cls(model, limit, outside_limit, is_editable, ranges, trends, medians)
 
     def with_placeholders_of(self, replaced: Suspects) -> Imputation:
-        """With the long codes among these cells, which the sample may have lacked."""
-        is_code = (replaced.hints == PLACEHOLDER) & np.isin(replaced.values, LONG_CODES)
+        """Return a copy that also knows the codes in these cells, which the sample may lack."""
+        is_code = (replaced.hints == PLACEHOLDER) & np.isin(replaced.values, KNOWN_CODES)
         codes = replaced.take(is_code)
         known = dict(self.model.placeholders)
         for j in np.unique(codes.columns).tolist() if self.model.finds_placeholders else ():
@@ -89,28 +100,45 @@ class Imputation:
             known[j] = np.union1d(known.get(j, []), new[~np.isin(new, known.get(j, new[:0]))])
         return replace(self, model=replace(self.model, placeholders=known))
 
-    def suspects(self, values: Any) -> Suspects:
+    def suspects(self, values: Any, lists_doubtful: bool = False) -> Suspects:
         """With the missing cells, and with those that are left alone."""
-        rows, rule = (
-            np.arange(len(values)),
-            Rule(self.limit, self.outside_limit, lists_missing=True),
-        )
+        rows = np.arange(len(values))
+        rule = Rule(self.limit, self.outside_limit, True, lists_doubtful=lists_doubtful)
         parts = [self.model.suspects(partial(_read, values), rows, rule)]
         parts += [
             self._unknown(values[:, j], j) for j in np.flatnonzero(~np.isnan(self.medians)).tolist()
         ]
         return join(parts)
 
-    def replaced(self, values: Any) -> Suspects:
-        found = self.suspects(values)
-        return found.take(self.is_replaced(found)) if len(found.ids) else found
-
     def distances(self, values: Floats) -> Floats:
         """Signed, of every cell of a few rows."""
         return self.model.distances(partial(_read, values), np.zeros(len(values), dtype=bool))
 
     @quiet
-    def is_replaced(self, found: Suspects) -> Mask:
+    def changes(self, found: Suspects, fills: bool) -> Changes:
+        """Unless it `fills`, a replaced cell gets NaN and none is clipped."""
+        if not len(found.ids):
+            return Changes(found.is_certain, found.is_certain, found.values)
+        floor, ceiling = np.full((2, len(found.ids)), [[-np.inf], [np.inf]])
+        for j, (low, high) in self.model.bounds.items():
+            floor[found.columns == j], ceiling[found.columns == j] = low, high
+        has_bound = np.isfinite(np.where(found.values > found.expected, ceiling, floor))
+        is_editable = self.is_editable[found.columns]
+        is_wrong = self._is_wrong(found) & ~has_bound & (found.hints != DOUBTFUL) & is_editable
+        is_replaced = found.is_placeholder | ~np.isfinite(found.values)
+        is_replaced |= (found.values < floor) | (found.values > ceiling)
+        is_replaced = (is_replaced & is_editable) | (is_wrong & found.is_certain)
+        is_clipped = is_wrong & ~is_replaced & (found.clipped != found.values) & fills
+        fractions, powers = np.frexp(found.expected)
+        bits = C.REPLACEMENT_BITS
+        expected = np.ldexp(np.round(np.ldexp(fractions, bits)), powers - bits).clip(floor, ceiling)
+        is_corrected = (found.corrected >= floor) & (found.corrected <= ceiling)
+        new = np.where(is_clipped, found.clipped, np.where(is_corrected, found.corrected, expected))
+        return Changes(
+            is_replaced, is_clipped, np.where((is_replaced & fills) | is_clipped, new, np.nan)
+        )
+
+    def _is_wrong(self, found: Suspects) -> Mask:
         low, high = self.ranges[:, found.columns]
         is_outside = (found.values < low) | (found.values > high)
         # Any value can be explained by a sign, where a column has both.
@@ -121,35 +149,29 @@ class Imputation:
         is_wrong |= is_explained & (found.distances > self.limit)
         trends = self.trends[found.columns]
         ahead = trends * (found.values - np.where(trends > 0, high, low))
-        is_wrong &= ~((ahead > 0) & (ahead <= high - low))
-        is_missing = found.is_placeholder | ~np.isfinite(found.values)
-        return (is_wrong | is_missing) & self.is_editable[found.columns]
-
-    @staticmethod
-    def replacements(found: Suspects) -> Floats:
-        fractions, powers = np.frexp(found.expected)
-        expected = np.ldexp(np.round(np.ldexp(fractions, _BITS)), powers - _BITS)
-        return np.where(np.isnan(found.corrected), expected, found.corrected)
+        return is_wrong & ~((ahead > 0) & (ahead <= high - low))
 
     def _unknown(self, column: Any, j: int) -> Suspects:
-        """The missing values and placeholders of a column that has no model."""
+        """The cells that are always replaced, of a column that has no model."""
         x = column.astype(np.float64)
         is_code = np.isin(x, self.model.placeholders.get(j, x[:0]))
-        at = np.flatnonzero(is_code | ~np.isfinite(x))
+        at = np.flatnonzero(self.model.is_unknown(x[:, None], np.array([j])))
         each, hints = (
             partial(np.full, len(at)),
             np.where(is_code[at], PLACEHOLDER, "").astype(object),
         )
         known = at, each(j), x[at], each(self.medians[j]), each(np.inf), hints
-        return Suspects(*known, each(False), each(0.0), each(np.nan), is_code[at])
+        return Suspects(
+            *known, each(False), each(0.0), each(np.nan), is_code[at], each(True), x[at]
+        )
 
 
 @quiet
 def _trend(column: Any, low: float, high: float) -> float:
     """The sign of Spearman's correlation of the inliers with their order, if it is strong."""
     ranks = stats.rankdata(column[(column >= low) & (column <= high)])
-    tie = np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] if len(ranks) > _TREND_ROWS else 0.0
-    return float(np.sign(tie)) if abs(tie) > _TREND else 0.0
+    tie = np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] if len(ranks) > C.TREND_ROWS else 0.0
+    return float(np.sign(tie)) if abs(tie) > C.TREND else 0.0
 
 
 def _read(values: Any, rows: Ints, columns: Ints) -> Floats:

@@ -1,14 +1,27 @@
-"""Codes such as -999 that stand for a missing value.
+"""Values such as -999 that stand for a missing value, found by their shape.
 
-A placeholder is a value that people use for that purpose, and that lies apart from the measurements
-in its column. Those are described without any such value, so it does not matter how common one is.
+A candidate is repeated far more often than its neighbours, and lies apart from the measurements.
+It is a placeholder if one of these holds too:
+
+- it lies a whole range of the measurements beyond them;
+- it is negative where no measurement is, and is not the next step of a scale such as -2 to 2;
+- it is not 0 or 1, and is a placeholder in another column;
+- it is a well-known code, or the limit of a number type.
+
+Any other candidate is doubtful, as most zeros are. The measurements are described without any of
+these values, so it does not matter how common one is.
 """
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from ..._linalg.arrays import Floats, Ints, Mask
+import numpy as np
+from scipy import ndimage
+
+from ..._linalg.arrays import Floats, Ints, Mask, quiet
+from . import cell_constants as C
 from .scores import Scores
 
 _NINES = ["9" * count for count in range(1, 10)]
@@ -20,73 +33,120 @@ _POSITIVE = [
 _WRITTEN = np.array([sign * float(code) for code in _POSITIVE for sign in (-1, 1)])
 # Also as float32 holds them, unless it makes a round number of one.
 _NARROWED = _WRITTEN.astype(np.float32)
-LONG_CODES = np.union1d(_WRITTEN, _NARROWED[_NARROWED % 1 != 0])
-# Hardly any measurement has one of these values by chance.
-SURE_CODES = np.sort([1 - 10.0**k for k in range(3, 11)] + [10.0**k - 1 for k in range(4, 11)])
-# These are ordinary values in many columns, so it takes more to call one a placeholder.
-_SHORT_CODES = np.array([-9.0, -1.0, 0.0])
-_CODES = np.sort(np.r_[LONG_CODES, _SHORT_CODES])
-_LEAST_COPIES, _PRICES = 3, 0.05
-# In the column's standard deviations: the distance to the nearest measurement, and for a short code
-# also that to the median.
-_APART, _FAR = 1.0, 3.0
-_MOST_ZEROS = 0.1  # of the rows. More are usually true, as in the product of a dummy and an amount.
+WRITTEN_CODES = np.union1d(_WRITTEN, _NARROWED[_NARROWED % 1 != 0])
+ALL_NINES = np.sort([1 - 10.0**k for k in range(3, 11)] + [10.0**k - 1 for k in range(4, 11)])
+_LARGEST = [float(np.finfo(kind).max) for kind in (np.float32, np.float64)]
+_LIMITS = [
+    *(end for bits in (16, 32, 64) for end in (-(2.0 ** (bits - 1)), 2.0 ** (bits - 1) - 1)),
+    *(2.0**bits - 1 for bits in (16, 32, 64)),
+    *(sign * size for size in _LARGEST for sign in (-1, 1)),
+    *(9.96921e36, float(np.float32(9.96921e36))),  # netCDF's fill value
+]
+# Hardly any measurement has one of these values by chance, so a single copy counts.
+SURE_CODES = np.union1d(ALL_NINES, _LIMITS)
+KNOWN_CODES = np.union1d(WRITTEN_CODES, SURE_CODES)
 
 
-def are_codes(values: Floats) -> Mask:
-    return np.isin(values, _CODES)
+class Placeholders(NamedTuple):
+    """By the position of each column that has any."""
+
+    sure: dict[int, Floats]
+    doubtful: dict[int, Floats]
 
 
-def are_new_placeholders(values: Floats, low: Floats) -> Mask:
+def find_placeholders(columns: Iterable[tuple[int, Floats]]) -> Placeholders:
+    """From each column's position and its finite values."""
+    candidates = {j: _candidates(values) for j, values in columns}
+    proven = {value for found in candidates.values() for value in found if found[value]} - {0, 1}
+    result = Placeholders({}, {})
+    for j, found in candidates.items():
+        for value in sorted(found):
+            kind = result.sure if found[value] or value in proven else result.doubtful
+            kind[j] = np.append(kind.get(j, []), value)
+    return result
+
+
+def are_new_placeholders(values: Floats, low: Floats, sure_codes: Floats) -> Mask:
     """Of values outside the range of their columns, whose least inliers were `low`."""
-    return np.isin(values, SURE_CODES) | (np.isin(values, LONG_CODES) & (values < 0) & (low >= 0))
+    return np.isin(values, sure_codes) | (
+        np.isin(values, WRITTEN_CODES) & (values < 0) & (low >= 0)
+    )
 
 
-def find_placeholders(column: Floats) -> Floats:
-    """Those of one column, from its finite values."""
+@quiet
+def _candidates(column: Floats) -> dict[float, bool]:
+    """Each candidate of one column, and whether that column alone shows it to be a placeholder."""
+    if not len(column) or ((column == column.min()) | (column == column.max())).all():
+        return {}
     values, counts = np.unique(column, return_counts=True)
-    is_long = np.isin(values, LONG_CODES)
-    found = _long_placeholders(values, counts, is_long) if is_long.any() else values[:0]
-    kept = ~np.isin(values, found)
-    values, counts = values[kept], counts[kept]
-    for code in _SHORT_CODES:
-        if len(values) > 3 and _is_short_placeholder(code, values, counts):
-            kept = values != code
-            found, values, counts = np.append(found, code), values[kept], counts[kept]
-    return np.sort(found)
+    is_known = KNOWN_CODES.take(KNOWN_CODES.searchsorted(values), mode="clip") == values
+    is_repeated = counts >= C.LEAST_COPIES
+    if not (is_known | is_repeated).any():
+        return {}
+    neighbours = ndimage.median_filter(counts, 2 * C.SPIKE_NEIGHBOURS + 1, mode="mirror")
+    is_spike = counts >= C.SPIKE_RATIO * neighbours
+    # Survey codes such as -9 and -8 need be no commoner than the answers of a scale.
+    is_negative = (values < 0) & (np.abs(values - values.round(2)) <= 1e-7 * -values)
+    is_negative &= is_repeated & (np.count_nonzero(values < 0) <= C.MOST_NEGATIVE_CODES)
+    in_question = is_known | is_spike | is_negative
+    if np.count_nonzero(~in_question) < 2:
+        in_question = is_known
+    if not in_question.any() or np.count_nonzero(~in_question) < 2:
+        return {}
+    measured = _Measurements(values[~in_question], counts[~in_question], len(column))
+    # Nobody measures -999 again and again, even in a column that reaches further.
+    found = dict.fromkeys(values[is_spike & (values < 0) & np.isin(values, ALL_NINES)], True)
+    # From the middle outward, since each value that is a measurement widens their range.
+    at = np.flatnonzero(in_question & ~np.isin(values, list(found)))
+    for k in at[np.argsort(np.abs(values[at] - measured.centre))]:
+        verdict = measured.judge(values[k], counts[k], is_known[k], is_spike[k], is_negative[k])
+        if verdict is None:
+            measured.add(values[k], counts[k])
+        else:
+            found[values[k]] = verdict
+    return found
 
 
-def _long_placeholders(values: Floats, counts: Ints, is_long: Mask) -> Floats:
-    others = values[~is_long]
-    if len(others) < 2:
-        return values[:0]
-    scores = Scores.of(np.repeat(others, counts[~is_long])[:, None])
-    codes, repeats = values[is_long], counts[is_long] >= _LEAST_COPIES
-    nearest = np.clip(codes, scores.least, scores.most)
-    distance = np.abs(codes - nearest)
-    is_beyond = distance > 2 * np.diff(others).min()
-    is_apart = distance > _APART * scores.spread
-    # Prices often end in 99.
-    is_sure = np.isin(codes, SURE_CODES) & (np.mean(others % 100 == 99) < _PRICES)
-    is_alone = is_sure | (distance > scores.most - scores.least)
-    # Nobody measures -999 where all else is positive, nor again and again with no -998 or -1000.
-    has_no_neighbour = ~(np.isin(codes - 1, values) | np.isin(codes + 1, values))
-    is_odd = (codes < 0) & ((others[0] >= 0) | ((codes < -900) & repeats & has_no_neighbour))
-    return codes[(is_beyond & ((is_apart & repeats) | is_alone)) | is_odd]
+class _Measurements:
+    """The values of a column that are no candidates."""
 
+    def __init__(self, values: Floats, counts: Ints, n_rows: int) -> None:
+        self.values, self.n_rows, self.ordered = values, n_rows, np.repeat(values, counts)
+        self.centre, self.step = self.ordered[len(self.ordered) // 2], np.diff(values).min()
 
-def _is_short_placeholder(code: float, values: Floats, counts: Ints) -> bool:
-    is_code = values == code
-    if counts[is_code].sum() < _LEAST_COPIES or np.median(values) < code:
-        return False
-    others = values[~is_code]
-    scores = Scores.of(np.repeat(others, counts[~is_code])[:, None])
-    # A few values may lie beyond it, as errors of their own.
-    nearest = others[others > code].min(initial=np.inf)
-    if scores.least[0] < code or nearest - code <= 2 * np.diff(others).min():
-        return False
-    own, edge = scores(np.array([[code], [nearest]]))[:, 0]
-    if code < 0 <= nearest and len(others) > 2:
-        return bool(edge - own > _APART)
-    is_rare = counts[is_code].sum() <= _MOST_ZEROS * counts.sum()
-    return bool(is_rare and edge - own > _APART and -own > _FAR and len(others) > 10)
+    def add(self, value: float, count: int) -> None:
+        self.ordered = np.insert(self.ordered, self.ordered.searchsorted(value), [value] * count)
+
+    def judge(
+        self, value: float, count: int, is_known: bool, is_spike: bool, is_negative: bool
+    ) -> bool | None:
+        """True for a placeholder, False for a doubtful one, and None for a measurement."""
+        side = 1 if value > self.centre else -1
+        inward = self.ordered[::-side]
+        if side * (value - inward[min(C.FEW_ROWS + len(inward) // 10, len(inward) // 2)]) <= 0:
+            return None  # a quick look: it is not even in a tail
+        scores = Scores.of(self.ordered[:, None])
+        least, most, spread = scores.least[0], scores.most[0], scores.spread[0]
+        beyond = max(least - value, value - most)
+        # A few other values may lie in the gap, as errors of their own.
+        strays = int(min(C.STRAY_RATIO * count, C.MOST_STRAYS * len(inward)))
+        edge = np.clip(inward[strays], least, most)
+        if beyond <= 0 or abs(value - edge) <= C.NEXT_STEP * self.step:
+            return None
+        # In scores too, so that a gap in a long tail counts for less.
+        own_score, edge_score = scores(np.array([[value], [edge]]))[:, 0]
+        is_apart = min(abs(own_score - edge_score), abs(value - edge) / spread) > C.APART
+        is_a_range_beyond = beyond > most - least
+        if value < 0 <= least and (is_known or (is_negative and (is_spike or is_apart))):
+            return True
+        if is_known and beyond > 2 * self.step:
+            are_prices = np.mean(self.values % 100 == 99) >= C.PRICE_SHARE
+            is_repeated = count >= C.LEAST_COPIES and beyond > spread
+            if is_a_range_beyond or is_repeated or (value in SURE_CODES and not are_prices):
+                return True
+        has_shape = len(self.values) >= C.LEAST_DISTINCT and count < C.MOST_COPIES * self.n_rows
+        if not (is_spike and is_apart and has_shape):
+            return None
+        # A round number in a long tail has other values near it.
+        is_alone = is_a_range_beyond and np.abs(self.values - value).min() > beyond / 2
+        return bool(is_alone and (value != 0 or count <= C.MOST_ZEROS * self.n_rows))

@@ -11,21 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.robust_scales import edges, near_top, off_mode
 from ..gross_errors.fences import SLACK
+from . import cell_constants as C
 
-EDGE = float(special.ndtri(0.9))  # the score at either end of the bulk
-_BULK = 2 * EDGE
-_LIMIT = 1e100
-_UNSURE = 30  # from this many rows, half of the skewness is believed
-# Beyond the bulk's short side, scores grow at most this many times as fast as across the bulk.
-_STEEPEST = 3.0
-_FEW = 3  # rows, however short the table
-# A value is isolated beyond a gap of this many ranges, or of one for each such share of the rows.
-_GAP, _COMMON = 0.75, 0.02
+_BULK = 2 * C.BULK_EDGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +43,7 @@ class Scores:
     @quiet
     def __call__(self, values: Floats) -> Floats:
         t = (values - self.edge) / self.knee
-        t = np.log1p(np.maximum(t, 0.0)) + self.slope * np.clip(t, -_LIMIT, 0.0)
+        t = np.log1p(np.maximum(t, 0.0)) + self.slope * np.clip(t, -C.LARGEST_SCORE, 0.0)
         return (t - self.centre) / self.unit
 
     @quiet
@@ -77,7 +69,7 @@ class Scores:
 
     def isolated(self, values: Floats) -> Mask:
         """Nearly a whole range beyond the rest of the column."""
-        reach = SLACK * _GAP * (self.most - self.least)
+        reach = SLACK * C.ISOLATING_GAP * (self.most - self.least)
         return (values > self.most + reach) | (values < self.least - reach)
 
 
@@ -93,7 +85,7 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
     side = -1.0 if mirrored else 1.0
     if short > 1e-9 * long:
         # A few rows say little about skewness.
-        even = short + (long - short) / 2 * _UNSURE / (_UNSURE + len(ordered))
+        even = short + (long - short) / 2 * C.SKEWNESS_ROWS / (C.SKEWNESS_ROWS + len(ordered))
         knee = even**2 / max(long + short - 2 * even, 1e-3 * even)
     else:  # most values are at the edge
         heights = side * (ordered - edge)
@@ -102,7 +94,7 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
     # Where values crowd at the edge, the few beyond it are on a scale of their own.
     joined = ordered[(ordered >= least) & (ordered <= most)]
     beyond = near_top(side * (edge - joined))
-    length = max(beyond, (high - low) / _BULK / _STEEPEST)
+    length = max(beyond, (high - low) / _BULK / C.STEEPEST_SLOPE)
     slope = min(1.0, top / _BULK * knee / length)
     return edge, side * knee, slope, middle, side * top / _BULK, least, most
 
@@ -110,6 +102,8 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
 def _end(ordered: Floats, low: float, high: float) -> float:
     """The last value before a gap that is long beside the range so far."""
     tail = ordered[ordered >= high]
-    ranges = np.maximum(_GAP, (np.arange(len(tail))[::-1] - _FEW) / len(ordered) / _COMMON)
+    ranges = np.maximum(
+        C.ISOLATING_GAP, (np.arange(len(tail))[::-1] - C.FEW_ROWS) / len(ordered) / C.ISOLATED_SHARE
+    )
     gaps = np.diff(tail, append=np.inf) > SLACK * np.maximum(ranges * (tail - low), high - low)
     return float(tail[gaps.argmax()])

@@ -12,10 +12,10 @@ from ..._linalg.arrays import Floats, Ints, Mask
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import SAMPLE_ROWS, drawn, stack, thinned
+from .cell_constants import HIDDEN
 from .cell_model import CellModel, Rule, Suspects, join
 from .cell_table import CellTable
-from .column_block import HIDDEN
-from .data_entry_errors import PLACEHOLDER
+from .data_entry_errors import DOUBTFUL, PLACEHOLDER
 
 _EXACT = 1e-6
 
@@ -49,11 +49,20 @@ class CellJudge:
         helpers = [] if sample.offset is None else [sample.X.shape[1] + 1]
         return cls(CellModel.of(table, partial(_read, sample), trusted, helpers=helpers), judges_y)
 
-    def suspects(self, data: Parts[Rows], gross: Parts[GrossErrors], limit: float) -> Suspects:
+    def suspects(
+        self,
+        data: Parts[Rows],
+        gross: Parts[GrossErrors],
+        limit: float,
+        lists_doubtful: bool = False,
+    ) -> Suspects:
         """The worst first."""
-        parts = data.zip(gross).map(partial(self._of_part, limit=limit)).collect()
+        rule = Rule(limit, judges_y=self.judges_y, lists_doubtful=lists_doubtful)
+        parts = data.zip(gross).map(partial(self._of_part, rule=rule)).collect()
         found = join(parts)
-        is_entry_error = (found.hints != "") & (found.hints != PLACEHOLDER)
+        is_entry_error = (
+            (found.hints != "") & (found.hints != PLACEHOLDER) & (found.hints != DOUBTFUL)
+        )
         if (rows := data.at_hand()) is not None and is_entry_error.any():
             table, columns = self.model.table.of(rows), np.unique(found.columns[is_entry_error])
             rescaled = [j for j in columns[columns < table.X.shape[1]] if _is_rescaled(table, j)]
@@ -64,13 +73,14 @@ class CellJudge:
         """Signed, of every cell of a few rows."""
         return self.model.distances(partial(_read, self.model.table.of(rows)), flagged)
 
-    def _of_part(self, part: tuple[Rows, GrossErrors], limit: float) -> Suspects:
+    def _of_part(self, part: tuple[Rows, GrossErrors], rule: Rule) -> Suspects:
         rows, gross = self.model.table.of(part[0]), part[1]
-        rule, first = Rule(limit, judges_y=self.judges_y), np.flatnonzero(~rows.is_copy)
+        first = np.flatnonzero(~rows.is_copy)
         found = self.model.suspects(partial(_read, rows), first, rule, gross.distances > 0)
         # The cell that is blamed for a flagged row has at least the row's distance.
         order = np.lexsort((-found.distances, -found.blame, found.ids))
         leads = order[(np.diff(found.ids[order], prepend=-1) > 0) & found.flagged[order]]
+        leads = leads[np.isfinite(gross.distances[found.ids[leads]])]  # not for a placeholder in y
         is_y = np.isin(found.columns[leads], self.model.table.response)
         if len(
             at := leads[is_y & (found.distances[leads] < HIDDEN) & ~found.is_placeholder[leads]]

@@ -1,7 +1,8 @@
 """Tell the real tail of a column, where the truth is nonlinear, from wrong values in that column.
 
 Either leaves far rows far from the straight fit. But a wrong value says nothing about y, whereas in
-a real tail y goes at least as far as it does at the edge of the bulk. And an error spoils one cell,
+a real tail y goes at least as far as it does at the edge of the bulk, or turns back past its
+middle. And an error spoils one cell,
 whereas a real tail is high in a rank-correlated column too.
 """
 
@@ -50,6 +51,7 @@ class Tails(NamedTuple):
 
     unbroken: Floats  # out to which no gap parts the values from the bulk
     nonlinear: Floats  # out to which the values are real, and the truth may level off
+    turning: Floats  # out to which y turns back against the line, as the price of old cars does
 
 
 def find_tails(
@@ -62,7 +64,7 @@ def find_tails(
     shared: Floats,
 ) -> Tails:
     """`shared` are the tails that are known to be real, from other columns."""
-    tails, at = Tails(np.zeros_like(shared), C.TAIL_GAP * shared), np.flatnonzero(far)
+    tails, at = Tails(np.zeros_like(shared), C.TAIL_GAP * shared, 0 * shared), np.flatnonzero(far)
     found = FarRows.of(sample.take(at), fences, slopes)
     for j, side in _sides(found):
         x = side * (sample.feature(j) - fences.centre[j])
@@ -87,7 +89,11 @@ def find_tails(
         band = np.quantile(x[off_mode(x)], C.TAIL_BAND, method="nearest")
         inner, outer = np.minimum(band, x[bulk].max())
         edge = lift[bulk & (x >= inner) & (x <= outer)]
-        if len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, 0.25):
+        goes_on = len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, 0.25)
+        is_below = lift[rows] < np.median(lift[bulk])
+        if len(rows) >= C.LEAST_TURNING_ROWS and is_below.mean() >= C.MOSTLY:
+            tails.turning[int(side > 0), j] = end
+        if goes_on:
             tails.nonlinear[int(side > 0), j] = max(end, tails.nonlinear[int(side > 0), j], key=abs)
     return tails
 

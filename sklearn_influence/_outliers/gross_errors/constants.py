@@ -32,6 +32,7 @@ FAR_STRICTNESS = 2.0  # the most by which a far x is judged harder, or it excuse
 FOLLOWERS, TELLING, FOLLOWS = 0.3, 2.0, 0.25
 # y or a partner column bears far rows out if three in four are in its last tenth; measured.
 MOSTLY, END = 0.75, 0.1
+LEAST_TURNING_ROWS = 10  # of which three in four lie on one side by chance about once in twenty
 LEAST_CORRELATION = 0.5  # Spearman's, of a partner; Cohen's "large"
 MOST_PARTNERS = 200  # bound
 

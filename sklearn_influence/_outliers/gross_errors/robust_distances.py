@@ -88,6 +88,7 @@ class _Standard:
             between = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
             sizes[at] = np.abs(r - between * found.within(self.tails.nonlinear)) * strict
             is_explained = 2 * np.abs(r + found.overshoot) < np.abs(r)
+            is_explained &= ~found.within(self.tails.turning)
             blames_x[at] = is_explained | ~found.within(self.tails.unbroken)
         distances = sizes / scales
         if self.rare is not None and len(at := np.flatnonzero(are_rare(rows, self.rare.others))):

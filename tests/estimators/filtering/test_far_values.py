@@ -22,8 +22,9 @@ from sklearn_influence import (
 
 from ..test_imputer import sacramento
 
-X, CODED, Y, _ = sacramento()
-AT_FIT = r"removed rows for their X, such as -999 in column '(longitude|x4)'.*OutlierImputer\(\)"
+X, PLACEHOLDERS, Y, _ = sacramento()
+SLIPPED = PLACEHOLDERS.mask(PLACEHOLDERS == -999, 10 * X)
+AT_FIT = r"removed rows for their X, such as -1\d{3}[.\d]* in column '(longitude|x4)'.*OutlierImputer\(\)"
 FORMS = [pd.DataFrame, pl.from_pandas, np.array, sparse.csr_array, lambda X: X.to_numpy().tolist()]
 
 
@@ -31,11 +32,11 @@ FORMS = [pd.DataFrame, pl.from_pandas, np.array, sparse.csr_array, lambda X: X.t
 def test_the_filter_warns_at_fit_and_when_such_a_value_comes_back(form):
     model = FilteredRegressor(Ridge(), criterion="gross_error")
     with pytest.warns(InfluenceWarning, match=AT_FIT):
-        model = pickle.loads(pickle.dumps(model.fit(form(CODED), Y)))
+        model = pickle.loads(pickle.dumps(model.fit(form(SLIPPED), Y)))
     assert model.score(form(X), Y) > 0.5
     for method, arguments in ((model.predict, ()), (model.score, (Y[:60],))):
-        with pytest.warns(InfluenceWarning, match=r"at rows (1 and 51|0 and 50), as with -999"):
-            method(form(CODED[:60]), *arguments)
+        with pytest.warns(InfluenceWarning, match=r"at rows (1 and 51|0 and 50), as with -12"):
+            method(form(SLIPPED[:60]), *arguments)
 
 
 @pytest.mark.parametrize(
@@ -50,11 +51,11 @@ def test_the_filter_warns_at_fit_and_when_such_a_value_comes_back(form):
 @pytest.mark.filterwarnings("ignore:The outlier test removed")
 def test_every_filter_and_criterion_warns(model):
     with pytest.warns(InfluenceWarning, match=AT_FIT):
-        model.fit(CODED, Y)
+        model.fit(SLIPPED, Y)
 
 
 def test_a_filter_on_dask_warns():
-    lazy = (da.from_array(v.to_numpy(), (400, *v.shape[1:])) for v in (CODED, Y))
+    lazy = (da.from_array(v.to_numpy(), (400, *v.shape[1:])) for v in (SLIPPED, Y))
     with pytest.warns(InfluenceWarning, match=AT_FIT):
         OutlierSampler(criterion="leverage").fit(*lazy)
 
@@ -63,4 +64,5 @@ def test_there_is_no_warning_for_a_wrong_y_or_around_an_imputer():
     y = Y.mask(np.arange(932) == 7, 10 * Y)
     assert FilteredRegressor(Ridge(), criterion="gross_error").fit(X, y).outlier_mask_[7]
     model = FilteredRegressor(make_pipeline(OutlierImputer(), Ridge()), criterion="gross_error")
-    assert model.fit(CODED, Y).score(CODED, Y) > 0.5
+    for table in (SLIPPED, PLACEHOLDERS):
+        assert model.fit(table, Y).score(table, Y) > 0.5
