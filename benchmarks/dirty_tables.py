@@ -40,6 +40,7 @@ class Dirty(NamedTuple):
     wrong_cells: pd.DataFrame  # of the columns of numbers
     wrong_y: Any
     is_in_time_order: bool
+    is_logarithm: bool  # y
 
     def take(self, rows: Any) -> Dirty:
         X, cells = (table[rows].reset_index(drop=True) for table in (self.X, self.wrong_cells))
@@ -63,7 +64,7 @@ def load(folder: Path) -> Iterator[Dirty]:
         wrong = table.select_dtypes("number").apply(partial(are_wrong, facts))
         y, wrong_y = (one.pop(facts["response"]).to_numpy() for one in (table, wrong))
         y = np.log1p(y.clip(0)) if facts["log_response"] else y
-        yield Dirty(name, table, y, wrong, wrong_y, facts["time_ordered"])
+        yield Dirty(name, table, y, wrong, wrong_y, facts["time_ordered"], facts["log_response"])
 
 
 def are_wrong(facts: Any, column: pd.Series) -> pd.Series:
@@ -111,12 +112,15 @@ FOR_X: dict[str, Callable[[Any], Any]] = {
     **({"`SquashingScaler`": partial(on_numbers, squashing)} if find_spec("skrub") else {}),
     '`OutlierImputer("nan")`': lambda X: OutlierImputer("nan").fit(X).transform,
     "`OutlierImputer()`": lambda X: OutlierImputer().fit(X).transform,
+    "with indicators": lambda X: OutlierImputer(add_indicator=True).fit(X).transform,
 }
+BEFORE_LOG = "the same, before the logarithm"
 FOR_Y: dict[str, Any] = {
     "nothing": None,
     "absolute loss": None,
     "default filter": OutlierSampler(),
     '`"gross_error"`': OutlierSampler(criterion="gross_error"),
+    BEFORE_LOG: OutlierSampler(criterion="gross_error"),
 }
 
 
@@ -161,9 +165,12 @@ def trial_of_y(table: Dirty, remedies: Any = FOR_Y) -> Any:
     for train, test in table.splits():
         test, none = test[~wrong[test]], np.zeros(len(train), dtype=bool)
         counts += wrong[train].sum(), (~wrong[train]).sum()
+        raw = np.expm1(y) if table.is_logarithm else y
         masks = [
-            none if one is None else one.fit(X.iloc[train], y[train]).outlier_mask_
-            for one in remedies.values()
+            one.fit(X.iloc[train], (raw if name == BEFORE_LOG else y)[train]).outlier_mask_
+            if one
+            else none
+            for name, one in remedies.items()
         ]
         for k, (name, mask) in enumerate(zip([*remedies, ""], [*masks, wrong[train]], strict=True)):
             model, kept = boosting("l1" if name == "absolute loss" else "l2"), train[~mask]

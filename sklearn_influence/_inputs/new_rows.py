@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -40,6 +41,10 @@ from .tables.given_table import GivenTable, Reader
 from .tables.model_policy import check_column
 from .training_rows import read_problem, read_vector
 
+# Formulas go through pandas, which swaps the process's warning filters as it builds a frame. Two
+# threads that do so at once leave one of its filters behind.
+_ONE_FORMULA_AT_A_TIME = threading.RLock()
+
 
 def numbers_in_column(X: Native, name: str, training_names: list[str]) -> Floats | None:
     """By its name, or else by its place in training. None if they cannot be had at once."""
@@ -57,8 +62,13 @@ def numbers_in_column(X: Native, name: str, training_names: list[str]) -> Floats
 
 def read_new_rows(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Design, Mask]:
     """The design, and the rows that have a missing value. A formula finds its columns by name."""
-    by_name = reader.coding is not None and reader.coding["formula"] is not None
-    X = as_table(X) if by_name else check_features(estimator, X)
+    if reader.coding is None or reader.coding["formula"] is None:
+        return _design_of(estimator, reader, check_features(estimator, X))
+    with _ONE_FORMULA_AT_A_TIME:
+        return _design_of(estimator, reader, as_table(X))
+
+
+def _design_of(estimator: BaseEstimator, reader: Reader, X: Native) -> tuple[Design, Mask]:
     used = np.ones(X.shape[0], dtype=bool)
     if (
         reader.tables == "model"
@@ -150,7 +160,7 @@ def scored_rows(
     eta = np.asarray(eta)
     if reader.coding is None or reader.coding["formula"] is None:
         X, reader = np.where(np.isnan(eta), np.nan, 0.0)[:, None], replace(reader, coding=None)
-    with holding_warnings():  # `predict` has given them
+    with _ONE_FORMULA_AT_A_TIME, holding_warnings():  # `predict` has given them
         problem = read_problem(
             replace(reader, frequency=False, subtracts_offset=False), X, y, weights, offset
         )

@@ -3,6 +3,7 @@
 import pickle
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -195,18 +196,6 @@ def test_a_constant_is_an_offset_or_a_term_like_any_other():
     assert_allclose(fitted("y ~ 0 + I(2) + x").coef_, [plain.intercept_ / 2, *plain.coef_])
 
 
-def test_predict_and_score_leave_the_warning_filters_to_other_threads(monkeypatch):
-    model, callers, enter = fitted("y ~ log(x) + a"), [], warnings.catch_warnings.__enter__
-
-    def noted(self):
-        callers.append(sys._getframe(1).f_globals["__name__"].partition(".")[0])
-        return enter(self)
-
-    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noted)
-    model.predict(TABLE), model.score(TABLE), model.predict_interval(TABLE)
-    assert "sklearn_influence" not in callers
-
-
 @pytest.mark.parametrize("formula", [None, "y ~ x + a", "y ~ x * C(a)"])
 def test_a_level_that_training_lacked_has_no_interval(formula):
     table = TABLE if formula else TABLE[["x", "a"]]
@@ -239,3 +228,20 @@ def test_a_selector_picks_the_right_column_once_the_table_is_encoded():
     selector = SelectFromModel(InfluenceRegressor(), max_features=1)
     steps = make_pipeline(encoder, selector).fit(table, y + 9 * z)
     assert list(steps.get_feature_names_out()) == ["remainder__z"]
+
+
+@pytest.mark.slow
+def test_threads_that_predict_leave_no_warning_filter_behind():
+    model, before, interval = (
+        fitted("y ~ log(x) + a"),
+        list(warnings.filters),
+        sys.getswitchinterval(),
+    )
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            found = list(pool.map(model.predict, [TABLE] * 200))
+    finally:
+        sys.setswitchinterval(interval)
+    assert warnings.filters == before
+    assert_allclose(found, [model.diagnostics_.fitted_values] * 200)

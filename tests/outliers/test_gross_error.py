@@ -73,11 +73,11 @@ def test_a_fifth_of_the_rows_may_be_wrong(column):
     assert found[200:].mean() < 0.01
 
 
-def test_a_real_tail_that_levels_off_is_spared_and_a_sentinel_beyond_it_is_not():
+def test_a_real_tail_that_levels_off_is_spared_and_a_wrong_value_beyond_it_is_not():
     rng = np.random.default_rng(0)
     x = rng.lognormal(size=1000)
     y = np.log1p(x) + 0.05 * rng.normal(size=1000)
-    x[0] = 9999
+    x[0] = 8765
     assert flagged(gross(x[:, None], y)) == [0]
 
 

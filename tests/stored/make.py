@@ -93,6 +93,7 @@ def fit_imputers():
     """Those that version 3 lacks."""
     return {
         "expected": OutlierImputer(add_indicator=True).fit(DIRTY),
+        "bounds": OutlierImputer(bounds={"y": (None, 40)}).fit(DIRTY),
         "nan": OutlierImputer("nan", placeholders={"y": [0]}, columns=["y", "a"]).fit(DIRTY),
     }
 

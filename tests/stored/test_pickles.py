@@ -178,9 +178,9 @@ def test_stored_fits_of_times_classes_and_counts_open_whole(path):
     "path", sorted(FOLDER.glob("format*_imputers.pickle")), ids=lambda path: path.name
 )
 def test_stored_imputers_replace_the_same_cells(path):
-    stored = pickle.loads(path.read_bytes())
-    for name, fresh in fit_imputers().items():
-        for imputer in (stored[name], clone(stored[name]).fit(DIRTY)):
+    for name, stored in pickle.loads(path.read_bytes()).items():
+        fresh = fit_imputers()[name]
+        for imputer in (stored, clone(stored).fit(DIRTY)):
             pd.testing.assert_frame_equal(imputer.transform(DIRTY), fresh.transform(DIRTY))
             assert imputer.placeholders_ == fresh.placeholders_
 

@@ -16,6 +16,7 @@ MOST_NEGATIVE_CODES = 5  # a column with more distinct negative values has negat
 STRAY_RATIO = 0.2  # other rows that may lie near a candidate, for each of its copies
 MOST_STRAYS = 0.1  # the same, as a share of the measurements
 APART = 0.5  # the least gap to the measurements, in their robust standard deviations
+APART_IF_POSITIVE = 2.0  # the same for a positive value, which more often is a rounded measurement
 NEXT_STEP = 1.5  # in the column's steps: a gap up to this only continues a scale
 LEAST_DISTINCT = 15  # measurements, below which a column's shape says nothing
 MOST_COPIES = 0.5  # of the rows. A commoner value is the typical measurement, unless it is a code.

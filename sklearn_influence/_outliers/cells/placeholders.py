@@ -135,7 +135,8 @@ class _Measurements:
             return None
         # In scores too, so that a gap in a long tail counts for less.
         own_score, edge_score = scores(np.array([[value], [edge]]))[:, 0]
-        is_apart = min(abs(own_score - edge_score), abs(value - edge) / spread) > C.APART
+        gap = min(abs(own_score - edge_score), abs(value - edge) / spread)
+        is_apart = gap > (C.APART_IF_POSITIVE if value > 0 else C.APART)
         is_a_range_beyond = beyond > most - least
         if value < 0 <= least and (is_known or (is_negative and (is_spike or is_apart))):
             return True

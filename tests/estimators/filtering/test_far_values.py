@@ -24,7 +24,7 @@ from ..test_imputer import sacramento
 
 X, PLACEHOLDERS, Y, _ = sacramento()
 SLIPPED = PLACEHOLDERS.mask(PLACEHOLDERS == -999, 10 * X)
-AT_FIT = r"removed rows for their X, such as -1\d{3}[.\d]* in column '(longitude|x4)'.*OutlierImputer\(\)"
+AT_FIT = r"for their X, such as -12[.\d]* in column '(longitude|x4)'.*OutlierImputer\(\)"
 FORMS = [pd.DataFrame, pl.from_pandas, np.array, sparse.csr_array, lambda X: X.to_numpy().tolist()]
 
 
