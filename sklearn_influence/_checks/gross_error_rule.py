@@ -29,7 +29,7 @@ from .._models.capabilities import (
 )
 from .._models.row_measures import ScaledMeasures
 from .._outliers.cells.placeholders import Placeholders
-from .._outliers.gross_errors.constants import GROSS, LARGE
+from .._outliers.gross_errors.constants import GROSS, LARGE, LEAST_MARKED_ROWS
 from .._outliers.gross_errors.incomplete_rows import Allowance, Unknown
 from .._outliers.gross_errors.neighbour_test import spared_rows
 from .._outliers.gross_errors.robust_distances import Misses, find_misses, has_rows_to_spare
@@ -140,15 +140,17 @@ class _AsMissing:
 
     codes: Mapping[int, Floats]
     medians: list[float]
+    marked: Mask  # the columns that get a dummy for their placeholders
     allowance: Allowance | None = None
 
     @classmethod
     def of(cls, sample: Rows, codes: Mapping[int, Floats]) -> _AsMissing:
-        columns = ((sample.feature(j), own) for j, own in codes.items())
-        measured = (x[~np.isin(x, own)] for x, own in columns)
-        filler = cls(codes, [float(np.median(x)) if len(x) else 0.0 for x in measured])
-        masks = zip(codes, filler._masks(sample), strict=True)
-        unknowns = [Unknown(slice(j, j + 1), mask) for j, mask in masks]
+        columns = [sample.feature(j) for j in codes]
+        masks = list(map(np.isin, columns, codes.values()))
+        measured = (x[~mask] for x, mask in zip(columns, masks, strict=True))
+        medians = [float(np.median(x)) if len(x) else 0.0 for x in measured]
+        filler = cls(codes, medians, np.sum(masks, axis=1) >= LEAST_MARKED_ROWS)
+        unknowns = [Unknown(slice(j, j + 1), mask) for j, mask in zip(codes, masks, strict=True)]
         return replace(filler, allowance=Allowance.of(filler(sample), unknowns))
 
     def _masks(self, rows: Rows) -> list[Mask]:
@@ -159,7 +161,7 @@ class _AsMissing:
         X = X.tolil() if sparse.issparse(X) else X
         for j, mask, median in zip(self.codes, masks, self.medians, strict=True):
             X[np.flatnonzero(mask), j] = median
-        marks = 1.0 * np.transpose(masks)
+        marks = 1.0 * np.transpose(masks)[:, self.marked]
         rows = rows.on(sparse.hstack([X, marks], "csr") if sparse.issparse(X) else np.c_[X, marks])
         return rows if self.allowance is None else self.allowance.applied(rows, masks)
 

@@ -183,3 +183,14 @@ def test_rows_with_a_missing_feature_are_not_blamed_in_the_recipe_that_we_teach(
     X = np.c_[coded(A, np.nan, 20), B]
     model = FilteredRegressor(make_pipeline(OutlierImputer(), Ridge()), criterion="gross_error")
     assert model.fit(X, 10 * A + B + NOISE).outlier_mask_.sum() <= 2
+
+
+def test_the_largest_float_is_replaced_even_if_no_placeholders_are_sought():
+    X = np.c_[coded(A, np.finfo(float).max, 3), A + NOISE]
+    assert np.abs(OutlierImputer(placeholders=None).fit_transform(X)[:, 0] - A).max() < 5
+
+
+def test_a_wrong_y_is_found_in_the_only_row_that_has_a_placeholder():
+    X, y = np.c_[coded(A, 9999, 1000), B], Y * np.where(STEPS == 1, 10, 1)
+    with unwarned():
+        assert list(np.flatnonzero(gross(X, y))) == [1]

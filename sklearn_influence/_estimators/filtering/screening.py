@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
 from ..._inputs.accepted import Features, Vector
 from ..._inputs.containers.any_table import take_table_columns
+from ..._inputs.containers.conversion import frame_library
 from ..._inputs.problem import Problem, TooLarge
 from ..._linalg.arrays import Ints
 from ..._results import fit_warnings
@@ -55,8 +55,9 @@ def screen(
     X, y, weights, offset = data
     with holding_warnings() as alerts:
         judged = X if columns is None else take_table_columns(X, columns)
+        is_dense = bool(frame_library(X)) or isinstance(X, np.ndarray | list)
         is_plain = added_value(regressor, "formula") is None and not regressor._drops
-        takes_missing = is_plain and caller._tables == "filter" and not sparse.issparse(X)
+        takes_missing = is_plain and caller._tables == "filter" and is_dense
         try:
             problem, first = regressor._analyse(caller, judged, y, weights, offset)
         except TooLarge:

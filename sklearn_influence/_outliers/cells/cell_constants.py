@@ -29,6 +29,7 @@ SKEWNESS_ROWS = 30  # with this many rows, half of the skewness is believed; cho
 STEEPEST_SLOPE = 3.0  # of the scores beyond the short side, over that across the bulk; chosen
 ISOLATING_GAP = 0.75  # in ranges of the column: a value beyond such a gap is isolated; chosen
 ISOLATED_SHARE = 0.02  # for each such share of the rows beyond it, a gap needs a range; chosen
+LARGEST_VALUE = 1e300  # bound: a sum of larger ones overflows, so nothing is learned from them
 LARGEST_SCORE = 1e100  # bound
 
 # The expectation of a cell, given its row.

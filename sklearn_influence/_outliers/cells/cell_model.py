@@ -189,7 +189,8 @@ class CellModel:
     def is_unknown(self, values: Floats, columns: Ints) -> Mask:
         """Missing, a placeholder or beyond the bounds: the cells that nothing is learned from."""
         is_placeholder = _among(self.placeholders, values, columns)
-        return ~np.isfinite(values) | is_placeholder | self._breaks_bounds(values, columns)
+        is_number = np.abs(values) < C.LARGEST_VALUE
+        return ~is_number | is_placeholder | self._breaks_bounds(values, columns)
 
     def _breaks_bounds(self, values: Floats, columns: Ints) -> Mask:
         found = np.zeros(values.shape, dtype=bool)

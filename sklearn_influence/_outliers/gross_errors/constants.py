@@ -7,6 +7,7 @@ guards against rounding, and was not tuned.
 # The cut-off.
 GROSS = 5.0  # local scales; released as the default threshold
 SPARE_ROWS = 0.5  # for each coefficient, or the rule declines; with fewer, clean rows are flagged
+LEAST_MARKED_ROWS = 10  # for a dummy of their placeholder, which would absorb a wrong y among fewer
 
 # 1. Fences.
 BULK = 10  # its edges have one row in this many beyond each; the fence is its width further out
