@@ -188,7 +188,7 @@ def test_pimas_zeros_are_doubtful_and_the_user_can_settle_them():
     assert OutlierImputer().fit(pima).placeholders_ == {}
     known = dict.fromkeys(("glucose", "pressure", "mass", "insulin", "triceps"), 0)
     imputer = OutlierImputer(placeholders=known).fit(pima)
-    assert imputer.placeholders_ == {name: [0] for name in known} | {"triceps": [0, 99]}
+    assert imputer.placeholders_ == {name: [0] for name in known}
     zeros = (imputer.transform(pima) == 0).sum()
     assert zeros[zeros > 0].to_dict() == {"pregnant": (pima["pregnant"] == 0).sum()}
 

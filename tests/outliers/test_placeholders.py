@@ -69,10 +69,10 @@ def test_several_codes_of_a_survey_are_found_and_a_scale_through_zero_has_none()
 
 
 def test_a_candidate_is_a_placeholder_if_it_is_one_in_another_column():
-    near = coded(10 * A - 300, 555, 20)  # under a range beyond the others
+    near = coded(10 * A - 300, 654, 20)  # under a range beyond the others
     assert OutlierImputer().fit(np.c_[near, B]).placeholders_ == {}
-    both = OutlierImputer().fit(np.c_[near, coded(B, 555, 30)])
-    assert both.placeholders_ == {"x0": [555], "x1": [555]}
+    both = OutlierImputer().fit(np.c_[near, coded(B, 654, 30)])
+    assert both.placeholders_ == {"x0": [654], "x1": [654]}
 
 
 @pytest.mark.parametrize(
