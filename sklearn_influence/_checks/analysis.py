@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from operator import attrgetter, methodcaller
 from typing import Any, NoReturn, cast
 
@@ -156,7 +157,7 @@ class Analysis:
     @lazy
     def placeholders(self) -> Placeholders:
         """Of the design's columns, and then of y."""
-        return find_placeholders(enumerate([*self._sample.columns(), self._sample.y]))
+        return find_placeholders(enumerate(chain(self._sample.columns(), [self._sample.y])))
 
     @lazy
     def placeholders_in_y(self) -> tuple[Floats, Floats]:

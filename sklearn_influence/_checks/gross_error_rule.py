@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._linalg.arrays import Floats, Mask, lazy, quiet
+from .._linalg.arrays import Floats, Mask, lazy, quiet, scatter
 from .._linalg.factor import factorise
 from .._linalg.parts import Parts, add, zip_all
 from .._linalg.rows import Rows, drop_rows
@@ -124,14 +124,8 @@ class GrossErrorRule:
     def _on_all_rows(self, values: Parts[Any], fill: float) -> Parts[Any]:
         if self._rows is self._data:
             return values
-        return values.zip(self.is_coded).map(partial(_scattered, fill))
-
-
-def _scattered(fill: float, part: tuple[Any, Mask]) -> Any:
-    values, is_coded = part
-    result = np.full(len(is_coded), fill)
-    result[~is_coded] = values
-    return result
+        both = values.zip(self.is_coded.map(np.logical_not))
+        return both.map(lambda pair: scatter(pair[0], np.flatnonzero(pair[1]), len(pair[1]), fill))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
-from .._linalg.arrays import Floats, Ints, frozen
+from .._linalg.arrays import Floats, Ints, frozen, scatter
 from .._linalg.parts import Parts, Whole
 from .._linalg.rows import Rows
 from .._text.alerts import Unavailable
@@ -99,15 +99,6 @@ class Layout:
 class DetachedLayout(Layout):
     n_rows: int
     library: str = "pandas"
-
-
-def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
-    """Spread the values of the active rows over all rows."""
-    if active is None:
-        return values
-    spread = np.full((n_rows, *values.shape[1:]), fill, dtype=values.dtype)
-    spread[active] = values
-    return spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,3 +136,12 @@ def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
 
 def on_diagonal(block: Floats, copies: int) -> Floats:
     return np.asarray(np.kron(np.eye(copies), block), dtype=np.float64)
+
+
+def scatter(values: Any, active: Ints | None, n_rows: int, fill: Any) -> Any:
+    """Spread the values of the active rows over all rows."""
+    if active is None:
+        return values
+    spread = np.full((n_rows, *values.shape[1:]), fill, dtype=values.dtype)
+    spread[active] = values
+    return spread

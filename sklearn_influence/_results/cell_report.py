@@ -154,8 +154,10 @@ class WrongCells(CellReport):
         return self._judge.suspects(self.analysis.data, self._gross, SUSPECT)
 
     def as_table(self, threshold: float | None) -> Table:
-        found, limit = self.usual, SUSPECT if threshold is None else threshold
-        if threshold is not None or self._judge.model.doubtful:
+        if threshold is None and not self._judge.model.doubtful:
+            found = self.usual
+        else:
+            limit = SUSPECT if threshold is None else threshold
             found = self._judge.suspects(self.analysis.data, self._gross, limit, True)
         labels = self.layout.label_array(found.ids)
         return suspects_table(

@@ -16,14 +16,13 @@ from ..._inputs.accepted import Features, Vector
 from ..._inputs.containers.any_table import check_features
 from ..._inputs.containers.conversion import frame_library, refuse_dask
 from ..._inputs.containers.rows_and_columns import count_rows_of, row_labels_of
-from ..._inputs.layout import scatter
 from ..._inputs.new_rows import Intake
 from ..._inputs.problem import Problem, check_response
 from ..._inputs.tables.given_table import Reader
 from ..._inputs.tables.own_cells import before_steps, name_of, of_matrix
 from ..._inputs.training_rows import read_problem
 from ..._inputs.width_limit import check_width
-from ..._linalg.arrays import Floats, quiet
+from ..._linalg.arrays import Floats, quiet, scatter
 from ..._linalg.parts import Whole
 from ..._models.capabilities import HasScores, has
 from ..._models.families import SQUARED_ERROR

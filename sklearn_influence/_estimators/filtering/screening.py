@@ -55,13 +55,10 @@ def screen(
     X, y, weights, offset = data
     with holding_warnings() as alerts:
         judged = X if columns is None else take_table_columns(X, columns)
-        is_dense = bool(frame_library(X)) or isinstance(X, np.ndarray | list)
-        is_plain = added_value(regressor, "formula") is None and not regressor._drops
-        takes_missing = is_plain and caller._tables == "filter" and is_dense
         try:
             problem, first = regressor._analyse(caller, judged, y, weights, offset)
         except TooLarge:
-            if rule.criterion != "gross_error" or not takes_missing:
+            if rule.criterion != "gross_error" or not _fills_missing_values(caller, regressor, X):
                 raise
             # To this rule a placeholder is a missing value anyway.
             judged = OutlierImputer("nan", threshold=np.inf).fit_transform(judged)
@@ -96,6 +93,13 @@ def screen(
     alerts = alerts if rule.criterion else []
     found = Screening(attributes, alerts, left_out, problem.coding is not None, coded)
     return found, Workings(problem, first, rounds)
+
+
+def _fills_missing_values(caller: Estimator, regressor: ModelEstimator, X: Features) -> bool:
+    """Whether the filter would fill in NaN in this X, which the imputer can also mark."""
+    is_dense = bool(frame_library(X)) or isinstance(X, np.ndarray | list)
+    is_plain = added_value(regressor, "formula") is None and not regressor._drops
+    return is_dense and is_plain and caller._tables == "filter"
 
 
 def _numbered_as_in_x(problem: Problem, columns: Ints) -> Problem:

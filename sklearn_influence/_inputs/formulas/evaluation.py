@@ -19,13 +19,12 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.arrays import Floats, Ints, Mask, Matrix
+from ..._linalg.arrays import Floats, Ints, Mask, Matrix, scatter
 from ..._text.alerts import import_optional, warn
 from ..._text.phrases import listing
 from ..._text.terms import FeatureNames
 from ..accepted import Native, PerRow
 from ..containers.conversion import is_finite, place_of_rows
-from ..layout import scatter
 from ..tables.column_kinds import Column, label_of, read_columns
 from ..tables.encoder import (
     DENSE_ENTRIES,

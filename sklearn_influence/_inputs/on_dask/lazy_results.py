@@ -11,13 +11,13 @@ import dask
 import dask.array as da
 import numpy as np
 
-from ..._linalg.arrays import Ints
+from ..._linalg.arrays import Ints, scatter
 from ..._linalg.parts import Parts, zip_all
 from ..._linalg.rows import Rows
 from ..._text.alerts import import_optional
 from ..accepted import Features, Native, PerRow, Vector
 from ..containers.conversion import apply_lazily, is_dask, is_pandas
-from ..layout import Layout, Measure, scatter
+from ..layout import Layout, Measure
 from ..per_row.group_labels import Grouping, code_groups
 from ..tables.column_kinds import is_missing
 from .partitions import ID_BITS, Place, Source, assemble, partitions, single_column_block, starts_of

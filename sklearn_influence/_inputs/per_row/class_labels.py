@@ -9,7 +9,7 @@ from narwhals.stable.v2 import dependencies
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from ..._linalg.arrays import Floats, Mask
+from ..._linalg.arrays import Floats, Mask, scatter
 from ..._text.alerts import warn
 from ..._text.phrases import listing
 from ..accepted import Native, PerRow
@@ -21,7 +21,6 @@ from ..containers.conversion import (
     unequal_lengths,
 )
 from ..containers.rows_and_columns import as_list
-from ..layout import scatter
 from ..tables.column_kinds import is_missing, label_of, read_column
 
 

@@ -16,7 +16,7 @@ from ..containers.rows_and_columns import as_list
 
 
 def select_rows(
-    rows: Selection, labels: Selection, known: Any, flagged: Callable[[], Mask] | None = None
+    rows: Selection, labels: Selection, known: Any, flagged: Callable[[], Mask]
 ) -> Ints:
     """Distinct positions in the order given.
 
@@ -28,7 +28,7 @@ def select_rows(
     return found[np.sort(np.unique(found, return_index=True)[1])]
 
 
-def _by_position(rows: Any, known: Any, flagged: Callable[[], Mask] | None) -> Ints:
+def _by_position(rows: Any, known: Any, flagged: Callable[[], Mask]) -> Ints:
     given, n_rows = np.atleast_1d(sorted(rows) if isinstance(rows, set) else rows), len(known)
     if given.dtype == bool and given.shape == (n_rows,):
         if _is_reordered(rows, known):
@@ -48,10 +48,11 @@ def _by_position(rows: Any, known: Any, flagged: Callable[[], Mask] | None) -> I
             f"rows holds {given[outside][0]}, but there are {n_rows} rows. Give positions counted "
             "from 0, or pass labels=."
         )
-    if known.dtype.kind in "iu" and np.isin(given, known).all():
+    if known.dtype.kind in "iu":
         there = np.asarray(known[given])
+        are_other_labels = (there != given).any() and np.isin(given, known).all()
         from_frame = dependencies.is_pandas_index(rows) or dependencies.is_into_series(rows)
-        if (there != given).any() and (from_frame or _are_flagged_labels(given, known, flagged)):
+        if are_other_labels and (from_frame or _are_flagged_labels(given, known, flagged())):
             warn(
                 f"Integers in rows are positions, so {listing(given)} stands for the rows labelled "
                 f"{listing(there)}. If you meant labels, pass them as labels=."
@@ -59,11 +60,8 @@ def _by_position(rows: Any, known: Any, flagged: Callable[[], Mask] | None) -> I
     return given % n_rows
 
 
-def _are_flagged_labels(given: Ints, known: Any, flagged: Callable[[], Mask] | None) -> bool:
+def _are_flagged_labels(given: Ints, known: Any, is_flagged: Mask) -> bool:
     """Whether the numbers all name flagged rows as labels, and do not as positions."""
-    if flagged is None:
-        return False
-    is_flagged = flagged()
     return bool(is_flagged[np.isin(known, given)].all() and not is_flagged[given].all())
 
 

@@ -199,7 +199,7 @@ def _from_pandas(series: Native, new: Callable[..., Column], title: str) -> Colu
         own = _from_pandas(levels.to_series(), new, title)
         values = None if own.numbers is None else np.append(own.numbers, np.nan)[codes]
         return new(values, codes, list(map(label_of, levels)), True, is_date=own.is_date)
-    if _dictionary_values(series.dtype) is not None:
+    if _is_dictionary(series.dtype):
         return read_column(series.array.__arrow_array__(), new().name, title)
     check_real(series.dtype, title)
     if series.dtype.kind in "biuf":
@@ -248,10 +248,9 @@ def _spread(
     return new(None, renumbered[codes], list(places))
 
 
-def _dictionary_values(dtype: Native) -> Native:
-    """The type of the levels, if this is Arrow's dictionary type, in Arrow or in pandas."""
-    dtype = getattr(dtype, "pyarrow_dtype", dtype)
-    return dtype.value_type if type(dtype).__name__ == "DictionaryType" else None
+def _is_dictionary(dtype: Native) -> bool:
+    """Whether this is Arrow's dictionary type, in Arrow or in pandas."""
+    return type(getattr(dtype, "pyarrow_dtype", dtype)).__name__ == "DictionaryType"
 
 
 def numeric_categories(X: Native, least: int = 1) -> list[object]:
@@ -266,7 +265,7 @@ def numeric_categories(X: Native, least: int = 1) -> list[object]:
     def count_levels(j: int, dtype: Native) -> int:
         if (levels := getattr(dtype, "categories", None)) is not None:
             return len(levels) if levels.dtype.kind in "iuf" else 0
-        if _dictionary_values(dtype) is None or is_dask(X):
+        if not _is_dictionary(dtype) or is_dask(X):
             return 0
         column = read_column(X.iloc[:, j] if is_pandas(X) else X.column(j), "", "")
         return 0 if column.numbers is None or column.is_date else len(column.labels)
