@@ -12,8 +12,9 @@ X, y = [[x] for x in range(1, 9)], [3.3, 4.6, 7.9, 8.8, 10.4, 13.7, 14.5, 30]
 for method in ("ols", "huber", "mm"):
     pipe = make_pipeline(OutlierFilter(method), LinearRegression()).fit(X, y)
     d = pipe[0].diagnostics_
-    assert "Row 7 is an outlier" in d.summary()
-    assert "Row 7 is an outlier" in d._repr_html_()
+    assert [one.rows for one in d.findings() if one.check == "outliers"] == [(7,)]
+    assert "Verdict" in d.summary()
+    assert "Verdict" in d._repr_html_()
     assert list(d.suspect_cells().label) == [7]
 assert 0 < OutlierImputer().fit(X).transform([[-999]])[0, 0] < 9
 

@@ -1,32 +1,36 @@
-"""What `summary()` leaves out. On real tables R looks for faults, and each must be mentioned.
+"""What `findings()` leaves out. On real tables R looks for faults, and each must have a record.
 
 R's car tests every feature for curvature, and refits find the rows that overturn a conclusion.
 """
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice, product
+from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 
-from sklearn_influence import InfluenceGLM, InfluenceRegressor
+from sklearn_influence import InfluenceCox, InfluenceGLM, InfluenceRegressor
 
 from .glm_sweep import RESPONSES
 from .harness import print_header, print_row
 from .public_tables import Table, drawn, is_measurement
 from .r_peer import run_r
-from .sweep import controls_in, plainly_named, sections, standardised, wrong_records
+from .stated_sizes import standardised
+from .sweep import plainly_named
 
 TABLES = {"gaussian": 140, "binomial": 50, "poisson": 50}
 SEED = 11
 # What counts as large.
 _LEVEL, _CURVE, _DISPERSION, _NEAR_SEPARATION = 0.001, 0.1, 2.0, 0.1
+KINDS = ["least squares", "least squares, 20 groups", "least squares, skewed x", "Huber"]
+KINDS += ["logistic", "Poisson", "negative binomial", "Cox"]
+# Rows, features, and the number of tables.
+SIZES = [(50, 3, 400), (100, 4, 300), (200, 5, 200), (1000, 10, 100), (100_000, 20, 20)]
 
 
 def model_of(family: str) -> Any:
@@ -34,39 +38,30 @@ def model_of(family: str) -> Any:
 
 
 def audit(table: Table, family: str) -> dict[str, bool]:
-    """For each kind of fault that R finds, whether the summary tells of it rightly."""
+    """For each kind of fault that R finds, whether there is a problem or a note on it."""
     X, y = plainly_named(table)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         d = model_of(family).fit(X, y).diagnostics_
-        said = sections(d)
-    X, verdict = X.drop(columns=d.aliased), said["Verdict"]
-    if not X.shape[1] or re.search("is exact|computed from X", verdict):
+        findings = list(d.findings())
+    X = X.drop(columns=d.aliased)
+    told = {found.check for found in findings if found.status in ("problem", "note")}
+    if not X.shape[1] or (family == "gaussian" and not d.scale > 1e-5 * y.std()):
         return {}
-    peer = run_r(f"audit {family}", np.c_[standardised(X)[:, 1:], wrong_records(d, said)], y)
+    peer = run_r(f"audit {family}", np.c_[standardised(X)[:, 1:], np.zeros(len(y))], y)
     if peer is None:
         raise SystemExit("This benchmark needs R with car.")
     (ratio, chance, certain, runs_off), rest = peer.answer[:4], peer.answer[4:]
     p_values, shares, overturning = rest.reshape(3, -1)
-    alarmed, found = not re.match("Nothing stands out|No row", verdict), {}
-    if runs_off or certain > _NEAR_SEPARATION:
-        found["separation"] = bool(re.search("separated|nearly decides", verdict))
-    if "wholly separated" in verdict:
+    found = {"separation": "fit" in told} if runs_off or certain > _NEAR_SEPARATION else {}
+    if np.isnan(d.coefficients().std_error).all():
         return found
-    serious = re.split("Real but slight|real but slight", said["Assumptions"])[0].lower()
     if ((p_values < _LEVEL) & (shares > _CURVE)).any():
-        found["curvature"] = alarmed and "curvature in" in serious
+        found["curvature"] = "nonlinearity" in told
     if family == "poisson" and ratio > _DISPERSION and chance < _LEVEL:
-        found["overdispersion"] = "overdispersion" in verdict
-    counts = dict(zip(X, overturning, strict=True))
-    fragile = list(X.columns[(overturning > 0) & ~controls_in(X, said)])
-    if fragile:
-        text = said["Conclusions"]
-        named = all(name in text for name in fragile) or re.search(r"\d more", text)
-        found["overturning row"] = bool(alarmed and named)
-    stated = re.search(r"about (v\d+_) is on the line .{5,16}: ([\d,]+) of", said["Conclusions"])
-    if stated and (family == "gaussian" or len(y) <= 300):  # R then refits every row
-        found["count of such rows"] = int(stated[2].replace(",", "")) == counts[stated[1]]
+        found["overdispersion"] = "overdispersion" in told
+    if overturning[X.nunique() > 2].any():  # a dummy may have been taken for a control
+        found["overturning row"] = "influence" in told
     return found
 
 
@@ -82,30 +77,47 @@ def silences() -> None:
             print_row(family, len(tables), fault, total, ", ".join(missed) or 0)
 
 
-def correct_models(family: str, n: int, p: int, count: int) -> Iterator[tuple[Any, Any]]:
-    """Normal features and a dummy, each with a t of about 6 or more."""
-    for seed in range(count):
-        rng = np.random.default_rng(seed)
-        X = rng.normal(size=(n, p))
-        X[:, -1] = rng.choice([-1.0, 1.0], n)
-        size = {"gaussian": 7.0, "poisson": 4.0, "binomial": 18.0}[family] / np.sqrt(n)
-        eta = X @ (rng.choice([-1, 1], p) * max(size, 0.2))
-        draw = {
-            "gaussian": rng.normal,
-            "poisson": lambda eta, rng=rng: rng.poisson(np.exp(1 + eta)),
-            "binomial": lambda eta, rng=rng: 1.0 * (rng.logistic(size=n) < eta),
-        }
-        yield X, draw[family](eta)
+def correct_model(kind: str, n: int, p: int, seed: int) -> Any:
+    """Diagnostics of a fit to normal features and a dummy, whose predictor has a variance of 1.
+
+    In a "skewed" table the first feature is lognormal.
+    """
+    rng = np.random.default_rng([seed, n])
+    X = rng.normal(size=(n, p))
+    X[:, -1] = rng.choice([-1.0, 1.0], n)
+    X[:, 0] = np.exp(X[:, 0]) if kind == "least squares, skewed x" else X[:, 0]
+    eta = X @ rng.choice([-1, 1], p) / np.sqrt(p)
+    times, ends = rng.exponential(np.exp(-eta)), rng.exponential(3.0, n)
+    model, y = {
+        "Poisson": (InfluenceGLM(), rng.poisson(np.exp(1 + np.minimum(eta, 20)))),
+        "negative binomial": (
+            InfluenceGLM("negative_binomial"),
+            rng.poisson(np.exp(1 + np.minimum(eta, 20)) * rng.gamma(2, 0.5, n)),
+        ),
+        "logistic": (InfluenceGLM("binomial"), 1.0 * (rng.logistic(size=n) < eta)),
+        "Cox": (
+            InfluenceCox(),
+            pd.DataFrame({"time": np.minimum(times, ends), "event": times < ends}),
+        ),
+        "Huber": (InfluenceRegressor("huber"), eta + rng.standard_t(4, n)),
+    }.get(kind, (InfluenceRegressor(), rng.normal(eta)))
+    return model.fit(X, y).diagnostics_
 
 
-def is_all_clear(family: str, X: Any, y: Any) -> bool:
-    return "Nothing stands out" in model_of(family).fit(X, y).diagnostics_.summary()
+def problems_in(kind: str, n: int, p: int, seed: int) -> set[str]:
+    with warnings.catch_warnings(action="ignore"):
+        groups = np.arange(n) % 20 if kind == "least squares, 20 groups" else None
+        found = correct_model(kind, n, p, seed).findings(groups)
+    return set(found.check[found.status == "problem"])
 
 
 def all_clears() -> None:
-    print_header("family", "rows", "features", "share of 200 correct models with the all-clear")
-    for family, (n, p) in product(TABLES, [(50, 3), (200, 5), (1000, 10), (5000, 20)]):
-        if family != "binomial" or n > 50:  # fifty binary rows show no effect clearly
-            models = correct_models(family, n, p, 200)
-            share = np.mean(Parallel(-1)(delayed(is_all_clear)(family, *data) for data in models))
-            print_row(family, n, p, f"{share:.0%}")
+    print_header("correct model", *(f"{n:,} x {p}" for n, p, _ in SIZES), "the problems found")
+    for kind in KINDS:
+        found = [
+            Parallel(-1)(delayed(problems_in)(kind, n, p, seed) for seed in range(count))
+            for n, p, count in SIZES
+        ]
+        shares = [f"{np.mean([not checks for checks in runs]):.1%}" for runs in found]
+        counts = Counter(check for runs in found for checks in runs for check in checks)
+        print_row(kind, *shares, ", ".join(f"{name} {k}" for name, k in counts.most_common()))

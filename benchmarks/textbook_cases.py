@@ -1,29 +1,35 @@
 """Classic analyses, each with the finding that its source or help page gives.
 
-The expectations are model-labelled, and were written down before any summary was read. A verdict
-scores if it matches `finds`. Every third case, from the third, is held out from the design.
+The expectations are model-labelled. A case scores if one of the checks in `finds` has a problem or
+a note, which must name one of `rows` if there are any. A case with no checks must have no problem.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-CURVE, UNEQUAL = "curvature|another scale", "heteroscedasticity|another scale"
-COLLINEAR, SERIAL, CLEAR = "ollinear", "autocorrelation", "^(Nothing stands out|No row)"
-SPREAD, SEPARATED = "verdispers", "separat|nearly decides"
+
+class Finds(NamedTuple):
+    checks: tuple[str, ...]
+    rows: tuple[object, ...] = ()
+
+
+CURVE, UNEQUAL = Finds(("nonlinearity",)), Finds(("heteroscedasticity",))
+COLLINEAR, SERIAL, CLEAR = Finds(("multicollinearity",)), Finds(("autocorrelation",)), Finds(())
+SPREAD, SEPARATED = Finds(("overdispersion",)), Finds(("fit",))
 
 
 class Case(NamedTuple):
     table: str
     model: str
     formula: str
-    finds: str  # a regular expression
+    finds: Finds
     known: str
 
 
-def row(*labels: object) -> str:
+def row(*labels: object) -> Finds:
     """Any of these."""
-    return rf"[Rr]ows? [^.]*\b({'|'.join(map(str, labels))})\b"
+    return Finds(("influence", "outliers", "leverage", "unusual_values"), labels)
 
 
 CASES = [
@@ -78,12 +84,12 @@ CASES = [
     Case("datasets/LifeCycleSavings", "ols", "sr ~ .", row("Libya"), "Libya's leverage"),
     Case("datasets/InsectSprays", "ols", "count ~ spray", UNEQUAL, "a square root"),
     Case("ISLR/Auto", "ols", "mpg ~ horsepower", CURVE, "a curve"),
-    Case("boot/poisons", "ols", "time ~ C(poison) + treat", f"{UNEQUAL}|{CURVE}", "the reciprocal"),
+    Case("boot/poisons", "ols", "time ~ C(poison) + treat", UNEQUAL, "the reciprocal"),
     Case("MASS/Boston", "ols", "medv ~ lstat", CURVE, "a curve"),
     Case("robustbase/phosphor", "ols", "plant ~ .", row(17), "one soil"),
     Case("robustbase/coleman", "ols", "Y ~ .", row(3, 17, 18), "masked schools"),
     Case("robustbase/education", "ols", "Y ~ X1 + X2 + X3", row(50), "Alaska"),
-    Case("carData/Leinhardt", "ols", "infant ~ income", f"{CURVE}|skew", "logarithms"),
+    Case("carData/Leinhardt", "ols", "infant ~ income", CURVE, "logarithms"),
     Case("robustbase/aircraft", "ols", "Y ~ .", row(22), "one aircraft"),
     Case("MASS/quine", "poisson", "Days ~ Eth + Sex + Age + Lrn", SPREAD, "overdispersion"),
     Case("robustbase/vaso", "logit", "Y ~ log(Volume) + log(Rate)", row(4, 18), "rows 4 and 18"),
@@ -97,7 +103,7 @@ CASES = [
         "survival/veteran",
         "cox",
         "Surv(time, status) ~ trt + karno + age",
-        "non-proportional",
+        Finds(("proportional_hazards",)),
         "karno's effect fades",
     ),
     Case(
@@ -107,7 +113,7 @@ CASES = [
         CURVE,
         "the log of bilirubin",
     ),
-    Case("pscl/bioChemists", "poisson", "art ~ .", f"{SPREAD}|zeros", "overdispersion and zeros"),
+    Case("pscl/bioChemists", "poisson", "art ~ .", SPREAD, "overdispersion and zeros"),
     Case(
         "robustbase/telef",
         "mm",
@@ -120,8 +126,7 @@ CASES = [
         "datasets/airquality",
         "ols",
         "Ozone ~ Solar.R + Wind + Temp",
-        f"{CURVE}|{row(117)}",
+        CURVE,
         "a root, and row 117",
     ),
 ]
-HELD_OUT = CASES[2::3]

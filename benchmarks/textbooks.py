@@ -1,8 +1,7 @@
-"""Whether the summary's verdict has the finding that a classic table is known for."""
+"""Whether `findings()` has the finding that a classic table is known for."""
 
 from __future__ import annotations
 
-import re
 import warnings
 from typing import Any
 
@@ -12,7 +11,7 @@ from sklearn_influence import InfluenceClassifier, InfluenceCox, InfluenceGLM, I
 
 from .harness import print_header, print_row
 from .public_tables import load
-from .textbook_cases import CASES, HELD_OUT, Case
+from .textbook_cases import CASES, Case
 
 MODELS = {
     "ols": InfluenceRegressor(),
@@ -29,14 +28,19 @@ def fitted(case: Case, **params: Any) -> Any:
         return model.set_params(**params).fit(load(case.table))
 
 
-def verdict(model: Any) -> str:
-    return " ".join(model.diagnostics_.summary().partition("\n\n")[0].split()[1:])
+def outcome(case: Case) -> str:
+    """The gravest status of the known finding: "problem" or "note", "clear" or "missed"."""
+    findings, (checks, rows) = list(fitted(case).diagnostics_.findings()), case.finds
+    if not checks:
+        return "missed" if any(found.status == "problem" for found in findings) else "clear"
+    known = [found for found in findings if found.check in checks]
+    statuses = {found.status for found in known if not rows or set(rows) & set(found.rows)}
+    return next((status for status in ("problem", "note") if status in statuses), "missed")
 
 
 def textbooks() -> None:
-    print_header("classic analyses", "the verdict has the known finding", "missed")
-    for name, is_held in (("used in the design", False), ("held out", True)):
-        cases = [case for case in CASES if (case in HELD_OUT) == is_held]
-        missed = [case for case in cases if not re.search(case.finds, verdict(fitted(case)))]
-        names = ", ".join(f"`{case.table}`" for case in missed)
-        print_row(name, f"{len(cases) - len(missed)} of {len(cases)}", names)
+    print_header("the known finding is", "classic analyses", "")
+    outcomes = {case: outcome(case) for case in CASES}
+    for kind in ("problem", "note", "clear", "missed"):
+        names = [f"`{case.table}`" for case in CASES if outcomes[case] == kind]
+        print_row(kind, len(names), "" if kind == "problem" else ", ".join(names))

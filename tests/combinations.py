@@ -1,7 +1,6 @@
 """Seeded combinations of features, and identities that must hold for each without an oracle."""
 
 import pickle
-import re
 import warnings
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -323,19 +322,15 @@ def a_table_with_text_and_gaps_equals_its_numbers(case):
         )
 
 
-def a_summary_states_the_interval_of_its_focus(case):
-    d = case.diagnostics()
-    table, said = (
-        d.coefficients(),
-        d.summary(np.arange(len(case.y)) % 7, focus=0, covariance="model"),
-    )
-    said, term = " ".join(said.split()), int(d.term_names[0] == "intercept")
-    assert "Focus:" in said
-    assert (
-        case.name == "firth"
-        or np.isnan(table.p_value[term])
-        or re.search(rf"; p (< 1e-16|{table.p_value[term]:.3g})\)", said)
-    )
+def a_move_in_the_findings_equals_that_of_sensitivity(case):
+    d, groups = case.diagnostics(), np.arange(len(case.y)) % 7
+    names = {"diagnostics": d, "groups": groups}
+    for one in d.findings(groups, focus=0, covariance="model"):
+        if one.check in ("influence", "groups") and "sensitivity" in one.remedy:
+            table = eval(one.remedy, names)
+            if one.subject in d.term_names and case.name != "firth":
+                close(table.p_value_without[list(table.term).index(one.subject)], one.p_value)
+    assert d.summary(groups, focus=0).startswith("Verdict:")
 
 
 def a_terms_test_equals_that_against_the_model_without_it(case):
@@ -501,7 +496,7 @@ IDENTITIES = [
     an_offset_equals_rates_with_weights,
     every_container_gives_the_same,
     a_table_with_text_and_gaps_equals_its_numbers,
-    a_summary_states_the_interval_of_its_focus,
+    a_move_in_the_findings_equals_that_of_sensitivity,
     a_terms_test_equals_that_against_the_model_without_it,
     the_interval_of_a_unit_row_is_that_of_its_coefficient,
     a_pickle_gives_the_same,

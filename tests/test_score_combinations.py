@@ -61,7 +61,7 @@ def test_deletions_equal_refits_and_every_report_runs(seed):
         assert_allclose(change, full - estimates(groups > 0), 1e-4, 1e-6)
         for covariance in ("hc2", "hac"):
             assert np.isfinite(d.coefficients(covariance=covariance).std_error[0])
-        assert "Focus:" in d.summary(groups, focus=0)
+        assert "groups" in d.findings(groups, focus=0).check
         assert pickle.loads(pickle.dumps(d)).summary() == d.summary()
         assert len(d.to_frame(dfbetas=True)) == 80
         assert seed < 34 or "Coefficients" in d.to_html(None, groups)

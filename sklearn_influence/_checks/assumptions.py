@@ -39,19 +39,31 @@ def check_assumptions(measures: ScaledMeasures) -> Floats:
     if fit.has_zero_residuals or fit.df < 2:
         return np.full((len(TESTS), 2), np.nan)
     u = measures.weighted_residuals / fit.scale
-    varies = np.linalg.norm((fit.factor.R @ fit.coef)[int(rows.intercept) :]) > fit.factor.noise(
-        fit.coef
-    )
-    level = fitted_levels(measures)
     return np.array(
         [
             durbin_watson(rows, fit.factor, u),
-            _score_variance(u, level) if varies else _NONE,
-            _koenker(rows, u),
-            _normality(measures.standardized_residuals),
-            _reset(measures, u, level) if varies else _NONE,
+            *variance_tests(measures),
+            normality(measures.standardized_residuals),
+            _reset(measures, u, fitted_levels(measures)) if _has_slopes(measures) else _NONE,
         ]
     )
+
+
+@quiet
+def variance_tests(measures: ScaledMeasures) -> Floats:
+    """(statistic, p-value) of the test against the fitted values, and against the features."""
+    u = measures.weighted_residuals / measures.fit.scale
+    if not np.isfinite(u).all():
+        return np.full((2, 2), np.nan)
+    by_level = _score_variance(u, fitted_levels(measures)) if _has_slopes(measures) else _NONE
+    return np.array([by_level, _koenker(measures.rows, u)])
+
+
+def _has_slopes(measures: ScaledMeasures) -> bool:
+    """Whether the fitted values vary by more than rounding."""
+    factor, coef = measures.fit.factor, measures.fit.coef
+    effects = (factor.R @ coef)[int(measures.rows.intercept) :]
+    return bool(np.linalg.norm(effects) > factor.noise(coef))
 
 
 def fitted_levels(measures: ScaledMeasures) -> Floats:
@@ -94,7 +106,7 @@ def _koenker(rows: Rows, u: Floats) -> tuple[float, float]:
     return statistic, float(special.chdtrc(df, statistic))
 
 
-def _normality(standardized: Floats) -> tuple[float, float]:
+def normality(standardized: Floats) -> tuple[float, float]:
     known = standardized[np.isfinite(standardized)]
     if len(known) < 3 or np.ptp(known) < 1e-9:
         return _NONE

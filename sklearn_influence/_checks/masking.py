@@ -13,7 +13,7 @@ import numpy as np
 
 from .._linalg.arrays import Floats, quiet
 from .._linalg.factor import Factor
-from .._linalg.parts import Parts, Whole, add
+from .._linalg.parts import Parts, Whole, count_true
 from .._linalg.rows import Rows
 from .._linalg.sampling import draw_sample
 from .._models.capabilities import HasLeastSquares, HasRobustWeights, HasScale, HasTests, has
@@ -22,53 +22,56 @@ from .._models.t_tests import critical_t
 from .._text.alerts import reporting
 from .analysis import Analysis
 
-REJECTED = 3.87  # scales, at which the bisquare weight of 95% efficiency is 0.1
-TRIED_RANK = 60  # beyond which a trial of MM would be slow
-_SAMPLE_ROWS, _MOST_SHARE = 1000, 1 / 3
+FEW_ROWS = 10
+_REJECTED = 3.87  # scales, at which the bisquare weight of 95% efficiency is 0.1
+# More than a few rows must lie beyond a gap: this share of them, over so many scales from the fit.
+# Of the rejected rows of even Cauchy's tail, only 65% are that far out.
+_APART_SHARE, _APART = 0.9, 6.0
+_TRIED_RANK = 60  # beyond which a trial of MM would be slow
+_SAMPLE_ROWS = 1000  # to which MM is fitted
+_MOST_SHARE = 1 / 3  # of the rows. More are another population.
 _LEVEL = 0.1  # of Bonferroni's test, which here has MM's word besides
 
 
-def trial_of_mm(analysis: Analysis) -> Analysis | None:
-    """MM on a sample; None if that would be slow, or if its scale collapses."""
-    factor = analysis.fit.factor
-    if factor.rank > TRIED_RANK or not analysis.has_design:
-        return None
-    sample = Whole(draw_sample(analysis.data, factor.n, _SAMPLE_ROWS))
-    with reporting(0):
-        trial = Analysis.of(sample, MMMethod(1.345, None, "one_step", 100, 1e-4, 0))
-    least = 1e-5 * np.median(np.abs(analysis.usual_response))
-    return trial if has(trial.fit, HasScale) and trial.fit.scale > least else None
+def rejected_distances(analysis: Analysis) -> Parts[Floats] | None:
+    """Of a least-squares fit, each rejected row's |t| as a new row, and 0 for the others.
 
-
-def rejected_distances(analysis: Analysis, trial: Analysis | None) -> Parts[Floats] | None:
-    """Of a least-squares fit, each rejected row's |t| as a new row, and 0 for the others."""
-    factor, df = analysis.fit.factor, analysis.fit.df
-    if trial is None or not has(trial.fit, HasScale):
+    None for another fit, and unless the rejected rows are few or stand well apart.
+    """
+    n, df = analysis.fit.factor.n, analysis.fit.df
+    if (trial := _trial_of_mm(analysis)) is None:
         return None
-    if trial.fit.factor.rank < factor.rank or factor.n < 2 * factor.rank + 4:
-        return None
-    line, scale = (trial.fit.factor.shift, trial.fit.coef), trial.fit.scale
+    line, scale = (trial.factor.shift, trial.coef), trial.scale
     sizes = analysis.data.map(quiet(lambda rows: np.abs(rows.residuals(*line)) / scale))
-    rejected = sizes.map(lambda size: size > REJECTED)
-    count, total = rejected.map(lambda mask: (np.count_nonzero(mask), len(mask))).reduce(add)
-    if not 0 < count / total <= _MOST_SHARE:
+    rejected = sizes.map(lambda size: size > _REJECTED)
+    if not 0 < count_true(rejected) <= _MOST_SHARE * n:
         return None
-    # With many rows the sample's fit is as good as a refit.
-    if factor.n <= _SAMPLE_ROWS:
+    if n <= _SAMPLE_ROWS:  # with more rows, the sample's fit is as good as a refit
         with suppress(ValueError):
             others = analysis.without(rejected).fit
             as_new = partial(_as_new_rows, others.factor, others.coef, others.error_scale)
             sizes, df = analysis.data.map(as_new), others.df
-    limit = critical_t(_LEVEL / factor.n, df)
-    return sizes.zip(rejected).map(lambda pair: np.where(pair[1] & (pair[0] > limit), pair[0], 0.0))
+    limit = critical_t(_LEVEL / n, df)
+    sizes = sizes.zip(rejected).map(lambda pair: np.where(pair[1] & (pair[0] > limit), pair[0], 0))
+    count, far = sizes.map(lambda s: np.array([np.sum(s > 0), np.sum(s > _APART)])).reduce(np.add)
+    return sizes if 0 < count <= max(FEW_ROWS, far / _APART_SHARE) else None
+
+
+def _trial_of_mm(analysis: Analysis) -> HasScale | None:
+    """MM on a sample; None if that would be slow, lose a term, or have a scale of 0."""
+    fit, factor = analysis.fit, analysis.fit.factor
+    is_plain = has(fit, HasLeastSquares) and has(fit, HasTests) and not has(fit, HasRobustWeights)
+    if not is_plain or factor.rank > _TRIED_RANK or factor.n < 2 * factor.rank + 4:
+        return None
+    sample = Whole(draw_sample(analysis.data, factor.n, _SAMPLE_ROWS))
+    with reporting(0):
+        trial, _ = MMMethod(1.345, None, "one_step", 100, 1e-4, 0).fit(sample)
+    least = 1e-5 * np.median(np.abs(analysis.usual_response))
+    is_whole = trial.factor.rank == factor.rank
+    return trial if has(trial, HasScale) and trial.scale > least and is_whole else None
 
 
 @quiet
 def _as_new_rows(factor: Factor, coef: Floats, scale: float, rows: Rows) -> Floats:
     spread = scale * np.sqrt(1 + factor.leverage(rows))
     return np.abs(rows.residuals(factor.shift, coef)) / spread * factor.predicts(rows)
-
-
-def can_be_masked(analysis: Analysis) -> bool:
-    fit = analysis.fit
-    return has(fit, HasLeastSquares) and has(fit, HasTests) and not has(fit, HasRobustWeights)

@@ -172,7 +172,8 @@ class InfluenceCox(ModelEstimator):
         problem, self._strata, self._survival_coding = found
         check_dense(len(problem.data.gather("fit")), len(problem.features), "Cox regression")
         fit, self._baseline = method.solve(problem.data, factorise_problem(problem))
-        self._adopt(problem, Analysis(fit, problem.data), offset)
+        arguments = {"y": y, "sample_weight": sample_weight, "strata": strata, "entry": entry}
+        self._adopt(problem, Analysis(fit, problem.data), **arguments, offset=offset)
         self.coef_ = fit.estimates.copy()
         self._given = [name for name, value in given.items() if value is not None]
         return self

@@ -95,7 +95,7 @@ class ModelEstimator(Estimator):
     ) -> Problem:
         """Fit, and set the attributes that every model has."""
         problem, analysis = self._analyse(self, X, y, sample_weight, offset)
-        self._adopt(problem, analysis, offset)
+        self._adopt(problem, analysis, y=y, sample_weight=sample_weight, offset=offset)
         estimates = analysis.fit.estimates.reshape(-1, len(problem.features) + problem.intercept)
         if len(estimates) > 1:  # contrasts of classes, which scikit-learn's way centres
             estimates = np.r_[0 * estimates[:1], estimates]
@@ -108,10 +108,14 @@ class ModelEstimator(Estimator):
         self.intercept_: Any = float(intercepts[0]) + 0.0 if len(slopes) == 1 else intercepts + 0.0
         return problem
 
-    def _adopt(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> None:
-        """All but the coefficients."""
-        fit, diagnostics = analysis.fit, self._diagnose(problem, analysis, offset)
-        fit_warnings.warn_of(fit, problem.layout, problem.features.names, problem.notes)
+    def _adopt(self, problem: Problem, analysis: Analysis, **arguments: object) -> None:
+        """Set every attribute but the coefficients. `arguments` are those of `fit`, after X."""
+        fit, intake = analysis.fit, Intake.of(problem, arguments["offset"] is not None)
+        if type(self).__module__.partition(".")[0] == "sklearn_influence":  # not a user's subclass
+            given = ("X", *(name for name, value in arguments.items() if value is not None))
+            intake = replace(intake, parameters=tuple(self.get_params(deep=False)), arguments=given)
+        diagnostics = self._diagnose(problem, analysis, intake)
+        fit_warnings.warn_of(fit, problem.layout, problem.features.names, problem.lost)
         record_features(self, problem.template)
         self.rank_, self.n_iter_, self.diagnostics_ = fit.factor.rank, fit.n_iter, diagnostics
         self._coding, self._sizes, self._aliasing = problem.coding, None, None
@@ -185,11 +189,9 @@ class ModelEstimator(Estimator):
         """The method, once y has been seen."""
         return method
 
-    def _diagnose(self, problem: Problem, analysis: Analysis, offset: Vector | None) -> Diagnostics:
+    def _diagnose(self, problem: Problem, analysis: Analysis, intake: Intake) -> Diagnostics:
         analysis = analysis if self.keep_data else analysis.without_design()
-        return Diagnostics(
-            analysis, problem.layout, problem.features, Intake.of(problem, offset is not None)
-        )
+        return Diagnostics(analysis, problem.layout, problem.features, intake)
 
 
 def analyse(problem: Problem, method: Method) -> Analysis:

@@ -34,7 +34,7 @@ from .containers.conversion import (
     place_of_rows,
 )
 from .containers.rows_and_columns import column_at, take_columns
-from .problem import Problem
+from .problem import LostRows, Problem
 from .tables.column_kinds import read_column
 from .tables.encoder import Coding, Design, all_numbers
 from .tables.given_table import GivenTable, Reader
@@ -196,6 +196,11 @@ class Intake:
     constant: int | None = None  # the place of a column of ones that stood for the intercept
     cells: CellTable | None = None  # of the training table
     subtracted: Floats | None = None  # as in `Problem`
+    lost: LostRows | None = None
+    # The names of the estimator's parameters, and of the arguments that its `fit` was given. They
+    # are empty unless a call of that `fit` would repeat this very fit.
+    parameters: Sequence[str] = ()
+    arguments: Sequence[str] = ()
 
     @classmethod
     def of(cls, problem: Problem, has_offset: bool = False) -> Intake:
@@ -210,12 +215,12 @@ class Intake:
             problem.notes,
             cells=problem.cells,
             subtracted=problem.subtracted,
+            lost=problem.lost,
         )
 
     def without(self, positions: Ints) -> Intake:
-        if self.subtracted is None:
-            return self
-        return replace(self, subtracted=np.delete(self.subtracted, positions))
+        left = None if self.subtracted is None else np.delete(self.subtracted, positions)
+        return replace(self, subtracted=left, parameters=(), arguments=())
 
     def read(
         self,

@@ -22,6 +22,16 @@ from .layout import Layout
 from .tables.encoder import Coding
 
 
+@dataclass(frozen=True)
+class LostRows:
+    """The rows that were left out of a fit because they have a missing value."""
+
+    count: int
+    total: int  # the number of rows, with those that were lost
+    column: str  # the column that has the most missing values, as a message names it
+    in_column: int  # the number of its missing values
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     data: Parts[Rows]
@@ -38,6 +48,7 @@ class Problem:
     cells: CellTable | None = None
     has_offset: bool = False  # in its rows, from an argument or a formula
     subtracted: Floats | None = None  # from y, for each row of X: a linear model's offset
+    lost: LostRows | None = None
 
 
 class TooLarge(ValueError):

@@ -12,7 +12,6 @@ from .._linalg.arrays import Floats, Ints, Mask
 from .._linalg.parts import Whole
 from .._linalg.rows import Rows
 from .._outliers.gross_errors.incomplete_rows import allow_for_missing
-from .._text.phrases import counted
 from .accepted import Native, PerRow
 from .containers.conversion import (
     CORRECT,
@@ -35,7 +34,7 @@ from .formulas.parsing import Formula
 from .layout import InMemory
 from .per_row.class_labels import code_classes, missing_labels, read_labels, warn_of_class_order
 from .per_row.frequency_weights import repeated, weighted_rows
-from .problem import Problem, check_some_weight
+from .problem import LostRows, Problem, check_some_weight
 from .tables.column_kinds import Column, read_column
 from .tables.encoder import Coding, Design
 from .tables.given_table import GivenTable, Reader, warn_of_numeric_categories
@@ -74,11 +73,11 @@ def read_problem(
     vectors["offset"] = read_vector(offset, "offset", used)
     columns = {name: column for name, column in vectors.items() if column is not None}
 
-    dropped, notes = None, list[str]()
+    dropped, lost = None, None
     if reader.drops:
         missing = {name: column.is_missing for name, column in columns.items()} | table.missing()
         missing |= {} if labels is None else {"y": missing_labels(labels)}
-        dropped, notes = _drop(missing, used)
+        dropped, lost = _drop(missing, used)
         used = used & ~dropped
     for name in columns.keys() - {"y"}:
         check_column(columns[name], given[name], used, CORRECT)
@@ -133,12 +132,13 @@ def read_problem(
         classes,
         design.coding,
         design.is_filters_own,
-        (*notes, *design.notes),
+        tuple(design.notes),
         dropped,
         _incomplete(design, cast(Floats, response), used),
         table.cells(y),
         shifts is not None,
         subtracted,
+        lost,
     )
 
 
@@ -169,20 +169,20 @@ def _check_given(reader: Reader, has_y: bool) -> None:
         )
 
 
-def _drop(missing: dict[str, Mask], used: Mask) -> tuple[Mask, list[str]]:
-    """The rows to leave out, and what the summary says of them."""
+def _drop(missing: dict[str, Mask], used: Mask) -> tuple[Mask, LostRows | None]:
+    """The rows to leave out, and their counts if there are any."""
     dropped = used & np.any([used & False, *missing.values()], axis=0)
     if not dropped.any():
-        return dropped, []
+        return dropped, None
     counts = {title: int((rows & used).sum()) for title, rows in missing.items() if title != "X"}
     worst = max(counts, key=counts.__getitem__)
-    place = f"{counts[worst]:,} in {worst.replace('Column ', '', 1).removesuffix(' of X')}"
+    column = worst.replace("Column ", "", 1).removesuffix(" of X")
     if (dropped == used).all():
         raise ValueError(
-            f"Every row has a missing value, {place}, so none is left to fit. Drop that column."
+            f"Every row has a missing value, {counts[worst]:,} in {column}, so none is left to "
+            "fit. Drop that column."
         )
-    rows = f"{counted(int(dropped.sum()), 'row')} of {used.sum():,}"
-    return dropped, [f"left out for a missing value: {rows} ({place})"]
+    return dropped, LostRows(int(dropped.sum()), int(used.sum()), column, counts[worst])
 
 
 def _left_side(

@@ -155,8 +155,8 @@ class Rows:
         return rows if root.all() else rows.take(root > 0)
 
     def with_feature(self, values: Floats) -> Rows:
-        """With a further, last column, in a copy of X."""
-        X, column = self.stored(slice(None)), values[:, None]
+        """With a further, last column, or several as (rows, columns), in a copy of X."""
+        X, column = self.stored(slice(None)), np.column_stack([values])
         X = sparse.hstack([X, column], "csr") if sparse.issparse(X) else np.hstack([X, column])
         return self.on(X)
 

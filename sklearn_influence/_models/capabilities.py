@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, TypeGuard, TypeVar
+from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -179,16 +179,19 @@ class HasMeanShift(HasTests, HasScale):
 
 
 class Departure(NamedTuple):
-    """A way in which the rows may depart from the model."""
+    """The test of a way in which the rows may depart from the model."""
 
-    name: str
-    kind: Literal["curve", "zeros", "order", "dispersion", "variance", "shape", "scale", "time"]
+    test: str
+    statistic: float
     p_value: float
-    weight: float  # the size of the effect, over the least that is worth acting on
-    detail: str
-    advice: str | None = None  # a change of the model; the kind tells other remedies
-    test: str = ""
-    statistic: float = np.nan
+
+
+class Zeros(NamedTuple):
+    """The number of rows whose y is 0."""
+
+    seen: int
+    expected: float
+    z: float
 
 
 class HasOwnChecks(HasTests):
@@ -196,6 +199,14 @@ class HasOwnChecks(HasTests):
 
     @abstractmethod
     def departures(self, measures: RowMeasures) -> list[Departure]: ...
+
+    @abstractmethod
+    def overdispersion(self) -> Departure | None:
+        """Pearson's dispersion over the model's; None unless the model takes its own as known."""
+
+    @abstractmethod
+    def zeros(self, measures: RowMeasures) -> Zeros | None:
+        """Against those that this very model expects; None unless y is a count."""
 
 
 class SolvesDeletions(Fit):

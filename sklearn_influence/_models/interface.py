@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,7 @@ class Condition(NamedTuple):
     category: type[Warning] = InfluenceWarning
     matters_to_filters: bool = True
     about_refit: str | None = None  # a clause, if it voids a comparison with this fit
+    kind: Literal["failure", "too_few_rows", "caution"] = "failure"  # after a caution, results hold
 
     @property
     def text(self) -> str:

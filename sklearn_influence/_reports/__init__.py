@@ -1,7 +1,5 @@
-"""The text and HTML reports."""
+"""The HTML report."""
 
 from .page import compact, to_html
-from .question import Question
-from .text import summary
 
-__all__ = ["Question", "compact", "summary", "to_html"]
+__all__ = ["compact", "to_html"]

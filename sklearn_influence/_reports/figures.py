@@ -12,6 +12,9 @@ import numpy as np
 
 from .._linalg.arrays import largest
 from .._models.capabilities import HasCollinearity, has
+from .._results.diagnostics import Diagnostics
+from .._results.findings.finding import Finding
+from .._results.findings.question import Question
 from .._text.alerts import import_optional
 from .._text.phrases import number
 from ..plot import CollinearityDisplay
@@ -23,29 +26,8 @@ from ..plot._influence import influence_panel
 from ..plot._partial import component_panel, joint_panel
 from ..plot._residuals import classic_panels
 from ..plot._subject import Subject
-from .findings import Findings
-from .question import Question
 
 _DPI, _PARTIAL_PLOTS = 130, 3
-_HINTS = {
-    "Residuals against risk": "High rows had their event early for their risk, and low ones "
-    "outlived it.",
-    "Residuals against fitted": "Look for a flat band. A curve means a missing term, and a funnel "
-    "means heteroscedasticity.",
-    "Binned residuals": "About 95% of the bins should lie in the band. A run of bins on one side "
-    "means a missing term, or a wrong link.",
-    "Normal Q-Q": "If the model is right the rows follow the line. Those that leave it at the ends "
-    "are outliers or heavy tails.",
-    "Scale-location": "A flat trend means even variance. A rising one suggests weights, or "
-    "transforming y.",
-    "Quantile residuals against fitted": "If the model is right these are standard normal at every "
-    "fitted value.",
-    "Residuals against leverage": "A row beyond a contour moves the coefficients by itself. "
-    "Contours out of view are good news.",
-}
-_INFLUENCE_HINT = (
-    "Far right is unusual in X, far up or down is unusual in y. Large bubbles move the fit."
-)
 _INDEX_HINT = (
     "Look for rows that tower over the rest. Clean data also have some rows over the line."
 )
@@ -67,23 +49,22 @@ class Picture(NamedTuple):
     uri: str
 
 
-def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
+def pictures(d: Diagnostics, question: Question, findings: list[Finding]) -> Iterator[Picture]:
     import_optional("matplotlib", "The HTML report", FIX)
-    d, first, curved = question.view.diagnostics, question.first, findings.curved
-    subject = Subject(d, n_labels=4)
-    panels = [(influence_panel(subject), _INFLUENCE_HINT)]
-    panels += [(index_panels(subject, "cooks_distance")[0], _INDEX_HINT)]
-    panels += [
-        (panel, _HINTS[panel.title.partition(":")[0]])
-        for panel in classic_panels(subject)
-        if panel.title != "Influence"
-    ]
+    subject, first = Subject(d, n_labels=4), question.first
+    curved, changing = (
+        _features_in(question, findings, check)
+        for check in ("nonlinearity", "proportional_hazards")
+    )
+    classic = [influence_panel(subject), *classic_panels(subject)]
+    panels = [(panel, panel.hint) for panel in {panel.title: panel for panel in classic}.values()]
+    panels.insert(1, (index_panels(subject, "cooks_distance")[0], _INDEX_HINT))
     if subject.own.is_robust:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
     shown = question.shown or sorted(largest(question.strengths, _PARTIAL_PLOTS))
     shown = [j for j in shown if question.view.fit.estimable[j]][: 2 * _PARTIAL_PLOTS]
     if subject.own.analysis.has_design and "schoenfeld" in subject.fit.RESIDUALS:
-        known = dict.fromkeys([*shown, *findings.changing[:_PARTIAL_PLOTS]])
+        known = dict.fromkeys([*shown, *changing])
         panels += [(panel, _TIME_HINT) for panel in schoenfeld_panels(subject, list(known))]
         varied = [
             j
@@ -114,6 +95,13 @@ def pictures(question: Question, findings: Findings) -> Iterator[Picture]:
     if has(subject.fit, HasCollinearity) and len(subject.own.terms) > 1:
         draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
         yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
+
+
+def _features_in(question: Question, findings: list[Finding], check: str) -> list[int]:
+    """The first column of each term that a check found fault with."""
+    terms = question.view.terms
+    named = (one.subject for one in findings if one.check == check and one.status != "ok")
+    return [terms[name][0] for name in named if name in terms]
 
 
 def _added_hint(question: Question, term: int) -> str:

@@ -9,63 +9,93 @@ from pathlib import Path
 from string import Template
 
 from .._results.diagnostics import Diagnostics
+from .._results.findings.finding import Finding
+from .._results.findings.question import Question
+from .._results.findings.report import make_report
+from .._results.findings.summary_text import Report, effect_cells
+from .._results.inspection import Inspection
 from .figures import pictures
-from .findings import Findings
 from .page_tables import coefficients, suspect_records, worst_rows
-from .question import Question
 
 
 class Page(str):
-    """A string that does not flood a prompt."""
+    """A string that does not flood a prompt, and that a notebook shows as the page."""
 
     def __repr__(self) -> str:
         return f"<HTML report: a str of {len(self):,} characters>"
 
+    def _repr_html_(self) -> str:
+        # In a frame, the page's styles and script stay apart from those of the notebook.
+        return (
+            f'<iframe title="Diagnostics" sandbox="allow-scripts" srcdoc="{escape(self)}"'
+            ' style="width:100%;height:40rem;border:0;resize:vertical"></iframe>'
+        )
 
-def to_html(question: Question, path: str | os.PathLike[str] | None) -> str:
+
+def to_html(d: Diagnostics, question: Question, path: str | os.PathLike[str] | None) -> str:
     question.view.layout.local("to_html()")
     if path is not None and not Path(path).parent.is_dir():
         raise FileNotFoundError(
             f"The folder {str(Path(path).parent)!r} does not exist. Create it first."
         )
-    findings = Findings(question)
+    report, view = make_report(question), Inspection(d)
     figures = "".join(
         f'<figure><img src="{p.uri}" alt="{escape(p.title)}"><figcaption>{escape(p.hint)}'
         "</figcaption></figure>"
-        for p in pictures(question, findings)
+        for p in pictures(view.diagnostics, question, report.findings)
     )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
-        heading=escape(findings.heading),
-        formula=f"<p><code>{escape(findings.formula)}</code></p>" if findings.formula else "",
-        tone="clean" if findings.clean else "notable",
-        verdict="".join(f"<p>{escape(sentence)}</p>" for sentence in findings.verdict),
-        sections=_sections(findings),
+        heading=escape(report.heading),
+        formula=f"<p><code>{escape(report.formula)}</code></p>" if report.formula else "",
+        tone="notable" if report.leading else "clean",
+        verdict=_verdict(report),
+        effects=_effects(report),
+        checks=_checklist(report),
         figures=figures,
-        records=suspect_records(question.view.diagnostics),
-        rows=worst_rows(question),
-        coefficients=coefficients(question),
+        records=suspect_records(view),
+        rows=worst_rows(view, question),
+        coefficients=coefficients(view, question),
     )
     if path is not None:
         Path(path).write_text(page, encoding="utf-8")
     return Page(page)
 
 
-def compact(d: Diagnostics) -> str:
-    findings = Findings(Question(d))
+def compact(report: Report) -> str:
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em">'
-        f"<p><b>{escape(' '.join(findings.verdict))}</b></p>{_sections(findings)}"
-        f"<p><small>{escape(findings.heading)}. For plots, see to_html().</small></p></div>"
+        f"{_verdict(report)}{_effects(report)}{_checklist(report)}"
+        f"<p><small>{escape(report.heading)}. For plots, see to_html().</small></p></div>"
     )
 
 
-def _sections(findings: Findings) -> str:
-    texts = {
-        title: "<br>".join(escape(" ".join(one)) for one in lines)
-        for title, lines in findings.sections.items()
-    }
-    texts["Try next"] = f"<ol>{''.join(f'<li>{escape(step)}</li>' for step in findings.steps)}</ol>"
-    return (
-        f"<dl>{''.join(f'<dt>{title}</dt><dd>{text}</dd>' for title, text in texts.items())}</dl>"
+def _verdict(report: Report) -> str:
+    problems = "".join(f"<li>{_said(finding)}</li>" for finding in report.leading)
+    return f"<p><b>Verdict:</b> {escape(report.verdict)}</p>{problems and f'<ol>{problems}</ol>'}"
+
+
+def _said(finding: Finding) -> str:
+    remedy = f"<br>Try: <code>{escape(finding.remedy)}</code>" if finding.remedy else ""
+    return escape(finding.message) + remedy
+
+
+def _effects(report: Report) -> str:
+    title, lines, footnote = report.effects
+    rows = "".join(
+        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in effect_cells(line))}</tr>"
+        for line in lines
     )
+    note = f'<p class="note">{escape(footnote)}</p>' if footnote else ""
+    return f'<p class="note">{escape(title)}.</p><table id="effects">{rows}</table>{note}'
+
+
+def _checklist(report: Report) -> str:
+    cell = '<td style="text-align:left">'  # a notebook would align it right
+    rows = "".join(
+        f'<tr class="is-{finding.status.replace(" ", "-")}">{cell}{finding.status}</td>'
+        f"{cell}{check}</td>{cell}{_said(finding)}</td></tr>"
+        for check, own in report.by_check.items()
+        for finding in own
+    )
+    return f'<table id="checks">{rows}</table>'

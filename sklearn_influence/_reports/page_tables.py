@@ -13,19 +13,18 @@ from .._linalg.arrays import Floats, Ints, largest, leaders, quiet
 from .._linalg.parts import Whole
 from .._models.capabilities import HasCollinearity, has
 from .._results.cell_report import TRANSFORMED
-from .._results.diagnostics import Diagnostics
+from .._results.findings.effects import step_of
+from .._results.findings.question import Question
 from .._results.inspection import Inspection
 from .._text.phrases import counted, number, row_names, short_label, short_names
-from .effects import step_of
-from .question import Question
 
 _WORST_ROWS = 50
 _MOST_TERMS, _MOST_PULLS = 500, 4
 _MOST_COLUMNS = 40
 
 
-def worst_rows(question: Question) -> str:
-    view, d, wrong = question.view, question.view.diagnostics, None
+def worst_rows(view: Inspection, question: Question) -> str:
+    d, wrong = view.diagnostics, None
     judge, is_robust = view.judge.diagnostics, view.is_robust
     t, cook = getattr(judge, view.residuals[0]), judge.cooks_distance
     moves = _moves(question)
@@ -52,7 +51,7 @@ def worst_rows(question: Question) -> str:
     if view.has_outlier_test:
         columns["Outlier"] = d.flag("outlier_test")
     if wrong is not None:
-        columns["Looks wrong"] = d.flag("gross_error")
+        columns["Gross error"] = d.flag("gross_error")
     note = f"{len(rows)} of {len(t):,} rows: the leaders in influence, residual and leverage."
     if moves:
         unit = f", in {question.errors}" if view.has_tests else ""
@@ -67,16 +66,15 @@ def _moves(question: Question) -> dict[str, Floats]:
     errors = errors if view.has_tests else np.ones(len(errors))
     terms = [j for j in question.shown if view.fit.estimable[j] and errors[j] > 0][:_MOST_PULLS]
     return {
-        f"Pull on {short_label(view.diagnostics.term_names[j])}": view.layout.publish(
+        f"Pull on {short_label(view.term_names[j])}": view.layout.publish(
             Whole(changes_to_term(view.analysis, j) / errors[j])
         )
         for j in (terms if view.analysis.has_design else [])
     }
 
 
-def coefficients(question: Question) -> str:
-    view, table = question.view, question.tested.table
-    d, fit, tested = view.diagnostics, view.fit, view.has_tests
+def coefficients(view: Inspection, question: Question) -> str:
+    d, fit, tested, table = view.diagnostics, view.fit, view.has_tests, question.tested.table
     columns = {"Term": d.term_names, "Estimate": table.estimate}
     if tested:
         columns |= {
@@ -146,8 +144,7 @@ def _cell(value: Any) -> str:
     return f'<td data-value="{key}">{"-" if np.isnan(value) else number(value)}</td>'
 
 
-def suspect_records(d: Diagnostics) -> str:
-    view = Inspection(d)
+def suspect_records(view: Inspection) -> str:
     if not (view.analysis.has_design and len(view.cells.usual.ids)):
         return ""
     records = view.cells.records(_WORST_ROWS, _MOST_COLUMNS)
@@ -173,9 +170,11 @@ def suspect_records(d: Diagnostics) -> str:
         for name in ["Row", *short_names([records.columns[j] for j in order], 80)]
     )
     note = f"{len(records.rows)} of " if len(records.rows) < records.total else ""
-    note += f"{counted(records.total, 'row')} with a suspect cell, the worst first."
+    note += (
+        f"{counted(records.total, 'row')} with an unusual value or a placeholder, the worst first."
+    )
     note += f" {TRANSFORMED.capitalize()}." if view.cells.table.is_transformed else ""
     return (
-        f'<h2>Suspect records</h2><p class="note">{note}</p><div class="scroll">'
+        f'<h2>Unusual values</h2><p class="note">{note}</p><div class="scroll">'
         f'<table id="records"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._checks.term_tests import Term, terms_to_test
 from .._inputs.accepted import Feature, Native, PerRow
 from .._inputs.layout import InMemory, Layout
 from .._inputs.new_rows import Intake
+from .._inputs.tables.own_cells import of_matrix
 from .._linalg.arrays import Floats, Ints, frozen, lazy
 from .._linalg.factor import Factor
 from .._linalg.parts import Parts
@@ -28,10 +30,12 @@ from .._models.capabilities import (
 )
 from .._models.interface import Fit, TestedMeasures
 from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
+from .._outliers.cells.cell_table import CellTable
 from .._text.alerts import warn
 from .._text.phrases import name_rows
 from .._text.terms import FeatureNames, factors_by_name, term_names
 from . import storage
+from .cell_report import WrongCells
 
 VECTORS = (
     "fitted_values",
@@ -370,6 +374,17 @@ class Attributes:
         if (found := self._layout.by_case(self._analysis.data)) is None:
             return None
         return type(self)(self._analysis.repeated(found[0]), found[1], self._columns, self._intake)
+
+    @lazy
+    def _cells(self) -> WrongCells:
+        return WrongCells(self._analysis, self._layout, self._cell_table)
+
+    @property
+    def _cell_table(self) -> CellTable:
+        if self._intake.cells is not None:
+            return self._intake.cells
+        # As in a pickle of format 1 or 2.
+        return replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
 
     def _collinear(self, what: str) -> Factor:
         return require(self._fit, HasCollinearity, what).collinearity_factor

@@ -153,12 +153,16 @@ class WrongCells(CellReport):
     def usual(self) -> Suspects:
         return self._judge.suspects(self.analysis.data, self._gross, SUSPECT)
 
+    @lazy
+    def with_doubtful(self) -> Suspects:
+        """The usual suspects, and every copy of a doubtful placeholder."""
+        return self._beyond(SUSPECT) if self._judge.model.doubtful else self.usual
+
+    def _beyond(self, limit: float) -> Suspects:
+        return self._judge.suspects(self.analysis.data, self._gross, limit, True)
+
     def as_table(self, threshold: float | None) -> Table:
-        if threshold is None and not self._judge.model.doubtful:
-            found = self.usual
-        else:
-            limit = SUSPECT if threshold is None else threshold
-            found = self._judge.suspects(self.analysis.data, self._gross, limit, True)
+        found = self.with_doubtful if threshold is None else self._beyond(threshold)
         labels = self.layout.label_array(found.ids)
         return suspects_table(
             found,

@@ -16,6 +16,10 @@ def is_two_way(groups: Native) -> bool:
     return tuple(getattr(groups, "shape", ()))[1:] == (2,)
 
 
+def is_time_index(labels: object) -> bool:
+    return type(labels).__name__ in ("DatetimeIndex", "PeriodIndex", "TimedeltaIndex")
+
+
 def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | None) -> Covariance:
     check_choice("covariance", kind, COVARIANCES)
     if kind.startswith("cr") != (groups is not None):
@@ -49,10 +53,9 @@ def choose_covariance(layout: Layout, kind: str, groups: Native, lags: int | Non
 def _warn_of_order(layout: Layout, lags: int | None) -> None:
     """Newey and West's errors take the rows to be in the order of time."""
     labels = layout.row_labels if layout.is_local and layout.has_labels else None
-    is_time = type(labels).__name__ in ("DatetimeIndex", "PeriodIndex", "TimedeltaIndex")
     if (
         labels is not None
-        and is_time
+        and is_time_index(labels)
         and not (labels.is_monotonic_increasing or labels.is_monotonic_decreasing)
     ):
         warn(

@@ -23,8 +23,7 @@ from .._checks.loss_influence import loss_changes
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
 from .._inputs.per_row.frequency_weights import can_repeat
 from .._inputs.per_row.row_selection import select_rows
-from .._inputs.tables.own_cells import of_matrix
-from .._linalg.arrays import Floats, Ints, Mask, frozen, lazy
+from .._linalg.arrays import Floats, Ints, Mask, frozen
 from .._linalg.parts import Whole
 from .._models.capabilities import (
     HasClasses,
@@ -42,14 +41,16 @@ from .._models.capabilities import (
 )
 from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
-from .._outliers.cells.cell_table import CellTable
 from .._text.alerts import holding_warnings
 from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import listing, name_rows
 from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
-from .cell_report import WrongCells
 from .covariance_choice import choose_covariance
+from .findings.question import Question
+from .findings.report import findings_table, make_report
+from .findings.summary_text import as_text
+from .fit_view import FitView
 from .records import BoxCox, Fragility, LocalInfluence, PartialView
 from .table import Table
 
@@ -848,7 +849,8 @@ class Diagnostics(Attributes):
         and Pearson's. `reset` is Ramsey's test of the squared and cubed fitted values.
 
         A robust fit tests least squares without its outliers. A GLM tests overdispersion, excess
-        zeros and the link (Pregibon's test), where each applies. Cox's model gives
+        zeros and the link (Pregibon's test), where each applies. `excess_zeros` allows for any
+        overdispersion, so it finds only the zeros beyond those. Cox's model gives
         `proportional_hazards`.
 
         Returns
@@ -860,7 +862,7 @@ class Diagnostics(Attributes):
 
         See Also
         --------
-        summary : Says which faults are large enough to matter.
+        findings : Says which faults are large enough to matter.
         box_cox : Finds a power of y.
 
         References
@@ -925,6 +927,50 @@ class Diagnostics(Attributes):
         errors = choose_covariance(self._cases._layout, covariance, groups, None)
         return table_contents.proportional_hazards(self._cases, transform, errors)
 
+    def findings(
+        self,
+        groups: Vector | None = None,
+        *,
+        focus: Feature | Iterable[Feature] | None = None,
+        covariance: str | None = None,
+    ) -> Table:
+        """Run every check that applies to the model, and list what each found.
+
+        Parameters
+        ----------
+        groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
+            One label per row, or two. It adds a check of whole groups, and clusters the errors.
+        focus : str, int or a list of them, default=None
+            The columns or terms that you care about. The others are controls, whose estimates are
+            not checked. By default only categories of eight levels or more are controls.
+        covariance : str, default=None
+            The errors that all checks use, as in `coefficients`. By default `"model"`, or with
+            groups `"cr3"` (`"cr1"` for two columns, or on Dask) where the model has it.
+
+        Returns
+        -------
+        Table
+            `check, status, subject, rows, size, p_value, message, remedy`, the problems first.
+            `status` is `"problem"` (it changes the results by a measured amount), `"note"`, `"ok"`
+            or `"not run"`. `rows` is a tuple of labels. `remedy` is empty, or a call that was tried
+            on these data. The user guide defines each check's `size`. The wording of `message`
+            may change between releases.
+
+        See Also
+        --------
+        summary : The same as text, with the effects.
+
+        Examples
+        --------
+        >>> from sklearn_influence import InfluenceRegressor
+        >>> X = [[1], [2], [3], [4], [5], [6], [7], [8]]
+        >>> model = InfluenceRegressor().fit(X, [3, 5, 8, 9, 10, 13, 15, 30])
+        >>> found = model.diagnostics_.findings()
+        >>> found.check[0], found.status[0], found.rows[0]
+        ('influence', 'problem', (7,))
+        """
+        return findings_table(Question(FitView(self), groups, focus, covariance))
+
     def summary(
         self,
         groups: Vector | None = None,
@@ -932,18 +978,16 @@ class Diagnostics(Attributes):
         focus: Feature | Iterable[Feature] | None = None,
         covariance: str | None = None,
     ) -> str:
-        """One screen of text: the verdict, the findings behind it, and what to try next.
+        """Print the findings: a verdict, the effects with their intervals, and a checklist.
 
         Parameters
         ----------
         groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
-            One label per row, or two. It adds a section on whole groups, and clusters the errors.
+            As in `findings`.
         focus : str, int or a list of them, default=None
-            The columns or terms that you care about. The others are controls, about which no
-            conclusion is drawn. By default only categories of eight levels or more are.
+            As in `findings`.
         covariance : str, default=None
-            The errors that all conclusions use, as in `coefficients`. By default `"model"`, or with
-            groups `"cr3"` (`"cr1"` for two columns) where the model has it.
+            As in `findings`.
 
         Returns
         -------
@@ -952,10 +996,10 @@ class Diagnostics(Attributes):
 
         See Also
         --------
+        findings : The same as a table, for a program to read.
         to_html : The same with plots and tables.
         """
-        reports = _reports()
-        return reports.summary(reports.Question(self, groups, focus, covariance))
+        return as_text(make_report(Question(FitView(self), groups, focus, covariance)))
 
     def to_html(
         self,
@@ -975,41 +1019,29 @@ class Diagnostics(Attributes):
         path : str or path, default=None
             The file to write, if any.
         groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
-            As in `summary`.
+            As in `findings`.
         focus : str, int or a list of them, default=None
-            As in `summary`.
+            As in `findings`.
         covariance : str, default=None
-            As in `summary`.
+            As in `findings`.
 
         Returns
         -------
         str
-            The page. It needs matplotlib.
+            The page, which a notebook displays. It needs matplotlib.
 
         See Also
         --------
         summary : The same as text.
         """
-        reports = _reports()
-        return reports.to_html(reports.Question(self, groups, focus, covariance), path)
+        return _reports().to_html(self, Question(FitView(self), groups, focus, covariance), path)
 
     def _repr_html_(self) -> str | None:
         # Elsewhere that would start passes over the data which nobody asked for.
         rows = self._analysis.data.at_hand()
         if rows is None or not (rows.counts is None or can_repeat(rows)):
             return None
-        return _reports().compact(self)
-
-    @lazy
-    def _cells(self) -> WrongCells:
-        return WrongCells(self._analysis, self._layout, self._cell_table)
-
-    @property
-    def _cell_table(self) -> CellTable:
-        if self._intake.cells is not None:
-            return self._intake.cells
-        # As in a pickle of format 1 or 2.
-        return replace(of_matrix(self._features, "y"), is_transformed=bool(self._intake.steps))
+        return _reports().compact(make_report(Question(FitView(self))))
 
     def _select(self, what: str, rows: Any, labels: Any, groups: Any, group: Any) -> Ints:
         layout = self._layout.local(what)
@@ -1044,7 +1076,7 @@ class Diagnostics(Attributes):
 
 
 def _reports() -> ModuleType:
-    """The one import that points upward."""
+    """The one import that points upward: the page draws plots, which read a `Diagnostics`."""
     from .. import _reports
 
     return _reports

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 from sklearn.exceptions import ConvergenceWarning
 
 from .._inputs.layout import Layout
+from .._inputs.problem import LostRows
 from .._models.capabilities import HasScale, has
 from .._models.inference import coefficient_names
 from .._models.interface import Condition, Fit
@@ -21,24 +21,19 @@ def _conditions(fit: Fit, features: Sequence[str]) -> list[Condition]:
     return fit.conditions(term_names(names, fit.factor.intercept))
 
 
-def lost_rows(notes: Sequence[str]) -> tuple[int, str] | None:
-    """How many rows were left out for a missing value, and where most of them had it."""
-    found = (re.match(r"left out.*?: ([\d,]+) rows? of .* \((.*)\)", note) for note in notes)
-    return next(((int(one[1].replace(",", "")), one[2]) for one in found if one), None)
-
-
 def warn_of(
     fit: Fit,
     layout: Layout,
     features: Sequence[str],
-    notes: Sequence[str] = (),
+    lost: LostRows | None = None,
     *,
     filtering: bool = False,
 ) -> None:
     """A filter stays quiet about conditions that do not change what it does."""
     for condition in _conditions(fit, features):
-        if condition.finding.startswith("Too few rows") and (lost := lost_rows(notes)):
-            cause = f"Missing values cost {counted(lost[0], 'row')} ({lost[1]})"
+        if condition.kind == "too_few_rows" and lost:
+            place = f"{lost.in_column:,} in {lost.column}"
+            cause = f"Missing values cost {counted(lost.count, 'row')} ({place})"
             condition = condition._replace(fix=f"{cause}: impute that column, or leave it out.")
         if condition.matters_to_filters or not filtering:
             warn(condition.text, condition.category)

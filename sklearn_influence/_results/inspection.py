@@ -2,170 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
-
-import numpy as np
-
 from .._checks.analysis import Analysis
-from .._checks.term_tests import Term
-from .._inputs.accepted import Feature, PerRow
-from .._linalg.arrays import Floats, Ints, lazy
-from .._models.capabilities import (
-    HasClasses,
-    HasCollinearity,
-    HasRobustWeights,
-    HasScale,
-    HasSquares,
-    HasTests,
-    has,
-    require,
-)
-from .._models.cox.cox_measures import CoxMeasures
-from .._models.interface import TestedFit, TestedMeasures
-from .._models.row_measures import ScaledMeasures
-from .cell_report import WrongCells
 from .diagnostics import Diagnostics
-from .fit_warnings import lost_rows
-from .table_contents import cox_measures
+from .fit_view import FitView
 
 
-class Variable(NamedTuple):
-    """A column of the user's table, and the design's columns that are made from it alone."""
-
-    name: str
-    features: tuple[int, ...]
-
-
-class Inspection:
+class Inspection(FitView):
     def __init__(self, diagnostics: Diagnostics) -> None:
-        self.diagnostics = diagnostics = diagnostics._cases
-        self.analysis, self.layout = diagnostics._analysis, diagnostics._layout
-        self.fit = fit = require(self.analysis.fit, TestedFit, "This report or plot")
-        self.features, self.names = diagnostics._features, diagnostics._names
-        self.column_names = diagnostics._columns  # which differ only for several classes
-        self.classes = fit.classes if has(fit, HasClasses) else ()
-        self.notes = diagnostics._intake.notes
-        self.is_robust, self.is_linear = has(self.fit, HasRobustWeights), has(self.fit, HasSquares)
-        self.has_tests, self.has_scale = has(self.fit, HasTests), has(self.fit, HasScale)
-        self.has_outlier_test = self.has_tests and self.has_scale
-
-    @property
-    def measures(self) -> TestedMeasures:
-        return self.diagnostics._tested_rows("A report or plot")[0]
-
-    @property
-    def scaled(self) -> ScaledMeasures:
-        return self.diagnostics._all_rows("This report or plot")[0]
-
-    def hazards(self, what: str) -> CoxMeasures:
-        return cox_measures(self.diagnostics, what)
-
-    @property
-    def residuals(self) -> tuple[str, str]:
-        """The measure that best tells how far each row is from the fit, and its name."""
-        kind = "studentized" if self.has_scale else "deviance"
-        return f"{kind}_residuals", f"{kind} residual"
-
-    @property
-    def cells(self) -> WrongCells:
-        return self.diagnostics._cells
-
-    @property
-    def has_constant(self) -> bool:
-        fit = self.fit
-        return (fit.collinearity_factor if has(fit, HasCollinearity) else fit.factor).intercept
-
-    @property
-    def terms(self) -> dict[str, list[int]]:
-        """The design's columns for each column of the table, or term of the formula."""
-        return {k: at for k, at in self.column_names.by_term(self._has_intercept).items() if at}
-
-    @lazy
-    def variables(self) -> dict[str, Variable]:
-        members = dict(self.column_names.columns) if self.formula else self.terms
-        uses = np.bincount([j for at in members.values() for j in at], minlength=1)
-        own = {name: tuple(j for j in at if uses[j] == 1) for name, at in members.items()}
-        return {name: Variable(name, at) for name, at in own.items() if at}
-
-    def variable_of(self, feature: int) -> Variable:
-        found = (one for one in self.variables.values() if feature in one.features)
-        return next(found, Variable(self.features[feature], (feature,)))
-
-    def own_column(self, name: str) -> tuple[Floats, Sequence[str]] | None:
-        """Its values as the user gave them, and for a category the levels that they count."""
-        table = self.cells.table
-        if name not in table.names or table.is_transformed:
-            return None
-        j = list(table.names).index(name)
-        return table.of(self.measures.rows).feature(j), table.levels.get(j, ())
-
-    @property
-    def whole_terms(self) -> list[Term]:
-        return self.diagnostics._whole_terms
-
-    @property
-    def formula(self) -> str | None:
-        coding = self.diagnostics._intake.coding
-        return coding["formula"]["text"] if coding and coding["formula"] else None
-
-    @property
-    def table_columns(self) -> Sequence[str]:
-        """Those that a formula could name; none if the fit is not of the caller's own table."""
-        intake = self.diagnostics._intake
-        if intake.coding and intake.coding["formula"]:
-            return intake.coding["formula"]["names"]
-        is_own = self.has_tests and not (
-            intake.steps or intake.encoded or intake.constant is not None
-        )
-        return list(self.terms) if is_own else ()
-
-    @property
-    def dropped(self) -> tuple[int, str] | None:
-        return lost_rows(self.notes)
-
-    @property
-    def _has_intercept(self) -> bool:
-        return (self.fit.design if has(self.fit, HasClasses) else self.fit.factor).intercept
-
-    @lazy
-    def columns(self) -> Ints:
-        """For each coefficient, its column of the design; -1 for an intercept."""
-        return np.resize(
-            np.arange(-self._has_intercept, len(self.features)), len(self.fit.estimates)
-        )
-
-    @lazy
-    def owners(self) -> PerRow:
-        """For each coefficient, the name of the column or formula term that it belongs to."""
-        names = np.array([*self.features, "intercept"], dtype=object)
-        for name, at in self.terms.items():
-            names[at] = name
-        return names[self.columns]
-
-    def terms_of(self, columns: Iterable[int]) -> Ints:
-        return np.flatnonzero(np.isin(self.columns, list(columns)))
-
-    @property
-    def event(self) -> str | None:
-        """The class whose chance a classifier models, or of several the one that is their base."""
-        classes, table = self.diagnostics._intake.classes, self.diagnostics._intake.cells
-        if classes is None:
-            return None
-        name = table.names[table.response[0]] if table and table.response else "y"
-        return f"{name}={classes[0 if self.classes else 1]}"
-
-    def term(self, feature: Feature) -> int:
-        """The term of a feature that has a coefficient of its own."""
-        return self.diagnostics._term(feature)
+        super().__init__(diagnostics)
+        self.diagnostics = diagnostics._cases
 
     def of(self, analysis: Analysis) -> Inspection:
         """Another fit to the same rows."""
         if analysis is self.analysis:
             return self
-        return Inspection(
-            Diagnostics(analysis, self.layout, self.column_names, self.diagnostics._intake)
-        )
+        return Inspection(Diagnostics(analysis, self.layout, self.column_names, self.intake))
 
     @property
     def judge(self) -> Inspection:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks.analysis import DiscardedDesign
+from .._inputs.new_rows import Intake
+from .._inputs.problem import LostRows
 from .._linalg.parts import Whole
 from .._models.least_squares.solved import find_constant
 from .._models.robust.methods import MMMethod
@@ -78,3 +81,14 @@ def merge_spared(state: dict[str, Any]) -> None:
         state["spared"] = Whole(spared[min(spared)])
     elif "gross_distances" in state:
         state["spared"] = Whole(np.zeros(len(state["gross_distances"].value), dtype=bool))
+
+
+def read_lost_rows(intake: Intake) -> Intake:
+    """Up to version 4, the counts of the rows with a missing value were stored as a sentence."""
+    pattern = r"left out.*?: ([\d,]+) rows? of ([\d,]+) \(([\d,]+) in (.*)\)"
+    for note in intake.notes:
+        if found := re.fullmatch(pattern, note, re.DOTALL):
+            count, total, in_column = (int(found[k].replace(",", "")) for k in (1, 2, 3))
+            notes = tuple(other for other in intake.notes if other != note)
+            return replace(intake, notes=notes, lost=LostRows(count, total, found[4], in_column))
+    return intake

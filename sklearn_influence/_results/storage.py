@@ -17,6 +17,7 @@ from .._checks.analysis import Analysis, DiscardedDesign
 from .._inputs.formulas.earlier_releases import converted
 from .._inputs.layout import Detached, DetachedLayout, InMemory, Layout
 from .._inputs.new_rows import Intake
+from .._inputs.problem import LostRows
 from .._inputs.tables.editable_table import EditableTable
 from .._linalg.factor import Factor
 from .._linalg.parts import Whole
@@ -52,6 +53,7 @@ from .._text.alerts import import_optional, warn
 from .migration import (
     correct_version_1,
     merge_spared,
+    read_lost_rows,
     rename_version_1,
     rename_version_2,
     rename_version_3,
@@ -89,6 +91,7 @@ _RECORDS: dict[str, type] = {
     "least_squares": LeastSquares,
     "least_squares_fit": LeastSquaresFit,
     "least_squares_method": LeastSquaresMethod,
+    "lost_rows": LostRows,
     "mm_method": MMMethod,
     "negative_binomial": NegativeBinomial,
     "negative_binomial_method": NegativeBinomialMethod,
@@ -153,6 +156,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     analysis = Analysis(state.pop("fit"), state.pop("data"), vectors)
     intake = state.pop("intake", Intake())
     intake = replace(intake, coding=converted(intake.coding)) if version == 3 else intake
+    intake = read_lost_rows(intake) if version <= 4 else intake
     analysis.recall(state)
     return analysis, layout, intake
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import html
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections import namedtuple
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from types import MappingProxyType
 from typing import Any
 
@@ -23,6 +25,7 @@ class Table:
 
     _texts: Mapping[str, list[str]] = MappingProxyType({})  # older pickles lack these
     _by_position = False
+    _printed: Sequence[str] | None = None
 
     def __init__(
         self,
@@ -36,7 +39,9 @@ class Table:
         parts: Sequence[str] = (),
         texts: Mapping[str, list[str]] | None = None,
         by_position: bool = False,
+        printed: Sequence[str] | None = None,
     ) -> None:
+        self._printed = printed  # the columns that are, if not all
         self._by_position = by_position  # whether its labels are only positions
         self._texts = texts or {}  # of the printed rows, for columns that have their own
         # `shown` picks the rows that are printed, and `parts` names the parts of a 2-D column.
@@ -56,6 +61,13 @@ class Table:
 
     def __len__(self) -> int:
         return len(self[self.columns[0]])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Iterator[Any]:
+        row = _row_type(self.columns)
+        return map(row._make, zip(*(self[name] for name in self.columns), strict=True))
 
     def to_frame(self) -> Native:
         """The columns as a frame of the input's library, else pandas."""
@@ -101,6 +113,7 @@ class Table:
         flat = self._flat()
         if self._has_several_matrices:  # too wide to print
             flat = {name: self[name] for name in self.columns if self[name].ndim == 1}
+        flat = {name: flat[name] for name in self._printed or flat}
         cells = [
             self._texts.get(name) or _cells(column[self._rows()]) for name, column in flat.items()
         ]
@@ -114,6 +127,11 @@ class Table:
         if self._by_position and len(self._rows()):
             more.append("The labels are only positions, counted from 0.")
         return more + ([self._footer] if self._footer else [])
+
+
+@cache
+def _row_type(columns: tuple[str, ...]) -> Any:
+    return namedtuple("Row", columns, rename=True)
 
 
 def _cells(values: Any) -> list[str]:

@@ -24,7 +24,7 @@ class InfluenceWarning(UserWarning):
 
     See Also
     --------
-    Diagnostics.summary : Says the same of a fit, with what to try next.
+    Diagnostics.findings : Lists the same of a fit, among its other findings.
 
     Examples
     --------

@@ -57,6 +57,8 @@ def _binned(fitted: Floats, residuals: Floats, variance: Floats, weights: Floats
         np.abs(y) > margin,
         "outside",
         {},
+        hint="About 95% of the bins should lie in the band. A run of bins on one side means a "
+        "missing term, or a wrong link.",
     )
     if np.isfinite(margin).all():
         panel.band = (x, -margin, margin, "95% band")

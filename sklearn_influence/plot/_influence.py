@@ -10,8 +10,10 @@ from sklearn.base import BaseEstimator
 from .._linalg.arrays import Floats
 from .._results.diagnostics import Diagnostics
 from ._display import Display, Where
-from ._panel import Panel, make_panel
+from ._panel import Panel, Words, make_panel
 from ._subject import Subject
+
+_HINT = "Far right is unusual in X, far up or down is unusual in y. Large bubbles move the fit."
 
 
 class InfluenceDisplay(Display):
@@ -81,7 +83,7 @@ class InfluenceDisplay(Display):
 def influence_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
     measure, name = subject.judge.residuals
-    t, words = getattr(d, measure), ("Influence", "Leverage", name.capitalize())
+    t, words = getattr(d, measure), ("Influence", "Leverage", name.capitalize(), _HINT)
     panel = against_leverage(subject, words, t, d.cooks_distance, np.abs(t), d.leverage)
     panel.sizes = d.cooks_distance
     if subject.judge.has_scale and (cutoff := subject.marking_cutoff()):
@@ -90,9 +92,7 @@ def influence_panel(subject: Subject) -> Panel:
     return panel
 
 
-def against_leverage(
-    subject: Subject, words: tuple[str, str, str], residuals: Floats, *rankings: Floats
-) -> Panel:
+def against_leverage(subject: Subject, words: Words, residuals: Floats, *rankings: Floats) -> Panel:
     """A row of leverage 1 has no residual. It is drawn on the axis, at the edge if that is far."""
     leverage = subject.diagnostics.leverage
     pinned = np.isnan(residuals) & (leverage > 1 - 1e-8)

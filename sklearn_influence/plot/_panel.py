@@ -38,6 +38,7 @@ class Panel:
     mark_label: str
     labels: dict[int, str]  # by position, the most notable first
     note: str = ""
+    hint: str = ""  # how to read it, for the HTML report
     lines: list[Line] = field(default_factory=list)
     band: tuple[Floats, Floats, Floats, str] | None = None  # x, low, high, label
     sizes: Floats | None = None
@@ -64,9 +65,11 @@ class Panel:
             self.add_level(centre - cutoff.value, "cutoff")
 
 
-def make_panel(
-    subject: Subject, words: tuple[str, str, str], x: Floats, y: Floats, *rankings: Floats
-) -> Panel:
+# The title, the labels of the two axes, and perhaps a hint on how to read the panel.
+Words = tuple[str, str, str] | tuple[str, str, str, str]
+
+
+def make_panel(subject: Subject, words: Words, x: Floats, y: Floats, *rankings: Floats) -> Panel:
     """The rankings take turns to choose the rows that carry labels."""
     drawn = ~(np.isnan(x) | np.isnan(y))
     rows = leaders((np.where(drawn & (r > 0), r, np.nan) for r in rankings), subject.n_labels)
@@ -76,7 +79,8 @@ def make_panel(
         labels = {
             i: f"{name} ({short_label(classes[int(codes[i])], 16)})" for i, name in labels.items()
         }
-    return Panel(*words, x, y, subject.marked, subject.mark_label, labels, subject.note)
+    marks = subject.marked, subject.mark_label
+    return Panel(*words[:3], x, y, *marks, labels, subject.note, "".join(words[3:]))
 
 
 @quiet

@@ -12,7 +12,7 @@ from .._inputs.accepted import Feature
 from .._linalg.arrays import Floats
 from .._linalg.parts import Whole
 from .._results.diagnostics import Diagnostics
-from .._results.inspection import Variable
+from .._results.fit_view import Variable
 from .._text.phrases import number, short_label, short_names
 from ._display import Display, Where
 from ._panel import Line, Panel, make_panel, trend
@@ -274,7 +274,7 @@ def _straight(x: Floats, slope: float) -> Line:
 
 def _finished(panel: Panel, subject: Subject, fitted: Floats, line: Line) -> Panel:
     panel.lines.insert(0, line)
-    if not panel.note.startswith("penalised"):  # these plots need no scale
+    if subject.judge is not subject.own:  # these plots need no scale, so its collapse is no matter
         panel.note = ""
     if not subject.judge.is_linear:
         _cut_working_residuals(panel, subject.working_weights, panel.y - fitted)

@@ -20,6 +20,13 @@ from ._influence import against_leverage, influence_panel
 from ._panel import Line, Panel, make_panel, trend
 from ._subject import Subject
 
+_RISK_HINT = "High rows had their event early for their risk, and low ones outlived it."
+_BAND_HINT = "Look for a flat band. A curve means a missing term, and a funnel heteroscedasticity."
+_QUANTILE_HINT = "If the model is right the rows follow the line. Outliers leave it at the ends."
+_SPREAD_HINT = "A flat trend means even variance. A rising one suggests weights, or transforming y."
+_NORMAL_HINT = "If the model is right these are standard normal at every fitted value."
+_CONTOUR_HINT = "A row beyond a contour moves the coefficients by itself. Clean data may show none."
+
 
 class DiagnosticsDisplay(Display):
     """The four classic residual plots.
@@ -234,7 +241,7 @@ def classic_panels(subject: Subject) -> list[Panel]:
     if subject.own.classes:
         return [*class_panels(subject), influence_panel(subject)]
     if "martingale" in subject.fit.RESIDUALS:
-        words = ("Residuals against risk", "Risk score", "Deviance residual")
+        words = ("Residuals against risk", "Risk score", "Deviance residual", _RISK_HINT)
         risks = make_panel(
             subject, words, d.fitted_values, d.deviance_residuals, np.abs(d.deviance_residuals)
         )
@@ -244,16 +251,16 @@ def classic_panels(subject: Subject) -> list[Panel]:
         return [*_quantile_panels(subject, subject.quantile_residuals), _leverage_panel(subject)]
     fitted, standardized = d.fitted_values, d.standardized_residuals
     size, name = np.abs(standardized), "Standardized residual"
-    words = ("Residuals against fitted", "Fitted value", "Residual")
+    words = ("Residuals against fitted", "Fitted value", "Residual", _BAND_HINT)
     first = make_panel(subject, words, fitted, d.residuals, np.abs(d.residuals))
     first.add_level(0.0)
     first.lines += trend(first.x, first.y)
 
-    words = ("Normal Q-Q", "Normal quantile", name)
+    words = ("Normal Q-Q", "Normal quantile", name, _QUANTILE_HINT)
     second = make_panel(subject, words, _normal_scores(standardized), standardized, size)
     second.lines += _quartile_line(second)
 
-    words = ("Scale-location", "Fitted value", "√|standardized residual|")
+    words = ("Scale-location", "Fitted value", "√|standardized residual|", _SPREAD_HINT)
     third = make_panel(subject, words, fitted, np.sqrt(size), size)
     third.lines += trend(third.x, third.y)
     return [first, second, third, _leverage_panel(subject)]
@@ -264,13 +271,17 @@ def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
     if subject.judge.scaled.fit.family.is_discrete:
         first = binned_panel(subject)
     else:
-        words = ("Residuals against fitted", "Fitted value", "Pearson residual")
+        words = ("Residuals against fitted", "Fitted value", "Pearson residual", _BAND_HINT)
         first = make_panel(
             subject, words, d.fitted_values, d.pearson_residuals, np.abs(d.pearson_residuals)
         )
         first.lines += trend(first.x, first.y)
     second = make_panel(
-        subject, ("Normal Q-Q", "Normal quantile", name), _normal_scores(residuals), residuals, size
+        subject,
+        ("Normal Q-Q", "Normal quantile", name, _QUANTILE_HINT),
+        _normal_scores(residuals),
+        residuals,
+        size,
     )
     ends = (
         np.array([np.nanmin(second.x), np.nanmax(second.x)])
@@ -278,7 +289,7 @@ def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
         else np.zeros(2)
     )
     second.lines.append(Line(ends, ends, "reference"))
-    words = ("Quantile residuals against fitted", "Fitted value", name)
+    words = ("Quantile residuals against fitted", "Fitted value", name, _NORMAL_HINT)
     third = make_panel(subject, words, d.fitted_values, residuals, size)
     third.lines += trend(third.x, third.y)
     for panel in (first, third):
@@ -288,7 +299,7 @@ def _quantile_panels(subject: Subject, residuals: Floats) -> list[Panel]:
 
 def _leverage_panel(subject: Subject) -> Panel:
     d = subject.diagnostics
-    words = ("Residuals against leverage", "Leverage", "Standardized residual")
+    words = ("Residuals against leverage", "Leverage", "Standardized residual", _CONTOUR_HINT)
     rankings = [
         d.cooks_distance,
         *([np.abs(d.standardized_residuals)] if subject.judge.is_robust else []),

@@ -17,7 +17,8 @@ from .._linalg.arrays import Floats, Mask, lazy
 from .._linalg.parts import Whole
 from .._models.capabilities import HasCollinearity, HasPenalty, has, require
 from .._results.diagnostics import Diagnostics
-from .._results.inspection import Inspection, Variable
+from .._results.fit_view import Variable
+from .._results.inspection import Inspection
 from .._text.arguments import is_integer
 from .._text.phrases import number, short_names
 from .._text.terms import one_or_several

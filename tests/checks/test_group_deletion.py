@@ -17,6 +17,7 @@ from sklearn_influence import InfluenceGLM, InfluenceWarning, plot
 from ..data import METHODS, diagnose, glm_waves, problem, public
 from ..models.robust.test_deletion import refit_without
 from ..oracles import glm_by_statsmodels, weighted_design
+from ..records import found
 
 X, Y, W = problem(0, n=120)
 # Sizes from 1 to 50, on both sides of the number of terms, in no order.
@@ -134,7 +135,7 @@ def test_groups_with_another_index_warn_and_an_unknown_group_is_named():
         d.without(groups=GROUPS, group=99)
 
 
-def test_the_display_the_summary_and_the_report_name_the_firm():
+def test_the_display_the_findings_and_the_report_name_the_firm():
     plt.switch_backend("Agg")
     frame = public("AER/Grunfeld")
     d = diagnose(frame[["value", "capital"]], frame["invest"])
@@ -144,9 +145,8 @@ def test_the_display_the_summary_and_the_report_name_the_firm():
     worst = np.argsort(-table.cooks_distance)[:4]
     assert [label.get_text() for label in ax.get_yticklabels()] == list(table.group[worst])
     assert_allclose([bar.get_width() for bar in ax.patches], table.cooks_distance[worst])
-    assert f'Without group "{table.group[worst[0]]}"' in " ".join(
-        d.summary(groups=frame["firm"]).split()
-    )
+    rows = frame.index[frame["firm"] == table.group[worst[0]]]
+    assert found(d, "groups", frame["firm"]).rows == tuple(rows)
     assert "Influence of whole groups" in d.to_html(groups=frame["firm"])
 
 

@@ -13,7 +13,7 @@ from scipy import stats
 from sklearn_influence import InfluenceGLM, InfluenceRegressor, InfluenceWarning
 
 from ..data import contaminated, diagnose, from_r, glm_waves, problem, public, recorded, unwarned
-from ..reports.test_summary import flat, verdict
+from ..records import found, statuses
 
 KINDS = ["hc0", "hc1", "hc2", "hc3", "cr1", "cr3"]
 X, Y, W = problem(0, n=200)
@@ -180,16 +180,16 @@ def test_sensitivity_and_fragility_rest_on_the_chosen_errors(kind):
     )
 
 
-def test_the_summary_says_whether_hc3_changes_a_conclusion():
+def test_uneven_variance_is_a_problem_until_hc3_errors_are_in_use():
     rng = np.random.default_rng(0)
     x = rng.normal(size=400)
     noise = sm.OLS(rng.normal(size=400) * np.exp(x / 1.5), sm.add_constant(x)).fit()
     d = diagnose(x[:, None], noise.resid + 2.3 * noise.bse[1] * x)
     assert 2.3 * noise.bse[1] / noise.HC3_se[1] < 1.9
-    assert "Under covariance='hc3', the conclusion about x0 changes" in verdict(d)
-    assert "Under covariance='hc3', no conclusion" in flat(
-        diagnose(x[:, None], noise.resid + 5 * x)
-    )
+    one = found(d, "heteroscedasticity")
+    assert (one.status, one.subject) == ("problem", "x0")
+    assert_allclose(one.size, noise.HC3_se[1] / noise.bse[1])
+    assert statuses(d, covariance="hc3")["heteroscedasticity"] == "note"
 
 
 @pytest.mark.parametrize("form", ["array", "frame", "memory"])

@@ -4,7 +4,8 @@ import statsmodels.api as sm
 
 from sklearn_influence import InfluenceGLM, InfluenceRegressor
 from sklearn_influence._checks.single_deletions import scan_deletions
-from sklearn_influence._reports import Question
+from sklearn_influence._results.findings.question import Question
+from sklearn_influence._results.fit_view import FitView
 
 from ..data import glm_problem, problem, unwarned
 
@@ -44,9 +45,9 @@ def test_the_rows_that_overturn_a_term_are_those_of_refits(kind, covariance, gro
     with unwarned():
         others = np.array([claims(np.arange(N) != i) for i in range(N)])
         expected = (np.abs(others - claims(np.arange(N))) > 0).sum(axis=0)
-    question = Question(model.diagnostics_, groups, covariance=covariance)
-    found = scan_deletions(question.tested, question.focus)
-    assert {one.term: one.n_rows for one in found.overturned} == {
+    question = Question(FitView(model.diagnostics_), groups, covariance=covariance)
+    scan = scan_deletions(question.tested, question.focus)
+    assert {one.term: one.n_rows for one in scan.overturned} == {
         term: count for term, count in enumerate(expected) if term and count
     }
 
@@ -56,7 +57,7 @@ def test_among_many_rows_only_a_term_at_the_level_is_overturned():
     X, noise = rng.normal(size=(20_000, 3)), rng.normal(size=20_000)
     peer = sm.OLS(noise, sm.add_constant(X)).fit()
     y = peer.resid + X @ (peer.bse[1:] * [1.97, 2.5, 1.0])
-    question = Question(InfluenceRegressor().fit(X, y).diagnostics_)
+    question = Question(FitView(InfluenceRegressor().fit(X, y).diagnostics_))
     (found,) = scan_deletions(question.tested, question.focus).overturned
     others = np.arange(20_000) != found.row
     refit = sm.OLS(y[others], sm.add_constant(X[others])).fit()

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from benchmarks.sweep import sections
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
@@ -28,6 +27,7 @@ from ..data import (
     survival_problem,
     unwarned,
 )
+from ..records import found
 
 COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
 
@@ -130,20 +130,20 @@ def test_sums_over_counts_equal_those_over_the_repeated_rows(name):
         for correction in ("holm", "fdr") * (not name.startswith("c")):
             ours, theirs = (one.outlier_test(correction=correction) for one in (d, e))
             assert_allclose(ours.adjusted_p_value[used], theirs.adjusted_p_value[first], 1e-5)
-        ours, theirs = (one.summary().splitlines()[-1].split(". to_html")[0] for one in (d, e))
+        ours, theirs = (one.summary().splitlines()[-1] for one in (d, e))
         assert ours == theirs
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
-def test_the_summary_of_counts_needs_no_design_for_what_it_says_of_rows(name):
+def test_the_findings_on_counted_rows_need_no_design(name):
     model, X, y, given, counts = counted_problem(name)
     model.set_params(weight_type="frequency")
     with unwarned():
         fits = (clone(model).set_params(keep_data=keep) for keep in (True, False))
         full, lean = (pickle.dumps(fit.fit(X, y, counts, **given).diagnostics_) for fit in fits)
-        full, lean = (sections(pickle.loads(stored)) for stored in (full, lean))
-    assert lean["Influence"] == full["Influence"]
+        for check in ("outliers", "leverage"):
+            assert len({found(pickle.loads(stored), check).message for stored in (full, lean)}) == 1
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -176,13 +176,13 @@ def test_the_page_counts_the_cases_and_draws_them(name):
     assert page.count("<svg") + page.count("<img") >= 3
 
 
-def test_robust_errors_equal_those_of_the_repeated_rows_and_the_summary_names_a_row_once():
+def test_robust_errors_equal_those_of_the_repeated_rows_and_a_finding_names_a_row_once():
     X, y, _ = problem(0, n=60)
     y[1] += 30
     d = InfluenceRegressor(weight_type="frequency").fit(X, y, COUNTS).diagnostics_
     e = InfluenceRegressor().fit(X[EACH], y[EACH]).diagnostics_
     assert_allclose(*(one.coefficients(covariance="hc3").std_error for one in (d, e)))
-    assert "Row 1 is an outlier" in d.summary()
+    assert found(d, "outliers").rows == (1,)
 
 
 def test_a_filter_follows_its_method():
@@ -213,8 +213,8 @@ def test_dask_equals_memory(method):
         e = model.fit(*data).diagnostics_
     assert_allclose(d.cooks_distance.compute(), e.cooks_distance, 1e-6)
     assert_array_equal(d.flag("gross_error").compute(), e.flag("gross_error"))
-    for title in ("Records", "Leverage", "Influence"):
-        assert sections(d)[title] == sections(e)[title]
+    for check in ("unusual_values", "leverage", "influence"):
+        assert found(d, check).message == found(e, check).message
 
 
 @pytest.mark.parametrize(

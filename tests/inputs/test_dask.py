@@ -126,13 +126,9 @@ def test_parquet_in_and_out(client, method, tmp_path):
     assert_same_fit(ours, expected)
     assert list(ours.feature_names_in_) == list("abc")
     d, e = ours.diagnostics_, expected.diagnostics_
-    # Only in memory is a label known to repeat, and so given its position.
-    ours_said, said = (
-        re.sub(r"\s+#\d+", "", each.summary().split("Assumptions:")[0].split("\n\n")[1]).split()
-        for each in (d, e)
-    )
-    assert ours_said == said
-    assert "row r1 looks wrong" in d.summary().splitlines()[0]
+    ours_found, expected_found = d.findings(), e.findings()
+    assert [one[:3] for one in ours_found] == [one[:3] for one in expected_found]
+    assert_allclose(ours_found.size, expected_found.size, 1e-5)
     d.to_frame().to_parquet(tmp_path / "out")
     written = dd.read_parquet(tmp_path / "out").compute()
     assert list(written.index) == list(frame.index)

@@ -26,7 +26,7 @@ from sklearn_influence import (
 )
 
 from ..data import flagged, from_r, public
-from ..reports.test_summary import flat
+from ..records import statuses
 from .test_tables import LIBRARIES, assert_equals_r, houses
 
 X, PRICE = houses()
@@ -61,8 +61,7 @@ def test_names_and_terms():
     }
     assert list(model.feature_names_in_) == list(HOUSES)
     assert d.fragility("sold").feature == "sqrt(sold)"
-    assert "in several terms, which overlap by design" in flat(d)
-    assert "collinearity blurs" not in flat(d).lower()
+    assert statuses(d, focus="area")["multicollinearity"] == "note"
 
 
 def test_predictions_use_the_training_state_on_the_left_sides_scale():

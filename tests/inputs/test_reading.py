@@ -23,6 +23,7 @@ from sklearn_influence import (
 from sklearn_influence._inputs.width_limit import available_memory
 
 from ..data import METHODS, X8, A, W, diagnose, flagged
+from ..records import found
 
 RNG = np.random.default_rng(0)
 X = np.c_[RNG.integers(0, 120, size=(40, 2)), RNG.integers(0, 2, size=40)]
@@ -270,7 +271,7 @@ def test_a_row_of_weight_zero_may_hold_nan(method, container):
     d = diagnose(container(holed), y, w, method=method)
     assert np.isnan(d.cooks_distance[:3]).all()
     assert_allclose(d.dfbetas[3:], diagnose(X[3:], Y[3:], method=method).dfbetas)
-    assert "Row 3 is an outlier" in d.summary()
+    assert found(d, "outliers").rows == (3,)
     model = FilteredRegressor(Ridge(), method=method).fit(container(holed), y, w)
     assert_allclose(model.coef_, Ridge().fit(X[4:], Y[4:]).coef_, rtol=1e-2)
     with pytest.raises(ValueError, match="infinity at row 1"):

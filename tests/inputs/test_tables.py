@@ -32,7 +32,7 @@ from sklearn_influence import (
 )
 
 from ..data import flagged, from_r, public, unwarned
-from ..reports.test_summary import flat
+from ..records import flat, found
 from ..test_package import run
 
 LIBRARIES = {
@@ -160,7 +160,7 @@ def test_dropped_rows_keep_their_place_and_are_counted(kind, library):
     assert_allclose(d.dfbetas[whole], clean.diagnostics_.dfbetas)
     assert flagged(np.isnan(model.predict(library(frame)))) == [3, 5, 8]
     assert model.score(library(frame), y) == approx(clean.score(frame[whole], y[whole]))
-    assert "Left out for a missing value: 4 rows of 120 (2 in 'area')" in flat(d)
+    assert found(d, "fit").size == 4 / 120
     expected = clean.diagnostics_.loss_influence(frame[whole], y[whole])
     assert_allclose(d.loss_influence(library(frame), y)[whole], expected)
     assert_allclose(diagnose(model, library(frame), y).dfbetas, d.dfbetas)

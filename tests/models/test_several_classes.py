@@ -1,5 +1,4 @@
 import pickle
-import re
 import warnings
 
 import dask.array as da
@@ -18,10 +17,11 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_influence import InfluenceClassifier, InfluenceWarning, diagnose, plot
 from sklearn_influence._checks.single_deletions import scan_deletions
-from sklearn_influence._reports import Question
+from sklearn_influence._results.findings.question import Question
+from sklearn_influence._results.fit_view import FitView
 
 from ..data import public, recorded
-from ..reports.test_summary import flat, verdict
+from ..records import flat, found, problems
 
 NEWTON = {"solver": "newton-cg", "tol": 1e-12, "max_iter": 1000}
 TABLES = {
@@ -133,10 +133,10 @@ def test_the_rows_that_overturn_a_term_are_those_of_refits(seed):
     def significant(rows):
         return np.ravel(sm.MNLogit(y[rows], sm.add_constant(X[rows])).fit(disp=0).pvalues.T) < 0.05
 
-    rows, question = np.arange(220), Question(InfluenceClassifier().fit(X, y).diagnostics_)
+    rows, question = np.arange(220), Question(FitView(InfluenceClassifier().fit(X, y).diagnostics_))
     expected = (np.array([significant(rows != i) for i in rows]) != significant(rows)).any(axis=0)
-    found = scan_deletions(question.tested, question.focus).overturned
-    assert [one.term for one in found] == list(np.flatnonzero(expected & question.focus))
+    scan = scan_deletions(question.tested, question.focus).overturned
+    assert [one.term for one in scan] == list(np.flatnonzero(expected & question.focus))
 
 
 def test_class_weights_give_the_sandwichs_errors():
@@ -157,7 +157,7 @@ def test_a_pipeline_with_a_search_for_the_penalty_is_polished():
     peer = LogisticRegression(C=np.ravel(search.C_)[0], **NEWTON).fit(pipeline[0].transform(X), y)
     assert_allclose(d.coefficients().estimate, contrasts(peer), 1e-6)
     assert np.isnan(d.coefficients().p_value).all()
-    assert "the leave-one-out mean deviance" in flat(d).lower()
+    assert "leave-one-out mean deviance" in flat(d)
     with pytest.warns(InfluenceWarning, match="far from the optimum"):
         diagnose(pipeline, X, y[::-1].to_numpy())
 
@@ -183,14 +183,14 @@ def test_a_pickle_gives_the_same(keep_data):
     stored = pickle.loads(pickle.dumps(InfluenceClassifier(keep_data=keep_data).fit(X, y)))
     expected = InfluenceClassifier().fit(X, y).diagnostics_.to_frame()
     pd.testing.assert_frame_equal(stored.diagnostics_.to_frame(), expected)
-    assert "Rows by class: a (" in flat(stored.diagnostics_)
+    assert "Verdict" in stored.diagnostics_.summary()
 
 
 def test_separation_is_named_with_its_class_and_terms():
     iris = public("datasets/iris")
     with pytest.warns(InfluenceWarning, match=r"separated by .*Petal.*the class setosa"):
         d = InfluenceClassifier().fit(iris.drop(columns="Species"), iris.Species).diagnostics_
-    assert "the class setosa" in verdict(d)
+    assert "fit" in problems(d)
     X, y = classes(5, n=150)
     level = (y != "c") & (np.arange(150) < 40)
     with pytest.warns(InfluenceWarning, match=r"separated by x2: .* the class c "):
@@ -213,8 +213,8 @@ def test_the_summary_and_the_plots_name_the_classes():
     X, y = table("carData/Womenlf")
     d = InfluenceClassifier().fit(X, y).diagnostics_
     assert "Odds ratios for each class against partic=fulltime" in flat(d)
-    assert re.findall(r"For (\S+:hincome)", flat(d, focus="hincome")) == d.terms["hincome"]
-    assert "the odds ratio of parttime:hincome per 10" in verdict(d, focus="parttime:hincome")
+    assert all(f"{term} per 10 " in flat(d, focus="hincome") for term in d.terms["hincome"])
+    assert found(d, "influence", focus="parttime:hincome").subject == "parttime:hincome"
     axes = plot.DiagnosticsDisplay.from_estimator(d, ax=Figure().subplots(2, 2)).ax_
     assert [ax.get_title(loc="center") for ax in axes.flat][1] == "Binned residuals: not.work"
 

@@ -32,9 +32,10 @@ from sklearn_influence import (
 from sklearn_influence._outliers.cells.expectation import Expectation
 
 from ..data import contaminated, reference_path, removes_far_x, unwarned
-from ..reports.test_summary import flat
+from ..records import flat, found, statuses
 
 NUMBERS = ["height", "age", "income"]
+VALUE_CHECKS = ("placeholders", "unusual_values")
 PLANTED = {("p3", "height"), ("p8", "age"), ("p20", "weight")}
 
 
@@ -128,7 +129,7 @@ def test_row_12_of_davis_is_a_swap_of_height_and_weight(columns):
     assert list(table.label) == [12, 12]
     assert list(table.hint) == ["swapped with weight", "swapped with height"]
     assert_allclose(table.expected, [166, 57], atol=4)
-    assert "row 12 looks wrong: height is 57, expected about 16" in flat(d)
+    assert found(d, "unusual_values").rows == (12,)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +141,7 @@ def test_an_impossible_value_is_named_though_it_hardly_moves_the_prediction(colu
     numbers = frame[["gestation", "parity", "age", "ht", "wt.1", "dage", "dwt"]]
     d = InfluenceRegressor(missing="drop").fit(numbers, frame.wt).diagnostics_
     assert (row, column) in cells(d)
-    assert f"ow {row}: {column} is {value}, expected about" in flat(d)
-    assert "None looks wrong" not in flat(d)
+    assert any(row in one.rows for one in d.findings() if one.check in VALUE_CHECKS)
 
 
 def test_a_value_that_only_its_row_shows_to_be_wrong_is_found():
@@ -271,7 +271,7 @@ def test_a_wrong_date_is_printed_as_a_date(as_text):
     frame.loc["p5", "seen"] = pd.Timestamp("1920-03-04")
     d = fitted(frame.astype({"seen": str}) if as_text else frame)
     assert "1920-03-04  2020-" in repr(d.suspect_cells())
-    assert "seen is 1920-03-04, expected about 2020-" in flat(d)
+    assert "seen is 1920-03-04 (expected 2020-" in flat(d)
     assert d.suspect_cells().value[0] == np.datetime64("1920-03-04").astype(int)
 
 
@@ -284,7 +284,7 @@ def test_a_classifier_has_suspects_in_x_and_no_flags():
         for d in both:
             assert cells(d) == PLANTED - {("p20", "weight")}
             assert not d.suspect_cells().flagged.any()
-            assert "age is 9999" in flat(d)
+            assert found(d, "placeholders")[1:4] == ("problem", "age", ("p8",))
 
 
 def test_a_count_that_its_exposure_explains_is_no_suspect():
@@ -337,8 +337,8 @@ def test_without_the_data_there_is_a_clear_error_and_the_summary_claims_no_more_
     d = lean.fit(frame.drop(columns="weight"), frame.weight).diagnostics_
     with pytest.raises(ValueError, match="keep_data=True"):
         d.suspect_cells()
-    assert "The cells are not checked" in flat(d)
-    assert "Records: None looks wrong, in any column" in flat(fitted(frame))
+    assert {statuses(d)[check] for check in VALUE_CHECKS} == {"not run"}
+    assert {statuses(fitted(frame))[check] for check in VALUE_CHECKS} == {"ok"}
 
 
 def test_a_y_that_shares_its_name_with_a_column_is_told_apart():
@@ -365,18 +365,15 @@ def test_among_many_columns_a_wrong_y_is_not_blamed_on_one_that_is_a_little_off(
 
 
 @pytest.mark.parametrize("share", [0.01, 0.05, 0.15, 0.6])
-def test_a_placeholder_is_listed_however_common_and_the_summary_names_it_once(share):
+def test_a_placeholder_is_listed_however_common_and_is_a_problem(share):
     houses = public_tables.load("mosaicData/SaratogaHouses")
     rows = houses.index[np.random.default_rng(0).random(len(houses)) < share]
     houses.loc[rows, "livingArea"] = -999
     d = fitted(houses, "price")
     table = d.suspect_cells()
     assert set(table.label[table.value == -999]) == set(rows)
-    assert flat(d).count("-999") == 1
-    assert f"-999 looks like a code for a missing value in livingArea ({len(rows):,} rows)" in flat(
-        d
-    )
-    assert f"{len(rows):,} cells of livingArea hold a placeholder" in flat(d)
+    one = found(d, "placeholders")
+    assert (one.status, one.subject, one.size) == ("problem", "livingArea", len(rows))
 
 
 def test_pimas_zeros_stand_for_missing_values_but_not_those_in_pregnant():

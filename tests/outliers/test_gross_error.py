@@ -11,6 +11,7 @@ from benchmarks import public_tables, real_tables
 from benchmarks.gross_error_rule import changed_flags
 from sklearn_influence import (
     FilteredRegressor,
+    InfluenceGLM,
     InfluenceRegressor,
     OutlierFilter,
     OutlierSampler,
@@ -249,3 +250,13 @@ def test_leaving_out_an_ordinary_row_of_a_sampled_table_changes_under_a_tenth_of
     count, changed = changed_flags(X, y, 4)
     assert count > 100
     assert max(changed) < 0.1 * count
+
+
+def test_the_largest_counts_of_a_correct_poisson_model_are_no_gross_errors():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(5000, 20))
+        y = rng.poisson(np.exp(1 + X @ rng.choice([-0.2, 0.2], 20)))
+        assert not InfluenceGLM().fit(X, y).diagnostics_.flag("gross_error").any()
+    y[7] = 10 * y[7] + 50
+    assert InfluenceGLM().fit(X, y).diagnostics_.flag("gross_error").nonzero()[0].tolist() == [7]

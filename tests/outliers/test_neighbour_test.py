@@ -21,7 +21,7 @@ from sklearn_influence import (
 from sklearn_influence.plot import IndexDisplay
 
 from ..data import contaminated, flagged, unwarned
-from ..reports.test_summary import flat
+from ..records import problems
 
 
 def gross(X, y, w=None, **params):
@@ -128,21 +128,6 @@ def test_a_filter_without_the_data_remembers_whom_it_spared(threshold):
     sampler = OutlierSampler(lean, criterion="gross_error", threshold=threshold).fit(X, y)
     d = pickle.loads(pickle.dumps(sampler)).diagnostics_
     assert_array_equal(d.flag("gross_error", threshold), sampler.outlier_mask_)
-    assert "would look wrong but for neighbours that agree" in flat(d)
-
-
-def test_the_summary_says_what_the_rows_of_a_subgroup_share():
-    rng = np.random.default_rng(0)
-    X = pd.DataFrame({"area": rng.integers(20, 200, 1500), "age": rng.normal(size=1500)})
-    X["town"] = rng.choice(["Bath", "Hull", "York"], 1500)
-    pocket = (X.town == "York") & (X.area >= 190)
-    y = X.area + rng.normal(size=1500) + 40 * pocket
-    said = flat(InfluenceRegressor().fit(X, y).diagnostics_)
-    assert f"The model misses {pocket.sum()} rows, with " in said
-    assert "town=York" in said
-    assert "area of 190 or more" in said
-    assert "lie above the fit" in said
-    assert "No value is a clear error" in said
 
 
 def test_the_index_plot_marks_no_spared_row():
@@ -199,24 +184,22 @@ def test_a_long_tail_is_kept_and_a_sentinel_beyond_it_is_not(noise, side):
     x = rng.normal(size=(2000, 1))
     y = np.exp(0.5 * x[:, 0] + noise * rng.normal(size=2000))
     assert gross(x, 7 + side * y).sum() <= 3
-    assert "Fit log y" in flat(InfluenceRegressor().fit(x, y).diagnostics_)
     y[0] = 1e3 * y.max()
     assert gross(x, 7 + side * y)[0]
 
 
-def test_no_mammal_looks_wrong_and_the_summary_advises_logs():
+def test_no_mammal_is_a_gross_error():
     animals = public_tables.load("MASS/Animals")
     d = InfluenceRegressor().fit(animals[["body"]], animals.brain).diagnostics_
     dinosaurs = {"Dipliodocus", "Triceratops", "Brachiosaurus"}
     assert set(animals.index[d.flag("gross_error")]) <= dinosaurs
-    assert "Fit log y" in flat(d)
+    assert "influence" in problems(d)
 
 
 def test_with_few_rows_to_spare_the_rule_declines_and_says_so():
     X, y, _ = contaminated(0, n=69, p=64, share=0)
     for d in (InfluenceRegressor().fit(X, y).diagnostics_, diagnose(Lasso(0.3).fit(X, y), X, y)):
         assert not d.flag("gross_error").any()
-        assert "Records: Not checked: there are too few rows" in flat(d)
     with pytest.warns(InfluenceWarning, match="69 rows are too few for 65 coefficients"):
         FilteredRegressor(Ridge(), criterion="gross_error").fit(X, y)
 

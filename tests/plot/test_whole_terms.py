@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
@@ -95,3 +96,14 @@ def test_the_page_has_the_formula_and_intervals_for_ratios():
     assert "<code>I(bwt &lt; 2500) ~ smoke</code>" in page
     for end in np.exp(smf.logit("low ~ smoke", births).fit(disp=0).conf_int().loc["smoke"]):
         assert f">{end:.4g}</td>" in page
+
+
+@pytest.mark.parametrize("display", [plot.AddedVariableDisplay, plot.PartialResidualDisplay])
+def test_a_few_working_residuals_do_not_flatten_a_partial_plot(display):
+    model = InfluenceClassifier(formula="Status ~ .", missing="drop")
+    with unwarned():
+        d = model.fit(public("modeldata/credit_data")).diagnostics_
+    ax = display.from_estimator(d, "Amount", ax=Figure().add_subplot()).ax_
+    assert np.nanmin(d.added_variable("Amount").y) < -200
+    assert -60 < ax.get_ylim()[0] < -10
+    assert "off the scale" in [text.get_text() for text in ax.get_legend().get_texts()]

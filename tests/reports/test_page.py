@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+from html import unescape
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-from ..data import diagnose, problem
+from sklearn_influence import InfluenceRegressor
+
+from ..data import diagnose, problem, public, unwarned
 from ..outliers.test_cells import fitted, people
 
 SCRIPT = "<script>document.title='run'</script>"
@@ -63,9 +66,30 @@ def test_the_page_loads_nothing_from_outside(report):
 
 def test_the_notebook_form_is_small_and_escaped(diagnostics):
     html = diagnostics._repr_html_()
-    assert "Row &lt;script&gt;" in html
+    assert "&lt;script&gt;" in html
     assert "<script" not in html
     assert "<img" not in html
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_the_page_in_a_frame(diagnostics):
+    page = diagnostics.to_html()
+    assert unescape(re.fullmatch('<iframe .*srcdoc="([^"]*)".*', page._repr_html_())[1]) == page
+
+
+@pytest.mark.slow
+def test_the_page_follows_the_focus_and_the_errors():
+    frame, formula = public("AER/Guns"), "log(violent) ~ law + prisoners + state + C(year)"
+    with unwarned():
+        d = InfluenceRegressor(formula=formula).fit(frame).diagnostics_
+        error = d.coefficients(covariance="cr3", groups=frame.state).std_error[1]
+    page = d.to_html(None, frame.state, focus="law")
+    table, controls = page.split('id="coefficients"')[1].split('id="controls"')
+    assert f">{error:.4g}<" in table
+    assert "prisoners" in controls
+    assert "prisoners" not in table
+    assert re.findall('alt="Added variable: (.*?)"', page) == ["law=yes"]
+    assert "Pull on law=yes" in page
 
 
 def test_a_missing_folder_is_named(diagnostics, tmp_path):

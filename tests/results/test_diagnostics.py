@@ -128,7 +128,7 @@ def test_dates_and_multi_level_labels_print_short():
     levels = pd.MultiIndex.from_product([range(20), ["p", "q"]])
     for index, label in [(pd.date_range("2020", periods=40), "2020-01-02 "), (levels, "0/q ")]:
         d = diagnose(FRAME.set_axis(index), Y)
-        assert f"Row {label}" in d.summary()
+        assert f"Row {label}" in " ".join(d.summary().split())
         assert f"\n{label}" in repr(d.outlier_test())
 
 

@@ -167,7 +167,9 @@ def test_stored_fits_of_times_classes_and_counts_open_whole(path):
     for name, model in fresh.items():
         assert list(stored[name].predict(SPELLS)) == pytest.approx(list(model.predict(SPELLS)))
         assert_allclose(stored[name].diagnostics_.dfbeta, model.diagnostics_.dfbeta, 1e-5, 1e-8)
-        assert stored[name].diagnostics_.summary() == model.diagnostics_.summary()
+        # An old pickle does not know the arguments of its fit, and so cannot spell a refit.
+        old, new = (list(one.diagnostics_.findings().message) for one in (stored[name], model))
+        assert old == new
     curves = (
         one["cox"].predict_survival(SPELLS, [5], strata=SPELLS["town"]) for one in (stored, fresh)
     )

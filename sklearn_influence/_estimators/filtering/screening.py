@@ -13,6 +13,7 @@ from ..._checks.analysis import Analysis
 from ..._inputs.accepted import Features, Vector
 from ..._inputs.containers.any_table import take_table_columns
 from ..._inputs.containers.conversion import frame_library
+from ..._inputs.new_rows import Intake
 from ..._inputs.problem import Problem, TooLarge
 from ..._linalg.arrays import Ints
 from ..._results import fit_warnings
@@ -79,7 +80,7 @@ def screen(
         if rule.criterion
         else np.inf,
         "n_rounds_": rounds.count,
-        "diagnostics_": regressor._diagnose(problem, first, offset),
+        "diagnostics_": regressor._diagnose(problem, first, Intake.of(problem, offset is not None)),
         "_far_values": [tuple(one) for one in far],
         "_rule": tuple(rule),
         # Without X the later rounds could not be gone through again.

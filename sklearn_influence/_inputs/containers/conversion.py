@@ -309,7 +309,11 @@ def check_kind(dtype: Native, name: str) -> None:
         raise _not_numeric(name, "dates" if dtype.kind in "mM" else "text")
 
 
-def _not_numeric(name: str, what: str) -> ValueError:
+class NotNumeric(ValueError):
+    cause = ""  # the sentence that says what was found, for a caller that knows a better fix
+
+
+def _not_numeric(name: str, what: str) -> NotNumeric:
     fix = {
         "dates": "Convert them to numbers, such as days since a start",
         "text": "Convert it to numbers, or encode categories with OneHotEncoder",
@@ -319,7 +323,10 @@ def _not_numeric(name: str, what: str) -> ValueError:
         if name.endswith("of X")
         else ""
     )
-    return ValueError(f"{name} holds {what}, not numbers. {fix[what]}{more}.")
+    cause = f"{name} holds {what}, not numbers."
+    error = NotNumeric(f"{cause} {fix[what]}{more}.")
+    error.cause = cause
+    return error
 
 
 def check_shape(shape: tuple[int, ...]) -> None:

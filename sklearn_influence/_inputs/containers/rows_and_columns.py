@@ -83,6 +83,11 @@ def take_columns(table: Native, positions: Ints) -> Native:
     return table.select(places) if frame_library(table) == "pyarrow" else table[:, places]
 
 
+def _as_text(values: Any) -> Any:
+    """Of objects, among which NumPy's own conversion refuses tuples."""
+    return np.array([str(value) for value in values], dtype=str)
+
+
 def make_frame(columns: Mapping[str, Any], library: str, labels: Selection | None = None) -> Native:
     """`labels` become the index in pandas, and a first column `label` elsewhere."""
     module = import_optional(library, "to_frame()")
@@ -91,5 +96,5 @@ def make_frame(columns: Mapping[str, Any], library: str, labels: Selection | Non
     if labels is not None:
         columns = {"label": labels, **columns}
     arrays = {name: np.array(values) for name, values in columns.items()}
-    arrays = {name: a.astype(str) if a.dtype == object else a for name, a in arrays.items()}
+    arrays = {name: _as_text(a) if a.dtype == object else a for name, a in arrays.items()}
     return nw.from_dict(arrays, backend=module).to_native()

@@ -90,7 +90,9 @@ def aliases_in(text: str) -> list[re.Match[str]]:
 
 
 def as_written(name: str) -> str:
-    return name if re.fullmatch(r"[^\W\d][\w.]*", name) and name not in _KEYWORDS else f"`{name}`"
+    if re.fullmatch(r"[^\W\d][\w.]*", name) and name not in _KEYWORDS:
+        return name
+    return f"Q('{name}')" if "`" in name else f"`{name}`"
 
 
 def with_names(text: str, names: Sequence[str]) -> str:

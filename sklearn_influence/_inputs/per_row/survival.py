@@ -17,6 +17,7 @@ from ..._text.phrases import listing
 from ..._text.terms import unused_name
 from ..accepted import Native, PerRow
 from ..containers.conversion import (
+    NotNumeric,
     as_array,
     as_table,
     as_vector,
@@ -168,10 +169,8 @@ def _numbers(values: Native, name: str, n_rows: int, fix: str) -> Floats:
         values = [np.nan if v is None else v for v in as_list(values)]
     try:
         return as_vector(values, name, n_rows)
-    except ValueError as error:
-        if "not numbers" not in str(error):
-            raise
-        raise ValueError(f"{str(error).partition('.')[0]}. {fix}") from None
+    except NotNumeric as error:
+        raise ValueError(f"{error.cause} {fix}") from None
 
 
 def durations(values: Native, name: str, n_rows: int) -> Floats:

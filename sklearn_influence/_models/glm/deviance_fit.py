@@ -152,6 +152,7 @@ class DevianceFit(SolvedFit):
             "Standard errors and p-values are only rough there, and new rows can be predicted "
             "outside that range.",
             "Prefer the family's default link.",
+            kind="caution",
         )
         return [found] if count else []
 

@@ -16,7 +16,7 @@ where a row is that uncertain at the first maximum, the search starts again from
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple, cast
@@ -33,8 +33,8 @@ from ..._linalg.whitened import gradient_of, gram
 from ..._text.alerts import reporting
 from ..capabilities import HasLikelihood, HasMeanShift, Submodel
 from ..deletions import Chosen
-from ..families import Family
-from ..interface import Fit, Limits, RowMeasures, Vectors
+from ..families import Binomial, Family
+from ..interface import Fit, Limits, Method, RowMeasures, Vectors
 from ..least_squares.solved import find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
 from ..newton_method import Objective, Optimum, Step, newton
@@ -210,6 +210,13 @@ class FirthMethod(GLMMethod):
         constant = find_constant(working, solution.factor)
         fit = FirthFit(self, solution, constant, optimum, deviance, pearson, not shares, None)
         return with_weights_and_boundary(fit, data), Vectors(leverage=vectors.leverage)
+
+
+def in_place_of_logistic(method: Method) -> FirthMethod | None:
+    """Firth's fit with the settings of a plain logistic one; None for any other fit."""
+    if type(method) is not GLMMethod or method.family != Binomial("logit"):
+        return None
+    return FirthMethod(**vars(replace(method, label="Firth's logistic")))
 
 
 class FirthFit(GLMFit):

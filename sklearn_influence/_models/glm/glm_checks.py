@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from ..._linalg.arrays import quiet
+from ..._linalg.rows import Rows
 from ..._linalg.whitened import gradient_of, new_directions, powers_of
-from ..._text.phrases import number
-from ..capabilities import Departure
+from ..capabilities import Departure, Zeros
 from ..families import Binomial, NegativeBinomial, Power
 from ..inference import test_df
 from ..t_tests import f_p_value
@@ -16,64 +16,60 @@ from .deviance_fit import DevianceFit
 from .glm_measures import GLMMeasures
 from .quantile_residuals import is_whole
 
-# The least effects worth acting on.
-_DISPERSION, _ZEROS, _LINK = 1.5, 1.1, 0.05
+# Under this factor, overdispersion is taken for chance when `excess_zeros` is tested.
+_CLEAR_OVERDISPERSION = 1.5
 
 
 @quiet
 def glm_departures(measures: GLMMeasures) -> list[Departure]:
-    fit, rows = measures.fit, measures.rows
+    fit = measures.fit
     found = np.float64(fit.pearson_squares) / fit.df
-    counts = isinstance(fit.family, Binomial) or (
-        isinstance(fit.family, Power) and fit.family.power == 1
-    )
-    varies = counts and not fit.is_binary and is_whole(rows.weigh(rows.weigh(rows.y)))
-    varies |= isinstance(fit.family, NegativeBinomial) and is_whole(rows.y)
-    is_given = fit.known_scale and fit.method.holding() is fit.method
-    tests = [_overdispersion(fit, found)] if is_given and not fit.is_binary else []
     # Overdispersion alone makes more zeros, and asks for another remedy.
-    spread = found if found > _DISPERSION * fit.scale**2 else fit.scale**2
-    tests += [_excess_zeros(measures, spread)] if varies else []
-    scale = fit.scale**2 if fit.is_binary else max(fit.scale**2, found)
-    return [*tests, _link(measures, scale)]
+    spread = found if found > _CLEAR_OVERDISPERSION * fit.scale**2 else fit.scale**2
+    zeros = count_zeros(measures, spread)
+    tests = [
+        test_dispersion(fit),
+        zeros and Departure("excess_zeros", zeros.z, special.ndtr(-zeros.z)),
+        _link(measures, fit.scale**2 if fit.is_binary else max(fit.scale**2, found)),
+    ]
+    return [test for test in tests if test]
 
 
-def _overdispersion(fit: DevianceFit, found: float) -> Departure:
-    ratio = found / fit.scale**2
-    p_value = special.chdtrc(fit.df, ratio * fit.df)
-    detail = f"the variance is {number(ratio, 3)} times the model's"
-    weight = (ratio - 1) / (_DISPERSION - 1)
-    name, is_poisson = "overdispersion", fit.family == Power("log", 1.0)
-    advice = (
-        "fit InfluenceGLM('negative_binomial'), or set dispersion='pearson'" if is_poisson else None
-    )
-    return Departure(name, "dispersion", p_value, weight, detail, advice, name, ratio)
+@quiet
+def test_dispersion(fit: DevianceFit) -> Departure | None:
+    if fit.is_binary or not (fit.known_scale and fit.method.holding() is fit.method):
+        return None
+    ratio = np.float64(fit.pearson_squares) / fit.df / fit.scale**2
+    return Departure("overdispersion", ratio, special.chdtrc(fit.df, ratio * fit.df))
 
 
-def _excess_zeros(measures: GLMMeasures, dispersion: float) -> Departure:
-    """The number of zeros against its expectation, less the variance that fitting takes out."""
-    fit, rows, mu = measures.fit, measures.rows, measures.fitted_values
-    w, model = rows.weights, "the model"
+def holds_counts(fit: DevianceFit, rows: Rows) -> bool:
+    if isinstance(fit.family, NegativeBinomial):
+        return is_whole(rows.y)
+    is_poisson = isinstance(fit.family, Power) and fit.family.power == 1
+    is_binomial = isinstance(fit.family, Binomial) and not fit.is_binary
+    return (is_poisson or is_binomial) and is_whole(rows.weigh(rows.weigh(rows.y)))
+
+
+@quiet
+def count_zeros(measures: GLMMeasures, dispersion: float) -> Zeros | None:
+    """The variance of the count is that of independent rows, less what fitting takes out."""
+    fit, rows, mu, w = measures.fit, measures.rows, measures.fitted_values, measures.rows.weights
+    if not holds_counts(fit, rows):
+        return None
     if isinstance(fit.family, Binomial):
         chance = np.exp(special.xlog1py(w, -mu))
     elif isinstance(fit.family, NegativeBinomial):
         chance, w, dispersion = fit.family.law(mu).pmf(0), np.ones(len(mu)), 1.0
     elif dispersion > 1.01:  # the negative binomial with this variance
         chance = dispersion ** (-w * mu / (dispersion - 1))
-        model = "the model with its overdispersion"
     else:
         chance = np.exp(-w * mu)
     pull = np.nan_to_num(chance * mu * np.sqrt(w / fit.family.variance(mu)))
     fitted = gradient_of(measures.working, fit.factor, pull)
     variance = chance @ (1 - chance) - fitted @ fitted / max(dispersion, 1.0)
-    seen, expected = np.count_nonzero(rows.y == 0), chance.sum()
-    z = (seen - expected) / np.sqrt(max(variance, 0.25))
-    detail = f"{seen:,} where {model} expects {expected:,.0f}"
-    advice = "model whether y is zero apart from its size, as a hurdle model does"
-    weight = np.log(seen / expected) / np.log(_ZEROS)
-    return Departure(
-        "excess zeros", "zeros", special.ndtr(-z), weight, detail, advice, "excess_zeros", z
-    )
+    seen, expected = int(np.count_nonzero(rows.y == 0)), float(chance.sum())
+    return Zeros(seen, expected, (seen - expected) / np.sqrt(max(variance, 0.25)))
 
 
 def _link(measures: GLMMeasures, dispersion: float) -> Departure:
@@ -89,12 +85,4 @@ def _link(measures: GLMMeasures, dispersion: float) -> Departure:
         dispersion = max(
             float(v @ new[:, 0] ** 2) for v in (measures.score_squares, measures.row_dispersion)
         )
-    detail = f"a curve would add {gain / explained:.0%} to what the features explain"
-    advice = "add an interaction or a variable" + (
-        ", or try another link" if not fit.family.shape else ""
-    )
-    p_value = f_p_value(gain / dispersion, 1, test_df(fit))
-    name = "curvature on the link's scale"
-    return Departure(
-        name, "curve", p_value, gain / explained / _LINK, detail, advice, "link", gain / dispersion
-    )
+    return Departure("link", gain / dispersion, f_p_value(gain / dispersion, 1, test_df(fit)))

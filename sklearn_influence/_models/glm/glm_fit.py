@@ -30,6 +30,7 @@ from ..capabilities import (
     MeanShift,
     SolvesDeletions,
     Submodel,
+    Zeros,
 )
 from ..families import SQUARED_ERROR, Binomial, Family
 from ..inference import family_aic
@@ -39,7 +40,7 @@ from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
 from ..newton_method import RUNS_OFF, Optimum
 from .chord_steps import chord_steps
 from .deviance_fit import DevianceFit, DevianceMethod
-from .glm_checks import glm_departures
+from .glm_checks import count_zeros, glm_departures, test_dispersion
 from .glm_deletion import GLMDeletions
 from .glm_measures import GLMMeasures, working_rows
 from .irls import constant_deviance, constant_start, minimise
@@ -50,6 +51,7 @@ _CLASS_WEIGHTS = Condition(
     "sample_weight depends on the class alone, but is read as a number of trials.",
     "If it only balances the classes, the standard errors and the outlier test are wrong.",
     "Then use covariance='hc0', or diagnose a LogisticRegression with class_weight.",
+    kind="caution",
 )
 _EXACT = Condition(
     "The fit is exact: every residual is zero.",
@@ -330,6 +332,12 @@ class GLMFit(
     def departures(self, measures: RowMeasures) -> list[Departure]:
         testable = self.df >= 2 and not (self.has_zero_residuals or self.wholly_separated)
         return glm_departures(cast(GLMMeasures, measures)) if testable else []
+
+    def overdispersion(self) -> Departure | None:
+        return test_dispersion(self)
+
+    def zeros(self, measures: RowMeasures) -> Zeros | None:
+        return count_zeros(cast(GLMMeasures, measures), self.scale**2)
 
     @quiet
     def mean_shift(self, rows: Rows, which: Ints) -> MeanShift:

@@ -20,8 +20,8 @@ from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._text.alerts import reporting, say
-from ..families import NegativeBinomial
-from ..interface import Vectors
+from ..families import NegativeBinomial, Power
+from ..interface import Method, Vectors
 from .glm_fit import GLMFit, GLMMethod
 from .irls import constant_start, minimise
 
@@ -101,3 +101,11 @@ def _scores(part: tuple[Floats, Floats, Floats], theta: float) -> Floats:
             t * (w @ (first + np.where(np.abs(d) < 1e-3, series, np.log((y + t) / (mu + t)) - d)))
         )
     return np.array(found)
+
+
+def in_place_of_poisson(method: Method) -> NegativeBinomialMethod | None:
+    """The negative binomial with the settings of a plain Poisson fit; None for any other fit."""
+    if type(method) is not GLMMethod or (method.family, method.dispersion) != (Power("log", 1), 1):
+        return None
+    family = NegativeBinomial("log", np.inf)
+    return NegativeBinomialMethod(**vars(replace(method, label="Negative binomial", family=family)))

@@ -63,7 +63,7 @@ class SolvedFit(HasRecords, HasCollinearity):
             f"Predictions work, but {missing} cannot be estimated and are NaN, and filters remove "
             "nothing."
         )
-        return [Condition(finding, effect, "Add rows or drop features.")]
+        return [Condition(finding, effect, "Add rows or drop features.", kind="too_few_rows")]
 
 
 class SolvedMeasures(ScaledMeasures):

@@ -99,6 +99,7 @@ class ClassEstimate(ScoreFit, HasClasses):
             f"A single row makes up {single}, which cannot survive its deletion.",
             "Such a row has an infinite Cook's distance.",
             "Check its label, and merge or drop a class that is so rare.",
+            kind="caution",
         )
         return ([small] if (self.sizes == 1).any() else []) + super().conditions(names)
 

@@ -97,14 +97,15 @@ class CellJudge:
     def _as_response(self, rows: Rows, predicted: Floats, otherwise: Floats) -> Floats:
         """In the units of the column that a formula's left side transforms."""
         table = self.model.table
-        if not table.holds_y:
-            return predicted
-        if len(table.response) > 1:
-            return otherwise
-        column, order = rows.feature(table.response[0]), np.argsort(rows.y)
-        if np.array_equal(column, rows.y):
-            return predicted
-        return np.interp(predicted, rows.y[order], column[order])
+        # A straight line can predict a negative weight or price.
+        is_possible = (predicted >= 0) | (rows.y.min() < 0)
+        if table.holds_y:
+            if len(table.response) > 1:
+                return otherwise
+            column, order = rows.feature(table.response[0]), np.argsort(rows.y)
+            if not np.array_equal(column, rows.y):
+                return np.interp(predicted, rows.y[order], column[order])
+        return np.where(is_possible, predicted, otherwise)
 
 
 def _is_rescaled(table: Rows, column: int) -> bool:

@@ -20,7 +20,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn_influence import InfluenceClassifier, InfluenceWarning, diagnose
 
 from ...data import contaminated, glm_problem, public, unwarned
-from ...reports.test_summary import flat
+from ...records import flat, problems
 from .test_against_refits import NEWTON, estimates, l1, pytestmark, refits, table  # noqa: F401
 
 
@@ -171,7 +171,7 @@ def test_class_weights_add_no_information():
     assert np.std(d.standardized_residuals) == approx(1, abs=0.3)
     assert d.cooks_distance.max() < 0.5
     assert d.check_assumptions().p_value.min() > 0.01
-    assert "Nothing stands out" in flat(d)
+    assert not problems(d)
 
 
 @pytest.mark.parametrize("C", [np.inf, 0.5])

@@ -33,7 +33,7 @@ from sklearn_influence import (
 
 from ...data import contaminated, public, unwarned
 from ...plot.test_displays import DISPLAYS
-from ...reports.test_summary import flat
+from ...records import flat
 
 FRAME = public("carData/Duncan")
 TABLE, PRESTIGE = FRAME.drop(columns="prestige"), FRAME["prestige"]
@@ -80,8 +80,8 @@ def test_plots_and_reports_say_that_the_fit_is_penalised_and_give_no_p_values(mo
         else PRESTIGE
     )
     d = diagnose(make_pipeline(encoder(), model).fit(TABLE, y), TABLE, y)
-    assert "is penalised, so it has no p-values. The leave-one-out" in flat(d)
-    assert "(p " not in flat(d)
+    assert "is penalised, so it has no p-values. Its leave-one-out" in flat(d)
+    assert np.isnan(d.findings().p_value).all()
     assert "<button>p</button>" not in d.to_html()
     assert np.isnan(d.coefficients().p_value).all()
     assert not d.sensitivity([0]).significance_changed.any()

@@ -43,7 +43,7 @@ from ...data import (
     unwarned,
 )
 from ...outliers.test_cells import NUMBERS, people
-from ...reports.test_summary import flat
+from ...records import flat
 from ...stored.make import FOLDER
 
 KINDS = [OutlierFilter, OutlierSampler, FilteredRegressor]

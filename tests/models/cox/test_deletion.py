@@ -6,9 +6,11 @@ from statsmodels.duration.hazard_regression import PHReg
 
 from sklearn_influence import InfluenceCox, InfluenceWarning
 from sklearn_influence._checks.single_deletions import scan_deletions
-from sklearn_influence._reports import Question
+from sklearn_influence._results.findings.question import Question
+from sklearn_influence._results.fit_view import FitView
 
 from ...data import public, recorded, survival_problem, unwarned
+from ...records import found
 
 
 def refits(X, y, ties="efron", **given):
@@ -125,11 +127,11 @@ def test_the_rows_that_overturn_a_term_are_those_of_refits(seed, covariance):
 
     rows = np.arange(len(y))
     expected = (np.array([significant(rows != i) for i in rows]) != significant(rows)).sum(axis=0)
-    question = Question(InfluenceCox().fit(X, y).diagnostics_, covariance=covariance)
-    found = scan_deletions(question.tested, question.focus)
-    counts = {one.term: one.n_rows for one in found.overturned}
+    question = Question(FitView(InfluenceCox().fit(X, y).diagnostics_), covariance=covariance)
+    scan = scan_deletions(question.tested, question.focus)
+    counts = {one.term: one.n_rows for one in scan.overturned}
     assert set(counts) == set(np.flatnonzero(expected))
-    assert not found.is_sure or list(counts.values()) == list(expected[expected > 0])
+    assert not scan.is_sure or list(counts.values()) == list(expected[expected > 0])
 
 
 def test_a_levels_only_event_is_named():
@@ -141,7 +143,8 @@ def test_a_levels_only_event_is_named():
     ):
         assert np.flatnonzero(np.isinf(d.cooks_distance)).tolist() == [y["event"].argmax()]
     with unwarned():
-        assert "the likelihood is monotone" in " ".join(d.summary().split())
+        one = found(d, "influence")
+    assert (one.status, one.rows, one.size) == ("problem", (y["event"].argmax(),), np.inf)
 
 
 @pytest.mark.parametrize("tied", [True, False])

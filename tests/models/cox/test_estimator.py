@@ -1,6 +1,5 @@
 import io
 import pickle
-import re
 
 import dask.array as da
 import numpy as np
@@ -29,7 +28,7 @@ from sklearn_influence import (
 )
 
 from ...data import public, survival_problem, unwarned
-from ...reports.test_summary import flat, verdict
+from ...records import flat, found, problems, statuses
 
 SCORES_THROUGH_PIPELINES = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
 
@@ -138,7 +137,7 @@ def test_a_column_that_strata_or_risk_sets_hold_constant_is_aliased():
     assert_allclose(
         model.diagnostics_.cooks_distance, MODEL.diagnostics_.cooks_distance, atol=1e-12
     )
-    assert "Aliased, so not estimated: x1 and x4" in flat(model.diagnostics_)
+    assert found(model.diagnostics_, "multicollinearity").size == np.inf
 
 
 def test_vifs_are_those_of_the_coefficients_correlations():
@@ -153,7 +152,7 @@ def test_a_monotone_likelihood_is_named_with_its_terms(kind):
     with pytest.warns(InfluenceWarning, match="monotone in (x., )*(x. and )?x3"):
         model = InfluenceCox().fit(np.c_[X, column], y)
     assert np.isnan(model.diagnostics_.coefficients().std_error[3])
-    assert "monotone" in verdict(model.diagnostics_)
+    assert "fit" in problems(model.diagnostics_)
     if kind == "level":
         others = InfluenceCox().fit(X[~column], y[~column]).diagnostics_
         assert_allclose(
@@ -283,25 +282,28 @@ def test_a_pickle_gives_the_same(keep_data):
     assert_allclose(
         model.predict_survival(X, [3], **given), MODEL.predict_survival(X, [3], **given)
     )
-    assert ("keep_data=False" in flat(model.diagnostics_)) != keep_data
+    assert (statuses(model.diagnostics_)["influence"] == "not run") != keep_data
 
 
 def test_the_summary_speaks_of_hazards_events_and_censoring():
     formula = "Surv(time, status) ~ trt + karno + celltype"
     d = InfluenceCox(formula=formula).fit(public("survival/veteran")).diagnostics_
-    assert "non-proportional hazards for karno and celltype" in verdict(d)
+    changing = [one.subject for one in d.findings() if one.check == "proportional_hazards"]
+    assert changing == ["karno", "celltype"]
+    assert "proportional_hazards" in problems(d)
     ratio = np.exp(10 * d.coefficients().estimate[1])
-    assert re.search(rf"{ratio:.3g} \([^)]*\) for karno per 10", flat(d))
+    assert f"karno per 10 {ratio:.3g} (" in flat(d)
     assert "128 events, 9 censored, concordance 0.73" in flat(d)
     assert list(d.check_assumptions().p_value) == list(d.proportional_hazards().p_value)
-    assert "the hazard ratio of trt is" in verdict(d, focus="trt")
+    assert "Hazard ratios" in flat(d, focus="trt")
 
 
 def test_a_typing_error_is_named_with_its_cell():
     frame = public("survival/cancer")
     frame.loc[6, "age"] = 740
     d = InfluenceCox(formula="Surv(time, status == 2) ~ age + sex").fit(frame).diagnostics_
-    assert "in row 6, age is 740" in verdict(d)
+    one = found(d, "unusual_values")
+    assert (one.rows[0], one.subject) == (6, "age")
 
 
 @pytest.mark.slow
@@ -340,11 +342,7 @@ def test_correct_models_get_the_all_clear_and_the_sandwich_holds_its_level():
     clear, p_values = [], []
     for seed in range(200):
         X, y, _ = survival_problem(seed, n=300, tied=False)
-        clear += (
-            ["Nothing stands out" in verdict(InfluenceCox().fit(X, y).diagnostics_)]
-            if seed < 50
-            else []
-        )
+        clear += [not problems(InfluenceCox().fit(X, y).diagnostics_)] if seed < 50 else []
         weights = np.random.default_rng(seed + 1000).choice([1.0, 5.0], 300)
         with unwarned():
             d = InfluenceCox().fit(X, y, weights).diagnostics_

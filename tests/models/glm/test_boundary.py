@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_influence import InfluenceGLM, InfluenceRegressor, InfluenceWarning
 
 from ...data import glm_problem, problem, unwarned
-from ...reports.test_summary import flat
+from ...records import statuses
 
 LINKS = {"binomial": "log", "poisson": "identity"}
 
@@ -41,7 +41,7 @@ def test_an_optimum_on_the_boundary_is_found_and_named(family, seed):
         model = InfluenceGLM(family, link=LINKS[family]).fit(X, y)
     assert_optimal(family, X, y, np.r_[model.intercept_, model.coef_])
     assert model.n_iter_ < 20
-    assert "on the boundary" in flat(model.diagnostics_)
+    assert statuses(model.diagnostics_)["fit"] != "ok"
 
 
 @pytest.mark.parametrize("family", LINKS)

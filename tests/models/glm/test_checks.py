@@ -26,7 +26,7 @@ from sklearn_influence import (
 from ...data import glm_problem, glm_waves
 from ...oracles import glm_by_statsmodels
 from ...plot.test_displays import DISPLAYS, points
-from ...reports.test_summary import flat, verdict
+from ...records import flat, found, problems
 from .test_fit import FAMILIES
 
 
@@ -67,22 +67,21 @@ def test_overdispersion_is_named_wherever_outliers_are():
     X, y = glm_problem("poisson", n=1000)
     y = np.random.default_rng(0).negative_binomial(1, 1 / (1 + 20 * np.exp(0.3 * X[:, 0])))
     d = InfluenceGLM().fit(X, y).diagnostics_
-    assert "overdispersion" in verdict(d)
-    assert "dispersion='pearson'" in flat(d)
+    assert "overdispersion" in problems(d)
     assert "overdispersed" in repr(d.outlier_test())
     with pytest.warns(InfluenceWarning, match="overdispersed"):
         OutlierSampler(InfluenceGLM()).fit(X, y)
-    assert "overdispersion" not in flat(InfluenceGLM(dispersion="pearson").fit(X, y).diagnostics_)
+    assert "overdispersion" not in problems(
+        InfluenceGLM(dispersion="pearson").fit(X, y).diagnostics_
+    )
 
 
 def test_excess_zeros_and_a_bent_link_are_named():
     X, y = glm_problem("poisson", n=2000)
-    assert "excess zeros" in verdict(
-        InfluenceGLM().fit(X, y * (np.arange(2000) % 4 > 0)).diagnostics_
-    )
+    assert "zeros" in problems(InfluenceGLM().fit(X, y * (np.arange(2000) % 4 > 0)).diagnostics_)
     x = np.random.default_rng(0).uniform(0, 4, 2000)
     bent = InfluenceGLM().fit(x[:, None], np.random.default_rng(1).poisson(10 * x)).diagnostics_
-    assert "curvature in x0" in verdict(bent)
+    assert found(bent, "nonlinearity")[1:3] == ("problem", "x0")
     assert "Rate ratio" in flat(bent)
 
 
@@ -180,4 +179,4 @@ def test_the_classifier_on_dask():
 def test_a_sample_of_the_sweep_finds_nothing(family):
     tables = public_tables.drawn(7, suits=glm_sweep.RESPONSES[family])
     small = islice((table for table in tables if len(table.y) <= 300), 5)
-    assert [glm_sweep.faults_of(table, family, ask_r=False) for table in small] == [[]] * 5
+    assert [glm_sweep.faults_of(table, family, ask_r=False)[1] for table in small] == [[]] * 5

@@ -9,6 +9,7 @@ from sklearn_influence import InfluenceClassifier, InfluenceGLM, InfluenceWarnin
 
 from ...data import from_r, glm_problem, glm_waves, public
 from ...oracles import glm_by_statsmodels
+from ...records import found
 from .test_fit import FAMILIES, configured
 
 
@@ -57,15 +58,13 @@ def test_auto_has_the_ten_most_influential_rows_within_a_percent(family, n):
     assert n > 50_000 or d.deletion_is_exact[top].all()
 
 
-def test_vaso_has_its_refitted_distances_and_the_summary_names_the_rows():
+def test_vaso_has_its_refitted_distances_and_the_findings_name_the_rows():
     d, rough = (
         InfluenceClassifier(deletion=how).fit(*vaso()).diagnostics_ for how in ("auto", "one_step")
     )
     assert [d.cooks_distance[3], rough.cooks_distance[3]] == approx([1.19, 0.43], abs=0.005)
     assert list(np.argsort(-d.cooks_distance)[:2]) == [3, 17]
-    text = " ".join(d.summary().split())
-    assert "Rows 4 and 18 dominate the fit" in text
-    assert "dds ratio" in text
+    assert [one.rows for one in d.findings() if one.status == "problem"] == [(4,), (18,)]
 
 
 def test_a_deletion_that_separates_the_data_is_reported_as_that():
@@ -78,7 +77,8 @@ def test_a_deletion_that_separates_the_data_is_reported_as_that():
     with pytest.warns(InfluenceWarning, match="Without row .*29.* the data are separated"):
         assert d.to_frame()["cooks_distance"][29] == np.inf
     assert np.isnan(d.dfbeta[list(d.row_labels).index(29)]).all()
-    assert "the data are separated" in " ".join(d.summary().split())
+    one = found(d, "influence")
+    assert (one.status, one.size) == ("problem", np.inf)
 
 
 def test_a_level_seen_once_has_leverage_one():

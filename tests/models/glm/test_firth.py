@@ -162,4 +162,4 @@ def test_fragility_and_the_summary_go_by_the_penalised_likelihood_ratio_as_anova
     assert [d.anova().p_value[0], found.p_value] == approx([expected] * 2)
     assert found.p_value_without == approx(p_value(np.delete(np.arange(69), found.rows)))
     assert found.p_value < 0.05 < found.p_value_without
-    assert f"{expected:.3g}" in d.summary(focus=0)
+    assert f"p={expected:.2g}" in d.summary(focus=0)

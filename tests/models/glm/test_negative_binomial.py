@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 from sklearn_influence import InfluenceClassifier, InfluenceGLM, InfluenceRegressor, diagnose
 
 from ...data import from_r, glm_problem, public
-from ...reports.test_summary import flat, verdict
+from ...records import flat, found, problems
 
 FAMILY = "negative_binomial"
 
@@ -127,11 +127,12 @@ def test_an_extreme_theta_maximises_the_likelihood(theta):
 
 def test_the_advice_on_overdispersion_offers_it_and_it_gets_the_all_clear():
     X, y = counts(2)
-    assert "InfluenceGLM('negative_binomial')" in flat(InfluenceGLM().fit(X, y).diagnostics_)
+    remedy = found(InfluenceGLM().fit(X, y).diagnostics_, "overdispersion").remedy
+    assert remedy == "model.set_params(family='negative_binomial').fit(X, y)"
     d = InfluenceGLM(FAMILY).fit(X, y).diagnostics_
-    assert "Nothing stands out" in verdict(d)
+    assert not problems(d)
     assert list(d.check_assumptions().test) == ["excess_zeros", "link"]
-    assert "overdispersion" in verdict(InfluenceGLM(FAMILY, theta=50).fit(X, y).diagnostics_)
+    assert "overdispersion" in problems(InfluenceGLM(FAMILY, theta=50).fit(X, y).diagnostics_)
 
 
 def test_statsmodels_fit_and_dask_give_the_same():

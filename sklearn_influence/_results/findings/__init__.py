@@ -1,0 +1,1 @@
+"""The checks behind `findings()`. Each takes a `Question` and yields `Finding` records."""
