@@ -28,7 +28,7 @@ SEED = 11
 # What counts as large.
 _LEVEL, _CURVE, _DISPERSION, _NEAR_SEPARATION = 0.001, 0.1, 2.0, 0.1
 KINDS = ["least squares", "least squares, 20 groups", "least squares, skewed x", "Huber"]
-KINDS += ["logistic", "Poisson", "negative binomial", "Cox"]
+KINDS += ["logistic", "Poisson", "Poisson, half the slopes", "negative binomial", "Cox"]
 # Rows, features, and the number of tables.
 SIZES = [(50, 3, 400), (100, 4, 300), (200, 5, 200), (1000, 10, 100), (100_000, 20, 20)]
 
@@ -86,7 +86,7 @@ def correct_model(kind: str, n: int, p: int, seed: int) -> Any:
     X = rng.normal(size=(n, p))
     X[:, -1] = rng.choice([-1.0, 1.0], n)
     X[:, 0] = np.exp(X[:, 0]) if kind == "least squares, skewed x" else X[:, 0]
-    eta = X @ rng.choice([-1, 1], p) / np.sqrt(p)
+    eta = X @ rng.choice([-1, 1], p) / np.sqrt(p) / (2 if "half" in kind else 1)
     times, ends = rng.exponential(np.exp(-eta)), rng.exponential(3.0, n)
     model, y = {
         "Poisson": (InfluenceGLM(), rng.poisson(np.exp(1 + np.minimum(eta, 20)))),
@@ -100,7 +100,7 @@ def correct_model(kind: str, n: int, p: int, seed: int) -> Any:
             pd.DataFrame({"time": np.minimum(times, ends), "event": times < ends}),
         ),
         "Huber": (InfluenceRegressor("huber"), eta + rng.standard_t(4, n)),
-    }.get(kind, (InfluenceRegressor(), rng.normal(eta)))
+    }.get(kind.split(",")[0], (InfluenceRegressor(), rng.normal(eta)))
     return model.fit(X, y).diagnostics_
 
 

@@ -16,9 +16,10 @@ def standardised(X: Any) -> Any:
 
 
 class Peer:
-    """X holds numbers, its columns are not aliased, and its rows are labelled from 0."""
+    """X holds numbers, and its rows are labelled from 0."""
 
     def __init__(self, model: Any, X: Any, y: Any) -> None:
+        self.all, X = X, X.drop(columns=model.diagnostics_.aliased)
         self.model, self.X, self.y = model, X, y.to_numpy(float)
         self.family = getattr(model, "family", "gaussian")
         self.is_robust = getattr(model, "method", "ols") != "ols"
@@ -76,13 +77,15 @@ class Peer:
     def nonlinearity(self, found: Any) -> list[float]:
         if not found.subject:
             return [self._share((self.design[:, 1:] @ self.base.params[1:]) ** 2)]
-        x, square = self.X[found.subject].to_numpy(), self.design[:, self.at(found.subject)] ** 2
+        x, square = (
+            self.all[found.subject].to_numpy(),
+            standardised(self.all[found.subject])[:, 1] ** 2,
+        )
         logs = np.log(x, where=self.kept & (x > 0), out=np.zeros(len(x)))
         return [self._share(square), *([self._share(logs)] if x[self.kept].min() > 0 else [])]
 
     def interaction(self, found: Any) -> float:
-        a, b = (self.design[:, self.at(name)] for name in found.subject.split(":"))
-        return self._share(a * b)
+        return self._share(standardised(self.all[found.subject.split(":")]).prod(axis=1))
 
     def heteroscedasticity(self, found: Any) -> float:
         # hc3 leaves out a row of leverage 1, for which statsmodels divides 0 by 0.
@@ -117,13 +120,13 @@ class Peer:
         )
 
     def placeholders(self, found: Any) -> float:
-        values = self.X.assign(y_=self.y)[found.subject]
+        values = self.all.assign(y_=self.y)[found.subject]
         return values.isin(values[list(found.rows)]).sum()
 
 
 def size_faults(model: Any, X: Any, y: Any, findings: list[Any]) -> Iterator[tuple[str, bool]]:
     """Each check that states a size, and whether the peer agrees to four digits."""
-    peer = Peer(model, X.drop(columns=model.diagnostics_.aliased), y)
+    peer = Peer(model, X, y)
     for found in findings:
         if np.isfinite(found.size) and hasattr(peer, found.check):
             true = getattr(peer, found.check)(found)

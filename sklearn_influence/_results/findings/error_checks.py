@@ -111,12 +111,7 @@ def heteroscedasticity(question: Question) -> Iterator[Finding]:
         yield Finding("note", f"{found}, which {question.errors} allow for.", p_value=p_value)
     else:
         finding = _under_errors(question, "hc3", p_value, f"{found}.")
-
-        def holds_in(other: Tested) -> bool:
-            left, p_left = _variance_test(other)
-            return p_left < NOTE_LEVEL and left >= LEAST_LEFT * statistic
-
-        ids = basis.rests_on(holds_in)
+        ids = basis.rests_on(lambda other: _variance_test(other)[0] >= LEAST_LEFT * statistic)
         yield _with_form(question, finding) if ids is None else question.blame(finding, found, ids)
 
 

@@ -88,8 +88,7 @@ def _best(question: Question, candidates: list[Candidate]) -> Finding | None:
 
     def holds_in(other: Tested) -> bool:
         again = best_addition(other, [best.candidate])
-        least = LEAST_LEFT * best.share
-        return again is not None and again.p_value < NOTE_LEVEL and again.share >= least
+        return again is not None and again.share >= LEAST_LEFT * best.share
 
     if (ids := basis.rests_on(holds_in)) is not None:
         return question.blame(finding, message, ids)

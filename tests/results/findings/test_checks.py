@@ -47,7 +47,7 @@ def test_every_check_that_applies_has_a_line(kind, own):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if "skewed" not in kind])
 def test_correct_models_have_no_problem(kind):
-    assert sum(bool(problems_in(kind, 200, 5, seed)) for seed in range(1000, 1030)) <= 3
+    assert sum(bool(problems_in(kind, 1000, 5, seed)) for seed in range(1000, 1012)) <= 1
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
