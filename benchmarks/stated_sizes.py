@@ -26,9 +26,9 @@ class Peer:
         # A robust fit's form and noise are tested by least squares, without its outliers.
         self.kept = ~model.diagnostics_.flag("outlier_test") | (not self.is_robust)
         self.design = standardised(X)
-        self.base = self.fit(self.design, self.kept)
+        self.base = self._fit(self.design, self.kept)
 
-    def fit(self, design: Any, rows: Any, **options: Any) -> Any:
+    def _fit(self, design: Any, rows: Any, **options: Any) -> Any:
         if self.family == "gaussian":
             return sm.OLS(self.y[rows], design[rows]).fit(**options)
         # statsmodels halves no step, and from its own start can leave nearly separated data for
@@ -45,7 +45,7 @@ class Peer:
         j, others = self.at(found.subject), ~np.isin(self.X.index, found.rows)
         if not self.is_robust:
             return (
-                abs(self.fit(self.design, others).params[j] - self.base.params[j])
+                abs(self._fit(self.design, others).params[j] - self.base.params[j])
                 / self.base.bse[j]
             )
         both = (clone(self.model).fit(self.X[at], self.y[at]) for at in (others | True, others))
@@ -56,7 +56,7 @@ class Peer:
         if self.family != "gaussian" or self.is_robust or not found.rows:
             return None
         shifted = np.c_[self.design, self.X.index == found.rows[0]]
-        return abs(self.fit(shifted, self.kept).tvalues[-1])
+        return abs(self._fit(shifted, self.kept).tvalues[-1])
 
     def leverage(self, found: Any) -> float:
         weights = 1.0 if self.family == "gaussian" else self.base.family.weights(self.base.mu)
@@ -70,7 +70,7 @@ class Peer:
         )
 
     def _share(self, column: Any) -> float:
-        wider = self.fit(np.c_[self.design, (column - column.mean()) / column.std()], self.kept)
+        wider = self._fit(np.c_[self.design, (column - column.mean()) / column.std()], self.kept)
         name = "ssr" if self.family == "gaussian" else "deviance"
         return 1 - getattr(wider, name) / getattr(self.base, name)
 
@@ -88,6 +88,8 @@ class Peer:
         return self._share(standardised(self.all[found.subject.split(":")]).prod(axis=1))
 
     def heteroscedasticity(self, found: Any) -> float:
+        if self.is_robust:
+            return self._robust_error_ratio(self.at(found.subject))
         # hc3 leaves out a row of leverage 1, for which statsmodels divides 0 by 0.
         hat, root = (
             self.base.get_influence().hat_matrix_diag,
@@ -96,11 +98,24 @@ class Peer:
         parts = np.where(hat < 1 - 1e-9, self.base.resid / (1 - hat), 0.0)
         return np.linalg.norm(root[j := self.at(found.subject)] * parts) / self.base.bse[j]
 
+    def _robust_error_ratio(self, j: int) -> float:
+        d, norms = self.model.diagnostics_, sm.robust.norms
+        norm = (
+            norms.HuberT(1.345) if self.model.method == "huber" else norms.TukeyBiweight(4.685061)
+        )
+        u, Z = d.residuals / d.scale, self.design
+        row = np.linalg.pinv(Z.T * norm.psi_deriv(u) @ Z, 1e-12, hermitian=True)[j]
+        error = d.scale * np.linalg.norm(Z @ row * norm.psi(u)) * np.sqrt(len(u) / d.df_residual)
+        name = self.X.columns[j - 1]
+        return (
+            error / self.X[name].std() / d.coefficients().std_error[list(d.term_names).index(name)]
+        )
+
     def autocorrelation(self, found: Any) -> float:
         lags, j = int(4 * (self.kept.sum() / 100) ** (2 / 9)), self.at(found.subject)
         options = {"maxlags": lags, "use_correction": False}
         return (
-            self.fit(self.design, self.kept, cov_type="HAC", cov_kwds=options).bse[j]
+            self._fit(self.design, self.kept, cov_type="HAC", cov_kwds=options).bse[j]
             / self.base.bse[j]
         )
 
@@ -115,9 +130,8 @@ class Peer:
     def multicollinearity(self, found: Any) -> float:
         weights = 1.0 if self.family == "gaussian" else self.base.family.weights(self.base.mu)
         j = self.at(found.subject)
-        return 1 / (
-            1 - sm.WLS(self.design[:, j], np.delete(self.design, j, 1), weights).fit().rsquared
-        )
+        others = sm.WLS(self.design[:, j], np.delete(self.design, j, 1), weights).fit()
+        return others.centered_tss / others.ssr
 
     def placeholders(self, found: Any) -> float:
         values = self.all.assign(y_=self.y)[found.subject]

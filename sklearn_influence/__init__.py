@@ -11,6 +11,7 @@ from ._estimators.outlier_sampler import OutlierSampler
 from ._estimators.regressor import InfluenceRegressor
 from ._estimators.vif_selector import VIFSelector
 from ._results.diagnostics import Diagnostics
+from ._results.table import Table
 from ._text.alerts import InfluenceWarning
 from ._text.release import __version__ as __version__
 
@@ -25,6 +26,7 @@ __all__ = [
     "OutlierFilter",
     "OutlierImputer",
     "OutlierSampler",
+    "Table",
     "VIFSelector",
     "diagnose",
 ]

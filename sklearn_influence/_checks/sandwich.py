@@ -1,7 +1,8 @@
 """Sandwich standard errors, for heteroscedasticity (White), clusters and autocorrelation.
 
 The covariance is A^-1 M A^-1, where M sums the outer products of the rows' or the groups' scores.
-In whitened coordinates A is the identity, and a row's score is q r.
+In whitened coordinates A is the identity, and a row's score is q r. A robust fit has its
+loss's Hessian in the place of A, and s psi(r / s) in the place of r.
 
 For two crossed groupings M is that of the first, plus that of the second, less that of their cells.
 Newey and West's M, with Bartlett's weights up to L lags, is the mean over the L + 1 ways of cutting
@@ -21,12 +22,13 @@ from scipy import signal, sparse
 
 from .._linalg.arrays import Floats, Ints, Mask, quiet, spans
 from .._linalg.parts import Parts, Whole, add
-from .._linalg.whitened import band_gram, gram
+from .._linalg.whitened import band_gram, gram, split_flat
 from .._models import inference
 from .._models.capabilities import HasSandwich, HasScores, has, require
-from .._models.interface import TestedFit, TestedMeasures
+from .._models.interface import Fit, RowMeasures, TestedFit, TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._models.score_models import ScoreMeasures
+from .._text.alerts import Unavailable
 from .._text.phrases import join, listing
 from .analysis import Analysis
 from .group_deletion import held_terms, one_step, pinned_terms, unknown_terms
@@ -103,12 +105,20 @@ class Covariance:
         if self.kind == "model":
             values = inference.standard_errors(fit)
             return StandardErrors(values, inference.test_df(fit), [], np.zeros(len(values), bool))
-        what = f"covariance={self.kind!r}"
-        fit = require(fit, HasSandwich, what)
-        meat, unknown, df, cautions = self._meat(fit, analysis.tested(what))
-        root = fit.information.term_root
+        fit, parts = require_errors(fit, self.kind), analysis.tested(f"covariance={self.kind!r}")
+        meat, unknown, df, cautions = self._meat(fit, parts)
+        root, known = fit.information.term_root, ~np.isnan(fit.unit_errors)
+        if (hessian := fit.whitened_hessian(cast(Parts[RowMeasures], parts))) is not None:
+            inverse, flat = split_flat(hessian)
+            meat, is_flat = inverse @ meat @ inverse, known & unknown_terms(fit.information, flat)
+            known = known & ~is_flat
+            if is_flat.any():
+                cautions.append(
+                    f"Too few rows within the loss's cut-off bear on "
+                    f"{listing(list(compress(names, is_flat)))}, so its {self.kind} error is NaN."
+                )
         variances = np.einsum("ij,ij->i", root @ meat, root)
-        values, known = np.sqrt(np.maximum(variances, 0.0)), ~np.isnan(fit.unit_errors)
+        values = np.sqrt(np.maximum(variances, 0.0))
         if self.crossed and (negative := known & (variances < 0)).any():
             cautions.append(
                 f"The two-way variance of {listing(list(compress(names, negative)))} is negative, "
@@ -143,6 +153,17 @@ class Covariance:
             min(first.df, second.df),
             min(first, second, key=lambda one: (not one.cautions, one.df)).cautions,
         )
+
+
+def require_errors(fit: Fit, kind: str) -> HasSandwich:
+    fit = require(fit, HasSandwich, f"covariance={kind!r}")
+    if kind in fit.IN_PLACE_OF:
+        how = ", with spells of time as groups" if kind == "hac" else ""
+        raise Unavailable(
+            f"There is no covariance={kind!r} for {fit.method.kind}. Use "
+            f"{fit.IN_PLACE_OF[kind]!r}{how}."
+        )
+    return fit
 
 
 @quiet

@@ -1,4 +1,4 @@
-"""One look at every row, reduced to a count and a short list of the worst."""
+"""One look at every row, reduced to a count and a list of the worst."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .._linalg.arrays import Floats, Ints, largest
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 
-MOST_LISTED = 100  # rows of one finding
+_LISTED = 100  # rows at least, and on Dask at most
 
 
 class Ranking(NamedTuple):
@@ -25,15 +25,17 @@ class Ranking(NamedTuple):
 
 def rank_rows(data: Parts[Rows], scores: Parts[Floats], limit: float = np.inf) -> Ranking:
     """A row whose score is NaN is not ranked, and the copies of a row count as one."""
+    is_local = data.at_hand() is not None
 
     def scan(part: tuple[Rows, Floats]) -> Ranking:
         rows, values = part
         values = values if rows.index is None else np.where(rows.is_copy, np.nan, values)
-        worst = largest(values, MOST_LISTED)
-        return Ranking(int(np.count_nonzero(values > limit)), rows.ids_at(worst), values[worst])
+        count = int(np.count_nonzero(values > limit))
+        worst = largest(values, max(count, _LISTED) if is_local else _LISTED)
+        return Ranking(count, rows.ids_at(worst), values[worst])
 
     def merge(a: Ranking, b: Ranking) -> Ranking:
-        worst = largest(values := np.r_[a.values, b.values], MOST_LISTED)
+        worst = largest(values := np.r_[a.values, b.values], _LISTED)
         return Ranking(a.n_beyond + b.n_beyond, np.r_[a.ids, b.ids][worst], values[worst])
 
     return data.zip(scores).map(scan).reduce(merge)

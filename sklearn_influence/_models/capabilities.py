@@ -6,7 +6,7 @@ Ask with `has`. `require` gives the user's error, from the capability's `instead
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
 
@@ -138,10 +138,13 @@ class HasTests(TestedFit):
 
 
 class HasSandwich(HasTests):
-    instead = (
-        "has only covariance='model'. For 'hc' or 'cr' errors, fit least squares without the rows "
-        "that it flags."
-    )
+    instead = "has only covariance='model'."
+    # The kinds of errors that it lacks, each with the nearest that it has.
+    IN_PLACE_OF: ClassVar[Mapping[str, str]] = {}
+
+    def whitened_hessian(self, parts: Parts[RowMeasures]) -> Floats | None:
+        """The objective's Hessian in the coordinates that whiten A; None if it is A itself."""
+        return None
 
 
 class Submodel(NamedTuple):

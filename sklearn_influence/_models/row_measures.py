@@ -60,6 +60,11 @@ class ScaledMeasures(TestedMeasures):
     def push(self) -> Floats:
         return self.weighted_residuals
 
+    @property
+    def score_residuals(self) -> Floats:
+        """A row's score, which a sandwich sums, is its weighted x times this."""
+        return self.weighted_residuals
+
     @measure
     def reach(self) -> Floats:
         """w x'A^-1 x."""
@@ -223,11 +228,11 @@ class ScaledMeasures(TestedMeasures):
     def whitened_scores(self, span: slice) -> Floats:
         factor = self.fit.information
         scores = self.working.run(span).times(factor.shift, factor.whitener)
-        return scores * self.weighted_residuals[span, None]
+        return scores * self.score_residuals[span, None]
 
     @quiet
     def score_products(self, power: int) -> Floats:
-        squares = self.weighted_residuals**2 / self.complement**power
+        squares = self.score_residuals**2 / self.complement**power
         return gram(self.working, self.fit.information, np.where(self.pinned, 0.0, squares))
 
     def along(self, whitened: Floats) -> Floats:

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import largest
 from .._models.capabilities import HasCollinearity, has
 from .._results.diagnostics import Diagnostics
 from .._results.findings.finding import Finding
 from .._results.findings.question import Question
 from .._text.alerts import import_optional
-from .._text.phrases import number
-from ..plot import CollinearityDisplay
+from .._text.phrases import number, short_label
 from ..plot._bars import GroupInfluenceDisplay
+from ..plot._coefficients import CoefficientDisplay, figure_size, forest
 from ..plot._display import FIX, PANEL_SIZE, Display
 from ..plot._hazards import martingale_panel, schoenfeld_panels, takes_many_values
 from ..plot._index import index_panels
@@ -26,8 +25,9 @@ from ..plot._influence import influence_panel
 from ..plot._partial import component_panel, joint_panel
 from ..plot._residuals import classic_panels
 from ..plot._subject import Subject
+from ..plot._vif_bars import CollinearityDisplay, vif_bars
 
-_DPI, _PARTIAL_PLOTS = 130, 3
+_DPI, _PARTIAL_PLOTS, _MOST_BARS = 130, 3, 12
 _INDEX_HINT = (
     "Look for rows that tower over the rest. Clean data also have some rows over the line."
 )
@@ -50,7 +50,6 @@ class Picture(NamedTuple):
 
 
 def pictures(d: Diagnostics, question: Question, findings: list[Finding]) -> Iterator[Picture]:
-    import_optional("matplotlib", "The HTML report", FIX)
     subject, first = Subject(d, n_labels=4), question.first
     curved, changing = (
         _features_in(question, findings, check)
@@ -61,8 +60,8 @@ def pictures(d: Diagnostics, question: Question, findings: list[Finding]) -> Ite
     panels.insert(1, (index_panels(subject, "cooks_distance")[0], _INDEX_HINT))
     if subject.own.is_robust:
         panels += [(index_panels(subject, "robust_weights")[0], _WEIGHT_HINT)]
-    shown = question.shown or sorted(largest(question.strengths, _PARTIAL_PLOTS))
-    shown = [j for j in shown if question.view.fit.estimable[j]][: 2 * _PARTIAL_PLOTS]
+    shown = question.shown or list(question.view.leading(question.strengths, _PARTIAL_PLOTS))
+    shown = [j for j in shown if question.view.fit.estimable[j]]
     if subject.own.analysis.has_design and "schoenfeld" in subject.fit.RESIDUALS:
         known = dict.fromkeys([*shown, *changing])
         panels += [(panel, _TIME_HINT) for panel in schoenfeld_panels(subject, list(known))]
@@ -71,9 +70,8 @@ def pictures(d: Diagnostics, question: Question, findings: list[Finding]) -> Ite
             for j in dict.fromkeys([*curved, *shown])
             if question.focus[j] and takes_many_values(subject, j)
         ]
-        panels += [
-            (martingale_panel(subject, j), _MARTINGALE_HINT) for j in varied[:_PARTIAL_PLOTS]
-        ]
+        varied = varied if question.named else varied[:_PARTIAL_PLOTS]
+        panels += [(martingale_panel(subject, j), _MARTINGALE_HINT) for j in varied]
     elif subject.own.analysis.has_design and has(subject.fit, HasCollinearity):
         for variable, j in {subject.own.variable_of(j - first): j for j in shown}.items():
             hint = _added_hint(question, j) if len(variable.features) == 1 else _JOINT_HINT
@@ -86,15 +84,32 @@ def pictures(d: Diagnostics, question: Question, findings: list[Finding]) -> Ite
     for groups in question.groups if subject.own.analysis.has_design else []:
         feature = shown[0] - first if question.named and shown else None
         draw: Callable[..., Any] = partial(
-            GroupInfluenceDisplay.from_estimator, d, groups, feature=feature, n_groups=12
+            GroupInfluenceDisplay.from_estimator, d, groups, feature=feature, n_groups=_MOST_BARS
         )
         hint = _GROUP_HINT + (
             " DFBETAS is in the model's own errors." if feature is not None else ""
         )
         yield Picture("Influence of whole groups", hint, _render(draw))
     if has(subject.fit, HasCollinearity) and len(subject.own.terms) > 1:
-        draw = partial(CollinearityDisplay.from_estimator, d, max_features=12)
-        yield Picture("Variance inflation factors", _VIF_HINT, _render(draw))
+        named = {question.view.owners[j] for j in question.shown}
+        display = CollinearityDisplay(*vif_bars(subject, _MOST_BARS, named))
+        yield Picture("Variance inflation factors", _VIF_HINT, _render(display.plot))
+
+
+def with_and_without(question: Question, findings: list[Finding]) -> Iterator[Picture]:
+    """For each check that found rows which move an estimate, the first such refit."""
+    table, drawn = question.tested.table, set[str]()
+    for finding in findings:
+        if finding.without is None or finding.check in drawn:
+            continue
+        drawn.add(finding.check)
+        what = "the group" if finding.check == "groups" else "those rows"
+        what = f"row {short_label(finding.rows[0])}" if len(finding.rows) == 1 else what
+        before = np.array([table.estimate, table.lower, table.upper])
+        fits = {"all rows": before, f"without {what}": finding.without}
+        arguments = forest(question, fits, question.covariance.name)
+        uri = _render(CoefficientDisplay(*arguments).plot, figure_size(arguments[0]))
+        yield Picture(f"Estimates with and without {what}", finding.message, uri)
 
 
 def _features_in(question: Question, findings: list[Finding], check: str) -> list[int]:
@@ -112,14 +127,15 @@ def _added_hint(question: Question, term: int) -> str:
     return f"{_ADDED_HINT} Its 95% interval is {ends}, with {question.errors}."
 
 
-def _render(draw: Callable[..., Any]) -> str:
+def _render(draw: Callable[..., Any], size: tuple[float, float] = PANEL_SIZE) -> str:
     """Without pyplot, so that no window opens and the user's figures are left alone."""
+    import_optional("matplotlib", "The HTML report", FIX)
     from matplotlib import style
     from matplotlib.figure import Figure
 
     buffer = io.BytesIO()
     with style.context("default"):  # the page is white, whatever style the user has set
-        figure = Figure(PANEL_SIZE, layout="constrained")
+        figure = Figure(size, layout="constrained")
         draw(ax=figure.add_subplot())
         figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

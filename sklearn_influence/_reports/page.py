@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -14,7 +15,7 @@ from .._results.findings.question import Question
 from .._results.findings.report import make_report
 from .._results.findings.summary_text import Report, effect_cells
 from .._results.inspection import Inspection
-from .figures import pictures
+from .figures import Picture, pictures, with_and_without
 from .page_tables import coefficients, suspect_records, worst_rows
 
 
@@ -39,11 +40,6 @@ def to_html(d: Diagnostics, question: Question, path: str | os.PathLike[str] | N
             f"The folder {str(Path(path).parent)!r} does not exist. Create it first."
         )
     report, view = make_report(question), Inspection(d)
-    figures = "".join(
-        f'<figure><img src="{p.uri}" alt="{escape(p.title)}"><figcaption>{escape(p.hint)}'
-        "</figcaption></figure>"
-        for p in pictures(view.diagnostics, question, report.findings)
-    )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
         heading=escape(report.heading),
@@ -52,7 +48,8 @@ def to_html(d: Diagnostics, question: Question, path: str | os.PathLike[str] | N
         verdict=_verdict(report),
         effects=_effects(report),
         checks=_checklist(report),
-        figures=figures,
+        moves=_figures(with_and_without(question, report.findings)),
+        figures=_figures(pictures(view.diagnostics, question, report.findings)),
         records=suspect_records(view),
         rows=worst_rows(view, question),
         coefficients=coefficients(view, question),
@@ -60,6 +57,14 @@ def to_html(d: Diagnostics, question: Question, path: str | os.PathLike[str] | N
     if path is not None:
         Path(path).write_text(page, encoding="utf-8")
     return Page(page)
+
+
+def _figures(found: Iterable[Picture]) -> str:
+    return "".join(
+        f'<figure><img src="{one.uri}" alt="{escape(one.title)}">'
+        f"<figcaption>{escape(one.hint)}</figcaption></figure>"
+        for one in found
+    )
 
 
 def compact(report: Report) -> str:

@@ -43,7 +43,7 @@ from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
 from .._text.alerts import holding_warnings
 from .._text.arguments import check_choice, check_level, is_number
-from .._text.phrases import listing, name_rows
+from .._text.phrases import listing, name_rows, short_label
 from . import fit_warnings, table_contents
 from .attributes import MORE_VECTORS, VECTORS, Attributes
 from .covariance_choice import choose_covariance
@@ -63,12 +63,9 @@ class Diagnostics(Attributes):
     scale, b the coefficients and p their number, and (i) means "without row i". A result that the
     fit does not have raises an error that is an `AttributeError` too, so `hasattr` works.
 
-    Many methods return a `Table`. Its columns are array attributes, also read as `table["name"]`
-    and listed in `columns`. It prints in a terminal and a notebook, and `to_frame()` makes a data
-    frame of it.
-
     See Also
     --------
+    Table : What many of the methods return.
     InfluenceRegressor : One of the estimators that have `diagnostics_`.
     diagnose : Gives the same for a model that is already fitted.
 
@@ -146,6 +143,7 @@ class Diagnostics(Attributes):
         covariance : {"model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac"}, default="model"
             `"hc"` errors allow for heteroscedasticity, `"cr"` errors for noise that a group shares,
             and `"hac"`, Newey and West's, for autocorrelation among rows that are in time order.
+            A robust fit has `"hc0"`, `"hc1"` and `"cr1"`.
         groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
             One label per row, for `"cr"` errors. Two columns give two-way `"cr1"` errors.
         lags : int, default=None
@@ -176,6 +174,35 @@ class Diagnostics(Attributes):
         return table_contents.coefficients(
             source, alpha, choose_covariance(source._layout, covariance, groups, lags), exponentiate
         )
+
+    def covariance_matrix(
+        self, covariance: str = "model", *, groups: Vector | None = None, lags: int | None = None
+    ) -> Floats:
+        """Compute the coefficients' covariance under any kind of standard errors.
+
+        Use it to test a contrast: the variance of `c @ estimate` is `c @ matrix @ c`.
+
+        Parameters
+        ----------
+        covariance : str, default="model"
+            The kind of standard errors, as in `coefficients`.
+        groups : array-like of shape (n_samples,) or (n_samples, 2), default=None
+            One label per training row, or two, for cluster-robust errors.
+        lags : int, default=None
+            The number of lags of `"hac"` errors.
+
+        Returns
+        -------
+        ndarray of shape (n_terms, n_terms)
+            In the order of `term_names`. A term that has no standard error is NaN throughout.
+
+        See Also
+        --------
+        coefficients : Its standard errors are the roots of the diagonal.
+        """
+        source = self._cases if covariance == "hac" else self
+        errors = choose_covariance(source._layout, covariance, groups, lags)
+        return table_contents.covariance_matrix(source, errors)
 
     def anova(
         self,
@@ -458,15 +485,16 @@ class Diagnostics(Attributes):
         group: object = None,
         covariance: str = "model",
         lags: int | None = None,
+        exponentiate: bool = False,
     ) -> Table:
-        """Compare the fits with and without some rows.
+        """Compare the estimates and their intervals, with and without some rows.
 
         Parameters
         ----------
         rows : array-like of int or bool, default=None
             Positions, counted from 0, or a mask.
         alpha : float, default=0.05
-            The significance level.
+            The significance level. The intervals have the level 1 - alpha.
         labels : array-like, default=None
             In place of `rows`: some of `row_labels`.
         groups : array-like of shape (n_samples,), default=None
@@ -477,15 +505,21 @@ class Diagnostics(Attributes):
             The kind of standard errors, as in `coefficients`.
         lags : int, default=None
             The number of lags of `"hac"` errors.
+        exponentiate : bool, default=False
+            Give the estimates and intervals as odds, rate or hazard ratios. The standard errors and
+            `shift` stay those of the logarithm.
 
         Returns
         -------
         Table
-            `term, estimate, estimate_without, p_value, p_value_without, sign_changed,
-            significance_changed`, and the group's `cooks_distance`.
+            `term`; `estimate, p_value, std_error, lower, upper`, and each of those five with
+            `_without`; `sign_changed, significance_changed`; and `shift`, the estimate without the
+            rows less that with them, over `std_error`. The whole table has the rows' joint
+            `cooks_distance`, and `left_out`, which names them.
 
         See Also
         --------
+        sklearn_influence.plot.CoefficientDisplay : Draws it.
         without : All the diagnostics of the refit.
         fragility : Looks for rows that change a conclusion.
         """
@@ -501,7 +535,11 @@ class Diagnostics(Attributes):
         others = source._refit(positions)
         fit_warnings.warn_of_refit(others.fit, self._features)
         both = errors, errors.without(source._ids_leaving_some(positions))
-        return table_contents.sensitivity(source, others, positions, alpha, both)
+        names = self._layout.row_labels[positions]
+        left_out = f"row{'' if len(names) == 1 else 's'} {listing(names, most=3)}"
+        left_out = left_out if group is None else f"group {short_label(group)}"
+        left_out = left_out if len(names) else "any row"
+        return table_contents.sensitivity(source, others, left_out, alpha, both, exponentiate)
 
     def mean_shift(
         self,

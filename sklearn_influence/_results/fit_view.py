@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks.term_tests import Term
 from .._inputs.accepted import Feature, PerRow
-from .._linalg.arrays import Floats, Ints, lazy
+from .._linalg.arrays import Floats, Ints, largest, lazy
 from .._models.capabilities import (
     HasClasses,
     HasCollinearity,
@@ -80,11 +80,27 @@ class FitView:
         return {k: at for k, at in self.column_names.by_term(self._has_intercept).items() if at}
 
     @lazy
+    def _sources(self) -> Ints:
+        """For each column of the design, the number of the table's columns that it is made from."""
+        made = [j for _, at in self.column_names.columns for j in at] if self.formula else []
+        return np.maximum(np.bincount(np.array(made, int), minlength=len(self.features)), 1)
+
+    @lazy
     def variables(self) -> dict[str, Variable]:
         members = dict(self.column_names.columns) if self.formula else self.terms
-        uses = np.bincount([j for at in members.values() for j in at], minlength=1)
-        own = {name: tuple(j for j in at if uses[j] == 1) for name, at in members.items()}
+        own = {name: tuple(j for j in at if self._sources[j] == 1) for name, at in members.items()}
         return {name: Variable(name, at) for name, at in own.items() if at}
+
+    def leading(self, strengths: Floats, count: int) -> Ints:
+        """The `count` strongest coefficients, in the model's order. NaN is never chosen.
+
+        A model often has an interaction as its very question, so each gets a place first.
+        """
+        crossed = (self.terms_of(at) for at in self.terms.values() if self._sources[at[0]] > 1)
+        firsts = np.array([j for at in crossed for j in at[largest(strengths[at], 1)]], np.intp)
+        firsts = firsts[largest(strengths[firsts], count - 1)]
+        chosen = list(dict.fromkeys([*firsts, *largest(strengths, count)]))[:count]
+        return np.sort(np.array(chosen, np.intp))
 
     def variable_of(self, feature: int) -> Variable:
         found = (one for one in self.variables.values() if feature in one.features)

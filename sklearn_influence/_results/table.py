@@ -21,7 +21,36 @@ PRINTED_ROWS = 30
 
 
 class Table:
-    """Columns as read-only array attributes, with any whole-table values as further attributes."""
+    """A table of results, as many methods return it. It needs no data frame library.
+
+    Each column is a read-only array: `table["term"]`, or `table.term`. `"term" in table` asks for a
+    column. Iterating gives the rows as named tuples, so `pandas.DataFrame(table)` works, and `len`
+    counts them. A figure that belongs to the whole table is a further attribute.
+
+    It prints in a terminal and a notebook. A long or wide table prints only a part of itself.
+    The constructor is private.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The names of the columns. A later release may add some.
+
+    See Also
+    --------
+    Diagnostics : Most of its methods return one.
+
+    Examples
+    --------
+    >>> from sklearn_influence import InfluenceRegressor
+    >>> model = InfluenceRegressor().fit([[1], [2], [3], [4]], [3, 5, 8, 9])
+    >>> table = model.diagnostics_.coefficients()
+    >>> "estimate" in table, len(table)
+    (True, 2)
+    >>> for row in table:
+    ...     print(row.term, round(row.estimate, 1))
+    intercept 1.0
+    x0 2.1
+    """
 
     _texts: Mapping[str, list[str]] = MappingProxyType({})  # older pickles lack these
     _by_position = False
@@ -66,11 +95,22 @@ class Table:
         return name in self.columns
 
     def __iter__(self) -> Iterator[Any]:
-        row = _row_type(self.columns)
-        return map(row._make, zip(*(self[name] for name in self.columns), strict=True))
+        rows = zip(*(self[name] for name in self.columns), strict=True)
+        return (_row(self.columns, values) for values in rows)
 
     def to_frame(self) -> Native:
-        """The columns as a frame of the input's library, else pandas."""
+        """Convert the table to a data frame.
+
+        Returns
+        -------
+        data frame
+            Of the input's library, else pandas. A column that has a value for each term becomes
+            several.
+
+        See Also
+        --------
+        Diagnostics.to_frame : The per-row measures.
+        """
         return make_frame(self._flat(), self._library)
 
     def __repr__(self) -> str:
@@ -131,7 +171,14 @@ class Table:
 
 @cache
 def _row_type(columns: tuple[str, ...]) -> Any:
-    return namedtuple("Row", columns, rename=True)
+    def reduce(row: Any) -> Any:  # pickle cannot import a class that is made here
+        return _row, (columns, tuple(row))
+
+    return type("Row", (namedtuple("Row", columns, rename=True),), {"__reduce__": reduce})
+
+
+def _row(columns: tuple[str, ...], values: tuple[Any, ...]) -> Any:
+    return _row_type(columns)._make(values)
 
 
 def _cells(values: Any) -> list[str]:

@@ -13,10 +13,10 @@ from .._checks.analysis import Analysis
 from .._checks.group_deletion import group_influence
 from .._checks.misfit import overdispersion_note
 from .._checks.nested_models import nested_model
-from .._checks.sandwich import Covariance
+from .._checks.sandwich import Covariance, StandardErrors
 from .._checks.term_tests import Tester
 from .._inputs.per_row.group_labels import Grouping
-from .._linalg.arrays import Ints, frozen, largest, quiet
+from .._linalg.arrays import Floats, Ints, frozen, largest, quiet
 from .._linalg.parts import Whole, count_true
 from .._models import inference, t_tests
 from .._models.capabilities import (
@@ -31,6 +31,7 @@ from .._models.capabilities import (
 from .._models.cox.cox_measures import CoxMeasures
 from .._models.cox.time_trends import TRANSFORMS
 from .._models.inference import aliased_phrase
+from .._models.interface import Fit
 from .._text.alerts import warn
 from .._text.arguments import check_choice
 from .._text.phrases import counted, listing, number
@@ -43,19 +44,23 @@ _WORST_ROWS = 10
 _WEIGHTED = "If the weights come from sampling, this test rejects too often. Use covariance='hc0'."
 
 
+def require_ratio(fit: Fit) -> str:
+    """What the exponential of a coefficient is called."""
+    if not fit.method.ratio:
+        raise ValueError(
+            f"exponentiate=True has no meaning for {fit.method.kind} with this link: it "
+            "needs the log or the logit, or Cox's model. If you fitted log y, take np.exp yourself."
+        )
+    return fit.method.ratio
+
+
 def coefficients(
     source: Attributes, alpha: float, covariance: Covariance, exponentiate: bool
 ) -> Table:
-    ratio = source._fit.method.ratio or ""
-    if exponentiate and not ratio:
-        raise ValueError(
-            f"exponentiate=True has no meaning for {source._fit.method.kind} with this link: it "
-            "needs the log or the logit, or Cox's model. If you fitted log y, take np.exp yourself."
-        )
+    ratio = require_ratio(source._fit) if exponentiate else ""
     found = tested(source._analysis, source.term_names, alpha, covariance)
     columns = {"term": source.term_names, **found._asdict()}
-    title = f"Coefficients, with {100 * (1 - alpha):g}% confidence intervals"
-    title += f" from {covariance.name} standard errors" if covariance.kind != "model" else ""
+    title = f"Coefficients, with {_intervals(alpha, covariance)}"
     footer = _aliased_note(source)
     if not has(source._fit, HasTests):
         title, footer = "Coefficients", "The fit is penalised, so it has no tests or intervals."
@@ -69,13 +74,26 @@ def coefficients(
     return Table(title, columns, source._layout.library, footer=footer)
 
 
+def _intervals(alpha: float, covariance: Covariance) -> str:
+    errors = f" from {covariance.name} standard errors" if covariance.kind != "model" else ""
+    return f"{100 * (1 - alpha):g}% confidence intervals{errors}"
+
+
+def covariance_matrix(source: Attributes, covariance: Covariance) -> Floats:
+    fit = require(source._fit, HasTests, "covariance_matrix")
+    errors = _errors(source._analysis, source.term_names, covariance)
+    if errors.meat is None:
+        return inference.covariance(fit)
+    root = np.where(np.isnan(errors.values)[:, None], np.nan, fit.information.term_root)
+    matrix = root @ errors.meat @ root.T
+    return (matrix + matrix.T) / 2
+
+
 def anova(source: Attributes, reduced: Attributes | None, covariance: Covariance) -> Table:
     analysis, fit = source._analysis, require(source._fit, HasTests, "anova")
     tester, names = Tester(analysis, covariance), list(source.term_names)
     if not tester.by_likelihood:
-        tester.errors = covariance.errors(analysis, names)
-        for caution in tester.errors.cautions:
-            warn(caution)
+        tester.errors = _errors(analysis, names, covariance)
     if reduced is None:
         terms = [term.name for term in source._whole_terms]
         tests = list(map(tester.test, source._whole_terms))
@@ -117,14 +135,18 @@ def anova(source: Attributes, reduced: Attributes | None, covariance: Covariance
     )
 
 
-def tested(
-    analysis: Analysis, names: Any, alpha: float, covariance: Covariance
-) -> inference.Coefficients:
+def _errors(analysis: Analysis, names: Any, covariance: Covariance) -> StandardErrors:
     """With a warning of whatever makes these errors unreliable."""
     errors = covariance.errors(analysis, names)
     for caution in errors.cautions:
         warn(caution)
-    return inference.coefficients(analysis.fit, alpha, errors.values, errors.df)
+    return errors
+
+
+def tested(
+    analysis: Analysis, names: Any, alpha: float, covariance: Covariance
+) -> inference.Coefficients:
+    return inference.coefficients(analysis.fit, alpha, *_errors(analysis, names, covariance)[:2])
 
 
 def groups(source: Attributes, grouping: Grouping) -> Table:
@@ -178,34 +200,56 @@ def outliers(source: Attributes, alpha: float, correction: str | None) -> Table:
     )
 
 
+@quiet
 def sensitivity(
     source: Attributes,
     others: Analysis,
-    positions: Ints,
+    left_out: str,
     alpha: float,
     covariances: tuple[Covariance, Covariance],
+    exponentiate: bool,
 ) -> Table:
-    before, refit = tested(source._analysis, source.term_names, alpha, covariances[0]), others.fit
+    fit, refit, names = source._fit, others.fit, source.term_names
+    ratio = require_ratio(fit) if exponentiate else ""
+    before = tested(source._analysis, names, alpha, covariances[0])
     after = inference.coefficients(refit, alpha, *covariances[1].errors(others)[:2])
-    lost, flipped, crossed = inference.compare_fits(source._fit, refit, before, after, alpha)
-    distance = inference.group_cooks_distance(source._fit, refit)
+    lost, flipped, crossed = inference.compare_fits(fit, refit, before, after, alpha)
+    shift = np.where(before.std_error > 0, after.estimate - before.estimate, np.nan)
+    shown: Any = np.exp if exponentiate else np.asarray
     columns = {
-        "term": source.term_names,
-        "estimate": before.estimate,
-        "estimate_without": after.estimate,
+        "term": names,
+        "estimate": shown(before.estimate),
+        "estimate_without": shown(after.estimate),
         "p_value": before.p_value,
         "p_value_without": after.p_value,
         "sign_changed": flipped,
         "significance_changed": crossed,
     }
-    footer = f"Cook's distance of the group: {number(distance)}."
-    if lost.any():
-        footer += f" Without it {listing(source.term_names[lost])} cannot be estimated."
-    labels = source._layout.row_labels[positions]
-    title = f"The fit with and without {counted(len(labels), 'row')}"
-    title += f": {listing(labels)}" if len(labels) else ""
-    values = {"cooks_distance": distance}
-    return Table(title, columns, source._layout.library, values=values, footer=footer)
+    for end, one in (("", before), ("_without", after)):
+        columns[f"std_error{end}"] = one.std_error
+        columns |= {f"lower{end}": shown(one.lower), f"upper{end}": shown(one.upper)}
+    columns["shift"] = np.where(lost, np.nan, shift / before.std_error)
+
+    distance = inference.group_cooks_distance(fit, refit)
+    notes = [f"Cook's distance of the group: {number(distance)}."]
+    for changed, what in ((flipped, "sign"), (crossed, "significance")):
+        notes += [f"The {what} of {listing(names[changed])} changes."] if changed.any() else []
+    notes += [f"Without it {listing(names[lost])} cannot be estimated."] if lost.any() else []
+    title = ratio.replace("ratio", "ratios").capitalize() or "The fit"
+    title += f" with and without {left_out}"
+    printed = ["term", "estimate", "estimate_without"]
+    if has(fit, HasTests):
+        title += f"; {_intervals(alpha, covariances[0])}"
+        each = ("estimate", "lower", "upper", "p_value")
+        printed = ["term", *each, *(f"{name}_without" for name in each), "shift"]
+    return Table(
+        title,
+        columns,
+        source._layout.library,
+        values={"cooks_distance": distance, "left_out": left_out},
+        footer=" ".join(notes),
+        printed=printed,
+    )
 
 
 @quiet

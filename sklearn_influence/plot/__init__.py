@@ -11,6 +11,7 @@ the trend line uses a sample. Labels in other scripts need a font that has them.
 
 from ._bars import GroupInfluenceDisplay, LossInfluenceDisplay
 from ._cell_map import CellMapDisplay
+from ._coefficients import CoefficientDisplay
 from ._hazards import MartingaleDisplay, SchoenfeldDisplay
 from ._index import IndexDisplay
 from ._influence import InfluenceDisplay
@@ -21,6 +22,7 @@ from ._vif_bars import CollinearityDisplay
 __all__ = [
     "AddedVariableDisplay",
     "CellMapDisplay",
+    "CoefficientDisplay",
     "CollinearityDisplay",
     "DiagnosticsDisplay",
     "GroupInfluenceDisplay",

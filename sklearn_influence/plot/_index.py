@@ -202,8 +202,9 @@ def _terms(subject: Subject, feature: Feature) -> list[int]:
     d = subject.diagnostics
     if feature is None:
         worst = np.nan_to_num(np.fmax.reduce(np.abs(d.dfbetas), axis=0))
-        order = np.argsort(-worst, kind="stable")
-        return sorted(order[subject.fit.estimable[order]][:_MOST_TERMS].tolist())
+        return list(
+            subject.own.leading(np.where(subject.fit.estimable, worst, np.nan), _MOST_TERMS)
+        )
     if (
         feature == "intercept"
         and subject.fit.factor.intercept

@@ -139,14 +139,15 @@ class Subject:
         return features
 
     def _strongest_features(self, count: int) -> list[int]:
-        """Up to `count` features that are not aliased, by |t|, in the order of X."""
+        """Up to `count` features that are not aliased, by |t| or as interactions, in X's order."""
         d = self.original
         first = int(self.own.fit.factor.intercept)
         table, fit = d.coefficients(), self.own.fit
         require(fit, HasCollinearity, "A partial plot")
         strength = table.t_value if self.own.has_tests else table.estimate / fit.unit_errors
-        order = np.argsort(-np.nan_to_num(np.abs(strength[first:])), kind="stable")
-        return sorted(order[fit.estimable[first:][order]][:count].tolist())
+        usable = fit.estimable & (self.own.columns >= 0)
+        strength = np.where(usable, np.nan_to_num(np.abs(strength)), np.nan)
+        return (self.own.leading(strength, count) - first).tolist()
 
 
 def _find(estimator: BaseEstimator | Diagnostics) -> Any:

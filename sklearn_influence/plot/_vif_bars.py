@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -79,26 +79,7 @@ class CollinearityDisplay:
         plot : Draws it again.
         """
         check_count("max_features", max_features)
-        subject = Subject(estimator)
-        d, terms = subject.original, subject.own.terms
-        whole = any(len(members) > 1 for members in terms.values())
-        vif = d.generalized_vif().adjusted_gvif ** 2 if whole else d.vif
-        infinite = np.flatnonzero(np.isinf(vif))
-        room = max(max_features // 4, max_features - (len(vif) - len(infinite)))
-        finite = np.where(np.isinf(vif), np.nan, vif)
-        shown = np.r_[infinite[:room], largest(finite, max_features)][:max_features]
-        condition = d.condition_number
-        title = (
-            f"Condition number {number(condition, 3)} ({cutoffs.read_condition_number(condition)})"
-        )
-        if whole:  # the condition number depends on the reference levels
-            title = "By whole terms: GVIF to the power 1/df"
-        if len(infinite):
-            title = f"{len(infinite):,} features in exact dependencies"
-        if len(shown) < len(vif):
-            title += f"\n{len(shown)} of {len(vif):,} features shown"
-        names = short_names(np.array(list(terms), dtype=object)[shown], 24)
-        return cls(names, vif[shown], title).plot(ax)
+        return cls(*vif_bars(Subject(estimator), max_features)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the plot again.
@@ -138,3 +119,28 @@ class CollinearityDisplay:
         tidy(ax, self._title, f"Variance inflation factor (dashed: {cutoffs.HIGH_VIF:g})", "")
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def vif_bars(
+    subject: Subject, max_features: int, named: Container[str] = ()
+) -> tuple[list[str], Floats, str]:
+    """The display's arguments. The `named` terms are drawn, however small their VIF."""
+    d, terms = subject.original, subject.own.terms
+    whole = any(len(members) > 1 for members in terms.values())
+    vif = d.generalized_vif().adjusted_gvif ** 2 if whole else d.vif
+    infinite = np.flatnonzero(np.isinf(vif))
+    room = max(max_features // 4, max_features - (len(vif) - len(infinite)))
+    finite = np.where(np.isinf(vif), np.nan, vif)
+    shown = np.r_[infinite[:room], largest(finite, max_features)][:max_features]
+    shown = np.r_[shown, [k for k, name in enumerate(terms) if name in named and k not in shown]]
+    shown = shown.astype(np.intp)
+    condition = d.condition_number
+    title = f"Condition number {number(condition, 3)} ({cutoffs.read_condition_number(condition)})"
+    if whole:  # the condition number depends on the reference levels
+        title = "By whole terms: GVIF to the power 1/df"
+    if len(infinite):
+        title = f"{len(infinite):,} features in exact dependencies"
+    if len(shown) < len(vif):
+        title += f"\n{len(shown)} of {len(vif):,} features shown"
+    names = short_names(np.array(list(terms), dtype=object)[shown], 24)
+    return names, vif[shown], title

@@ -229,12 +229,6 @@ def test_bad_arguments_are_named(arguments, message):
         diagnose(X, Y).coefficients(**arguments)
 
 
-@pytest.mark.parametrize("method", ["huber", "mm"])
-def test_a_robust_fit_refuses_clearly(method):
-    with pytest.raises(ValueError, match="has only covariance='model'"):
-        errors(diagnose(X, Y, method=method), "hc3", None)
-
-
 @pytest.mark.parametrize("size", [1, 2, 10])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_cr1_warns_of_a_term_that_rests_on_one_group(size, lazy):

@@ -6,10 +6,10 @@ other rows, which no outlier masks.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.factor import Factor, factorise
 from ..._linalg.parts import Parts, Whole, add
 from ..._linalg.rows import Rows
-from ..capabilities import MeanShift, OutlierStatistics
+from ..._linalg.whitened import gram
+from ..capabilities import HasSandwich, MeanShift, OutlierStatistics
 from ..interface import Condition, Fit, RowMeasures, Vectors, not_converged
 from ..least_squares.model import LeastSquaresMethod, linear_mean_shift
 from ..least_squares.solver import Solution, solve
@@ -47,7 +48,24 @@ def fit_robustly(
     return fit.with_precision(data), vectors
 
 
-class RobustFit(LossFit):
+class RobustFit(LossFit, HasSandwich):
+    # A correction by leverage holds only for least squares.
+    IN_PLACE_OF: ClassVar[Mapping[str, str]] = {
+        "hc2": "hc1",
+        "hc3": "hc1",
+        "cr3": "cr1",
+        "hac": "cr1",
+    }
+
+    def whitened_hessian(self, parts: Parts[RowMeasures]) -> Floats:
+        """X' diag(w psi') X, as for any M-estimate (Huber, 1967). The scale is taken as known."""
+
+        def of_part(measures: RobustMeasures) -> Floats:
+            slopes = self.method.loss.psi_prime(self.scaled(measures.weighted_residuals))
+            return gram(measures.rows, self.information, slopes * (not self.collapsed))
+
+        return cast(Parts[RobustMeasures], parts).map(of_part).reduce(np.add)
+
     def with_precision(self, data: Parts[Rows]) -> RobustFit:
         precision, mean_weight = self.method.precision(data, self)
         return replace(self, precision=precision, mean_weight=mean_weight)

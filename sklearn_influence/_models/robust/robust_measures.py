@@ -26,9 +26,11 @@ class RobustMeasures(SolvedMeasures):
 
     @measure
     def push(self) -> Floats:
-        fit = self.fit
-        psi = fit.method.loss.psi(fit.scaled(self.weighted_residuals))
-        return fit.scale * psi / fit.mean_psi_prime
+        return self.score_residuals / self.fit.mean_psi_prime
+
+    @property
+    def score_residuals(self) -> Floats:
+        return self.fit.scale * self.fit.method.loss.psi(self.fit.scaled(self.weighted_residuals))
 
     @measure
     def reach(self) -> Floats:

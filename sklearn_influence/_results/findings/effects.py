@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks.term_tests import Term
-from ..._linalg.arrays import largest
 from ..._text.phrases import counted, number, quoted, short_label
 from .finding import names_text
 from .question import Question
@@ -35,6 +34,12 @@ class Effect(NamedTuple):
     @property
     def per(self) -> str:
         return f" per {self.step:,.12g}" if self.step != 1 else ""
+
+    @property
+    def interval(self) -> str:
+        return (
+            "" if np.isnan(self.lower) else f"({self.text(self.lower)} to {self.text(self.upper)})"
+        )
 
     def text(self, coefficient: float) -> str:
         """A ratio has enough digits to tell it from 1, or is a power of e if it is unwieldy."""
@@ -66,19 +71,22 @@ def effect_of(question: Question, j: int) -> Effect:
     is_known = view.fit.estimable[j] and not (view.has_tests and np.isnan(view.fit.unit_errors[j]))
     estimate = table.estimate[j] if is_known else np.nan
     numbers = estimate, table.lower[j], table.upper[j], table.p_value[j]
-    return Effect(view.term_names[j], view.fit.method.ratio, step_of(question, j), *numbers)
+    ratio = view.fit.method.ratio
+    return Effect(view.term_names[j], ratio, step_of(question, j) if ratio else 1.0, *numbers)
 
 
 def step_of(question: Question, j: int) -> float:
-    """For a ratio, the power of ten nearest to the feature's spread, unless that is unwieldy."""
+    """The power of ten nearest to the feature's spread, unless its ratio would be unwieldy."""
     fit = question.view.fit
-    if not fit.method.ratio or question.sample is None:
+    if question.sample is None:
         return 1.0
     x = question.sample.feature(question.view.columns[j])
     slope = 0.0 if np.isnan(fit.unit_errors[j]) else fit.estimates[j]  # it may have run off
     if not x.std() > 0:
         return 1.0
-    most = np.floor(np.log10(_LARGEST_STEP / (abs(slope) or 1e-300)))
+    most = (
+        np.floor(np.log10(_LARGEST_STEP / (abs(slope) or 1e-300))) if fit.method.ratio else np.inf
+    )
     power = min(np.round(np.log10(x.std())), most)
     return float(10.0 ** (power if (x % 1).any() else max(power, 0)))
 
@@ -88,7 +96,7 @@ def effects(question: Question) -> Effects:
     view, tested, lines = question.view, question.tested, list[Effect | JointTest]()
     strengths = np.where(question.focus, np.nan_to_num(question.strengths, nan=-1.0), np.nan)
     shown = question.shown or list(
-        largest(strengths, _SHOWN + (question.focus.sum() == _SHOWN + 1))
+        view.leading(strengths, _SHOWN + (question.focus.sum() == _SHOWN + 1))
     )
     for term in view.whole_terms:
         own = [int(j) for j in term.own if j in shown]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from ..._checks import assumptions
 from ..._checks.retest import LEVEL, Tested
@@ -63,9 +64,11 @@ def compare_errors(
 def _under_errors(question: Question, kind: str, p_value: float, found: str) -> Finding:
     """To the sentence `found`, on a test that rejects, add what the errors `kind` make of it."""
     tested = question.basis.tested
+    if question.view.is_robust and kind == "hc3":  # the robust fit has errors of its own for this
+        tested, kind = question.tested, question.nearest(kind)
     finding = compare_errors(question, tested, Tested(tested.analysis, Covariance(kind)))
     is_large = max(finding.size, 1 / finding.size) >= ERROR_FACTOR
-    can_use = is_large and has(question.view.fit, HasSandwich)
+    can_use = is_large and has(question.view.fit, HasSandwich) and question.nearest(kind) == kind
     return finding._replace(
         status=status_of(p_value, is_large),
         message=f"{found} {finding.message}",
@@ -116,8 +119,18 @@ def heteroscedasticity(question: Question) -> Iterator[Finding]:
 
 
 def _variance_test(tested: Tested) -> tuple[float, float]:
-    """The higher statistic and lower p-value, of tests against the fitted values and features."""
-    statistics, p_values = assumptions.variance_tests(_scaled(tested)).T
+    """The highest statistic and lowest p-value of three tests.
+
+    They are against the fitted values, the features, and the leverage. Only the last sees noise
+    that grows towards both ends of a feature, which distorts the standard errors most.
+    """
+    measures = _scaled(tested)
+    free = ~measures.pinned
+    squares, leverage = measures.standardized_residuals[free] ** 2, measures.leverage[free]
+    varies = np.ptp(leverage) > 1e-6 * leverage.max()  # in a balanced design it does not
+    by_leverage = len(squares) * np.corrcoef(squares, leverage)[0, 1] ** 2 if varies else np.nan
+    tests = [*assumptions.variance_tests(measures), (by_leverage, special.chdtrc(1, by_leverage))]
+    statistics, p_values = np.transpose(tests)
     return float(np.fmax.reduce(statistics)), float(np.fmin.reduce(p_values))
 
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..._linalg.arrays import Ints
+from ..._linalg.arrays import Floats, Ints
 from ..._text.phrases import join, number, quoted, short_names
 from ..fit_view import FitView
 
@@ -31,6 +31,7 @@ class Finding(NamedTuple):
     size: float = np.nan
     p_value: float = np.nan
     remedy: str = ""
+    without: Floats | None = None  # see `intervals_without`; set if the rows move an estimate
     check: str = ""  # set by the report, which knows the check's name
 
 
@@ -73,7 +74,7 @@ def p_text(p_value: float) -> str:
 def size_text(value: float) -> str:
     if np.isinf(value):
         return "infinite"
-    return number(value, 2) if abs(value) < 10 else f"{value:,.0f}"
+    return f"{value:,.0f}" if 10 <= abs(value) < 1e7 else number(value, 2)
 
 
 def sentence(clause: str) -> str:

@@ -11,7 +11,6 @@ from scipy import special
 from ..._checks.group_deletion import GroupInfluence, group_influence
 from ..._checks.retest import Tested, affordable_refits
 from ..._checks.sandwich import Covariance, group_cautions
-from ..._checks.worst_rows import MOST_LISTED
 from ..._inputs.per_row.group_labels import Grouping
 from ..._linalg.arrays import Ints, largest
 from ..._linalg.parts import Whole
@@ -30,7 +29,7 @@ from .finding import (
     names_text,
     p_text,
 )
-from .moves import crosses, largest_move, move_text, p_value_of
+from .moves import crosses, intervals_without, largest_move, move_text, p_value_of
 from .question import Question
 
 _REFITTED = 3  # groups, of those that move an estimate most
@@ -62,7 +61,7 @@ def groups(question: Question) -> Iterator[Finding]:
 
 def _clustered_errors(question: Question, grouping: Grouping) -> Finding:
     layout, count = question.view.layout, len(grouping.labels)
-    kind = "cr3" if layout.is_local else "cr1"
+    kind = question.nearest("cr3") if layout.is_local else "cr1"
     clustered = Tested(
         question.view.analysis, Covariance(kind, grouping.codes, count, layout.attach)
     )
@@ -105,7 +104,8 @@ def _without_each(
     status: Status = "problem" if size >= max(by_chance, 1) else "note" if size >= 1 else "ok"
     text += f", as chance could with {count} groups" if status == "note" else ""
     term, p_value = view.term_names[moves[worst].term], p_value_of(moves[worst])
-    largest_one = Finding(status, text, term, size=size, p_value=p_value)
+    without = intervals_without(question, moves[worst])
+    largest_one = Finding(status, text, term, size=size, p_value=p_value, without=without)
     yield _of_group(question, grouping, worst, largest_one)
     crossings = (
         _of_group(question, grouping, group, finding)
@@ -123,7 +123,7 @@ def _of_group(question: Question, grouping: Grouping, group: int, finding: Findi
     ids = np.flatnonzero((grouping.codes == group) & ~question.view.measures.rows.is_copy)
     return finding._replace(
         message=f"{start} group {quoted(short_label(label))}, {finding.message}.",
-        rows=labels_of(question.view, ids[:MOST_LISTED]),
+        rows=labels_of(question.view, ids),
         remedy="" if is_ok or np.isinf(finding.size) else calls.without_group(question, label),
     )
 

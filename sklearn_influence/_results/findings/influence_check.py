@@ -13,7 +13,7 @@ from ..._checks.group_deletion import held_terms, pinned_terms
 from ..._checks.masking import rejected_distances
 from ..._checks.retest import LEVEL, is_row
 from ..._checks.single_deletions import Overturned, scan_deletions
-from ..._checks.worst_rows import MOST_LISTED, rank_rows
+from ..._checks.worst_rows import rank_rows
 from ..._linalg.arrays import Floats, Ints, Mask, quiet, spans
 from ..._linalg.parts import Parts, count_true
 from ..._linalg.rows import Rows
@@ -22,7 +22,7 @@ from ..._models.interface import TestedMeasures
 from ..._text.phrases import counted
 from . import calls
 from .finding import Finding, NotRun, labels_of, names_text, p_text, rows_text, sentence, size_text
-from .moves import Move, largest_move, move_text, p_value_of
+from .moves import Move, intervals_without, largest_move, move_text, p_value_of
 from .question import Question
 
 _MOST_REPORTED = 3  # rows or terms, each with a refit of its own
@@ -79,6 +79,7 @@ def _finding(question: Question, ids: Ints, without: str, move: Move) -> Finding
         move.size,
         p_value_of(move),
         calls.without_rows(question, ids) if is_large and move.refit else "",
+        intervals_without(question, move),
     )
 
 
@@ -142,7 +143,7 @@ def _masked_rows(question: Question, singles: list[Finding]) -> Iterator[Finding
         rows = rows_text(view, ranked.beyond, ranked.n_beyond)
         without = f"without {rows}, which a robust fit (MM) rejects"
         found = _finding(question, ranked.beyond, without, move)
-        # MM has only the model's own errors, and does not run on Dask.
+        # The call for MM would not show the errors in use, and does not run on Dask.
         suits = not largest_single and question.covariance.kind == "model" and view.layout.is_local
         yield found._replace(remedy=(suits and calls.refit(view, method="mm")) or found.remedy)
 
@@ -218,7 +219,7 @@ def _fragility(question: Question, term: str, trial: Trial) -> Iterator[Finding]
         f"Leaving out {counted(count, 'row')} ({count / question.view.fit.factor.n:.1%}), chosen "
         f"to that end, takes {names_text([term])} from {p_text(trial.p_value)} to {p_text(after)}.",
         term,
-        labels_of(question.view, found.rows[:MOST_LISTED]),
+        labels_of(question.view, found.rows),
         p_value=after,
         remedy=calls.without_rows(question, found.rows),
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks.retest import LEVEL, Tested
-from ..._linalg.arrays import Mask
+from ..._linalg.arrays import Floats, Mask
 from ..._linalg.parts import Parts
 from ..._models.inference import lost_terms, standard_errors
 from ..._models.interface import Fit
@@ -65,6 +65,14 @@ def move_text(question: Question, move: Move) -> str:
     if crosses(effect.p_value, p_value) and move.refit.wald_fails(move.term) is None:
         text += f", and from {p_text(effect.p_value)} to {p_text(p_value)}"
     return text
+
+
+def intervals_without(question: Question, move: Move) -> Floats | None:
+    """The refit's estimates, lower ends and upper ends as rows, if the move is worth a plot."""
+    if move.refit is None or move.size < 1:
+        return None
+    table, lost = move.refit.table, lost_terms(question.view.fit, move.refit.fit)
+    return np.where(lost, np.nan, [table.estimate, table.lower, table.upper])
 
 
 def p_value_of(move: Move) -> float:

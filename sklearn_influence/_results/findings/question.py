@@ -7,17 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._checks.retest import Tested
-from ..._checks.sandwich import Covariance
+from ..._checks.sandwich import Covariance, require_errors
 from ..._checks.term_collinearity import dummy_sets
 from ..._checks.term_tests import Term
-from ..._checks.worst_rows import MOST_LISTED
 from ..._inputs.accepted import Feature, Native
 from ..._inputs.containers.rows_and_columns import column_at
 from ..._inputs.per_row.group_labels import Grouping
 from ..._linalg.arrays import Floats, Ints, Mask, largest, lazy
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import draw_sample
-from ..._models.capabilities import HasLeastSquares, HasSandwich, HasScale, has, require
+from ..._models.capabilities import HasLeastSquares, HasSandwich, HasScale, has
 from ..._text.phrases import counted
 from ..._text.terms import one_or_several
 from ..covariance_choice import choose_covariance, is_two_way
@@ -43,9 +42,10 @@ class Question:
         groups: Native = None,
         focus: Feature | Iterable[Feature] | None = None,
         covariance: str | None = None,
+        argument: str = "focus",  # the name under which the user gave `focus`
     ) -> None:
         self.view, self.first = view, int(view.fit.factor.intercept)
-        self.named = [] if focus is None else self._read(focus)
+        self.named = [] if focus is None else self._read(focus, argument)
         self.groups = [groups] if groups is not None else []
         if is_two_way(groups):
             self.groups = [column_at(groups, j) for j in range(2)]
@@ -53,11 +53,16 @@ class Question:
         if covariance is None:
             clustered = self.groups and has(view.fit, HasSandwich) and view.analysis.has_design
             kind = "cr3" if view.layout.is_local and len(self.groups) == 1 else "cr1"
-            covariance = kind if clustered else "model"
+            covariance = self.nearest(kind) if clustered else "model"
         clusters = groups if str(covariance).startswith("cr") else None
         self.covariance: Covariance = choose_covariance(view.layout, covariance, clusters, None)
         if covariance != "model":
-            require(view.fit, HasSandwich, f"covariance={covariance!r}")
+            require_errors(view.fit, covariance)
+
+    def nearest(self, kind: str) -> str:
+        """This kind of standard errors, or the one that the fit has in its place."""
+        fit = self.view.fit
+        return fit.IN_PLACE_OF.get(kind, kind) if has(fit, HasSandwich) else kind
 
     def needs(self, *, noise: bool = False, design: bool = False, tests: bool = False) -> None:
         """Stop the check that calls it, unless the fit has these."""
@@ -92,23 +97,23 @@ class Question:
     def blame(self, finding: Finding, clause: str, ids: Ints) -> Finding:
         """Turn a finding into a note, because it rests on these few rows of the `basis`."""
         if self.basis.tested is self.tested:
-            rows, labels = rows_text(self.view, ids), labels_of(self.view, ids[:MOST_LISTED])
+            rows, labels = rows_text(self.view, ids), labels_of(self.view, ids)
         else:
             rows, labels = counted(len(ids), "outlying row"), ()
         message = f"{clause}, but that is mostly due to {rows}."
         return finding._replace(status="note", message=message, rows=labels, remedy="")
 
-    def _read(self, focus: Feature | Iterable[Feature]) -> list[Ints]:
+    def _read(self, focus: Feature | Iterable[Feature], argument: str) -> list[Ints]:
         """A column's name stands for every term that is made from it."""
         view, given, found = self.view, one_or_several(focus), []
         if not given:
-            raise ValueError("focus is empty. Name a column or a term, or leave focus out.")
+            raise ValueError(f"{argument} is empty. Name a column or a term, or leave it out.")
         for one in given:
             if view.classes and one in view.names.names:  # a single class's coefficient
                 found.append(np.array(view.names.positions(one)))
             else:
                 made = dict(view.column_names.columns).get(str(one), ())
-                found.append(view.terms_of([*view.column_names.positions(one, "focus"), *made]))
+                found.append(view.terms_of([*view.column_names.positions(one, argument), *made]))
         return found
 
     @lazy

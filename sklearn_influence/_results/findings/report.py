@@ -72,6 +72,8 @@ def findings_table(question: Question) -> Table:
     }
     library, footer = question.view.layout.library, "summary() prints the messages and remedies."
     texts = {"rows": [listing(one.rows, most=2) for one in found]}
+    for name in ("size", "p_value"):
+        texts[name] = ["" if np.isnan(value) else number(value, 3) for value in columns[name]]
     printed = _COLUMNS[:-2]
     shown = np.arange(len(found))
     return Table(

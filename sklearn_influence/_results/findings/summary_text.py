@@ -78,11 +78,8 @@ def effect_cells(line: Effect | JointTest) -> list[str]:
     p_value = "" if np.isnan(line.p_value) else p_text(line.p_value)
     if isinstance(line, JointTest):
         return [f"{short_label(line.term, 24)}, as a whole", "", f"{line.df} df", p_value]
-    interval = (
-        "" if np.isnan(line.lower) else f"({line.text(line.lower)} to {line.text(line.upper)})"
-    )
     estimate = "no estimate" if np.isnan(line.estimate) else line.text(line.estimate)
-    return [short_label(line.term, 30) + line.per, estimate, interval, p_value]
+    return [short_label(line.term, 30) + line.per, estimate, line.interval, p_value]
 
 
 def _checklist(report: Report) -> list[str]:

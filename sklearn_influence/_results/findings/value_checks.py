@@ -7,7 +7,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._checks.worst_rows import MOST_LISTED
 from ..._linalg.arrays import Ints
 from ..._outliers.cells.cell_model import Suspects
 from ..._outliers.cells.data_entry_errors import DOUBTFUL
@@ -46,7 +45,7 @@ def _of_column(question: Question, found: Suspects, column: int, what: str) -> t
     values = join([table.text(column, value) for value in np.unique(own.values)], most=3, word="or")
     name, ids = table.names[column], np.sort(own.ids)
     message = f"In {counted(len(ids), 'row')}, {names_text([name])} is {values}, {what}."
-    return Finding("note", message, name, labels_of(view, ids[:MOST_LISTED]), len(ids)), ids
+    return Finding("note", message, name, labels_of(view, ids), len(ids)), ids
 
 
 def _with_refit(question: Question, finding: Finding, ids: Ints) -> Finding:
@@ -85,5 +84,5 @@ def unusual_values(question: Question) -> Iterator[Finding]:
         f". suspect_cells() lists {counted(len(ids) - 1, 'more row')}" if len(ids) > 1 else ""
     )
     message += f"; {TRANSFORMED}" if table.is_transformed else ""
-    rows, column = labels_of(view, ids[:MOST_LISTED]), table.names[found.columns[0]]
+    rows, column = labels_of(view, ids), table.names[found.columns[0]]
     yield Finding("note", sentence(message), column, rows, found.distances[0])
