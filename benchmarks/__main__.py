@@ -8,7 +8,7 @@ from .dirty_tables import dirty_tables
 from .glm_sweep import glm_sweep
 from .gross_error_rule import heavy_tails, kinds_of_table, stability
 from .harness import print_machine
-from .imputer import imputer
+from .imputer import drift, imputer
 from .memory import memory, scaling
 from .quality import false_alarms, misfit_alarms, next_steps, quality
 from .real_tables import fresh_problems, real_tables, unseen_tables
@@ -20,6 +20,7 @@ from .wrong_cells import wrong_cells
 works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
 works += [coverage, real_tables, unseen_tables, wrong_cells, sweep, glm_sweep, silences, all_clears]
 works += [dirty_tables, imputer, fresh_problems, heavy_tails, stability, kinds_of_table, textbooks]
+works += [drift]
 others = {work.__name__: work for work in works}
 races = [case.__name__ for case in speed.CASES]
 parser = argparse.ArgumentParser(description=__doc__)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn_influence import OutlierImputer, OutlierSampler
 
 from .harness import make_data, peak_bytes, print_header, print_row, race
-from .public_tables import Table
+from .public_tables import Table, drawn
 from .races import PLAIN, plain_fit, report
 from .real_tables import MODELS, fresh
 
@@ -33,6 +34,7 @@ SCENARIOS = (
     WITH_WRONG_Y,
 )
 _SHARE = 0.05
+BATCHES = (5, 20, 100, 1000)  # their numbers of rows
 
 
 def amounts(X: Any) -> list[int]:
@@ -181,3 +183,33 @@ def imputer_speed() -> None:
     for name, row in (("an ordinary row", frame[1:2]), ("a row with a wrong cell", frame[:1])):
         seconds, _ = race([partial(step.transform, row) for step in steps], 5, calls=200)
         report(f"`transform` of {name} of a frame", row, "`StandardScaler.transform`", seconds)
+
+
+def _drift_alarms(table: Table) -> Any:
+    """For each size of batch: the shares of false alarms, and of spoiled columns that are named."""
+    rng, X = np.random.default_rng(0), table.X
+    with warnings.catch_warnings(action="ignore"):
+        model = OutlierImputer().fit(X)
+    amounts, found = np.flatnonzero(X.nunique() > 10), []
+    for size in BATCHES:
+        batches = [X.iloc[rng.integers(len(X), size=size)] for _ in range(20)]
+        shares = [np.mean([model.column_report(batch).drifted.any() for batch in batches])]
+        for factor in (1e-3, np.nan, 0.0):
+            columns = rng.choice(amounts, 3) if len(amounts) else []
+            spoiled = [
+                batches[0] * np.where(np.arange(X.shape[1]) == j, factor, 1) for j in columns
+            ]
+            named = [
+                model.column_report(one).drifted[j] for one, j in zip(spoiled, columns, strict=True)
+            ]
+            shares.append(np.mean(named) if named else np.nan)
+        found.append(shares)
+    return found
+
+
+def drift() -> None:
+    tables = list(islice(drawn(23, least_rows=200), 100))
+    shares = np.nanmean(Parallel(-1)(map(delayed(_drift_alarms), tables)), axis=0)
+    print_header("rows in a batch", "false alarms", "divided by 1,000", "all missing", "all zero")
+    for size, row in zip(BATCHES, shares, strict=True):
+        print_row(size, *(f"{share:.1%}" for share in row))

@@ -141,8 +141,12 @@ class Peer:
 def size_faults(model: Any, X: Any, y: Any, findings: list[Any]) -> Iterator[tuple[str, bool]]:
     """Each check that states a size, and whether the peer agrees to four digits."""
     peer = Peer(model, X, y)
+    d = model.diagnostics_
+    # Under separation the working weights depend on where each solver stops.
+    is_separated = np.isnan(d.coefficients().std_error).sum() > len(d.aliased)
+    skipped = ("leverage", "multicollinearity", "autocorrelation") if is_separated else ()
     for found in findings:
-        if np.isfinite(found.size) and hasattr(peer, found.check):
+        if np.isfinite(found.size) and hasattr(peer, found.check) and found.check not in skipped:
             true = getattr(peer, found.check)(found)
             if true is not None:
                 yield found.check, bool(np.isclose(true, found.size, 1e-4, 1e-6).any())

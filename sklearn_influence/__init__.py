@@ -2,6 +2,7 @@
 
 from ._estimators.classifier import InfluenceClassifier
 from ._estimators.cox import InfluenceCox
+from ._estimators.data_removal import remove_data
 from ._estimators.diagnosing.diagnose import diagnose
 from ._estimators.filtered_regressor import FilteredRegressor
 from ._estimators.glm import InfluenceGLM
@@ -29,4 +30,5 @@ __all__ = [
     "Table",
     "VIFSelector",
     "diagnose",
+    "remove_data",
 ]

@@ -28,6 +28,7 @@ from sklearn_influence import (
     OutlierImputer,
     OutlierSampler,
     diagnose,
+    remove_data,
 )
 
 NEWTON = {"solver": "newton-cholesky", "tol": 1e-11}
@@ -365,6 +366,16 @@ def a_pickle_gives_the_same(case):
         assert_same_fit(pickle.loads(pickle.dumps(lean)), d, in_use(case), MEASURES[:-1])
 
 
+def a_copy_without_the_data_predicts_the_same(case):
+    if not case.ours:
+        return
+    model, offset = case.fit(), {} if case.offset is None else {"offset": case.offset}
+    bare = pickle.loads(pickle.dumps(remove_data(model)))
+    for name in ("predict", "predict_interval"):
+        assert_array_equal(*(getattr(one, name)(case.table, **offset) for one in (bare, model)))
+    assert_array_equal(*(one.diagnostics_.coefficients().std_error for one in (bare, model)))
+
+
 def a_placeholder_is_named_by_its_row_and_column(case):
     row, X = in_use(case)[3], case.X.copy()
     X[row, 1] = 9999
@@ -500,6 +511,7 @@ IDENTITIES = [
     a_terms_test_equals_that_against_the_model_without_it,
     the_interval_of_a_unit_row_is_that_of_its_coefficient,
     a_pickle_gives_the_same,
+    a_copy_without_the_data_predicts_the_same,
     a_placeholder_is_named_by_its_row_and_column,
     an_imputer_hands_on_what_it_was_given_less_the_placeholder,
     an_imputer_before_a_formula_gives_the_intervals_of_its_numbers,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -55,6 +56,8 @@ _OF_HAZARDS = ("score_residuals", "likelihood_displacement")
 class Analysis:
     # Kept when X is not, and in a pickle, if they have been computed.
     SAVED = ("own_test", "weighted_leverage", "gross_distances", "spared")
+    # What `predict_interval` asks of the rows, and so is kept when they are not.
+    FOR_INTERVALS = ("largest_leverage", "has_weights")
 
     def __init__(self, fit: Fit, data: Parts[Rows], vectors: Vectors | None = None) -> None:
         self.fit, self.data, self.vectors = fit, data, vectors or Vectors()
@@ -223,18 +226,34 @@ class Analysis:
         """What holds without one of the `separating_ids`."""
         return self.fit.UNBOUNDED if has(self.fit, TestedFit) else SEPARATED
 
+    @lazy
+    def largest_leverage(self) -> float:
+        """That any training row would have with a weight of 1; NaN if it is not known."""
+        with suppress(Unavailable):  # as in the pickle of a fit on Dask, or for Cox's model
+            judge = self.least_squares if has(self.fit, HasLeastSquares) else self
+            parts = judge.scaled("predict_interval")
+            largest = parts.map(lambda m: (m.leverage / m.working.weights).max(initial=0.0))
+            return float(largest.reduce(max))
+        return np.nan
+
+    @lazy
+    def has_weights(self) -> bool:
+        rows = self.data.at_hand()
+        return rows is not None and rows.root_weight is not None
+
     def computed(self) -> dict[str, Any]:
         """What has been computed and could not be again without X."""
         found = {name: vars(self)[name] for name in self.SAVED if name in vars(self)}
         measures = vars(self).get("solved", self.measures).at_hand()
         if measures is None:
-            return {}
+            return {name: vars(self)[name] for name in self.FOR_INTERVALS if name in vars(self)}
         return found | {k: v for k, v in vars(measures).items() if k in measures.NEEDS_DESIGN}
 
     def recall(self, computed: Mapping[str, Any]) -> None:
         """Take up what `computed` gave."""
         for name, value in computed.items():
-            setattr(self if name in self.SAVED else self.measures.gather(name), name, value)
+            is_own = name in self.SAVED + self.FOR_INTERVALS
+            setattr(self if is_own else self.measures.gather(name), name, value)
         if "deletion" in computed:
             self.solved = self.measures
 

@@ -58,7 +58,7 @@ class InfluenceClassifier(ClassifierMixin, GLMEstimator):
         start.
     keep_data : bool, default=True
         Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
-        checks are not available.
+        checks are not available. Either way a pickle holds training data: see `remove_data`.
     weight_type : {"precision", "frequency"}, default="precision"
         With `"frequency"`, a row of weight k stands for k identical cases.
     verbose : int, default=0

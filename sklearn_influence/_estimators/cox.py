@@ -59,7 +59,7 @@ class InfluenceCox(ModelEstimator):
         The solver stops once a step would gain less log likelihood than this, for each event.
     keep_data : bool, default=True
         Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
-        checks are not available.
+        checks are not available. Either way a pickle holds training data: see `remove_data`.
     weight_type : {"precision", "frequency"}, default="precision"
         Under Efron's rule a weight of 2 is two rows only with `"frequency"`.
     verbose : int, default=0

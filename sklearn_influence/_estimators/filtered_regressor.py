@@ -255,7 +255,7 @@ class FilteredRegressor(MetaEstimatorMixin, RegressorMixin, Filter):
         """
         check_is_fitted(self, "estimator_")
         self._warn_of_far_values(X)
-        if self.outlier_mask_.any():
+        if self._n_removed if self._lacks_data else self.outlier_mask_.any():
             warn(AFTER_A_FILTER)
         seen = as_seen_by_final_model(self.estimator_, X)
         return final_model(self.estimator_).predict_interval(seen, **params)

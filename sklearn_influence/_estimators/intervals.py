@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import cast
 
 import numpy as np
@@ -15,7 +14,6 @@ from .._inputs.tables.model_policy import check_column
 from .._inputs.training_rows import read_vector
 from .._linalg.arrays import Floats, Mask, quiet, row_squares, spans
 from .._models.capabilities import (
-    HasLeastSquares,
     HasRobustWeights,
     HasScale,
     HasTests,
@@ -24,7 +22,7 @@ from .._models.capabilities import (
 )
 from .._models.families import SQUARED_ERROR
 from .._models.t_tests import critical_t
-from .._text.alerts import Unavailable, warn
+from .._text.alerts import warn
 from .._text.arguments import check_choice, check_level
 from .model_estimator import ModelEstimator
 
@@ -91,7 +89,7 @@ def predict_interval(
 def _precisions(analysis: Analysis, given: Vector | None, missing: Mask) -> Floats:
     values = np.full(len(missing), given) if np.isscalar(given) else given
     if (column := read_vector(values, "sample_weight", ~missing)) is None:
-        if (rows := analysis.data.at_hand()) is not None and rows.root_weight is not None:
+        if analysis.has_weights:
             warn(
                 "The fit had precision weights, so a new row's noise depends on its own. It is "
                 "taken to have the weight 1. Pass sample_weight=."
@@ -105,14 +103,11 @@ def _precisions(analysis: Analysis, given: Vector | None, missing: Mask) -> Floa
 
 def _warn_of_extrapolation(analysis: Analysis, leverage: Floats, X: Features) -> None:
     """Hidden extrapolation (Cook, 1975). Each leverage is that of a row of weight 1."""
-    with suppress(Unavailable):  # as in the pickle of a fit on Dask
-        judge = analysis.least_squares if has(analysis.fit, HasLeastSquares) else analysis
-        parts = judge.scaled("predict_interval")
-        most = parts.map(lambda m: (m.leverage / m.working.weights).max(initial=0.0)).reduce(max)
-        if len(beyond := np.flatnonzero(leverage > most * (1 + 1e-6))):
-            warn(
-                f"The leverage of {place_of_rows(X, 0, beyond)} is up to "
-                f"{np.nanmax(leverage) / most:.3g} times that of any training row. That is "
-                "extrapolation, even if each value is within its column's range, and the interval "
-                "holds only if the model does out there."
-            )
+    most = analysis.largest_leverage
+    if len(beyond := np.flatnonzero(leverage > most * (1 + 1e-6))):
+        warn(
+            f"The leverage of {place_of_rows(X, 0, beyond)} is up to "
+            f"{np.nanmax(leverage) / most:.3g} times that of any training row. That is "
+            "extrapolation, even if each value is within its column's range, and the interval "
+            "holds only if the model does out there."
+        )

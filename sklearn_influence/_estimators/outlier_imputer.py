@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -21,18 +21,19 @@ from .._inputs.containers.any_table import (
     sample_table,
 )
 from .._inputs.containers.column_selection import Columns, select_columns
-from .._inputs.containers.conversion import is_pandas
+from .._inputs.containers.conversion import frame_library, is_pandas
 from .._inputs.containers.new_columns import labels_to_append
 from .._inputs.tables.editable_table import EditableTable
 from .._linalg.arrays import Floats, Ints, Mask
-from .._outliers.cells.cell_model import Suspects
+from .._outliers.cells.drift import LEAST_ROWS, Batch, Profile
 from .._outliers.cells.imputation import Imputation
 from .._results import storage
 from .._results.cell_report import ImputedCells, imputed_table
+from .._results.column_report import Code, column_report, drift_of, drift_warning, placeholders_in
 from .._results.table import Table
 from .._text.alerts import warn
 from .._text.arguments import check_choice, is_number
-from .._text.phrases import join, listing
+from .._text.phrases import listing
 from .._text.terms import one_or_several, unused_name
 from .base import Estimator, fitting
 from .filtering.later_steps import later_steps, responses_among
@@ -40,10 +41,7 @@ from .subclasses import added_value, store_added
 
 Codes = float | Iterable[float]
 Bounds = tuple[float | None, float | None]
-# A batch has drifted if it has this many replaced cells in a column, and their share is this many
-# times that of the training rows and this much more, and chance would seldom give so many.
-_DRIFT_CELLS, _DRIFT_FACTOR, _DRIFT_SHARE, _DRIFT_CHANCE = 5, 2.0, 0.075, 1e-3
-_RECORDS = ("_table", "_imputation")
+_RECORDS = ("_table", "_imputation", "_profile")
 
 
 class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
@@ -187,8 +185,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self._table, self._imputation = table, imputation.with_placeholders_of(replaced)
         counts = np.bincount(replaced.columns, minlength=len(names))
         self._indicated = np.flatnonzero(counts) if self.add_indicator else counts[:0]
-        self._training_counts = self._count_changes(found.take(changes.is_changed))
-        self._n_training_rows = len(values)
+        self._profile = Profile.of(Batch.of(values, found, changes.is_changed))
         self.placeholders_ = {
             names[j]: codes.tolist()
             for j, codes in sorted(self._imputation.model.placeholders.items())
@@ -205,7 +202,8 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     def transform(self, X: Features) -> Native:
         """Return a copy of X with its wrong cells replaced.
 
-        It warns if a column has far more of them than in training.
+        It warns if a column has drifted, as `column_report` defines that. On Dask it judges each
+        partition.
 
         Parameters
         ----------
@@ -248,6 +246,39 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         parts = collect_from_table(lambda part: self._cells(part).listing(), _dense(X))
         return imputed_table(parts, self._imputation.model.table)
 
+    def column_report(self, X: Features) -> Table:
+        """Compare each column of a batch with the training rows.
+
+        A column has drifted if it has far more missing or changed cells, if its median has moved by
+        a robust scale, or if its values have shrunk to a tenth of their range. Chance must be ruled
+        out too, so a small batch shows only gross drift, and one of under five rows none.
+
+        Parameters
+        ----------
+        X : array-like, data frame or Dask collection of shape (n_samples, n_features)
+            Any rows, with the columns that `fit` was given.
+
+        Returns
+        -------
+        Table
+            `column, missing, changed, training_missing, training_changed, shift, drifted, note`.
+            The shares are of the rows, and `changed` is for cells that are not missing. `shift` is
+            the move of the median, in the training rows' robust scales; it is taken from about
+            5,000 rows of each partition. `note` names any placeholder. A column that is passed
+            through never counts as drifted, and a new level of a category counts as missing.
+
+        See Also
+        --------
+        suspect_cells : Lists the single cells.
+        """
+        check_is_fitted(self)
+        parts = [part for part in collect_from_table(self._summarise, _dense(X)) if part]
+        if not parts:
+            raise ValueError("X has no rows, so there is nothing to compare. Give at least one.")
+        batches, codes, libraries = zip(*parts, strict=True)
+        batch, library = Batch.joined(batches), libraries[0]
+        return column_report(self._imputation, self._profile, batch, set().union(*codes), library)
+
     def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> PerRow:
         """Name the columns that `transform` returns.
 
@@ -283,6 +314,12 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         if "_table" in state:  # format version 4 warned of new levels, if it knew them all
             table = {k: v for k, v in state["_table"].items() if k != "knows_all_levels"}
             state = state | {"_table": table}
+        if "_training_counts" in state:
+            counts = state["_n_training_rows"], state["_training_counts"]
+            state = {
+                k: v for k, v in state.items() if k not in ("_n_training_rows", "_training_counts")
+            }
+            state["_profile"] = Profile.of_counts(*counts)
         records = {name: storage.unpack(state[name]) for name in _RECORDS if name in state}
         super().__setstate__(state | records)
 
@@ -292,12 +329,25 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         X = check_features(self, _dense(X))
         return ImputedCells(self._imputation, X, self._table.read(X), self._fills)
 
+    def _summarise(self, X: Native) -> tuple[Batch, set[Code], str] | None:
+        """Of rows in memory, for `column_report`."""
+        if not np.shape(X)[0]:
+            return None
+        values = self._table.read(X := check_features(self, X))
+        found = self._imputation.suspects(values)
+        batch = Batch.of(values, found, self._imputation.changes(found, self._fills).is_changed)
+        codes = placeholders_in(self._imputation.model, values, found)
+        return batch, codes, frame_library(X) or "pandas"
+
     def _transform(self, X: Native) -> Native:
         values = self._table.read(X) if len(X) else np.empty(X.shape)
         found = self._imputation.suspects(values)
         changes = self._imputation.changes(found, self._fills)
-        if (at := changes.is_changed).sum() >= _DRIFT_CELLS:
-            self._warn_of_drift(self._count_changes(found.take(at)), len(values))
+        at = changes.is_changed
+        if len(values) >= LEAST_ROWS:
+            batch, names = Batch.of(values, found, at), self._imputation.model.table.names
+            if (drift := drift_of(self._imputation, self._profile, batch)).drifted.any():
+                warn(drift_warning(names, self._profile, batch, drift))
         if (
             is_pandas(X)
             and not hasattr(self, "feature_names_in_")
@@ -323,32 +373,6 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     def _indicator_names(self, names: Any) -> list[str]:
         return [unused_name(f"outlierindicator_{names[j]}", names) for j in self._indicated]
-
-    def _count_changes(self, found: Suspects) -> Ints:
-        """Of these cells, the number in each column that are not merely left missing."""
-        changed = found.columns if self._fills else found.columns[~np.isnan(found.values)]
-        return np.bincount(changed, minlength=self.n_features_in_)
-
-    def _warn_of_drift(self, counts: Ints, n_rows: int) -> None:
-        usual = self._training_counts / self._n_training_rows
-        has_drifted = counts >= np.maximum(
-            _DRIFT_CELLS, (_DRIFT_FACTOR * usual + _DRIFT_SHARE) * n_rows
-        )
-        # The training share is itself uncertain, and may be 0.
-        chances = (self._training_counts + 1) / (self._n_training_rows + 2)
-        has_drifted &= special.bdtrc(np.maximum(counts - 1, 0), n_rows, chances) < _DRIFT_CHANCE
-        if len(columns := np.flatnonzero(has_drifted)):
-            names = self._imputation.model.table.names
-            shares = [
-                f"{counts[j]:,} in column {names[j]!r} (in training, {100 * usual[j]:.2g}%)"
-                for j in columns[np.argsort(-counts[columns], kind="stable")]
-            ]
-            warn(
-                f"OutlierImputer changed far more cells of these {n_rows:,} rows than in "
-                f"training: {join(shares, most=3)}. That suggests drift or a change of unit. Look "
-                "at suspect_cells(X); if the values are true, refit, or leave that column out of "
-                "`columns`."
-            )
 
     def _known_placeholders(self, X: Native, is_editable: Mask) -> dict[int, PerRow]:
         given = self.placeholders

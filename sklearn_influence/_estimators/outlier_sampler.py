@@ -158,7 +158,7 @@ class OutlierSampler(OneToOneFeatureMixin, Filter):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        if hasattr(self, "diagnostics_") and not self._layout.is_local:
+        if hasattr(self, "outlier_mask_") and not self._layout.is_local:
             raise TypeError(
                 "An OutlierSampler fitted on Dask cannot be pickled, as its mask is a task graph. "
                 "Write outlier_mask_ to storage, and pickle diagnostics_."

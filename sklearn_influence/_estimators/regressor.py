@@ -50,7 +50,7 @@ class InfluenceRegressor(RegressorMixin, ModelEstimator):
         many scales.
     keep_data : bool, default=True
         Keep a copy of X. If False only per-row vectors are kept, and DFBETAS, refits and the model
-        checks are not available.
+        checks are not available. Either way a pickle holds training data: see `remove_data`.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the subsets that `"mm"` starts from.
     weight_type : {"precision", "frequency"}, default="precision"

@@ -29,6 +29,7 @@ class Layout:
     library: str  # whose data frames to return
     n_rows: int
     is_local = False  # whether `local` will answer
+    was_removed: bool = False  # by `remove_data`
 
     @property
     def has_labels(self) -> bool:
@@ -37,11 +38,11 @@ class Layout:
 
     @property
     def row_labels(self) -> Native:
-        refuse_detached()
+        refuse_detached(self.was_removed)
 
     def publish(self, values: Parts[Any], fill: float = np.nan, width: int | None = None) -> PerRow:
         """One value (or `width` of them) per input row, with `fill` for rows of weight 0."""
-        refuse_detached()
+        refuse_detached(self.was_removed)
 
     def publish_with(self, name: str, others: Sequence[str], get: Measure) -> dict[str, PerRow]:
         """A vector, and any of the others that can share its pass over the data."""
@@ -53,11 +54,11 @@ class Layout:
 
     def labels_at(self, ids: Ints) -> list[object]:
         """The labels of a few rows of positive weight."""
-        refuse_detached()
+        refuse_detached(self.was_removed)
 
     def positions_of(self, ids: Ints) -> Ints:
         """Where they stand in the caller's table."""
-        refuse_detached()
+        refuse_detached(self.was_removed)
 
     def label_array(self, ids: Ints) -> PerRow:
         """The labels of any number of them."""
@@ -80,7 +81,7 @@ class Layout:
 
     def grouping(self, groups: Vector) -> Grouping:
         """The groups of the rows in use, with codes in the form that `attach` takes."""
-        refuse_detached()
+        refuse_detached(self.was_removed)
 
     def attach(self, values: Parts[T], codes: Ints) -> Parts[tuple[T, Ints]]:
         """Pair each part with the codes of its rows."""
@@ -92,13 +93,14 @@ class Layout:
 
     def local(self, what: str) -> InMemory:
         """This layout, for `what`, which needs to reach any row at will."""
-        return self if isinstance(self, InMemory) else Detached().gather(what)
+        return self if isinstance(self, InMemory) else Detached(self.was_removed).gather(what)
 
 
 @dataclass(frozen=True)
 class DetachedLayout(Layout):
     n_rows: int
     library: str = "pandas"
+    was_removed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +177,12 @@ class InMemory(Layout):
         return replace(self, n_rows=len(keep), active=active, labels=self.row_labels[keep])
 
 
-def refuse_detached() -> NoReturn:
+def refuse_detached(was_removed: bool) -> NoReturn:
+    if was_removed:
+        raise Unavailable(
+            "This result needs the training rows, which remove_data() removed. Ask the original "
+            "estimator, or fit this one again."
+        )
     raise Unavailable(
         "This result needs the rows, and a pickle of a fit on Dask holds only whole-fit results. "
         "Fit again, or write to_frame() to Parquet before pickling."
@@ -184,7 +191,15 @@ def refuse_detached() -> NoReturn:
 
 @dataclass(frozen=True)
 class Detached(Parts[Any]):
-    """Stands in for Dask data: a task graph is tied to its files, cluster and Dask version."""
+    """Stands in for rows that `remove_data` removed, or for Dask data in a pickle.
+
+    A task graph is tied to its files, its cluster and its version of Dask.
+    """
+
+    was_removed: bool = False
+
+    def gather(self, what: str, *fix: str) -> Any:
+        return refuse_detached(True) if self.was_removed else super().gather(what, *fix)
 
     def map(self, function: object) -> Detached:
         return self
@@ -193,4 +208,4 @@ class Detached(Parts[Any]):
         return self
 
     def reduce(self, combine: object) -> NoReturn:
-        refuse_detached()
+        refuse_detached(self.was_removed)

@@ -183,6 +183,10 @@ class Fit(ABC):
         """The same fit, where the rows have other ids."""
         return self
 
+    def without_row_facts(self) -> Self:
+        """The same fit, without anything that it holds of single rows."""
+        return self
+
     def conditions(self, names: Sequence[str]) -> list[Condition]:
         """`names` are those of the terms."""
         return []

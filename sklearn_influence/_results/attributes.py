@@ -11,7 +11,7 @@ from .._checks import collinearity
 from .._checks.analysis import Analysis
 from .._checks.term_tests import Term, terms_to_test
 from .._inputs.accepted import Feature, Native, PerRow
-from .._inputs.layout import InMemory, Layout
+from .._inputs.layout import Detached, DetachedLayout, InMemory, Layout
 from .._inputs.new_rows import Intake
 from .._inputs.tables.own_cells import of_matrix
 from .._linalg.arrays import Floats, Ints, frozen, lazy
@@ -110,6 +110,21 @@ class Attributes:
         factors = state.pop("factors", factors_by_name(terms) if columns else None)
         self._columns = FeatureNames(state.pop("features"), terms, columns, factors)
         self._analysis, self._layout, self._intake = storage.restore(state, version)
+
+    def _remove_data(self) -> None:
+        """For `remove_data`, which has made this copy."""
+        analysis, layout, names, classes = (
+            self._analysis,
+            self._layout,
+            self._columns,
+            self._intake.classes,
+        )
+        # Packing drops whatever the fit has cached.
+        bare = Analysis(storage.unpack(storage.pack(self._fit.without_row_facts())), Detached(True))
+        bare.recall({name: getattr(analysis, name) for name in analysis.FOR_INTERVALS})
+        vars(self).clear()
+        layout = DetachedLayout(layout.n_rows, layout.library, was_removed=True)
+        Attributes.__init__(self, bare, layout, names, Intake(classes=classes))
 
     def _measure(self, name: str) -> Parts[Floats]:
         """With a linear model's offset, which was taken from y, back in the predictions."""

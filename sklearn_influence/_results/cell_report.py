@@ -263,7 +263,7 @@ def cells_of_imputer(estimator: Any, X: Native) -> ImputedCells | None:
     """The findings of the first imputer in a search or a pipeline, in X as it reaches that step."""
     if hasattr(estimator, "best_estimator_"):
         return cells_of_imputer(estimator.best_estimator_, X)
-    if hasattr(estimator, "estimator_") and hasattr(estimator, "outlier_mask_"):
+    if hasattr(estimator, "estimator_") and hasattr(estimator, "removed_rows"):
         return cells_of_imputer(estimator.estimator_, X)
     if not isinstance(estimator, Pipeline):
         return estimator._cells(X) if is_imputer(estimator) else None

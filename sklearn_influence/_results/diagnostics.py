@@ -536,7 +536,7 @@ class Diagnostics(Attributes):
         fit_warnings.warn_of_refit(others.fit, self._features)
         both = errors, errors.without(source._ids_leaving_some(positions))
         names = self._layout.row_labels[positions]
-        left_out = f"row{'' if len(names) == 1 else 's'} {listing(names, most=3)}"
+        left_out = f"row{'' if len(names) == 1 else 's'} {listing(names)}"
         left_out = left_out if group is None else f"group {short_label(group)}"
         left_out = left_out if len(names) else "any row"
         return table_contents.sensitivity(source, others, left_out, alpha, both, exponentiate)

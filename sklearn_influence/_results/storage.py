@@ -46,6 +46,7 @@ from .._models.robust.robust_fit import OUTDATED, RobustFit
 from .._outliers.cells.cell_model import CellModel
 from .._outliers.cells.cell_table import CellTable
 from .._outliers.cells.column_block import ColumnBlock
+from .._outliers.cells.drift import Profile
 from .._outliers.cells.expectation import Expectation
 from .._outliers.cells.imputation import Imputation
 from .._outliers.cells.scores import Scores
@@ -103,6 +104,7 @@ _RECORDS: dict[str, type] = {
     "penalised_class_fit": PenalisedClassFit,
     "penalised_method": PenalisedMethod,
     "power": Power,
+    "profile": Profile,
     "recomputed_rows": RecomputedRows,
     "robust_fit": RobustFit,
     "row_space": RowSpace,
@@ -131,9 +133,9 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def store(analysis: Analysis, layout: Layout, intake: Intake) -> dict[str, Any]:
-    data, layout = (
-        (analysis.data, layout) if layout.is_local else (Detached(), DetachedLayout(layout.n_rows))
-    )
+    data = analysis.data
+    if not (layout.is_local or layout.was_removed):
+        data, layout = Detached(), DetachedLayout(layout.n_rows)
     state = {"fit": analysis.fit, "data": data, "layout": layout, **analysis.computed()}
     state |= analysis.vectors._asdict() | {"intake": intake}
     seen: dict[int, Any] = {}

@@ -307,7 +307,7 @@ def test_a_column_that_follows_the_row_order_may_go_on():
 
 def test_a_change_of_unit_gets_a_warning_that_names_the_column():
     imputer = OutlierImputer().fit(spoiled())
-    with pytest.warns(InfluenceWarning, match="50 in column 'height' .* drift or a change of unit"):
+    with pytest.warns(InfluenceWarning, match="column 'height' has 50 changed cells"):
         imputer.transform(CLEAN[:50].assign(height=CLEAN["height"][:50] / 2.54))
     coded = CLEAN.assign(age=CLEAN["age"].mask(np.arange(400) % 3 == 0, -999))
     assert len(OutlierImputer().fit(coded).transform(coded[:30])) == 30

@@ -23,6 +23,7 @@ from sklearn_influence import (
     OutlierSampler,
     VIFSelector,
     diagnose,
+    remove_data,
 )
 from sklearn_influence._results.storage import FORMAT_VERSION
 
@@ -106,6 +107,14 @@ def fit_firth_and_offset():
     }
 
 
+def fit_without_data():
+    """Those that version 4 lacks too."""
+    return {
+        "filter": remove_data(FilteredRegressor().fit(FAR, Y)),
+        "glm": remove_data(InfluenceGLM("gamma").fit(FAR, np.exp(Y / 20), W)),
+    }
+
+
 FAR = X + 999 * np.outer(STEPS == 7, [1, 0, 2])
 
 
@@ -122,7 +131,7 @@ def fit_mm_with_a_far_row():
 
 if __name__ == "__main__":
     kinds = {"": fit_all, "_models": fit_newer_models, "_tables": fit_tables}
-    kinds["_firth"] = fit_firth_and_offset
+    kinds |= {"_firth": fit_firth_and_offset, "_bare": fit_without_data}
     for suffix, fit in (kinds | {"_scores": fit_score_models, "_imputers": fit_imputers}).items():
         with (FOLDER / f"format{FORMAT_VERSION}{suffix}.pickle").open("xb") as file:
             pickle.dump(fit(), file, protocol=4)

@@ -27,6 +27,7 @@ from .make import (
     fit_newer_models,
     fit_score_models,
     fit_tables,
+    fit_without_data,
 )
 
 FRESH = fit_all()
@@ -195,3 +196,13 @@ def test_firths_fit_and_a_formulas_offset_open_as_they_were_stored(name):
     assert_allclose(model.predict_interval(SPELLS), fresh.predict_interval(SPELLS))
     assert_allclose(model.diagnostics_.fitted_values, fresh.diagnostics_.fitted_values)
     assert_allclose(model.diagnostics_.anova().statistic, fresh.diagnostics_.anova().statistic)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*_bare.pickle")), ids=lambda path: path.name)
+def test_stored_copies_without_the_data_give_their_intervals_and_can_be_refitted(path):
+    stored = pickle.loads(path.read_bytes())
+    with unwarned():
+        for name, fresh in fit_without_data().items():
+            assert_allclose(stored[name].predict_interval(X), fresh.predict_interval(X), 1e-6)
+            assert not hasattr(stored[name].diagnostics_, "leverage")
+            assert len(clone(stored[name]).fit(X, np.exp(Y / 20)).diagnostics_.leverage) == 30

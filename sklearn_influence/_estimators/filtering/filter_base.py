@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
@@ -16,6 +17,7 @@ from ..._inputs.accepted import Features, PerRow, Vector
 from ..._inputs.containers.any_table import column_template, record_features
 from ..._inputs.containers.column_selection import Columns, select_columns
 from ..._inputs.containers.rows_and_columns import row_labels_of
+from ..._inputs.layout import refuse_detached
 from ..._linalg.arrays import Ints
 from ..._results import storage
 from ..._results.diagnostics import Diagnostics
@@ -33,6 +35,7 @@ from .far_values import FarValue, removal_warning
 from .rounds import Rule, replay
 from .screening import Screening, Workings, screen
 
+_PER_ROW = ("outlier_mask_", "sample_indices_")
 PARAMETERS = """method : {"ols", "huber", "mm"}, InfluenceRegressor or InfluenceGLM, default="ols"
         The fit that rows are judged by, with its `formula` and `missing`. `OutlierFilter` takes no
         `InfluenceGLM`.
@@ -62,7 +65,8 @@ ATTRIBUTES = """outlier_mask_ : ndarray of shape (n_samples,)
         The number of fits that rows were judged by.
     diagnostics_ : Diagnostics
         Of the first round, on all training rows. Under `criterion=None`, `FilteredRegressor` also
-        takes data that the `method` cannot fit, and then lacks this attribute.
+        takes data that the `method` cannot fit, and then lacks this attribute. It holds the
+        training rows, and so does a pickle of the filter: see `remove_data`.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -146,6 +150,8 @@ class Filter(Estimator):
         --------
         Diagnostics.suspect_cells : The wrong cells of all training rows.
         """
+        if self._lacks_data:
+            refuse_detached(was_removed=True)
         check_is_fitted(self, "outlier_mask_")
         if not hasattr(self, "diagnostics_"):
             raise ValueError("No row was removed: criterion is None, and no row could be judged.")
@@ -163,6 +169,27 @@ class Filter(Estimator):
         return removed_rows(
             self.diagnostics_, Removals(*found), self.outlier_mask_, criterion, labels
         )
+
+    def _remove_data(self) -> None:
+        """For `remove_data`, which has made this copy."""
+        if "outlier_mask_" in vars(self):
+            self._n_removed = int(self.outlier_mask_.sum())
+            # The warning at prediction needs only the range of the kept rows.
+            self._far_values = [(name, np.nan, *ends) for name, _, *ends in self._far_values]
+            for name in (*_PER_ROW, "_removals", "_labels"):
+                self.__dict__.pop(name, None)
+
+    @property
+    def _lacks_data(self) -> bool:
+        return "_n_removed" in vars(self) and "outlier_mask_" not in vars(self)
+
+    if not TYPE_CHECKING:  # or mypy would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _PER_ROW and self._lacks_data:
+                refuse_detached(was_removed=True)
+            # A subclass's mixin may have its own. If not, looking again raises the usual error.
+            return getattr(super(), "__getattr__", super().__getattribute__)(name)
 
     def _screen(
         self,

@@ -42,6 +42,10 @@ class SolvedFit(HasRecords, HasCollinearity):
         few = replace(few, ids=new_ids(few.ids)) if len(few.ids) else few
         return replace(self, least_squares=replace(self.least_squares, recomputed=few))
 
+    def without_row_facts(self) -> Self:
+        none = RecomputedRows.unknown(np.empty(0, dtype=np.intp), len(self.least_squares.coef))
+        return replace(self, least_squares=replace(self.least_squares, recomputed=none))
+
     def effects(self, factor: Factor, coef: Floats) -> Floats:
         """The fit in orthogonal coordinates, less any part that a constant explains."""
         effects = factor.R @ coef

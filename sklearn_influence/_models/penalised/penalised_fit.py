@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -127,6 +127,14 @@ class PenalisedFit(DevianceFit, HasPenalty):
     total_weight: float
     trace: float
     triangle: Triangle  # of X'WX alone, with every term
+
+    def without_row_facts(self) -> Self:
+        if self.method.space is not None:
+            raise ValueError(
+                "The diagnostics of a penalised fit with more features than rows are made of those "
+                "rows. Delete that result of diagnose before you call remove_data."
+            )
+        return super().without_row_facts()
 
     @property
     def rank(self) -> float:
