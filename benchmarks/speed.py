@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierSampler, VIFSelector
 from sklearn_influence.plot import DiagnosticsDisplay
 
-from . import model_speed, sparse_speed
+from . import middle_speed, model_speed, sparse_speed
 from .count_speed import counts
 from .cox_speed import cox
 from .harness import (
@@ -210,6 +210,7 @@ CASES = [
     huber_deletion,
     mm,
     *model_speed.CASES,
+    *middle_speed.CASES,
     cox,
     counts,
     *sparse_speed.CASES,

@@ -33,13 +33,13 @@ _MOST_SHARE = 1 / 3  # of the rows. More are another population.
 _LEVEL = 0.1  # of Bonferroni's test, which here has MM's word besides
 
 
-def rejected_distances(analysis: Analysis) -> Parts[Floats] | None:
+def rejected_distances(analysis: Analysis, trial: HasScale | None) -> Parts[Floats] | None:
     """Of a least-squares fit, each rejected row's |t| as a new row, and 0 for the others.
 
-    None for another fit, and unless the rejected rows are few or stand well apart.
+    None without a `trial_of_mm`, and unless the rejected rows are few or stand well apart.
     """
     n, df = analysis.fit.factor.n, analysis.fit.df
-    if (trial := _trial_of_mm(analysis)) is None:
+    if trial is None:
         return None
     line, scale = (trial.factor.shift, trial.coef), trial.scale
     sizes = analysis.data.map(quiet(lambda rows: np.abs(rows.residuals(*line)) / scale))
@@ -57,8 +57,8 @@ def rejected_distances(analysis: Analysis) -> Parts[Floats] | None:
     return sizes if 0 < count <= max(FEW_ROWS, far / _APART_SHARE) else None
 
 
-def _trial_of_mm(analysis: Analysis) -> HasScale | None:
-    """MM on a sample; None if that would be slow, lose a term, or have a scale of 0."""
+def trial_of_mm(analysis: Analysis) -> HasScale | None:
+    """MM on a sample of a least-squares fit's rows; None if it would be slow, or degenerate."""
     fit, factor = analysis.fit, analysis.fit.factor
     is_plain = has(fit, HasLeastSquares) and has(fit, HasTests) and not has(fit, HasRobustWeights)
     if not is_plain or factor.rank > _TRIED_RANK or factor.n < 2 * factor.rank + 4:

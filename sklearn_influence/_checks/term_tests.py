@@ -94,6 +94,19 @@ class Tester:
     def errors(self) -> StandardErrors:
         return self.covariance.errors(self.analysis)
 
+    def test_all(self, terms: Sequence[Term]) -> list[TermTest]:
+        """The smaller models are fitted together, where the fit has a way to do that."""
+        if self.by_likelihood:
+            fit = require(self.fit, HasLikelihoodRatio, "The likelihood ratio")
+            sets = {at.tobytes(): at for term in terms for at in (term.relatives, term.both)}
+            found = {key: estimable_functions(fit.factor, at) for key, at in sets.items()}
+            found = {key: functions for key, functions in found.items() if len(functions)}
+            deviances = fit.constrained_deviances(self.analysis.data, list(found.values()))
+            for (key, functions), deviance in zip(found.items(), deviances, strict=True):
+                if np.isfinite(deviance) and fit.error_scale > 0:
+                    self._criteria[key] = deviance / fit.error_scale**2, len(functions)
+        return [self.test(term) for term in terms]
+
     def test(self, term: Term) -> TermTest:
         (larger, lost), (smaller, df) = map(self._without, (term.relatives, term.both))
         return self._result(smaller - larger, df - lost)

@@ -119,7 +119,12 @@ class Factor:
         if isinstance(products, SparseProducts):
             return products if len(self._steep) <= len(self.shift) / 4 else None
         direct = isinstance(products, DirectProducts)
-        return products if direct and self._inflations.sum() <= GRAM_CONDITION_LIMIT else None
+        return products if direct and self.is_well_conditioned else None
+
+    @lazy
+    def is_well_conditioned(self) -> bool:
+        """Whether sums may go through Z'Z, and be whitened afterwards."""
+        return bool(self._inflations.sum() <= GRAM_CONDITION_LIMIT)
 
     def pieces(self, rows: Rows, *, dense: bool = False) -> Iterator[tuple[slice, Rows]]:
         """For several products in one pass: all the rows under a shortcut, else built blocks."""

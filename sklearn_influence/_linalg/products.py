@@ -17,7 +17,7 @@ from .arrays import Floats, row_squares, spans
 from .mixed import Mixed
 from .threads import in_threads
 
-_TALL, _WIDE = 50_000, 64
+_TALL, _WIDE = 10_000, 64  # rows of a dense X, and columns of a sparse one
 # X is used unshifted only if a tenth of each column is over this share of the shift away from it.
 _LEAST_SPREAD = 0.25
 _BLOCK_ENTRIES, _PANEL = 80_000, 56
@@ -27,13 +27,13 @@ ByRun = Callable[[slice, Floats], Floats]  # of some rows' place and values
 
 
 def products_for(rows: Any, shift: Floats) -> BlockProducts:
-    X = rows.X
+    X, is_tall = rows.X, len(rows) >= _TALL and rows.prepared is None
     if sparse.issparse(X):
         if X.shape[1] >= _WIDE and len(rows):
             mixed = rows.memo.rows_of(X, rows.index, shift[int(rows.intercept) : -1] != 0)
             if mixed is not None:
                 return SparseProducts(rows, shift, mixed)
-    elif len(rows) >= _TALL and isinstance(X, np.ndarray) and X.dtype == np.float64:
+    elif is_tall and isinstance(X, np.ndarray) and X.dtype == np.float64:
         sample = rows.sample()
         gaps = np.abs(np.column_stack([sample.X, sample.y]) - shift[int(rows.intercept) :])
         if (
@@ -73,7 +73,7 @@ class BlockProducts:
     def cross(self, weights: Floats | None = None) -> Floats:
         total = np.zeros((len(self.shift),) * 2)
         for span, Z in self.rows.blocks(self.shift):
-            total += (Z.T if weights is None else Z.T * weights[span]) @ Z
+            total += weighted_gram(Z, None if weights is None else weights[span])
         return total
 
     def squares(self, root: Floats) -> Floats:
@@ -221,7 +221,9 @@ def weighted_gram(X: Floats, weights: Floats | None) -> Floats:
     if weights is None:
         return np.dot(X.T, X)
     scaled = np.einsum("ij,i->ij", X, np.sqrt(np.abs(weights)))
-    negative = scaled.take(np.flatnonzero(weights < 0), axis=0)
+    if not len(at := np.flatnonzero(weights < 0)):
+        return np.dot(scaled.T, scaled)
+    negative = scaled.take(at, axis=0)
     return np.dot(scaled.T, scaled) - 2 * np.dot(negative.T, negative)
 
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .arrays import Floats, Mask, lengths, quiet, row_squares, spans
 from .cholesky import firm_root, times_transpose
 from .factor import Factor
-from .products import BlockProducts, SparseProducts
+from .products import BlockProducts, SparseProducts, weighted_gram
 from .rows import Rows
 
 # Below this an eigenvalue of a whitened Hessian, which lies in [0, 1], is a flat direction.
@@ -31,11 +31,12 @@ def gram(rows: Rows, factor: Factor, weights: Floats | None = None) -> Floats:
     if len(rows) > factor.rank and (products := factor.shortcut(rows)):
         weigh = partial(np.multiply, 1.0 if weights is None else weights[:, None])
         return _whitened(products, factor, products.cross(weights), weigh)
-    total = np.zeros((factor.rank, factor.rank))
+    is_raw = factor.is_well_conditioned and rows.prepared is not None
+    total = np.zeros((len(factor.shift) if is_raw else factor.rank,) * 2)
     for span, Z in rows.blocks(factor.shift):
-        Q = factor.whiten(Z)
-        total += (Q.T if weights is None else Q.T * weights[span]) @ Q
-    return total
+        block = Z if is_raw else factor.whiten(Z)
+        total += weighted_gram(block, None if weights is None else weights[span])
+    return factor.whitener.T @ total @ factor.whitener if is_raw else total
 
 
 def band_gram(rows: Rows, factor: Factor, band: Callable[[], Any]) -> Floats | None:

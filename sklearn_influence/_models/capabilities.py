@@ -163,6 +163,13 @@ class HasLikelihoodRatio(HasTests):
     def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
         """That of its best fit, with any shape held; NaN if the solver fails."""
 
+    def constrained_deviances(self, data: Parts[Rows], functions: Sequence[Floats]) -> Floats:
+        """The same for many models at once. In each, these functions of the estimates are 0.
+
+        It is a shortcut, and is NaN for a model that needs a refit.
+        """
+        return np.full(len(functions), np.nan)
+
 
 class MeanShift(NamedTuple):
     shift: Floats

@@ -171,8 +171,13 @@ class Binomial(Family):
     def score(self, y: Floats, eta: Floats) -> Floats:
         if self.link != "logit":
             return super().score(y, eta)
-        odds = np.exp(np.minimum(eta, 575))
-        return (y - (1 - y) * odds) / (1 + odds)
+        # (y - (1 - y) odds) / (1 + odds), in place, as many fits at once spend their time here.
+        odds = np.minimum(eta, 575.0)
+        np.exp(odds, out=odds)
+        score = (y - 1) * odds
+        score += y
+        odds += 1
+        return np.divide(score, odds, out=score)
 
     @quiet
     def slopes(self, y: Floats, eta: Floats) -> Slopes:

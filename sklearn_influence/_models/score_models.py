@@ -8,7 +8,7 @@ place of that step for the rows that matter, or for which it is no guide.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, cast
 
@@ -24,6 +24,7 @@ from .capabilities import HasScores, Submodel
 from .deletions import Refits, choose, refit_each
 from .interface import Condition, Limits, Method, TestedMeasures, measure, not_converged
 from .newton_method import RUNS_OFF, term_parts
+from .reduced_fits import reduced_deviances
 
 _ALL_UP_TO, _BY_DISTANCE, _BY_SUSPICION = 200, 20, 10
 # Above this many cases, a row is refitted only if its step is long, or a suspicion may spoil it.
@@ -115,6 +116,18 @@ class ScoreFit(HasScores):
         other = self.method.fit(others)[0]
         runs_off = self.runs_off_anew(cast(ScoreFit, other).direction)
         return np.full(len(self.coef), np.inf) if runs_off else other.coef, other.converged
+
+    def constrained_deviances(self, data: Parts[Rows], functions: Sequence[Floats]) -> Floats:
+        if not self.converged or self.direction is not None:
+            return np.full(len(functions), np.nan)
+        measures = cast(ScoreMeasures, self.measures(data.gather("anova")))
+        return reduced_deviances(
+            self.whitened,
+            [one @ self.factor.term_root for one in functions],
+            measures.scores_at,
+            lambda points: np.array([-2 * point.value for point in measures.points_at(points)]),
+            self.method.tol * self.effective_rows * float(np.mean(measures.rows.weights)),
+        )
 
     def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
         if model.kept is None:
@@ -215,12 +228,23 @@ class ScoreMeasures(TestedMeasures):
             return endless
         return start + self._slack - found.coef, found.converged
 
+    @lazy
+    def _likelihood(self) -> Callable[[Floats], Point]:
+        likelihood = self.likelihood_of(self.rows.tally(np.ones(len(self.rows))))
+        assert likelihood is not None
+        return likelihood
+
+    def points_at(self, coefs: Floats) -> Iterator[Point]:
+        """The likelihood of all rows, at each row of these whitened coefficients."""
+        return map(self._likelihood, coefs)
+
+    def scores_at(self, coefs: Floats) -> Floats:
+        return np.array([point.gradient for point in self.points_at(coefs)])
+
     @measure
     def _slack(self) -> Floats:
         """The step that the fit itself stopped short by. One case of very many moves it less."""
-        likelihood = self.likelihood_of(self.rows.tally(np.ones(len(self.rows))))
-        assert likelihood is not None
-        return likelihood(self.fit.whitened).gradient
+        return self._likelihood(self.fit.whitened).gradient
 
     def _leaders(self) -> list[Ints]:
         suspicions = self.suspicions()

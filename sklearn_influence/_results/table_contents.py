@@ -96,7 +96,7 @@ def anova(source: Attributes, reduced: Attributes | None, covariance: Covariance
         tester.errors = _errors(analysis, names, covariance)
     if reduced is None:
         terms = [term.name for term in source._whole_terms]
-        tests = list(map(tester.test, source._whole_terms))
+        tests = tester.test_all(source._whole_terms)
     else:
         is_named = set(reduced.term_names) <= set(names)
         places = np.array([names.index(name) for name in reduced.term_names]) if is_named else None
@@ -239,7 +239,7 @@ def sensitivity(
     title += f" with and without {left_out}"
     printed = ["term", "estimate", "estimate_without"]
     if has(fit, HasTests):
-        title += f"; {_intervals(alpha, covariances[0])}"
+        notes.insert(0, f"With {_intervals(alpha, covariances[0])}.")
         each = ("estimate", "lower", "upper", "p_value")
         printed = ["term", *each, *(f"{name}_without" for name in each), "shift"]
     return Table(

@@ -10,19 +10,22 @@ The residuals are those of Therneau and Grambsch (2000).
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._linalg.arrays import Floats, Ints, lazy, quiet, row_squares
+from ..._linalg.arrays import Floats, Ints, lazy, quiet, row_squares, spans
 from ..interface import measure
 from ..score_models import ScoreMeasures
 from .cox_estimate import CoxEstimate
 from .partial_likelihood import Hazards, PartialLikelihood
 from .risk_sets import TimedRows
 from .time_trends import TimeTrends
+
+_PREDICTORS = 1_000_000  # entries that are held at once, for many coefficients
 
 
 class CoxMeasures(ScoreMeasures):
@@ -137,6 +140,18 @@ class CoxMeasures(ScoreMeasures):
     def likelihood_of(self, counts: Floats) -> Callable[[Floats], Hazards] | None:
         model = self._model.with_counts(counts)
         return model.at if len(model.dead) else None
+
+    def points_at(self, coefs: Floats) -> Iterator[Hazards]:
+        """With one product for many coefficients, which reads X once."""
+        for some in spans(len(coefs), _PREDICTORS // len(self.rows) + 1):
+            yield from map(partial(Hazards, self._model), coefs[some] @ self._model.X.T)
+
+    def scores_at(self, coefs: Floats) -> Floats:
+        scores = np.empty_like(coefs)
+        for some in spans(len(coefs), _PREDICTORS // len(self.rows) + 1):
+            residuals = [point.weighted_residuals for point in self.points_at(coefs[some])]
+            scores[some] = np.array(residuals) @ self._model.X
+        return scores
 
     def coefficient_changes(self) -> Floats:
         # What needs the features whole comes first, and then they make room.

@@ -113,16 +113,16 @@ class PartialLikelihood:
         return twin
 
     def at(self, coef: Floats) -> Hazards:
-        return Hazards(self, coef)
+        return Hazards(self, self.X @ coef)
 
 
 class Hazards:
     """The likelihood at some coefficients. An argument g weighs each event time."""
 
     @quiet
-    def __init__(self, model: PartialLikelihood, coef: Floats) -> None:
+    def __init__(self, model: PartialLikelihood, predictor: Floats) -> None:
         self.model, risk, dead = model, model.risk, model.dead
-        eta = np.clip(model.X @ coef + model.offset, -_FURTHEST, _FURTHEST)
+        eta = np.clip(predictor + model.offset, -_FURTHEST, _FURTHEST)
         self.r, self.is_spent = np.exp(eta), bool(np.sum(np.abs(eta[dead]) == _FURTHEST) > 1)
         self.total = np.where(model.deaths > 0, risk.over_rows(self.weighted), 1.0)
         self._sums: dict[tuple[int, int], Floats] = {}
@@ -164,9 +164,13 @@ class Hazards:
     def expected(self) -> Floats:
         return self.expected_by(1.0)
 
+    @property
+    def weighted_residuals(self) -> Floats:
+        return self.model.weights * (self.model.rows.event - self.expected)
+
     @lazy
     def gradient(self) -> Floats:
-        return (self.model.weights * (self.model.rows.event - self.expected)) @ self.model.X
+        return self.weighted_residuals @ self.model.X
 
     def reach(self, step: Floats) -> float:
         return float(

@@ -15,7 +15,7 @@ where a row is that uncertain at the first maximum, the search starts again from
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
@@ -239,6 +239,10 @@ class FirthFit(GLMFit):
         design = factorise(others, self.factor.shift)
         found, _ = _minimise(others, self.family, design, self.method.limits)
         return found.coef, found.converged
+
+    def constrained_deviances(self, data: Parts[Rows], functions: Sequence[Floats]) -> Floats:
+        """The shortcut knows nothing of the penalty, so each model is refitted."""
+        return np.full(len(functions), np.nan)
 
     def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
         """With the whole model's penalty, as in Heinze and Schemper's test."""

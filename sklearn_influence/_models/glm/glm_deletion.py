@@ -17,7 +17,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
+from ..._linalg.arrays import Floats, Mask, quiet, row_squares, spans
 from ..._linalg.factor import Factor
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows, distinct_rows
@@ -27,11 +27,13 @@ from ..._text.alerts import say
 from ..deletions import Chosen, Deletion, SolvedDeletions, count_to_solve
 from .deviance_fit import DevianceFit
 from .glm_measures import GLMMeasures
+from .many_fits import scores_at
 
 ALL_UP_TO = 500
 # Above this many cases, a deletion is solved only if its Newton step may be off by 0.5% or more.
 _ALWAYS_UP_TO, _TRUSTED_MOVE = 50_000, 0.01
-_SWEEPS, _CHUNK = 25, 64
+_SWEEPS, _AT_ONCE = 25, 500
+_MARGIN = 100.0  # by which a squared change may exceed what the last two suggest
 
 
 class _Newton:
@@ -159,12 +161,18 @@ def _iterate(
     moves = solved * chosen.force[:, None] + np.outer(chosen.share, drift)
     converged, last = np.zeros(len(moves), dtype=bool), row_squares(moves)
     live = np.flatnonzero((remaining > 0.01) & (not fit.optimum.boundary_rows))
+    at_coefs = partial(scores_at, family=fit.family, shift=fit.factor.shift)
     for _ in range(_SWEEPS):
         if not len(live):
             break
         coefs, left = fit.coef - moves[live] @ to_coef.T, 1 - chosen.share[live]
-        scores = data.map(partial(_scores, fit=fit, ids=chosen.ids[live], coefs=coefs)).reduce(
-            np.add
+        scores = np.concatenate(
+            [
+                data.map(
+                    partial(at_coefs, coefs=coefs[some], without=chosen.ids[live[some]])
+                ).reduce(np.add)
+                for some in spans(len(live), _AT_ONCE)
+            ]
         )
         gradient, is_minimum = solver.balance(coefs, scores, left)
         pull = gradient @ to_coef
@@ -172,28 +180,13 @@ def _iterate(
         change = pull @ inverse + solved[live] * along[:, None]
         moves[live] -= change
         size = row_squares(change)
-        settled = size <= 1e-16 * row_squares(moves[live]) + fit.noise**2
+        # The changes shrink by a steady factor, so no sweep is spent to see the next one.
+        following = size * np.fmin(_MARGIN * size / last[live], 1.0)
+        settled = following <= 1e-16 * row_squares(moves[live]) + fit.noise**2
         converged[live] = settled & is_minimum
         going, last[live] = ~settled & (size < 0.25 * last[live]), size
         live = live[going]
     return moves @ to_coef.T, converged
-
-
-@quiet
-def _scores(rows: Rows, fit: DevianceFit, ids: Ints, coefs: Floats) -> Floats:
-    """The score of the other rows at each deleted row's coefficients."""
-    shift, total = fit.factor.shift, np.zeros((len(ids), len(fit.factor.shift)))
-    combinations = np.column_stack([coefs, np.zeros(len(ids))])
-    for part in rows.pieces(4096):
-        for chunk in spans(len(ids), _CHUNK):
-            eta = part.unweigh(part.times(shift, combinations[chunk].T).T)
-            eta = eta if part.offset is None else eta + part.offset
-            scores, own = part.weigh(fit.family.score(part.y, eta)), part.holds(ids[chunk])
-            at = ids[chunk][own] - part.origin
-            left = 1 - 1 / part.tally(np.ones(len(at)), at)
-            scores[own, at] = np.where(left > 0, left * scores[own, at], 0.0)
-            total[chunk] += part.project(shift, scores)
-    return total[:, :-1]
 
 
 def _finish(pair: tuple[GLMMeasures, _Newton], solved: SolvedDeletions) -> GLMMeasures:

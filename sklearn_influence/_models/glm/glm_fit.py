@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -38,15 +38,18 @@ from ..interface import SEPARATED, Condition, Fit, Limits, RowMeasures, Vectors,
 from ..least_squares.solved import find_constant
 from ..least_squares.solver import NOTHING_TO_FIT, fit_least_squares
 from ..newton_method import RUNS_OFF, Optimum
+from ..reduced_fits import reduced_deviances
 from .chord_steps import chord_steps
 from .deviance_fit import DevianceFit, DevianceMethod
 from .glm_checks import count_zeros, glm_departures, test_dispersion
 from .glm_deletion import GLMDeletions
 from .glm_measures import GLMMeasures, working_rows
 from .irls import constant_deviance, constant_start, minimise
+from .many_fits import deviances_at, scores_at
 
 F = TypeVar("F", bound=DevianceFit)
 _LARGEST_OFFSET = 100.0
+_MOST_PREPARED = 10_000_000  # entries of X, up to which the solver may work on a second copy
 _CLASS_WEIGHTS = Condition(
     "sample_weight depends on the class alone, but is read as a number of trials.",
     "If it only balances the classes, the standard errors and the outlier test are wrong.",
@@ -112,6 +115,8 @@ class GLMMethod(DevianceMethod):
                 return found, True
             if data.map(partial(_furthest, design, rough.coef)).reduce(max) < 30:
                 return minimise(data, family, design, rough.coef, limits, is_bounded=True), True
+        if design.n * design.rank < _MOST_PREPARED:
+            data = data.when_held(lambda rows: rows.prepare(design.shift))
         start = constant_start(data, family, design)
         return minimise(data, family, design, start, limits), False
 
@@ -259,10 +264,34 @@ class GLMFit(
             return "Here the likelihood ratio is not chi-squared. Use Wald's test."
         return super().obstacle(capability)
 
+    @property
+    def _is_regular(self) -> bool:
+        """Whether the fit is a smooth minimum, near which smaller models have theirs."""
+        return self.converged and self.design is None and not self.family.boundary
+
+    def constrained_deviances(self, data: Parts[Rows], functions: Sequence[Floats]) -> Floats:
+        if not self._is_regular:
+            return super().constrained_deviances(data, functions)
+        factor, to_coef = self.factor, self.factor.whitener[:-1]
+
+        def summed(formula: Callable[..., Floats], points: Floats) -> Floats:
+            of_part = partial(
+                formula, family=self.family, shift=factor.shift, coefs=points @ to_coef.T
+            )
+            return data.map(of_part).reduce(np.add)
+
+        return reduced_deviances(
+            factor.R @ self.coef,
+            [one @ factor.term_root for one in functions],
+            lambda points: summed(scores_at, points) @ to_coef,
+            partial(summed, deviances_at),
+            self.method.tol * self.deviance,
+        )
+
     def deviance_of(self, data: Parts[Rows], model: Submodel) -> float:
         if model.kept is not None and model.kept.all():
             return self.deviance
-        is_regular = self.converged and self.design is None and not self.family.boundary
+        is_regular = self._is_regular
         if model.kept is None:
             data = cast(Parts[Rows], model.rows)
             factor, is_regular = factorise(data).without_response(), False

@@ -37,6 +37,8 @@ _SUBSETS = 1000
 _SEARCH_ROWS = 1000
 _SEARCH_FLOPS = 2e9
 _BATCH_ENTRIES = 400_000
+_TEMPORARIES = 8  # vectors of the rows that each candidate of a batch needs at once
+_MOST_OUTER = 1_000_000  # entries of the rows' outer products, up to which they are stored
 _FINALISTS = 5
 _APART = 3.0  # scales
 _RECLAIM_ROUNDS = 10
@@ -166,14 +168,17 @@ def _improve(
     # A row far beyond the others would make every system singular to working precision.
     cap = 1 / np.maximum(row_squares(Q) / 1e6, 1.0)
     improved, scales = [], []
-    for group in np.array_split(coefs, min(-(-len(coefs) * m * p // _BATCH_ENTRIES), len(coefs))):
+    # With each row's outer product at hand, one matrix product gives every candidate's Q'WQ.
+    outer = np.einsum("ij,ik->ijk", Q, Q).reshape(m, -1) if m * p * p <= _MOST_OUTER else None
+    entries = len(coefs) * m * (p if outer is None else _TEMPORARIES)
+    for group in np.array_split(coefs, min(-(-entries // _BATCH_ENTRIES), len(coefs))):
         residuals = Z[:, -1] - group @ Z[:, :-1].T
         scale = s_scales(rows, residuals, m - p, None, tol=0.3)
         for _ in range(steps):
             with np.errstate(over="ignore"):
                 weights = S_LOSS.weight(residuals / np.maximum(scale, 1e-300)[:, None]) * cap
-            weighted = Q.T * weights[:, None, :]
-            step = _solve_each(weighted @ Q, (weights * residuals) @ Q)
+            grams = Q.T * weights[:, None, :] @ Q if outer is None else weights @ outer
+            step = _solve_each(grams.reshape(-1, p, p), (weights * residuals) @ Q)
             group = group + step @ factor.whitener[:-1].T
             residuals = Z[:, -1] - group @ Z[:, :-1].T
             scale = s_scales(rows, residuals, m - p, scale, tol=0.03)

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._checks import cutoffs
 from ..._checks.analysis import Analysis
-from ..._checks.masking import rejected_distances
+from ..._checks.masking import rejected_distances, trial_of_mm
 from ..._checks.retest import Tested
 from ..._checks.sandwich import Covariance
 from ..._linalg.arrays import Ints, Mask, largest, lazy
 from ..._linalg.parts import Whole
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import drawn, stack
-from ..._models.capabilities import HasRobustWeights, has, require
+from ..._models.capabilities import HasRobustWeights, HasScale, has, require
 from ..._models.interface import TestedFit, TestedMeasures
 from ..._models.least_squares.model import LeastSquaresMethod
 from ..._text.phrases import counted
@@ -33,12 +33,13 @@ class Basis:
     `check_assumptions`.
     """
 
-    def __init__(self, own: Tested) -> None:
+    def __init__(self, own: Tested, own_trial: HasScale | None) -> None:
         analysis, fit, self.tested = own.analysis, require(own.fit, TestedFit, "A check"), own
         varying = fit.informative_share(lambda: analysis.usual_response)
         # A y that is mostly one value needs more rows.
         rate = _ENOUGH_ROWS / np.clip(2 * varying, 1e-6, 1.0) / fit.factor.n
         is_sampled, is_robust = rate < 0.5, has(fit, HasRobustWeights)
+        self._own_trial, self._is_robust = own_trial, is_robust
         self.scope = ""  # says in a message where it differs from the user's fit
         if not (is_sampled or is_robust) and analysis.data.at_hand() is not None:
             return
@@ -82,7 +83,8 @@ class Basis:
     @lazy
     def _far_rows(self) -> Mask:
         """The rows that a robust fit rejects, or else the most influential row."""
-        if (sizes := rejected_distances(self.analysis)) is not None:
+        trial = trial_of_mm(self.analysis) if self._is_robust else self._own_trial
+        if (sizes := rejected_distances(self.analysis, trial)) is not None:
             return sizes.gather("findings()") > 0
         worst = largest(self.measures.cooks_distance, 1)
         return np.isin(np.arange(len(self.measures.rows)), worst)

@@ -21,6 +21,7 @@ NOTE_LEVEL, PROBLEM_LEVEL = 0.05, 0.005
 ERROR_FACTOR = 1.25
 # A finding is mostly due to a few rows if, without them, less than this share of its size is left.
 LEAST_LEFT = 1 / 3
+_NUMPY_LABELS = (np.number, np.str_)
 
 
 class Finding(NamedTuple):
@@ -47,8 +48,10 @@ def status_of(p_value: float, is_large: bool) -> Status:
 
 def labels_of(view: FitView, ids: Ints) -> tuple[object, ...]:
     """As plain Python values, where they are NumPy's numbers or text."""
+    if not view.layout.has_labels and len(ids):
+        return tuple(view.layout.positions_of(ids).tolist())
     labels = view.layout.labels_at(ids) if len(ids) else []
-    return tuple(one.item() if isinstance(one, np.number | np.str_) else one for one in labels)
+    return tuple(one.item() if isinstance(one, _NUMPY_LABELS) else one for one in labels)
 
 
 def rows_text(view: FitView, ids: Ints, total: int | None = None) -> str:

@@ -133,7 +133,7 @@ def _holders(question: Question, needed: Mask) -> list[int]:
 def _masked_rows(question: Question, singles: list[Finding]) -> Iterator[Finding]:
     """The rows that MM rejects, if they move an estimate by a standard error more than one does."""
     view, none = question.view, np.zeros_like(question.focus)
-    if (distances := rejected_distances(view.analysis)) is None:
+    if (distances := rejected_distances(view.analysis, question.trial_of_mm)) is None:
         return
     ranked = rank_rows(view.analysis.data, distances, 0.0)
     move = ranked.n_beyond > 1 and largest_move(question, distances.map(lambda d: d > 0), none)

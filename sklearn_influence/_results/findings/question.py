@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._checks.masking import trial_of_mm
 from ..._checks.retest import Tested
 from ..._checks.sandwich import Covariance, require_errors
 from ..._checks.term_collinearity import dummy_sets
@@ -92,7 +93,11 @@ class Question:
     @lazy
     def basis(self) -> Basis:
         self.needs(noise=True, design=True, tests=True)
-        return Basis(self.tested)
+        return Basis(self.tested, self.trial_of_mm)
+
+    @lazy
+    def trial_of_mm(self) -> HasScale | None:
+        return trial_of_mm(self.view.analysis)
 
     def blame(self, finding: Finding, clause: str, ids: Ints) -> Finding:
         """Turn a finding into a note, because it rests on these few rows of the `basis`."""
