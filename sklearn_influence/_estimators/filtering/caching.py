@@ -23,7 +23,7 @@ from .screening import Screening, screen
 
 
 class _Arguments:
-    """Those of `screen`. They pickle as their digest, which is all that a hash needs."""
+    """The arguments of `screen`. They pickle as their digest, so joblib hashes only that."""
 
     def __init__(self, values: tuple[Any, ...]) -> None:
         self.values = values
@@ -44,7 +44,7 @@ def as_memory(memory: Any) -> Any:
 
 
 def recall(memory: Any, *arguments: Any) -> Screening:
-    """What `screen` finds, from the cache if that has it and works."""
+    """Return the result of `screen`, from the cache if it is there and can be read."""
     cached = None
     try:
         key = _Arguments(arguments)
@@ -71,7 +71,7 @@ def _pickled_screening(arguments: _Arguments) -> tuple[bytes, bytes]:
 def _digest(values: object) -> str:
     digest = hashlib.sha256()
     pickler = pickle.Pickler(SimpleNamespace(write=digest.update), protocol=4)
-    pickler.fast = True  # or else the bytes would depend on which equal objects are identical
+    pickler.fast = True  # no memo: equal values must give equal bytes, shared or not
     try:
         pickler.dump(values)
     except (ValueError, RecursionError):  # something refers to itself

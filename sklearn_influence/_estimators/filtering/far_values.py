@@ -26,8 +26,9 @@ from ..._text.alerts import warn
 from ..._text.phrases import number
 from ..outlier_imputer import OutlierImputer
 
-# A value is far if it lies outside the range of the kept rows by this many times that range.
+# A value is far if it lies outside the kept rows' range by this many times that range; chosen.
 _FAR = 1.0
+_FIRST_LOOK_ROWS = 1000
 REMEDY = (
     "Replace wrong cells inside the filter, as in "
     "FilteredRegressor(make_pipeline(OutlierImputer(), model), criterion='gross_error')."
@@ -36,7 +37,7 @@ REMEDY = (
 
 class FarValue(NamedTuple):
     column: str
-    value: float  # the furthest of a removed row
+    value: float  # the most extreme value in a removed row
     low: float  # the range of the kept rows
     high: float
 
@@ -44,17 +45,20 @@ class FarValue(NamedTuple):
 def find_far_values(problem: Problem, removed: Parts[Mask]) -> list[FarValue]:
     table = problem.cells or of_matrix(problem.features.names, "y")
     both = problem.data.map(table.of).zip(removed)
-    # A few kept rows rule out most columns.
-    gone, few = both.map(_first_look).reduce(_wider)
+    # Compare with a sample of the kept rows first, which rules out most columns cheaply.
+    removed_ends, sample_ends = both.map(_first_look).reduce(_union_of_ranges)
     others = [*table.levels, *table.dates, *table.response]
-    columns = np.setdiff1d(np.flatnonzero(_are_far(gone, *few).any(axis=0)), others)
+    columns = np.setdiff1d(np.flatnonzero(_are_far(removed_ends, *sample_ends).any(axis=0)), others)
     if not len(columns):
         return []
-    low, high = both.map(partial(_kept_range, columns=columns)).reduce(_wider)
-    is_far = _are_far(gone[:, columns], low, high) & (low < high)
+    low, high = both.map(partial(_kept_range, columns=columns)).reduce(_union_of_ranges)
+    is_far = _are_far(removed_ends[:, columns], low, high) & (low < high)
     return [
         FarValue(
-            table.names[j], float(gone[is_far[:, k].argmax(), j]), float(low[k]), float(high[k])
+            table.names[j],
+            float(removed_ends[is_far[:, k].argmax(), j]),
+            float(low[k]),
+            float(high[k]),
         )
         for k, j in enumerate(columns)
         if is_far[:, k].any()
@@ -79,7 +83,7 @@ def _ends(rows: Rows) -> Floats:
 
 def _first_look(part: tuple[Rows, Mask]) -> Floats:
     rows, removed = part
-    few = thinned(np.flatnonzero(~removed), 1000)
+    few = thinned(np.flatnonzero(~removed), _FIRST_LOOK_ROWS)
     return np.array([_ends(rows.take(removed)), _ends(rows.take(few))])
 
 
@@ -91,8 +95,8 @@ def _kept_range(part: tuple[Rows, Mask], columns: Ints) -> Floats:
     return np.transpose([[f.reduce(x, initial=np.nan) for f in (np.fmin, np.fmax)] for x in kept])
 
 
-def _wider(first: Floats, second: Floats) -> Floats:
-    """Of ranges, whose two ends are along the last axis but one."""
+def _union_of_ranges(first: Floats, second: Floats) -> Floats:
+    """Return the ranges that cover both. The two ends lie along the second-to-last axis."""
     low = np.fmin(first[..., 0, :], second[..., 0, :])
     return np.stack([low, np.fmax(first[..., 1, :], second[..., 1, :])], axis=-2)
 
@@ -115,7 +119,10 @@ def removal_warning(found: list[FarValue]) -> str:
 
 
 def warn_if_back(found: list[FarValue], X: Native, names: list[str]) -> None:
-    """`names` are those of X in training."""
+    """Warn if new rows have values as far out as those that were removed in training.
+
+    `names` are the columns of X in training.
+    """
     for name, _, low, high in found:
         if (values := numbers_in_column(X, name, names)) is None:
             continue

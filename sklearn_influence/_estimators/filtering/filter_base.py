@@ -77,12 +77,12 @@ class Filter(Estimator):
     diagnostics_: Diagnostics
     outlier_mask_: PerRow
     n_rounds_: int
-    # Older pickles lack these.
+    # Defaults for pickles of earlier releases, which lack these attributes.
     columns: Columns = None
-    _far_values: Sequence[tuple[Any, ...]] = ()  # of `FarValue`, as plain data
+    _far_values: Sequence[tuple[Any, ...]] = ()  # `FarValue`s, as plain tuples
     _rule: tuple[Any, ...] | None = None
     _removals: tuple[Any, ...] | None = None
-    _labels: Any = None  # those that y had for the removed rows, if X had none
+    _labels: Any = None  # y's index at the removed rows, if X had no index
 
     def __init__(
         self,
@@ -171,7 +171,7 @@ class Filter(Estimator):
         )
 
     def _remove_data(self) -> None:
-        """For `remove_data`, which has made this copy."""
+        """Drop the per-row attributes. `remove_data` calls this on its own copy."""
         if "outlier_mask_" in vars(self):
             self._n_removed = int(self.outlier_mask_.sum())
             # The warning at prediction needs only the range of the kept rows.
@@ -205,7 +205,7 @@ class Filter(Estimator):
     def _task(
         self, X: Features, y: Vector | None, sample_weight: Vector | None, offset: Vector | None
     ) -> tuple[ModelEstimator, Rule, Ints | None, tuple[Any, Any, Any, Any]]:
-        """The checked arguments of `screen`."""
+        """Check the parameters, and return the arguments of `screen`."""
         regressor = self._regressor()
         if offset is not None and not isinstance(regressor, InfluenceGLM):
             raise ValueError(
@@ -216,6 +216,8 @@ class Filter(Estimator):
         return regressor, rule, columns, (X, y, sample_weight, offset)
 
     def _judged_columns(self, regressor: ModelEstimator, X: Features) -> Ints | None:
+        """Return the positions that `columns` selects, or None for all columns."""
+
         def positions(columns: Columns) -> Ints:
             if added_value(regressor, "formula") is not None:
                 raise ValueError(
@@ -241,6 +243,7 @@ class Filter(Estimator):
         return positions(columns)
 
     def _adopt(self, found: Screening, X: Features, y: Vector | None) -> Screening:
+        """Give the warnings of a screening, which may be cached, and set its attributes."""
         far = [] if self._imputes() else found.attributes["_far_values"]
         for message, category in found.warnings:
             warn(message, category)
@@ -256,7 +259,7 @@ class Filter(Estimator):
         return found
 
     def _imputes(self) -> bool:
-        """Whether the model that follows has its wrong cells replaced."""
+        """Whether the wrapped model has an `OutlierImputer`, so wrong cells need no warning."""
         return False
 
     def _regressor(self) -> ModelEstimator:

@@ -1,4 +1,4 @@
-"""What a filter says of the placeholders that it hands on to the model."""
+"""A filter's warnings about placeholders, such as -999, that remain in the rows it keeps."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..._linalg.rows import Rows
 from ..._text.phrases import counted, join, number
 from .far_values import REMEDY
 
-_NOTABLE_SHARE = 0.1  # of the rows, from which a doubtful y that is kept gets a warning
+_NOTABLE_SHARE = 0.1  # a doubtful placeholder in y gets a warning in this share of rows; chosen
 
 
 def warnings_of_y(first: Analysis, removed: Parts[Mask], criterion: str) -> Iterator[str]:
@@ -47,7 +47,7 @@ def warnings_of_y(first: Analysis, removed: Parts[Mask], criterion: str) -> Iter
 
 
 def warning_of_x(first: Analysis, features: Sequence[str]) -> str | None:
-    """The gross-error rule takes these for missing values, but the model will take them as read."""
+    """Warn of placeholders in X. The rule treats them as missing, but the model will not."""
     found = [
         f"{join([number(code, 10) for code in codes])} in column {features[j]!r}"
         for j, codes in first.placeholders.sure.items()

@@ -38,12 +38,12 @@ from ..wrappers import final_model, is_search
 
 _SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler, RobustScaler)
 _DIRECT_SOLVERS = ("auto", "cholesky", "svd")
-# Fitted values this many scales apart add 2% to the test error.
-_HARMLESS_GAP, _HARMLESS_RISE = 0.2, 1.02
+_HARMLESS_RISE = 1.02  # a test error up to this factor higher gets no warning; chosen
+_HARMLESS_GAP = 0.2  # fitted values that are off by this many scales cause that rise
 
 
 def later_steps(step: BaseEstimator) -> list[Any]:
-    """The steps that will be fitted on this one's output; none if that cannot be seen."""
+    """Return the steps that will be fitted on this one's output; none if they cannot be seen."""
     with suppress(Exception):
         return _steps_after(step)
     return []
@@ -67,7 +67,7 @@ def _steps_after(step: BaseEstimator) -> list[Any]:
 
 
 def responses_among(steps: list[Any], names: Sequence[str]) -> list[str]:
-    """Those of the columns that the last step's formula takes its response from."""
+    """Return those of `names` that are on the left side of the last step's formula."""
     with suppress(Exception):
         model = final_model(steps[-1])
         held = [model, getattr(model, "method", None), getattr(model, "estimator", None)]
@@ -81,7 +81,10 @@ def responses_among(steps: list[Any], names: Sequence[str]) -> list[str]:
 def unsafe_step(
     steps: list[Any], factor: Factor, plane: LeastSquaresPlane, removed: Rows, size: float
 ) -> Any | None:
-    """The first step that may not treat the removed rows as absent. `size` is the column's."""
+    """Return the first step that may be misled by the removed rows, or None.
+
+    `plane` is least squares on the kept rows, and `size` is the length of the shift column.
+    """
     try:
         return _first_unsafe(steps, factor, plane, removed, size)
     except Exception:  # a step with wrong parameters, which its own `fit` will name
@@ -102,11 +105,12 @@ def _first_unsafe(
         found = (unsafe_step(one, factor, plane, removed, size) for one in tried)
         return next((step for step in found if step is not None), None)
     if type(last) is LinearRegression:
-        # On sparse X its solver stops at a share of the length of y.
+        # On sparse X its solver stops at a tolerance relative to the length of y, which huge errors
+        # inflate.
         errors = lengths(removed.residuals(plane.shift, plane.coef), axis=0)
         slack = getattr(last, "tol", 1e-6) * errors * sparse.issparse(removed.X)
-        short = slack > _HARMLESS_GAP / 2 * plane.scale * np.sqrt(factor.n)
-        return last if last.positive or short else None
+        stops_too_early = slack > _HARMLESS_GAP / 2 * plane.scale * np.sqrt(factor.n)
+        return last if last.positive or stops_too_early else None
     if type(last) is Ridge and not (middle or last.positive or sparse.issparse(removed.X)):
         direct = last.solver in _DIRECT_SOLVERS and last.fit_intercept == factor.intercept
         penalty = float(np.ravel(last.alpha)[0])
@@ -115,7 +119,7 @@ def _first_unsafe(
 
 
 def _passes_through(step: BaseEstimator, removed: Rows) -> bool:
-    """Whether it is a function that gives back some rows as they came."""
+    """Whether the step is a `FunctionTransformer` that returns some test rows unchanged."""
     if not isinstance(step, FunctionTransformer) or step.func is None:
         return isinstance(step, FunctionTransformer)
     rows = removed.sample()
@@ -161,20 +165,20 @@ def _flat(steps: list[Any]) -> Iterator[Any]:
 def _ridge_cancels(
     factor: Factor, plane: LeastSquaresPlane, removed: Rows, size: float, alpha: float
 ) -> bool:
-    """Whether ridge with the column is near ridge without the rows.
+    """Whether ridge with the shift column is close to ridge without the removed rows.
 
     Both are solved as moves from least squares on the kept rows, in whitened coordinates. With the
     column there is one more unknown: the length t of the error that it leaves uncancelled.
     """
     errors = removed.residuals(plane.shift, plane.coef)
     length, kept = float(lengths(errors, axis=0)), np.eye(factor.rank) - gram(removed, factor)
-    pull = gradient_of(removed, factor, errors / length)
+    error_direction = gradient_of(removed, factor, errors / length)
     slopes: Floats = factor.whitener[int(factor.intercept) : -1]
     penalty, shrink = (
         alpha * slopes.T @ slopes,
         alpha * plane.coef[int(factor.intercept) :] @ slopes,
     )
-    cost, cross = alpha / size**2, -np.atleast_2d(pull)
+    cost, cross = alpha / size**2, -np.atleast_2d(error_direction)
     system = np.block([[np.eye(factor.rank) + penalty, cross.T], [cross, np.array([[1 + cost]])]])
     shifted = np.linalg.lstsq(system, np.r_[-shrink, cost * length], rcond=None)[0][:-1]
     dropped = np.linalg.lstsq(kept + penalty, -shrink, rcond=None)[0]

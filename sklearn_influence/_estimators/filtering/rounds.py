@@ -23,7 +23,7 @@ from . import safeguards
 
 
 class Rule(NamedTuple):
-    """A filter's parameters of those names."""
+    """The filter's parameters that decide which rows are removed."""
 
     criterion: str | None
     threshold: cutoffs.Threshold
@@ -32,9 +32,10 @@ class Rule(NamedTuple):
 
 
 class Rounds:
-    """Runs on construction. `removed` marks rows of the first fit, and `count` is the rounds.
+    """Flags, removes and refits until the rule stops. The constructor does the work.
 
-    `warnings` is what the user must be told of the result.
+    Afterwards `removed` marks rows of the first fit, `count` is the number of rounds, and
+    `warnings` lists what the user must be told.
     """
 
     def __init__(self, first: Analysis, features: Sequence[str], rule: Rule) -> None:
@@ -43,10 +44,11 @@ class Rounds:
         self._max_fraction, self.n_removed = max_fraction, 0
         # The small addition keeps 0.29 * 100 from rounding down to 28.
         self._allowed = min(int(max_fraction * first.fit.factor.n + 1e-9), int(first.fit.df) - 1)
-        self._last = max_rounds
-        # A rule of thumb would never stop, and the gross-error rule has its rounds within it.
+        self._last_round = max_rounds
+        # "auto" repeats only the outlier test. A rule of thumb flags some rows in every round, and
+        # the gross-error rule refits by itself.
         if max_rounds == "auto" and criterion != "outlier_test":
-            self._last = 1
+            self._last_round = 1
         self._plane: LeastSquaresPlane | None = None
         self.removed: Parts[Mask] = first.data.map(lambda rows: np.zeros(len(rows), dtype=bool))
         self.count, self._excess = 0, ""
@@ -67,6 +69,7 @@ class Rounds:
         return drop_rows(self.first.data, self.removed)
 
     def _review(self, features: Sequence[str]) -> list[str | None]:
+        """Return the safeguards' warnings. If y would become constant, put rows back too."""
         first = self.first
         if not self.n_removed:
             return [self._excess, safeguards.declined(first, self._criterion)]
@@ -88,7 +91,7 @@ class Rounds:
         ]
 
     def _run(self, analysis: Analysis) -> bool:
-        """The round of this fit, and any that can do without a refit. True if a refit is due."""
+        """Run this fit's round, and later ones that need no refit. Return whether to refit."""
         self.count += 1
         fit = analysis.fit
         start = analysis.least_squares.fit
@@ -102,32 +105,41 @@ class Rounds:
         limit = cutoffs.cutoff(analysis, self._criterion, self._threshold)
         scores = cutoffs.scores(analysis, self._criterion)
         flagged: Parts[Mask] = scores.map(lambda part: part > limit)
-        found, room = count_true(flagged), self._room
+        found, removals_left = count_true(flagged), self._removals_left
         say("filter", f"round {self.count}: {found:,} rows flagged")
         if not found:
             return False
-        if found > room:
+        if found > removals_left:
             self._excess = (
                 f"{self.n_removed + found:,} of {self.first.fit.factor.n:,} rows were flagged, "
                 f"but max_fraction={self._max_fraction} lets only the worst {self._allowed:,} go. "
                 "So many flags suggest a wrong model or a low threshold; if not, raise "
                 "max_fraction."
             )
-            flagged = choose_largest(scores, analysis.data.map(lambda rows: rows.ids), room)
-        self._plane, self.n_removed = None, self.n_removed + min(found, room)
-        due = found <= room and self.count != self._last
-        if due and self._criterion == "outlier_test" and (held := flagged.at_hand()) is not None:
-            due = self._downdate(analysis, held)
+            flagged = choose_largest(
+                scores, analysis.data.map(lambda rows: rows.ids), removals_left
+            )
+        self._plane, self.n_removed = None, self.n_removed + min(found, removals_left)
+        needs_refit = found <= removals_left and self.count != self._last_round
+        if (
+            needs_refit
+            and self._criterion == "outlier_test"
+            and (held := flagged.at_hand()) is not None
+        ):
+            needs_refit = self._downdate(analysis, held)
         self.removed = self.removed.zip(flagged).map(_add_flags)
-        return due
+        return needs_refit
 
     def _downdate(self, analysis: Analysis, flagged: Mask) -> bool:
-        """Add to `flagged` the rounds that need no refit. True if one that does is due."""
+        """Run further rounds by downdating least squares, and add their rows to `flagged`.
+
+        Return whether a refit is needed to go on.
+        """
         alpha = float(self._threshold or cutoffs.RULES["outlier_test"].default)
         for plane, outliers in downdated_rounds(
             analysis.measures.gather("A downdate"), flagged, alpha
         ):
-            if len(outliers) > self._room:
+            if len(outliers) > self._removals_left:
                 break
             self.count += 1
             say("filter", f"round {self.count}: {len(outliers):,} rows flagged")
@@ -135,12 +147,12 @@ class Rounds:
             flagged[outliers] = True
             if not len(outliers):
                 self._plane = plane
-            if not len(outliers) or self.count == self._last:
+            if not len(outliers) or self.count == self._last_round:
                 return False
         return True
 
     @property
-    def _room(self) -> int:
+    def _removals_left(self) -> int:
         return self._allowed - self.n_removed
 
 

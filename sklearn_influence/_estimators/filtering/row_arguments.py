@@ -41,13 +41,15 @@ Request = bool | str | None
 
 
 class Shares(NamedTuple):
+    """The per-row arguments, divided between the wrapped model and the filter."""
+
     model: dict[str, Any]  # the keywords of the estimator's `fit`
-    filter: dict[str, Any]  # by plain name, less those that the filter declined
+    filter: dict[str, Any]  # by their plain names, without those that the filter declined
     model_has_offset: bool | None  # None if the model declined it
 
 
 def requests_of(estimator: object, method: str) -> Mapping[str, Request]:
-    """What an estimator asks for itself."""
+    """Return the metadata that an estimator requests for itself, apart from any it routes."""
     routing = get_routing_for_object(estimator)
     if isinstance(routing, MetadataRouter):
         own = dict(routing).get("$self_request")
@@ -86,9 +88,9 @@ def share_by_routing(
 
 
 def filters_offset(shares: Shares, method: object, estimator: BaseEstimator, judges: bool) -> Any:
-    """The offset that the filter is to use, after a word on any that only one of the two gets.
+    """Return the offset that the filter is to use. Warn or raise if only one side gets one.
 
-    `judges` is False if the filter removes no row whatever it finds.
+    `judges` is False under `criterion=None`, where the filter's offset does not matter.
     """
     offset, model = shares.filter.get("offset"), final_model(estimator)
     name, takes_offset = type(model).__name__, isinstance(method, InfluenceGLM)
@@ -111,7 +113,8 @@ def filters_offset(shares: Shares, method: object, estimator: BaseEstimator, jud
             f"{name} gets an offset and the filter does not, so the filter would take the offset's "
             f"part of y for errors. {fix}"
         )
-        # Another package's `offset` may mean something else, and a release fitted such formulas.
+        # Raise only where the mismatch is certain. Another package's `offset` may mean something
+        # else, and an offset in a formula must keep working as in earlier releases.
         if isinstance(model, InfluenceGLM) and shares.model_has_offset:
             raise ValueError(text)
         warn(text)
@@ -153,7 +156,7 @@ def refuse_ignored_offset(model: BaseEstimator, params: Mapping[str, Any]) -> No
 
 
 def adopt_score_requests(own: MetadataRequest, estimator: BaseEstimator) -> None:
-    """`score` is the final model's, so where the filter has no request it has the model's."""
+    """Copy the final model's requests to the filter's `score`, unless the user has set them."""
     model = final_model(estimator)
     methods = [getattr(model, name) for name in ("predict", "score") if hasattr(model, name)]
     wanted: dict[str, Request] = {"offset": any(names(method, "offset") for method in methods)}
@@ -165,7 +168,7 @@ def adopt_score_requests(own: MetadataRequest, estimator: BaseEstimator) -> None
 
 
 def cut_fit_parameters(params: dict[str, Any], kept: Mask) -> dict[str, Any]:
-    """Cut those that have one entry per row, except validation sets."""
+    """Drop the removed rows from each per-row fit parameter, except validation sets."""
 
     def per_row(name: str, value: object) -> bool:
         own = name.rpartition("__")[2]
@@ -200,7 +203,7 @@ def renumber_splits(estimator: BaseEstimator, kept: Mask) -> BaseEstimator:
 
 
 def _is_step(value: object) -> bool:
-    """Of a pipeline, which may be named "cv" too."""
+    """Whether a parameter named "cv" is a pipeline's step of that name, and not a splitter."""
     return hasattr(value, "fit") or isinstance(value, str)
 
 

@@ -1,4 +1,7 @@
-"""What a filter checks of its own result: that it has not removed the signal with the errors."""
+"""A filter's checks that it has not removed the signal along with the errors.
+
+Each check returns the text of a warning, or None.
+"""
 
 from __future__ import annotations
 
@@ -24,18 +27,26 @@ from ..._models.capabilities import HasRecords, HasSquares, has
 from ..._models.least_squares.downdate import LeastSquaresPlane
 from ..._text.phrases import listing, number
 
-_SAMPLE_ROWS = 3000
-_MANY_ROWS, _MANY_SHARE = 4, 0.005
-_VERY_MANY_ROWS, _VERY_MANY_SHARE = 10, 0.02  # that need no sign in the rows that were kept
-_LOST_MEAN, _SKEWED, _VERY_SKEWED = 0.1, 1.0, 2.0
-# The removed y go on the kept ones' tail up to this many times the largest, weighted by their size.
-_CONTINUING = 2.5
 _FIX = "Use criterion='gross_error', which removes only records that look wrong."
-_LEAK_ROWS, _MOST_COLUMNS, _SPARE_ROWS = 300, 50, 20
-# y follows from some columns if they leave this share of its spread, and a column is one of them if
-# it accounts for the second share.
-_LEFT, _PART = 0.01, 0.03
-_MOST_SOURCES = 3
+_SAMPLE_ROWS = 3000  # bound: kept rows that are examined
+
+# The limits below are chosen by judgement.
+_NEARLY_ALL = 0.9  # of the rows off y's commonest value, whose removal would leave y constant
+# A misfit is reported if the inliers removed reach both this count and this share of the rows.
+_MANY_ROWS, _MANY_SHARE = 4, 0.005
+# From these higher limits on, the removed rows are searched for signs of misfit too.
+_VERY_MANY_ROWS, _VERY_MANY_SHARE = 10, 0.02
+
+_LOST_MEAN = 0.1  # the share of y's mean that may go with the removed rows without a warning
+# Removed y continue the tail if their mean is under this many times the largest kept y.
+_CONTINUING = 2.5
+_SKEWED, _VERY_SKEWED = 1.0, 2.0  # the kept y must be this skewed if they do, and if not
+
+_LEAK_ROWS, _MOST_COLUMNS = 300, 50  # bounds on the search for columns that were made from y
+_SPARE_ROWS = 20  # rows that this search needs, beyond two for each column
+_EXACT_SHARE = 0.01  # a fit is all but exact if it leaves under this share of y's spread
+_SOURCE_SHARE = 0.03  # a column is a source of y if it accounts for this share of y's spread
+_MOST_SOURCES = 3  # more sources are a good model, and not a leak
 
 
 def gross_among(first: Analysis, removed: Parts[Mask]) -> Parts[Mask]:
@@ -43,7 +54,7 @@ def gross_among(first: Analysis, removed: Parts[Mask]) -> Parts[Mask]:
 
 
 def declined(first: Analysis, criterion: str) -> str | None:
-    """With no more than one row to spare, the fit has warned already."""
+    """Warn if the gross-error rule had too few rows, unless the fit has warned already."""
     if not (criterion == "gross_error" and first.fit.df > 1 and first.lacks_spare_rows):
         return None
     return (
@@ -53,7 +64,7 @@ def declined(first: Analysis, criterion: str) -> str | None:
 
 
 def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
-    """Whether y is mostly one value, and nearly all rows with another are to be removed."""
+    """Warn if y is mostly one value, and nearly all rows with another value were flagged."""
     sample = draw_sample(drop_rows(first.data, removed), first.fit.factor.n, _SAMPLE_ROWS).y
     mode = float(np.median(sample))
     if 2 * np.count_nonzero(sample == mode) <= len(sample):
@@ -64,7 +75,7 @@ def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
         return int(np.count_nonzero(others)), int(np.count_nonzero(others & pair[1]))
 
     others, lost = first.data.zip(removed).map(counts).reduce(add)
-    if not lost > 0.9 * others:
+    if not lost > _NEARLY_ALL * others:
         return None
     return (
         f"y is {number(mode)} in most rows, and the filter flagged {lost:,} of the {others:,} "
@@ -76,9 +87,9 @@ def flattened_response(first: Analysis, removed: Parts[Mask]) -> str | None:
 def inliers_removed(
     first: Analysis, removed: Parts[Mask], n_removed: int, plane: LeastSquaresPlane | None
 ) -> str | None:
-    """Whether the outlier test removed many inliers, from rows that no line describes.
+    """Warn if the outlier test removed many inliers, because the linear model does not fit.
 
-    `plane` is that of the kept rows, if it is known.
+    `plane` is least squares on the kept rows, if it is known.
     """
     n = first.fit.factor.n
     many = max(_MANY_ROWS, _MANY_SHARE * n)
@@ -109,7 +120,7 @@ def inliers_removed(
 
 
 def lost_mean(first: Analysis, removed: Parts[Mask]) -> str | None:
-    """Whether a skewed y has lost so much of its tail that totals will be predicted too low."""
+    """Warn if a skewed y has lost so much of its tail that totals will be predicted too low."""
 
     def sums(part: tuple[Rows, Mask]) -> Floats:
         rows, gone = part
@@ -126,6 +137,7 @@ def lost_mean(first: Analysis, removed: Parts[Mask]) -> str | None:
         return None
     y = draw_sample(drop_rows(first.data, removed), first.fit.factor.n).y
     top = max(np.abs(y).max(), 1e-300)
+    # The ratio is the mean of the removed y, each weighted by its own size.
     least = _SKEWED if squares_gone / total_gone < _CONTINUING * top else _VERY_SKEWED
     if (y := y / top).min() < 0 or not np.mean((y - y.mean()) ** 3) > least * y.std() ** 3:
         return None
@@ -138,16 +150,17 @@ def lost_mean(first: Analysis, removed: Parts[Mask]) -> str | None:
 
 
 def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str]) -> str | None:
-    """Whether a whole category went. A level seen once is no more than its row."""
+    """Warn if all rows of some level were removed. A level with a single row does not count."""
     factor = first.fit.factor
     shared = removed.zip(first.measure("leverage")).map(lambda pair: pair[0] & (pair[1] < 1))
     gone = first.measures.map(attrgetter("working")).zip(shared).map(lambda x: x[0].take(x[1]))
-    if not _hold_a_direction(gone, factor):
+    if not _may_determine_a_coefficient(gone, factor):
         return None
     left = factorise(drop_rows(first.data, shared), factor.shift)
     if left.rank >= factor.rank:
         return None
-    # An emptied column is a dependency by itself. A level without a column ties the others.
+    # A column that is now all zeros is a dependency by itself. If instead the reference level went,
+    # the other levels' dummies now sum to the intercept.
     members = dependency_members(left)
     emptied = members.sum(axis=0) == 1
     known = dependency_members(factor)
@@ -161,8 +174,11 @@ def erased_columns(first: Analysis, removed: Parts[Mask], features: Sequence[str
     )
 
 
-def _hold_a_direction(data: Parts[Rows], factor: Factor) -> bool:
-    """Whether these rows may have all the information in one, by the eigenvalues of Q'Q."""
+def _may_determine_a_coefficient(data: Parts[Rows], factor: Factor) -> bool:
+    """A cheap screen: whether these rows hold nearly all the information in some direction.
+
+    The eigenvalues of their Q'Q are those shares. The caller confirms by the rank of the rest.
+    """
     if (rows := data.at_hand()) and affordable_steps(rows, factor):
         return largest_share(rows, factor) > 0.9
     held = data.map(partial(gram, factor=factor)).reduce(np.add)
@@ -170,7 +186,7 @@ def _hold_a_direction(data: Parts[Rows], factor: Factor) -> bool:
 
 
 def leak_warning(first: Analysis, features: Sequence[str]) -> str | None:
-    """If a few columns give y as their sum, or as their product or ratio, and the rest are idle."""
+    """Warn if y is almost exactly a sum, product or ratio of a few of the columns."""
     n = first.fit.factor.n
     if n < _SPARE_ROWS or len(features) < 2 or not has(first.fit, HasRecords):
         return None
@@ -196,11 +212,11 @@ def leak_warning(first: Analysis, features: Sequence[str]) -> str | None:
 
 @quiet
 def _sources(X: Floats, y: Floats) -> Ints:
-    """The columns that a linear fit needs, if it is all but exact in most rows."""
+    """Return the columns that a linear fit needs, if that fit is all but exact in most rows."""
     spread = np.median(np.abs(y - np.median(y)))
     if not (X.shape[1] and spread > 0 and len(y) >= 2 * X.shape[1] + _SPARE_ROWS):
         return np.empty(0, dtype=np.intp)
     Z, centred = (X - X.mean(axis=0)) / np.ptp(X, axis=0), y - y.mean()
     coef = np.linalg.lstsq(np.nan_to_num(Z), centred, rcond=1e-10)[0]
-    is_exact = np.median(np.abs(centred - Z @ coef)) < _LEFT * spread
-    return np.flatnonzero(is_exact & (np.abs(coef) * Z.std(axis=0) > _PART * y.std()))
+    is_exact = np.median(np.abs(centred - Z @ coef)) < _EXACT_SHARE * spread
+    return np.flatnonzero(is_exact & (np.abs(coef) * Z.std(axis=0) > _SOURCE_SHARE * y.std()))

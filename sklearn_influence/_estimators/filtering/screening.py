@@ -32,7 +32,7 @@ from .safeguards import leak_warning
 class Screening(NamedTuple):
     attributes: dict[str, Any]  # of the fitted filter
     warnings: list[Alert]
-    left_out: Ints  # rows that are not removed, and yet cannot be passed on
+    left_out: Ints  # rows that are no outliers, but whose missing values the model cannot take
     used_formula: bool
     placeholder_warning: str | None  # for a model that has no imputer before it
 
@@ -61,7 +61,7 @@ def screen(
         except TooLarge:
             if rule.criterion != "gross_error" or not _fills_missing_values(caller, regressor, X):
                 raise
-            # To this rule a placeholder is a missing value anyway.
+            # Values too large to fit are placeholders, which the rule treats as missing anyway.
             judged = OutlierImputer("nan", threshold=np.inf).fit_transform(judged)
             problem, first = regressor._analyse(caller, judged, y, weights, offset)
         if columns is not None and isinstance(problem.template, np.ndarray):
@@ -83,16 +83,16 @@ def screen(
         "diagnostics_": regressor._diagnose(problem, first, Intake.of(problem, offset is not None)),
         "_far_values": [tuple(one) for one in far],
         "_rule": tuple(rule),
-        # Without X the later rounds could not be gone through again.
+        # `removed_rows` replays the rounds on demand, which needs X. Without it, do so now.
         "_removals": None if regressor.keep_data else tuple(rounds.replay()),
     }
     none = np.empty(0, dtype=np.intp)
     unusable = none if problem.incomplete is None else problem.incomplete
     dropped = none if problem.dropped is None else np.flatnonzero(problem.dropped)
     left_out = np.union1d(unusable, dropped).astype(np.intp)
-    coded = warning_of_x(first, features) if rule.criterion == "gross_error" else None
+    placeholder_warning = warning_of_x(first, features) if rule.criterion == "gross_error" else None
     alerts = alerts if rule.criterion else []
-    found = Screening(attributes, alerts, left_out, problem.coding is not None, coded)
+    found = Screening(attributes, alerts, left_out, problem.coding is not None, placeholder_warning)
     return found, Workings(problem, first, rounds)
 
 
@@ -104,7 +104,7 @@ def _fills_missing_values(caller: Estimator, regressor: ModelEstimator, X: Featu
 
 
 def _numbered_as_in_x(problem: Problem, columns: Ints) -> Problem:
-    """The columns of an array are named by their positions, which taking some has changed."""
+    """Rename the columns x0, x1, ... of a selection by their positions in the whole array."""
 
     def rename(name: str) -> str:
         return re.sub(r"^x(\d+)", lambda found: f"x{columns[int(found[1])]}", name)

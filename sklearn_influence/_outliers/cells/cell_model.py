@@ -29,14 +29,14 @@ from .column_block import ColumnBlock
 from .data_entry_errors import DOUBTFUL, Texts, explain, find_swaps
 from .placeholders import ALL_NINES, SURE_CODES, are_new_placeholders, find_placeholders
 
-# From the places of some rows and some columns, to a copy of those cells.
+# A function that takes row and column positions, and returns a copy of those cells.
 ReadCells = Callable[[Ints, Ints], Floats]
 
-_RUN_ENTRIES = 120_000
+_RUN_ENTRIES = 120_000  # cells that are scanned at once, so that they stay in the cache
 
 
 class Suspects(NamedTuple):
-    """One entry per cell in each array."""
+    """A list of suspect cells. Each array has one entry per cell."""
 
     ids: Ints
     columns: Ints
@@ -44,9 +44,9 @@ class Suspects(NamedTuple):
     expected: Floats
     distances: Floats
     hints: Texts
-    flagged: Mask
+    flagged: Mask  # whether the gross-error rule flags the cell's row
     blame: Floats  # above 0 for the cell that best explains a flagged row
-    corrected: Floats  # with its data-entry error undone; NaN if none is clear
+    corrected: Floats  # the value with its data-entry error undone; NaN if no error is clear
     is_placeholder: Mask
     is_certain: Mask  # whether the evidence is strong enough to replace it
     clipped: Floats  # the nearest value in the range of the column's inliers
@@ -58,36 +58,38 @@ class Suspects(NamedTuple):
         return self.take(np.lexsort((self.columns, self.ids, -self.blame, -self.distances)))
 
 
-_KINDS = (int, int, float, float, float, object, bool, float, float, bool, bool, float)
+_FIELD_TYPES = (int, int, float, float, float, object, bool, float, float, bool, bool, float)
 
 
 def join(parts: Sequence[Suspects]) -> Suspects:
     if len(parts) == 1:
         return parts[0]
-    none = (np.empty(0, kind) for kind in _KINDS)
+    none = (np.empty(0, kind) for kind in _FIELD_TYPES)
     return Suspects(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
 class Rule(NamedTuple):
     """Which cells are listed, besides the placeholders."""
 
-    limit: float  # for the distance
-    outside_limit: float = np.inf  # for that of a value outside the range of its column's inliers
+    limit: float  # a cell at a greater distance is listed
+    outside_limit: float = np.inf  # the same for a value outside the range of its column's inliers
     lists_missing: bool = False
-    judges_y: bool = False  # in a row that is not flagged
-    lists_doubtful: bool = False  # every copy of a doubtful placeholder
+    judges_y: bool = False  # whether y may be listed in a row that is not flagged
+    lists_doubtful: bool = False  # whether to list every copy of a doubtful placeholder
 
 
 @dataclass(frozen=True, eq=False)
 class CellModel:
+    """What was learned from a table in order to judge its cells, and those of new rows."""
+
     table: CellTable  # for the names and kinds of the columns
     blocks: list[ColumnBlock]
     placeholders: dict[int, Floats]
     finds_placeholders: bool
-    # A model of format version 4 has none of these. It took every suspect for certain, and no limit
-    # of a number type for a placeholder.
+    # A model stored in format version 4 lacks the next three fields. It replaces every suspect
+    # cell, and does not treat the limit of a number type, such as 65535, as a placeholder.
     doubtful: dict[int, Floats] = field(default_factory=dict)
-    bounds: dict[int, Floats] = field(default_factory=dict)  # the user's, low and high
+    bounds: dict[int, Floats] = field(default_factory=dict)  # the user's (low, high), by column
     weighs_evidence: bool = False
 
     @classmethod
@@ -121,6 +123,8 @@ class CellModel:
             if j in sure or len(known[j])
         }
         model = cls(table, [], placeholders, finds_placeholders, doubtful, bounds or {}, True)
+        # Sort the columns into those that vary enough to be modelled, and dummies. A dummy is (its
+        # count, its column, its level's code), with the code NaN for a two-valued column.
         varied, dummies = [], []
         for j, x in _each_column(read, len(trusted), [*range(len(table.names)), *helpers]):
             present = ~model.is_unknown(x[:, None], np.array([j]))[:, 0]
@@ -140,6 +144,7 @@ class CellModel:
         # One level by itself would be constant wherever it is not missing.
         levels_of = Counter(j for _, j, _ in dummies)
         dummies = [one for one in dummies if np.isnan(one[2]) or levels_of[one[1]] > 1]
+        # The response, the helpers and the dummies are in every block.
         shared = [j for j in varied if j in table.response or j in helpers]
         own = [j for j in varied if j not in shared]
         for group in np.array_split(own, -(-len(own) // C.BLOCK_COLUMNS) or 1):
@@ -158,7 +163,10 @@ class CellModel:
     def suspects(
         self, read: ReadCells, rows: Ints, rule: Rule, flagged: Mask | None = None
     ) -> Suspects:
-        """Of these rows, by row and column. `flagged` has an entry for every row of the table."""
+        """Return the suspect cells of these rows, sorted by row and column.
+
+        `flagged` has an entry for every row of the table.
+        """
         found = join(
             [
                 part
@@ -170,16 +178,19 @@ class CellModel:
             ]
         )
         if len(self.blocks) > 1:
-            # Each block blames a cell of a flagged row, and the shared columns are judged by all.
+            # Every block blames one cell of a flagged row. Keep the most blamed of those, and any
+            # cell that is suspect in its own right.
             found = found.take(np.lexsort((-found.distances, -found.blame, found.ids)))
-            leads = np.diff(found.ids, prepend=-1) > 0
-            stands = (found.blame == 0) | found.is_placeholder | (found.distances > rule.limit)
-            found = found.take(leads | stands)
+            is_most_blamed = np.diff(found.ids, prepend=-1) > 0
+            is_suspect_anyway = (
+                (found.blame == 0) | found.is_placeholder | (found.distances > rule.limit)
+            )
+            found = found.take(is_most_blamed | is_suspect_anyway)
         cells = found.ids * len(self.table.names) + found.columns
         return found.take(np.unique(cells, return_index=True)[1])
 
     def distances(self, read: ReadCells, flagged: Mask) -> Floats:
-        """Signed, of every cell of a few rows."""
+        """Return the signed distance of every cell of a few rows."""
         rows, distances = np.arange(len(flagged)), np.zeros((len(flagged), len(self.table.names)))
         for block in self.blocks[::-1]:
             found = block.assess(*self._read(block, read, rows), flagged).distances
@@ -187,7 +198,10 @@ class CellModel:
         return distances
 
     def is_unknown(self, values: Floats, columns: Ints) -> Mask:
-        """Missing, a placeholder or beyond the bounds: the cells that nothing is learned from."""
+        """Mark the cells that are missing, placeholders or out of bounds.
+
+        Nothing is learned from them.
+        """
         is_placeholder = _among(self.placeholders, values, columns)
         is_number = np.abs(values) < C.LARGEST_VALUE
         return ~is_number | is_placeholder | self._breaks_bounds(values, columns)
@@ -196,13 +210,12 @@ class CellModel:
         found = np.zeros(values.shape, dtype=bool)
         for k, j in enumerate(columns.tolist() if self.bounds else ()):
             if j in self.bounds:
-                found[:, k] = (values[:, k] < self.bounds[j][0]) | (
-                    values[:, k] > self.bounds[j][1]
-                )
+                low, high = self.bounds[j]
+                found[:, k] = (values[:, k] < low) | (values[:, k] > high)
         return found
 
     def _read(self, block: ColumnBlock, read: ReadCells, rows: Ints) -> tuple[Floats, Mask]:
-        """The values, and which are placeholders, be they known or new and out of the question."""
+        """Return a block's values, and mark its placeholders: known ones and obvious new ones."""
         values = _read_block(read, rows, block.columns, block.codes)
         is_placeholder = _among(self.placeholders, values, block.columns)
         if self.finds_placeholders and (is_outside := block.is_outside(values)).any():
@@ -220,41 +233,49 @@ class CellModel:
         flagged: Mask | None,
         share: slice,
     ) -> list[Suspects]:
+        """Find the suspects of one block in one thread's `share` of the rows."""
         rows, height = rows[share], max(_RUN_ENTRIES // len(block.columns), 256)
-        # A quick look spares most rows the full assessment.
-        odd = np.zeros(len(rows), dtype=bool) if flagged is None else flagged[rows]
+        # A cheap first pass picks the rows that need the full assessment.
+        needs_assessment = np.zeros(len(rows), dtype=bool) if flagged is None else flagged[rows]
         for span in spans(len(rows), height):
             values, is_placeholder = self._read(block, read, rows[span])
-            odd[span] |= block.stands_out(values, min(rule.limit, rule.outside_limit))
+            needs_assessment[span] |= block.stands_out(values, min(rule.limit, rule.outside_limit))
             if self.bounds:
                 is_placeholder |= self._breaks_bounds(values, block.columns)
             if self.doubtful and rule.lists_doubtful:
                 is_placeholder |= _among(self.doubtful, values, block.columns)
-            odd[span] |= is_placeholder.any(axis=1)
-        rows = rows[odd]
+            needs_assessment[span] |= is_placeholder.any(axis=1)
+        rows = rows[needs_assessment]
         runs = (rows[span] for span in spans(len(rows), height))
         return [self._listed(block, read, at, rule, flagged) for at in runs]
 
     def _listed(
         self, block: ColumnBlock, read: ReadCells, at: Ints, rule: Rule, flagged: Mask | None
     ) -> Suspects:
+        """Assess the rows `at` in full, choose the cells to list, and describe each."""
         flagged = np.zeros(len(at), dtype=bool) if flagged is None else flagged[at]
         values, is_placeholder = self._read(block, read, at)
-        is_barred = self._breaks_bounds(values, block.columns)
-        found = block.assess(values, is_placeholder | is_barred, flagged)
+        is_out_of_bounds = self._breaks_bounds(values, block.columns)
+        found = block.assess(values, is_placeholder | is_out_of_bounds, flagged)
         found = found._replace(is_placeholder=is_placeholder)
         is_explained, typical = block.by_level(values)
         limits = np.where(block.is_outside(values), min(rule.limit, rule.outside_limit), rule.limit)
-        listed = ((np.abs(found.distances) > limits) & ~is_explained) | is_placeholder | is_barred
+        listed = (
+            ((np.abs(found.distances) > limits) & ~is_explained) | is_placeholder | is_out_of_bounds
+        )
         if block.is_response.any():
-            # Whether y is wrong is for the gross-error rule to say, unless its column shows it.
-            is_plain = (block.scores.isolated(found.values) | found.is_placeholder) & rule.judges_y
-            listed &= ~block.is_response | flagged[:, None] | is_plain
+            # The gross-error rule decides whether y is wrong. Without its flag, y is listed only if
+            # it is isolated in its column or is a placeholder.
+            is_plainly_wrong = (
+                block.scores.isolated(found.values) | found.is_placeholder
+            ) & rule.judges_y
+            listed &= ~block.is_response | flagged[:, None] | is_plainly_wrong
             listed |= flagged[:, None] & (found.blame > 0)
         partners = find_swaps(block, found, *(listed & ~found.is_placeholder).nonzero())
         listed |= (partners >= 0) | (~np.isfinite(values) & block.is_judged & rule.lists_missing)
         is_doubtful = _among(self.doubtful, values, block.columns)
         listed |= is_doubtful & block.is_judged & rule.lists_doubtful
+        # From here on, each array has one entry per listed cell.
         row, column = cells = listed.nonzero()
         (hints, corrected), columns = explain(block, found, row, column), block.columns[column]
         if len(self.table.dates):
@@ -264,7 +285,7 @@ class CellModel:
             hints[k], corrected[k] = f"swapped with {quoted(short_label(name))}", np.nan
         values, distances = values[cells], np.abs(found.distances[cells])
         is_missing = is_placeholder[cells] | ~np.isfinite(values)
-        is_certain = is_missing | is_barred[cells] | (not self.weighs_evidence)
+        is_certain = is_missing | is_out_of_bounds[cells] | (not self.weighs_evidence)
         is_certain |= block.is_beyond_doubt(column, values, distances) & ~is_doubtful[cells]
         # A cause is named only on strong evidence. A swap has that if either of its cells does.
         is_certain |= (partners[cells] >= 0) & np.isin(
@@ -274,10 +295,11 @@ class CellModel:
         hints[is_doubtful[cells]] = DOUBTFUL
         low, high, typical = block.low[column], block.high[column], typical[cells]
         expected = np.clip(block.scores.take(column).values(found.means[cells]), low, high)
-        if (is_by_level := ~np.isnan(typical)).any():  # the other rows say nothing of these
+        if (is_by_level := ~np.isnan(typical)).any():  # this level is unlike all other rows
             hints[is_by_level & ~np.isnan(corrected)] = ""
             expected[is_by_level], corrected[is_by_level] = typical[is_by_level], np.nan
-        # A missing value gets the mean, which predicts best; a wrong one a value that it could be.
+        # A missing value gets the unrounded mean, which predicts best. A wrong value in a column of
+        # whole numbers gets a whole number.
         is_rounded = block.holds_whole_numbers(column) & ~is_missing
         return Suspects(
             at[row],
@@ -311,7 +333,10 @@ def _each_column(read: ReadCells, n_rows: int, columns: list[int]) -> Iterator[t
 
 
 def _read_block(read: ReadCells, rows: Ints, columns: Ints, codes: Floats) -> Floats:
-    """With dummies in the place of each category. They are missing for a level that has none."""
+    """Read a block's cells, with dummies in the place of each category.
+
+    A row whose level is too rare for a dummy has NaN in all of that category's dummies.
+    """
     values, is_dummy = read(rows, columns), ~np.isnan(codes)
     for j in np.unique(columns[is_dummy]):
         at = np.flatnonzero(columns == j)

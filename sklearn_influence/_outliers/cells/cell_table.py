@@ -15,37 +15,36 @@ _ESTIMATE_DIGITS = 3
 
 @dataclass(frozen=True, eq=False)
 class CellTable:
-    names: Sequence[str]  # of the columns of `values`, and then of y unless they hold it
+    names: Sequence[str]  # those of the columns of `values`, and then y's if it is not one
     response: Sequence[int]  # the columns that y is, or is made from
-    values: Matrix | None = (
-        None  # row for row as the design, NaN at a missing value; None if that is it
-    )
-    levels: Mapping[int, Sequence[str]] = field(default_factory=dict)  # of columns that hold codes
+    # The cells, in the design's row order, with NaN where missing. None means the design's own X.
+    values: Matrix | None = None
+    levels: Mapping[int, Sequence[str]] = field(default_factory=dict)  # labels of each coded column
     dates: Sequence[int] = ()  # the columns in days since 1970
-    is_transformed: bool = False  # by a pipeline, whose input could not be read
+    is_transformed: bool = False  # True if only the output of a pipeline's steps could be read
 
     @property
     def holds_y(self) -> bool:
         return self.values is not None and self.values.shape[1] == len(self.names)
 
     def of(self, rows: Rows) -> Rows:
-        """The design's rows, with this table as their X."""
+        """Return the design's rows, with this table as their X."""
         return rows if self.values is None else replace(rows, X=self.values, prepared=None)
 
     def cells(self, rows: Rows) -> Floats:
-        """Every column of a few of the design's rows."""
+        """Return all cells of a few of the design's rows, including y."""
         rows = self.of(rows)
         return np.c_[rows.features(np.arange(rows.X.shape[1])), rows.y][:, : len(self.names)]
 
     @quiet
     def text_beside(self, column: int, value: float, estimate: float, distance: float) -> str:
-        """An estimate of a cell in three digits, or on a large offset enough to tell it apart."""
+        """Format an estimate with three digits, or more if it would look the same as `value`."""
         apart = np.abs(value - estimate) / max(distance / 100, 1.0)
         lost = np.nan_to_num(np.log10(np.abs(estimate) / apart), posinf=0)
         return self.text(column, estimate, _ESTIMATE_DIGITS + int(np.clip(lost, 0, 9)))
 
     def text(self, column: int, value: float, digits: int = 8) -> str:
-        """A cell as its owner wrote it, or nearly."""
+        """Format a cell as its owner would write it: as a level's label, a date or a number."""
         if np.isnan(value):
             return ""
         if column in self.levels:

@@ -23,33 +23,33 @@ from .scores import Scores
 
 
 class Assessment(NamedTuple):
-    """Each is (rows, columns)."""
+    """The judgement of each cell of some rows. Each array has the shape (rows, columns)."""
 
     values: Floats
-    means: Floats  # as scores
+    means: Floats  # the expected scores
     scales: Floats
     distances: Floats  # signed; 0 where the cell is not judged
-    blame: Floats  # of the cell that best explains the row; 0 for the others
+    blame: Floats  # positive for the one cell that best explains its row; 0 for the others
     is_placeholder: Mask
 
 
 @dataclass(frozen=True, eq=False)
 class ColumnBlock:
-    """One entry per column in each array."""
+    """The model of one block of columns. Each array has one entry per column."""
 
-    columns: Ints  # of the table
+    columns: Ints  # positions in the table
     codes: Floats  # for a dummy, the code of its level; else NaN
     is_response: Mask
     is_judged: Mask
     scores: Scores
     pairs: Floats  # (2, columns): the values of a feature that has only two; else NaN
     expectation: Expectation
-    widening: Floats  # of the normal scale, for heavy tails
-    growth: Floats  # (2, columns): of the scale, with the expected score below and above the bulk
+    widening: Floats  # multiplies the scale that normal scores would have, to allow for heavy tails
+    growth: Floats  # (2, columns): the scale's rise per score below, and above, the bulk
     low: Floats  # the range of the training values that are not outliers
     high: Floats
     step: Floats  # the least difference between two values
-    # Format version 4 has neither of these.
+    # A block stored in format version 4 lacks the next two fields.
     is_whole: Mask | None = None  # whether all the inliers are whole numbers
     extreme_levels: Sequence[tuple[Any, ...]] = ()  # of `ExtremeLevel`, as plain data
 
@@ -63,7 +63,7 @@ class ColumnBlock:
         is_judged: Mask,
         limit: float,
     ) -> ColumnBlock:
-        """`values` are NaN where they are missing or a placeholder."""
+        """Fit the model. `values` are NaN where a cell is missing or is a placeholder."""
         ends = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
         is_binary = ((values == ends[0]) | (values == ends[1]) | np.isnan(values)).all(axis=0)
         pairs = np.where(is_binary & ~is_response, ends, np.nan)
@@ -92,7 +92,7 @@ class ColumnBlock:
                 block = replace(block, expectation=block.expectation.refitted(z, hidden))
             means, scales = block.expectation.given(z, hidden)
             sizes = np.abs(z - means) / scales
-            # As if each row had been left out, which is how a new row will miss.
+            # Divide by 1 - h to get deleted residuals, which are as large as those of new rows.
             sizes /= 1 - np.minimum(
                 block.expectation.others_squared(z, means, hidden) / len(z), C.MOST_LEVERAGE
             )
@@ -108,7 +108,7 @@ class ColumnBlock:
             hidden = np.isnan(values) | (distances > C.HIDDEN)
         inliers = np.where(distances > limit, np.nan, values)
         is_whole = ~(np.nan_to_num(inliers) % 1).any(axis=0)
-        # No threshold can make outliers of the middle of a column.
+        # The median always counts as an inlier, so that no threshold leaves the range empty.
         inliers = np.vstack([inliers, scores.values(np.zeros(len(columns)))])
         low, high = np.nanmin(inliers, axis=0), np.nanmax(inliers, axis=0)
         levels = list(map(tuple, find_extreme_levels(values, pairs, is_judged, low, high)))
@@ -118,7 +118,10 @@ class ColumnBlock:
         return np.zeros(len(columns), bool) if self.is_whole is None else self.is_whole[columns]
 
     def by_level(self, values: Floats) -> tuple[Mask, Floats]:
-        """Which cells their row's level explains; and its typical value, where that is extreme."""
+        """Mark the extreme cells that are normal for their row's level of some category.
+
+        Also return the level's median, where most of that level is extreme, and NaN elsewhere.
+        """
         is_explained, typical = np.zeros(values.shape, dtype=bool), np.full(values.shape, np.nan)
         for one in map(ExtremeLevel._make, self.extreme_levels):
             rows, x = values[:, one.dummy] == one.level, values[:, one.column]
@@ -136,11 +139,11 @@ class ColumnBlock:
 
     @property
     def notable(self) -> float:
-        """The distance that chance seldom gives any of a row's cells."""
+        """The distance that the worst cell of a normal row exceeds with the chance `ROW_CHANCE`."""
         return float(-special.ndtri(C.ROW_CHANCE / len(self.columns)))
 
     def is_outside(self, values: Floats) -> Mask:
-        """Of the range of the inliers, and not merely the next value on the column's grid."""
+        """Mark the values outside the range of the inliers by more than one step of the grid."""
         floor, ceiling = self.fences
         return (values < floor) | (values > ceiling)
 
@@ -150,7 +153,7 @@ class ColumnBlock:
 
     @quiet
     def stands_out(self, values: Floats, limit: float) -> Mask:
-        """A quick look: the rows with a cell that is missing, or may be beyond the limit."""
+        """Cheaply mark the rows that have a missing cell, or one that may be beyond the limit."""
         at = slice(None) if self.is_judged.all() else np.flatnonzero(self.is_judged)
         sizes = self.expectation.misses(cast(Floats, self.scores.rough(values)))[:, at]
         if not self.is_judged.all():  # a row of a rare level lacks all of its column's dummies
@@ -159,14 +162,15 @@ class ColumnBlock:
             z = self.scores(values[rows])
             means, scales = self.expectation.given(z, missing[rows])
             sizes[rows] = (z[:, at] - means[:, at]) / scales[:, at]
+        # The factor 0.98 covers the rounding error of single precision.
         is_near = np.abs(sizes) < np.float32(0.98 * min(limit, C.HIDDEN) * self.widening[at])
         if not np.isnan(self.pairs[:, at]).all():
             is_near |= (values[:, at] == self.pairs[0, at]) | (values[:, at] == self.pairs[1, at])
-        odd = ~is_near.all(axis=1)
+        may_be_suspect = ~is_near.all(axis=1)
         ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
         if self.scores.isolated(ends).any():
-            odd |= self.scores.isolated(values).any(axis=1)
-        return np.asarray(odd)
+            may_be_suspect |= self.scores.isolated(values).any(axis=1)
+        return np.asarray(may_be_suspect)
 
     @quiet
     def assess(
@@ -180,6 +184,7 @@ class ColumnBlock:
         is_placeholder = missing & False if is_placeholder is None else is_placeholder
         usual = missing | ~self.is_judged | (values == self.pairs[0]) | (values == self.pairs[1])
         factors = np.where(self.scores.isolated(values), C.ISOLATED_FACTOR, 1.0) * ~usual
+        # Each turn of the loop hides one more cell in the rows `at` that still disagree.
         found = Assessment._make([values, *np.zeros((4, *z.shape)), is_placeholder])
         hidden, at, least = missing | is_placeholder, np.arange(len(z)), np.full(z.shape, C.HIDDEN)
         if flagged is not None and flagged.any():
@@ -190,10 +195,12 @@ class ColumnBlock:
             means, scales = self.expectation.given(z[at], hidden[at])
             # A value inside its column's range looks odd only beside the rest of its row. If those
             # other cells are extreme, their prediction is less sure, so widen the scale.
-            doubt = self.expectation.carried(np.where(hidden[at], 0.0, _tail_errors(z[at])))
-            doubt *= ~self.is_outside(values[at]) & ~self.is_response
+            prediction_error = self.expectation.carried(
+                np.where(hidden[at], 0.0, _tail_errors(z[at]))
+            )
+            prediction_error *= ~self.is_outside(values[at]) & ~self.is_response
             found.means[at] = means
-            found.scales[at] = np.hypot(self._widened(means, scales), doubt)
+            found.scales[at] = np.hypot(self._widened(means, scales), prediction_error)
             found.distances[at] = np.nan_to_num(factors[at] * (z[at] - means) / found.scales[at])
             sizes = np.abs(found.distances[at]) * ~hidden[at]
             # Of two cells that disagree, the wrong one is more likely far out in its column.
@@ -208,15 +215,17 @@ class ColumnBlock:
         return found
 
     def _widened(self, means: Floats, scales: Floats) -> Floats:
+        """Return the scales, widened for heavy tails and for an expected score beyond the bulk."""
         growth = np.where(means < 0, *self.growth) * np.clip(
             np.abs(means) - C.BULK_EDGE, 0, C.HIDDEN
         )
         return np.hypot(scales * self.widening, growth)
 
     def _least_to_blame(self, z: Floats, hidden: Mask, factors: Floats) -> Floats:
-        """In a flagged row y is to blame, unless another cell is notably off.
+        """Return the distance from which each cell of a flagged row may take the blame.
 
-        A wrong x says nothing about y. So if y is extreme, that cell must be off without it too.
+        By default y is blamed, and a feature only if it is notably off. But a wrong x does not make
+        y extreme. So if y is extreme, the feature must be off even when y is ignored.
         """
         means, scales = self.expectation.given(z, hidden | self.is_response)
         is_off = factors * np.abs(z - means) > C.HIDDEN * self._widened(means, scales)
@@ -225,12 +234,15 @@ class ColumnBlock:
 
 
 def _tail_errors(scores: Floats) -> Floats:
-    """How far each score may be from where a relation between the columns would be straight."""
+    """Return each score's error as a predictor: relations between columns bend in the tails."""
     return C.TAIL_ERROR * np.clip(np.abs(scores) - C.BULK_EDGE, 0, C.HIDDEN)
 
 
 def _widening(values: Floats, sizes: Floats) -> float:
-    """So that few of a column's cells are far out, also of those that are off its mode."""
+    """Return the factor on a column's scale under which few of its cells are far out.
+
+    Where most cells share one value, the factor is set by the other cells.
+    """
     others = sizes[off_mode(values)]
     usual = np.quantile(others, C.SCALE_QUANTILE, method="lower") if len(others) else 0.0
     widening = max(1.0, near_top(sizes) / C.HIDDEN, usual / normal_size(C.SCALE_QUANTILE))
@@ -238,7 +250,10 @@ def _widening(values: Floats, sizes: Floats) -> float:
 
 
 def _growth(means: Floats, misses: Floats) -> float:
-    """Columns that go together in the bulk often part in a tail, where scores fit less well."""
+    """Estimate how fast the scale rises with the expected score, in the upper tail.
+
+    Columns that go together in the bulk often part in a tail.
+    """
     furthest = largest(means, max(C.TAIL_ROWS, int(C.TAIL_SHARE * len(means))))
     excess = np.maximum(means[furthest] - C.BULK_EDGE, C.LEAST_EXCESS)
     scale = mad_scale(misses[furthest])

@@ -29,17 +29,19 @@ _HINTS = np.array(
 
 
 def _within(block: ColumnBlock, columns: Ints, values: Floats) -> Mask:
-    """The column's range, give or take a standard deviation."""
+    """Mark the values that lie in their column's range, give or take a standard deviation."""
     scores = block.scores
     margin = scores.spread[columns]
     return (values >= scores.least[columns] - margin) & (values <= scores.most[columns] + margin)
 
 
 def find_swaps(block: ColumnBlock, found: Assessment, rows: Ints, columns: Ints) -> Ints:
-    """(rows, columns): each cell's partner in an exchange that corrects both, else -1.
+    """Find the suspect cells that become normal if two cells of their row are exchanged.
 
-    Such cells are judged anew in `found`, by their row as it was meant.
+    The result has the shape of the block, and holds each cell's partner column, or -1. The swapped
+    cells' entries in `found` are overwritten with their assessment in the corrected row.
     """
+    # A partner is another cell of the row that is notably off too.
     off = (np.abs(found.distances[rows]) > block.notable) & ~found.is_placeholder[rows]
     off[np.arange(len(rows)), columns] = False
     partners = np.full(found.values.shape, -1)
@@ -53,6 +55,7 @@ def find_swaps(block: ColumnBlock, found: Assessment, rows: Ints, columns: Ints)
     values[each, pairs] = values[each, pairs[::-1]]
     swapped = block.assess(values, found.is_placeholder[rows])
     misses = np.abs(swapped.distances[each, pairs]).max(axis=0)
+    # Keep the exchanges that bring both cells into line, and of those the best in each row.
     best = np.argsort(misses, kind="stable")[: np.sum(misses < C.IN_LINE)]
     best = best[np.unique(rows[best], return_index=True)[1]]
     cells = (rows[best], pairs[:, best])
@@ -69,8 +72,12 @@ def find_swaps(block: ColumnBlock, found: Assessment, rows: Ints, columns: Ints)
 def explain(
     block: ColumnBlock, found: Assessment, rows: Ints, columns: Ints
 ) -> tuple[Texts, Floats]:
-    """For each cell, the only error that fits and the value without it; else "" and NaN."""
+    """Return each cell's hint and corrected value, if exactly one kind of error explains it.
+
+    The other cells get "" and NaN.
+    """
     values, means = found.values[rows, columns], found.means[rows, columns]
+    # `corrected` and `fits` have a row for each kind of error, and a column for each cell.
     scores, corrected = block.scores.take(columns), values * _TIMES / _OVER
     miss, before = (np.abs(scores(v) - means) for v in (corrected, values))
     fits = (miss < C.IN_LINE * found.scales[rows, columns]) & (miss < C.MOST_MISS_LEFT * before)

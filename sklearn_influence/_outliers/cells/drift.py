@@ -3,6 +3,8 @@
 A column has drifted if it has far more missing or changed cells, if its median has moved, or if its
 values have shrunk to a narrow range. Each difference must be large, and too large for chance in a
 random batch of the training rows.
+
+The limits are chosen by judgement. The `drift` benchmark measures their false alarms.
 """
 
 from __future__ import annotations
@@ -19,18 +21,18 @@ from ..._linalg.robust_scales import MAD_CONSTANT
 from ..._linalg.sampling import drawn
 from .cell_model import Suspects
 
-LEAST_ROWS = 5  # of a batch, and of its missing or changed cells, that can show drift
+LEAST_ROWS = 5  # fewer rows, or fewer missing or changed cells, never count as drift
 # A share of missing or changed cells must be this many times that of training, and this much more.
 _SHARE_FACTOR, _SHARE_MARGIN = 2.0, 0.075
-_LARGE_SHIFT = 1.0  # of the median, in robust scales
-_NARROW = 0.1  # the batch's range, over that of the middle 95% of the training values
-_CHANCE = 0.002  # of a false alarm in any column, for each of the four tests
-_STEPS = 40  # between the training quantiles that are kept
+_LARGE_SHIFT = 1.0  # the median must move by this many robust standard deviations
+_NARROW = 0.1  # the batch's range must be under this share of the middle 95% of training
+_CHANCE = 0.002  # the chance of a false alarm in any column, for each of the four tests
+_STEPS = 40  # the training quantiles at 1/40, 2/40 and so on are kept
 _SAMPLE_ROWS = 5000  # of a batch or a partition, from which its median and range are taken
 
 
 class Batch(NamedTuple):
-    """The counts have one entry per column."""
+    """What is needed of a batch to compare it with training. Counts have one entry per column."""
 
     n_rows: int
     missing: Ints
@@ -50,7 +52,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Batch]) -> Batch:
-        """Each part's sample is thinned to the same share of its rows."""
+        """Join the partitions of a batch. Their samples are thinned to one sampling rate."""
         n_rows, missing, changed, _ = zip(*parts, strict=True)
         rates = np.array([len(part.sample) / part.n_rows for part in parts])
         samples = [
@@ -61,7 +63,7 @@ class Batch(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """One entry per column in each array."""
+    """The result of the comparison. Each array has one entry per column."""
 
     shift: Floats
     has_more_missing: Mask
@@ -76,7 +78,7 @@ class Drift(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Of the training rows, with one entry per column. NaN is for what is not known."""
+    """A summary of each column of the training rows. What is not known is NaN."""
 
     n_rows: int
     missing: Floats  # shares of the rows
@@ -105,14 +107,14 @@ class Profile:
 
     @quiet
     def compare(self, batch: Batch, is_watched: Mask, may_move: Mask) -> Drift:
-        """A column that `may_move` is expected to go on rising or falling, as a year does."""
+        """Test each watched column. One that `may_move`, such as a year, may shift or shrink."""
         level = _CHANCE / max(is_watched.sum(), 1)
         count = np.sum(~np.isnan(batch.sample), axis=0)
         ends = _quantiles(batch.sample, [0.0, 0.5, 1.0])
         low, shift, high = _in_scales(ends, self.centre, self.scale)
 
         def share_of_training(is_within: Mask) -> Floats:
-            """At most so many training values lie in a range that holds these quantiles."""
+            """Return the largest share of training values in a range that holds these quantiles."""
             return np.minimum((is_within.sum(axis=0) + 1) / _STEPS, 1.0)
 
         # For the median to get so far, half of the batch must come from that tail.
@@ -121,6 +123,7 @@ class Profile:
         )
         chance_of_shift = 2 * special.bdtrc((count - 1) // 2, count, tail)
         within = share_of_training((self.quantiles >= low) & (self.quantiles <= high))
+        # The chance that all values of the batch fall within so small a share of training.
         chance_of_range = count * within ** (count - 1.0)
         is_narrow = high - low < _NARROW * (self.quantiles[-1] - self.quantiles[0])
         is_compared = is_watched & ~may_move & (count >= LEAST_ROWS)
@@ -133,6 +136,7 @@ class Profile:
         )
 
     def _far_more(self, counts: Ints, n_rows: int, usual: Floats, level: float) -> Mask:
+        """Mark the counts that are a far larger share than `usual`, and too large for chance."""
         # A share that is high already cannot double, so half of the way to 1 is enough.
         large = np.minimum(_SHARE_FACTOR * usual + _SHARE_MARGIN, (1 + usual) / 2)
         # The training share is itself uncertain, and may be 0.
@@ -142,13 +146,13 @@ class Profile:
 
 
 def _some_of(count: int, rate: float) -> Ints:
-    """Not at even steps, which could pick a single month of every year."""
+    """Sample row positions by lot. Even steps could pick the same month of every year."""
     rows = np.arange(count)
     return rows if rate >= 1 else rows[drawn(rows, rate)]
 
 
 def _quantiles(sample: Floats, shares: Any) -> Floats:
-    """Of each column's known values. `np.nanquantile` is far slower, and warns if there is none."""
+    """Return each column's quantiles, ignoring NaN. `np.nanquantile` is far slower, and warns."""
     ordered, last = np.sort(sample, axis=0), np.maximum(np.sum(~np.isnan(sample), axis=0) - 1, 0)
     places = np.outer(shares, last)
     below, above = (
@@ -158,5 +162,5 @@ def _quantiles(sample: Floats, shares: Any) -> Floats:
 
 
 def _in_scales(values: Floats, centre: Floats, scale: Floats) -> Floats:
-    """Any move of a constant column is infinite."""
+    """Standardise the values. Any change in a constant column comes out as infinite."""
     return np.where(values == centre, 0.0, (values - centre) / scale)

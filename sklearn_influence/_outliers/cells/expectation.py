@@ -15,7 +15,8 @@ import numpy as np
 from ..._linalg.arrays import Floats, Ints, Mask, spans
 from . import cell_constants as C
 
-_BLOCK_ENTRIES, _FEW = 4_000_000, 4
+_BLOCK_ENTRIES = 4_000_000  # bounds the temporary arrays
+_FEW = 4  # more rows than this that hide the same cells, and more than this many, share one inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,10 @@ class Expectation:
 
     @classmethod
     def start(cls, scores: Floats) -> Expectation:
-        """From winsorised scores. That weakens the correlations, but no error can distort it."""
+        """Make a first estimate from winsorised scores.
+
+        Its correlations are too weak, but no outlier can distort them.
+        """
         tame = np.where(
             np.abs(scores) < C.IGNORED_SCORE,
             np.clip(scores, -C.WINSORISED_SCORE, C.WINSORISED_SCORE),
@@ -48,50 +52,55 @@ class Expectation:
         centred = (scores - mean) * np.sqrt(weights)[:, None]
         covariance = centred.T @ centred + np.diag(weights @ unknown_variances)
         variances = np.where(covariance.diagonal() > 1e-12, covariance.diagonal(), 1.0)
+        # Shrink toward the diagonal, and more so if there are few rows for each column.
         shrinkage = max(C.LEAST_SHRINKAGE, width / (width + n) / 4)
         return cls(
             mean, np.linalg.inv((1 - shrinkage) * covariance + shrinkage * np.diag(variances))
         )
 
     def misses(self, scores: Floats) -> Floats:
-        """Of complete rows, in standard deviations."""
+        """Return the standardised residual of each cell of complete rows, given the other cells."""
         weights = (self.precision / np.sqrt(self.precision.diagonal())).astype(scores.dtype)
         return (weights.T @ (scores - self.mean.astype(scores.dtype)).T).T
 
     def carried(self, errors: Floats) -> Floats:
-        """The error in each cell's mean that independent errors in the others' scores make."""
+        """Propagate independent errors in a row's scores to the expected value of each cell."""
         slopes = self.precision / self.precision.diagonal() - np.eye(len(self.mean))
         return np.sqrt(errors**2 @ slopes**2)
 
     def others_squared(self, scores: Floats, means: Floats, hidden: Mask) -> Floats:
-        """For each cell, the squared Mahalanobis distance of the others of its row."""
+        """Return for each cell the squared Mahalanobis distance of the rest of its row."""
         z = np.where(hidden, means, scores) - self.mean
-        pull = z @ self.precision
-        whole = np.einsum("ij,ij->i", z, pull)[:, None]
-        return np.maximum(whole - pull**2 / self.precision.diagonal(), 0.0)
+        Pz = z @ self.precision
+        whole = np.einsum("ij,ij->i", z, Pz)[:, None]
+        return np.maximum(whole - Pz**2 / self.precision.diagonal(), 0.0)
 
     def given(self, scores: Floats, hidden: Mask) -> tuple[Floats, Floats]:
-        """Each cell's mean and standard deviation, given the row's others that are not hidden."""
+        """Return each cell's mean and standard deviation, given the visible others of its row."""
         P, z = self.precision, np.where(hidden, 0.0, scores - self.mean)
-        pull = z @ P
-        expected, variances = z - pull / P.diagonal(), np.ones_like(z) / P.diagonal()
-        for rows, at in _alike(hidden):
-            inverse, links = np.linalg.inv(P[at[:, :, None], at[:, None]]), P[at]
+        Pz = z @ P
+        expected, variances = z - Pz / P.diagonal(), np.ones_like(z) / P.diagonal()
+        for rows, at in _by_hidden_count(hidden):
+            inverse, P_H = np.linalg.inv(P[at[:, :, None], at[:, None]]), P[at]
             filled, cells = np.zeros((len(rows), len(P))), (np.arange(len(rows))[:, None], at)
-            known = pull[rows][cells]
+            known = Pz[rows][cells]
             filled[cells] = -(
                 known @ inverse[0] if len(at) == 1 else np.einsum("ihk,ik->ih", inverse, known)
             )
-            lost = np.einsum("ihj,ihj->ij", links, inverse @ links)
+            # Hiding the cells H lowers each other cell's precision by P_jH P_HH^-1 P_Hj.
+            lost = np.einsum("ihj,ihj->ij", P_H, inverse @ P_H)
             precisions = np.where(hidden[rows], 1.0, P.diagonal() - lost)
-            others = z[rows] - (pull[rows] + filled @ P) / precisions
+            others = z[rows] - (Pz[rows] + filled @ P) / precisions
             expected[rows], variances[rows] = np.where(hidden[rows], filled, others), 1 / precisions
             variances[rows[:, None], at] = np.einsum("ihh->ih", inverse)
         return expected + self.mean, np.sqrt(variances)
 
 
-def _alike(hidden: Mask) -> Iterator[tuple[Ints, Ints]]:
-    """Rows that hide equally many cells, and their columns: for each row, or once for all."""
+def _by_hidden_count(hidden: Mask) -> Iterator[tuple[Ints, Ints]]:
+    """Yield groups of rows that hide equally many cells, and the hidden columns.
+
+    The columns have a row for each row, or a single row if all hide the same cells.
+    """
     counts = hidden.sum(axis=1)
     for count in np.unique(counts[counts > 0]):
         rows = np.flatnonzero(counts == count)

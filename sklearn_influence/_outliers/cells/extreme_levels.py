@@ -17,7 +17,7 @@ from .scores import Scores
 
 
 class ExtremeLevel(NamedTuple):
-    """Columns are counted within their block."""
+    """One level that explains one column's extremes. Columns are counted within their block."""
 
     column: int
     dummy: int
@@ -30,7 +30,10 @@ class ExtremeLevel(NamedTuple):
 def find_extreme_levels(
     values: Floats, pairs: Floats, is_judged: Mask, low: Floats, high: Floats
 ) -> Iterator[ExtremeLevel]:
-    """`pairs` are the two values of each dummy, and `low` to `high` each column's inliers."""
+    """Yield each level that holds far more of a column's extreme values than chance would.
+
+    `pairs` has the two values of each dummy. `low` and `high` bound each column's inliers.
+    """
     dummies = np.flatnonzero(~np.isnan(pairs[0]))
     levels = [(int(d), float(level)) for d in dummies for level in pairs[:, d]]
     for side, is_extreme in ((-1, values < low), (1, values > high)):
@@ -40,12 +43,10 @@ def find_extreme_levels(
                 rows = (values[:, dummy] == level) & ~np.isnan(x)
                 held, total = np.count_nonzero(rows & extreme), np.count_nonzero(extreme)
                 is_mostly_extreme = 2 * held > rows.sum()
-                if (
-                    dummy == j
-                    or held < C.LEAST_COPIES
-                    or not (2 * held > total or is_mostly_extreme)
-                ):
+                is_concentrated = 2 * held > total or is_mostly_extreme
+                if dummy == j or held < C.LEAST_COPIES or not is_concentrated:
                     continue
+                # A binomial test of the level's count of extremes, with Bonferroni's correction.
                 share = rows.sum() / np.count_nonzero(~np.isnan(x))
                 if special.bdtrc(held - 1, total, share) * len(dummies) < C.SUBGROUP_LEVEL:
                     ends = _explained(
@@ -57,6 +58,10 @@ def find_extreme_levels(
 
 
 def _explained(extremes: Floats, low: float, high: float) -> Floats:
-    """From the inliers up to a whole range beyond the extremes, less any that stand alone."""
+    """Return the range that a level explains, on the upper side.
+
+    It runs from the top of the inliers to a whole range beyond the level's extremes. Extremes that
+    are isolated even within the level do not count.
+    """
     furthest = Scores.of(extremes[:, None]).most[0] if np.ptp(extremes) else extremes[0]
     return np.array([high, furthest + max(furthest - extremes.min(), high - low)])

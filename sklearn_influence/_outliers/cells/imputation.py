@@ -27,7 +27,7 @@ from .placeholders import KNOWN_CODES
 
 
 class Changes(NamedTuple):
-    """One entry per suspect cell in each array."""
+    """What happens to each suspect cell. Each array has one entry per cell."""
 
     is_replaced: Mask
     is_clipped: Mask
@@ -41,10 +41,10 @@ class Changes(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Imputation:
     model: CellModel
-    limit: float  # beyond which a cell is listed
-    outside_limit: float  # beyond which one outside its column's range is changed
+    limit: float  # the distance beyond which a cell is listed
+    outside_limit: float  # the distance beyond which a cell outside its column's range is changed
     is_editable: Mask
-    ranges: Floats  # (2, columns), of the inliers
+    ranges: Floats  # (2, columns): the ends of each column's inliers
     trends: Floats  # 1 for a column that rises with the row order, -1 if it falls, and else 0
     medians: Floats  # for the columns that vary too little to have a model; NaN for the others
 
@@ -60,7 +60,7 @@ class Imputation:
         finds_placeholders: bool,
         bounds: dict[int, Floats],
     ) -> Imputation:
-        """`values` are the `n_rows` training rows, or a sample of them."""
+        """Learn from `values`, which are the `n_rows` training rows or a sample of them."""
         by_chance = -special.ndtri(C.TABLE_CHANCE / 2 / (n_rows * max(is_editable.sum(), 1)))
         outside_limit = max(C.LEAST_THRESHOLD, float(by_chance)) if threshold is None else threshold
         if len(values) == n_rows > SAMPLE_ROWS:
@@ -101,7 +101,7 @@ class Imputation:
         return replace(self, model=replace(self.model, placeholders=known))
 
     def suspects(self, values: Any, lists_doubtful: bool = False) -> Suspects:
-        """With the missing cells, and with those that are left alone."""
+        """Return the suspect cells, including the missing ones and those that will not change."""
         rows = np.arange(len(values))
         rule = Rule(self.limit, self.outside_limit, True, lists_doubtful=lists_doubtful)
         parts = [self.model.suspects(partial(_read, values), rows, rule)]
@@ -111,17 +111,21 @@ class Imputation:
         return join(parts)
 
     def distances(self, values: Floats) -> Floats:
-        """Signed, of every cell of a few rows."""
+        """Return the signed distance of every cell of a few rows."""
         return self.model.distances(partial(_read, values), np.zeros(len(values), dtype=bool))
 
     @quiet
     def changes(self, found: Suspects, fills: bool) -> Changes:
-        """Unless it `fills`, a replaced cell gets NaN and none is clipped."""
+        """Decide what to do with each cell.
+
+        Unless `fills` is set, replace by NaN and clip nothing.
+        """
         if not len(found.ids):
             return Changes(found.is_certain, found.is_certain, found.values)
         floor, ceiling = np.full((2, len(found.ids)), [[-np.inf], [np.inf]])
         for j, (low, high) in self.model.bounds.items():
             floor[found.columns == j], ceiling[found.columns == j] = low, high
+        # On a side where the user gave a bound, only that bound decides what is wrong.
         has_bound = np.isfinite(np.where(found.values > found.expected, ceiling, floor))
         is_editable = self.is_editable[found.columns]
         is_wrong = self._is_wrong(found) & ~has_bound & (found.hints != DOUBTFUL) & is_editable
@@ -129,6 +133,7 @@ class Imputation:
         is_replaced |= (found.values < floor) | (found.values > ceiling)
         is_replaced = (is_replaced & is_editable) | (is_wrong & found.is_certain)
         is_clipped = is_wrong & ~is_replaced & (found.clipped != found.values) & fills
+        # Round off the last bits, which depend on how the batch was split for matrix products.
         fractions, powers = np.frexp(found.expected)
         bits = C.REPLACEMENT_BITS
         expected = np.ldexp(np.round(np.ldexp(fractions, bits)), powers - bits).clip(floor, ceiling)
@@ -141,18 +146,19 @@ class Imputation:
     def _is_wrong(self, found: Suspects) -> Mask:
         low, high = self.ranges[:, found.columns]
         is_outside = (found.values < low) | (found.values > high)
-        # Any value can be explained by a sign, where a column has both.
+        # A wrong sign is no evidence here: in a column with both signs it explains any value.
         is_explained = (found.hints == PLACEHOLDER) | (
             ~np.isnan(found.corrected) & (found.hints != WRONG_SIGN)
         )
         is_wrong = is_outside & (found.distances > self.outside_limit)
         is_wrong |= is_explained & (found.distances > self.limit)
+        # A column with a trend, such as a year, may go on by up to its own range.
         trends = self.trends[found.columns]
         ahead = trends * (found.values - np.where(trends > 0, high, low))
         return is_wrong & ~((ahead > 0) & (ahead <= high - low))
 
     def _unknown(self, column: Any, j: int) -> Suspects:
-        """The cells that are always replaced, of a column that has no model."""
+        """Return the missing, placeholder and out-of-bounds cells of a column that has no model."""
         x = column.astype(np.float64)
         is_code = np.isin(x, self.model.placeholders.get(j, x[:0]))
         at = np.flatnonzero(self.model.is_unknown(x[:, None], np.array([j])))
@@ -170,8 +176,10 @@ class Imputation:
 def _trend(column: Any, low: float, high: float) -> float:
     """The sign of Spearman's correlation of the inliers with their order, if it is strong."""
     ranks = stats.rankdata(column[(column >= low) & (column <= high)])
-    tie = np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] if len(ranks) > C.TREND_ROWS else 0.0
-    return float(np.sign(tie)) if abs(tie) > C.TREND else 0.0
+    correlation = (
+        np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] if len(ranks) > C.TREND_ROWS else 0.0
+    )
+    return float(np.sign(correlation)) if abs(correlation) > C.TREND else 0.0
 
 
 def _read(values: Any, rows: Ints, columns: Ints) -> Floats:

@@ -31,7 +31,8 @@ _POSITIVE = [
     *(digit * count for digit in "78" for count in range(3, 10)),
 ]
 _WRITTEN = np.array([sign * float(code) for code in _POSITIVE for sign in (-1, 1)])
-# Also as float32 holds them, unless it makes a round number of one.
+# Add each code as float32 rounds it, unless that gives a whole number, which could be a
+# measurement.
 _NARROWED = _WRITTEN.astype(np.float32)
 WRITTEN_CODES = np.union1d(_WRITTEN, _NARROWED[_NARROWED % 1 != 0])
 ALL_NINES = np.sort([1 - 10.0**k for k in range(3, 11)] + [10.0**k - 1 for k in range(4, 11)])
@@ -48,14 +49,14 @@ KNOWN_CODES = np.union1d(WRITTEN_CODES, SURE_CODES)
 
 
 class Placeholders(NamedTuple):
-    """By the position of each column that has any."""
+    """The placeholder values, by the position of each column that has any."""
 
     sure: dict[int, Floats]
     doubtful: dict[int, Floats]
 
 
 def find_placeholders(columns: Iterable[tuple[int, Floats]]) -> Placeholders:
-    """From each column's position and its finite values."""
+    """Find the placeholders, given each column's position and its finite values."""
     candidates = {j: _candidates(values) for j, values in columns}
     proven = {value for found in candidates.values() for value in found if found[value]} - {0, 1}
     result = Placeholders({}, {})
@@ -67,7 +68,10 @@ def find_placeholders(columns: Iterable[tuple[int, Floats]]) -> Placeholders:
 
 
 def are_new_placeholders(values: Floats, low: Floats, sure_codes: Floats) -> Mask:
-    """Of values outside the range of their columns, whose least inliers were `low`."""
+    """Mark the placeholders that training did not show, among values outside their column's range.
+
+    `low` is the smallest training inlier of each value's column.
+    """
     return np.isin(values, sure_codes) | (
         np.isin(values, WRITTEN_CODES) & (values < 0) & (low >= 0)
     )
@@ -75,7 +79,7 @@ def are_new_placeholders(values: Floats, low: Floats, sure_codes: Floats) -> Mas
 
 @quiet
 def _candidates(column: Floats) -> dict[float, bool]:
-    """Each candidate of one column, and whether that column alone shows it to be a placeholder."""
+    """Map each candidate of one column to whether this column alone proves it a placeholder."""
     if not len(column) or ((column == column.min()) | (column == column.max())).all():
         return {}
     values, counts = np.unique(column, return_counts=True)
@@ -94,9 +98,10 @@ def _candidates(column: Floats) -> dict[float, bool]:
     if not in_question.any() or np.count_nonzero(~in_question) < 2:
         return {}
     measured = _Measurements(values[~in_question], counts[~in_question], len(column))
-    # Nobody measures -999 again and again, even in a column that reaches further.
+    # A spike at -999, -9999 and so on is a placeholder even inside the column's range.
     found = dict.fromkeys(values[is_spike & (values < 0) & np.isin(values, ALL_NINES)], True)
-    # From the middle outward, since each value that is a measurement widens their range.
+    # Judge from the middle outward, since each value that is found to be a measurement widens the
+    # range.
     at = np.flatnonzero(in_question & ~np.isin(values, list(found)))
     for k in at[np.argsort(np.abs(values[at] - measured.centre))]:
         verdict = measured.judge(values[k], counts[k], is_known[k], is_spike[k], is_negative[k])
@@ -124,7 +129,7 @@ class _Measurements:
         side = 1 if value > self.centre else -1
         inward = self.ordered[::-side]
         if side * (value - inward[min(C.FEW_ROWS + len(inward) // 10, len(inward) // 2)]) <= 0:
-            return None  # a quick look: it is not even in a tail
+            return None  # the value is not in the outer tenth of the column
         scores = Scores.of(self.ordered[:, None])
         least, most, spread = scores.least[0], scores.most[0], scores.spread[0]
         beyond = max(least - value, value - most)
@@ -133,18 +138,21 @@ class _Measurements:
         edge = np.clip(inward[strays], least, most)
         if beyond <= 0 or abs(value - edge) <= C.NEXT_STEP * self.step:
             return None
-        # In scores too, so that a gap in a long tail counts for less.
+        # Measure the gap in scores as well, so that a gap in a long tail counts for less.
         own_score, edge_score = scores(np.array([[value], [edge]]))[:, 0]
         gap = min(abs(own_score - edge_score), abs(value - edge) / spread)
         is_apart = gap > (C.APART_IF_POSITIVE if value > 0 else C.APART)
         is_a_range_beyond = beyond > most - least
+        # A negative code in a column of measurements that are never negative.
         if value < 0 <= least and (is_known or (is_negative and (is_spike or is_apart))):
             return True
+        # A well-known code that lies clearly outside the measurements.
         if is_known and beyond > 2 * self.step:
             are_prices = np.mean(self.values % 100 == 99) >= C.PRICE_SHARE
             is_repeated = count >= C.LEAST_COPIES and beyond > spread
             if is_a_range_beyond or is_repeated or (value in SURE_CODES and not are_prices):
                 return True
+        # Any other value must be a spike that lies well apart.
         has_shape = len(self.values) >= C.LEAST_DISTINCT and count < C.MOST_COPIES * self.n_rows
         if not (is_spike and is_apart and has_shape):
             return None

@@ -1,8 +1,9 @@
-"""Each column on a scale on which it is about standard normal.
+"""A transformation of each column to scores that are about standard normal.
 
-From the low edge of its bulk, a column is a logarithm that bends just enough to make the bulk
-symmetric, and below that edge it is straight; or the mirror image of that. So units and offsets do
-not matter.
+For a column that is skewed to the right, let t = (x - edge) / knee, where `edge` is the low end of
+the bulk. The score is log(1 + t) above the edge and a straight line below it, centred and scaled.
+`knee` is chosen so that the bulk becomes symmetric. A column that is skewed to the left is
+mirrored. Scores do not depend on a column's units or offset.
 """
 
 from __future__ import annotations
@@ -17,24 +18,24 @@ from ..._linalg.robust_scales import edges, near_top, off_mode
 from ..gross_errors.fences import SLACK
 from . import cell_constants as C
 
-_BULK = 2 * C.BULK_EDGE
+_BULK = 2 * C.BULK_EDGE  # the width of the bulk, in scores
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """One entry per column in each array."""
+    """The transformation's parameters. Each array has one entry per column."""
 
     edge: Floats
     knee: Floats  # the length over which the logarithm is still straight; negative if mirrored
     slope: Floats  # of the straight part, over the logarithm's at the edge
     centre: Floats
     unit: Floats
-    least: Floats  # of the values that no gap parts from the bulk
+    least: Floats  # the smallest and largest values that are not isolated by a gap
     most: Floats
 
     @classmethod
     def of(cls, sample: Floats) -> Scores:
-        """Each column has two values or more."""
+        """Fit the transformation. Each column must have at least two distinct values."""
         return cls(*np.transpose([_describe(np.sort(x[~np.isnan(x)])) for x in sample.T]))
 
     def take(self, columns: Ints) -> Scores:
@@ -48,7 +49,7 @@ class Scores:
 
     @quiet
     def rough(self, values: Floats) -> NDArray[np.float32]:
-        """The same to about six digits, and three times as fast."""
+        """Return the scores in single precision, which is three times as fast."""
         t = np.multiply(values - self.edge, 1 / self.knee, dtype=np.float64).astype(np.float32)
         slope, centre, unit = np.array([self.slope, self.centre, self.unit], dtype=np.float32)
         straight = np.minimum(t, 0) * slope
@@ -59,6 +60,7 @@ class Scores:
 
     @quiet
     def values(self, scores: Floats) -> Floats:
+        """Transform scores back to the columns' units."""
         t = scores * self.unit + self.centre
         return self.edge + self.knee * np.where(t > 0, np.expm1(t), t / self.slope)
 
@@ -68,12 +70,13 @@ class Scores:
         return np.abs(self.values(np.array(0.5)) - self.values(np.array(-0.5)))
 
     def isolated(self, values: Floats) -> Mask:
-        """Nearly a whole range beyond the rest of the column."""
+        """Mark the values that lie nearly a whole range beyond the rest of their column."""
         reach = SLACK * C.ISOLATING_GAP * (self.most - self.least)
         return (values > self.most + reach) | (values < self.least - reach)
 
 
 def _describe(ordered: Floats) -> tuple[float, ...]:
+    """Return the fields of `Scores` for one sorted column."""
     centre = float(np.median(ordered))
     low, high = edges(ordered[off_mode(ordered)], centre, 10)
     low, high = (low, high) if low < high else (ordered[0], ordered[-1])
@@ -84,14 +87,16 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
     )
     side = -1.0 if mirrored else 1.0
     if short > 1e-9 * long:
-        # A few rows say little about skewness.
+        # `short` and `long` are the two halves of the bulk. With few rows, move them toward each
+        # other. This knee makes the halves equal after the logarithm.
         even = short + (long - short) / 2 * C.SKEWNESS_ROWS / (C.SKEWNESS_ROWS + len(ordered))
         knee = even**2 / max(long + short - 2 * even, 1e-3 * even)
     else:  # most values are at the edge
         heights = side * (ordered - edge)
         knee = float(np.median(heights[heights > 1e-9 * long]))
     middle, top = np.log1p(np.array([short, short + long]) / knee)
-    # Where values crowd at the edge, the few beyond it are on a scale of their own.
+    # If values crowd at the edge, the logarithm is steep there. Flatten the straight part, or the
+    # few values beyond the edge would get huge scores.
     joined = ordered[(ordered >= least) & (ordered <= most)]
     beyond = near_top(side * (edge - joined))
     length = max(beyond, (high - low) / _BULK / C.STEEPEST_SLOPE)
@@ -100,7 +105,10 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
 
 
 def _end(ordered: Floats, low: float, high: float) -> float:
-    """The last value before a gap that is long beside the range so far."""
+    """Return the largest value that no long gap parts from the bulk.
+
+    The more rows lie beyond a gap, the longer it must be, since errors are few.
+    """
     tail = ordered[ordered >= high]
     ranges = np.maximum(
         C.ISOLATING_GAP, (np.arange(len(tail))[::-1] - C.FEW_ROWS) / len(ordered) / C.ISOLATED_SHARE

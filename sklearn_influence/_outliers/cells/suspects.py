@@ -1,4 +1,8 @@
-"""The suspect cells of a fit's table, in which y helps and a flagged row needs a cause."""
+"""The suspect cells of a fitted model's table.
+
+Unlike the imputer, this search uses y to judge X, and blames a cell in every row that the
+gross-error rule flags.
+"""
 
 from __future__ import annotations
 
@@ -17,25 +21,27 @@ from .cell_model import CellModel, Rule, Suspects, join
 from .cell_table import CellTable
 from .data_entry_errors import DOUBTFUL, PLACEHOLDER
 
-_EXACT = 1e-6
+_EXACT = 1e-6  # the tolerance within which a column counts as exactly centred or scaled
 
 
 class GrossErrors(NamedTuple):
-    """One entry per row in each array."""
+    """The result of the gross-error rule. Each array has one entry per row."""
 
-    distances: Floats  # of a flagged row, and 0 for the others
+    distances: Floats  # the distance of a flagged row, and 0 for the others
     predicted: Floats  # y, by the fit that flagged it
 
 
 @dataclass(frozen=True, eq=False)
 class CellJudge:
     model: CellModel
-    judges_y: bool  # not where a link or an exposure can explain an isolated one
+    judges_y: bool  # False where a link or an exposure can explain an isolated y
 
     @classmethod
     def of(
         cls, data: Parts[Rows], gross: Parts[GrossErrors], n: int, table: CellTable, judges_y: bool
     ) -> CellJudge:
+        """Learn the cell model from a sample of the rows that are not flagged."""
+
         def share(part: tuple[Rows, GrossErrors]) -> tuple[Rows, Mask]:
             rows, chosen = table.of(part[0]), ~part[0].is_copy
             if n > SAMPLE_ROWS:
@@ -56,7 +62,7 @@ class CellJudge:
         limit: float,
         lists_doubtful: bool = False,
     ) -> Suspects:
-        """The worst first."""
+        """Return the suspect cells of all rows, the worst first."""
         rule = Rule(limit, judges_y=self.judges_y, lists_doubtful=lists_doubtful)
         parts = data.zip(gross).map(partial(self._of_part, rule=rule)).collect()
         found = join(parts)
@@ -70,7 +76,7 @@ class CellJudge:
         return found.worst_first()
 
     def distances(self, rows: Rows, flagged: Mask) -> Floats:
-        """Signed, of every cell of a few rows."""
+        """Return the signed distance of every cell of a few rows."""
         return self.model.distances(partial(_read, self.model.table.of(rows)), flagged)
 
     def _of_part(self, part: tuple[Rows, GrossErrors], rule: Rule) -> Suspects:
@@ -79,23 +85,27 @@ class CellJudge:
         found = self.model.suspects(partial(_read, rows), first, rule, gross.distances > 0)
         # The cell that is blamed for a flagged row has at least the row's distance.
         order = np.lexsort((-found.distances, -found.blame, found.ids))
-        leads = order[(np.diff(found.ids[order], prepend=-1) > 0) & found.flagged[order]]
-        leads = leads[np.isfinite(gross.distances[found.ids[leads]])]  # not for a placeholder in y
-        is_y = np.isin(found.columns[leads], self.model.table.response)
-        if len(
-            at := leads[is_y & (found.distances[leads] < HIDDEN) & ~found.is_placeholder[leads]]
-        ):
+        blamed = order[(np.diff(found.ids[order], prepend=-1) > 0) & found.flagged[order]]
+        blamed = blamed[
+            np.isfinite(gross.distances[found.ids[blamed]])
+        ]  # not for a placeholder in y
+        is_y = np.isin(found.columns[blamed], self.model.table.response)
+        looks_normal = (found.distances[blamed] < HIDDEN) & ~found.is_placeholder[blamed]
+        if len(at := blamed[is_y & looks_normal]):
             # The other cells do not show that y is off, but the model's prediction does.
             found.expected[at] = self._as_response(
                 rows, gross.predicted[found.ids[at]], found.expected[at]
             )
-        found.distances[leads] = np.maximum(
-            found.distances[leads], gross.distances[found.ids[leads]]
+        found.distances[blamed] = np.maximum(
+            found.distances[blamed], gross.distances[found.ids[blamed]]
         )
         return found._replace(ids=rows.ids_at(found.ids))
 
     def _as_response(self, rows: Rows, predicted: Floats, otherwise: Floats) -> Floats:
-        """In the units of the column that a formula's left side transforms."""
+        """Convert predictions to the units of the table's own column, undoing a formula's log.
+
+        Where that cannot be done, or a prediction is impossible, return `otherwise`.
+        """
         table = self.model.table
         # A straight line can predict a negative weight or price.
         is_possible = (predicted >= 0) | (rows.y.min() < 0)
@@ -109,7 +119,10 @@ class CellJudge:
 
 
 def _is_rescaled(table: Rows, column: int) -> bool:
-    """Whether a scaler has moved its zero, so that a power of ten or a sign means nothing."""
+    """Whether a column looks like the output of a standard, min-max or robust scaler.
+
+    A scaler moves the zero, after which a hint of a wrong sign or power of ten means nothing.
+    """
     if len(table) > 10 * SAMPLE_ROWS:  # a sample clears most columns
         x = table.take(thinned(np.arange(len(table)), SAMPLE_ROWS)).feature(column)
         x = x[np.isfinite(x)]
@@ -128,7 +141,7 @@ def _may_be_centred(sample: Floats) -> bool:
 
 
 def _read(table: Rows, rows: Ints, columns: Ints) -> Floats:
-    """After the columns of X come y and then any offset."""
+    """Copy some cells. The columns are those of X, then y, then any offset."""
     some, width = table.take(rows), table.X.shape[1]
     values = np.empty((len(rows), len(columns)), order="F")
     is_whole = (

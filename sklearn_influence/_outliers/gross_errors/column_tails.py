@@ -1,9 +1,9 @@
-"""Tell the real tail of a column, where the truth is nonlinear, from wrong values in that column.
+"""Tell the real tail of a column, where the truth is nonlinear, from wrong values in it.
 
-Either leaves far rows far from the straight fit. But a wrong value says nothing about y, whereas in
-a real tail y goes at least as far as it does at the edge of the bulk, or turns back past its
-middle. And an error spoils one cell,
-whereas a real tail is high in a rank-correlated column too.
+In both cases the far rows lie far from the straight fit. Two things tell them apart. First, a wrong
+x says nothing about y, whereas in a real tail y goes at least as far as it does at the edge of the
+bulk, or clearly turns back. Second, an error spoils one cell, whereas a row in a real tail is
+extreme in a correlated column too.
 """
 
 from __future__ import annotations
@@ -27,8 +27,8 @@ class FarRows:
     """Some far rows, each described by the column in which it is furthest out."""
 
     column: Ints
-    offset: Floats  # from that column's median
-    overshoot: Floats  # the fitted value, less that with the far values pulled in
+    offset: Floats  # the value, less that column's median
+    overshoot: Floats  # the fitted value, less what it would be with the far values clipped
 
     @classmethod
     def of(cls, rows: Rows, fences: Fences, slopes: Floats) -> FarRows:
@@ -43,11 +43,15 @@ class FarRows:
         return found
 
     def within(self, tails: Floats) -> Mask:
+        """Mark the rows that lie within one of the ranges of `Tails`."""
         return (self.offset >= tails[0, self.column]) & (self.offset <= tails[1, self.column])
 
 
 class Tails(NamedTuple):
-    """Each is (2, features): offsets from the median, down and up."""
+    """Three ranges for each feature.
+
+    Each is (2, features): offsets from the median, down and up.
+    """
 
     unbroken: Floats  # out to which no gap parts the values from the bulk
     nonlinear: Floats  # out to which the values are real, and the truth may level off
@@ -63,7 +67,7 @@ def find_tails(
     scales: Floats,
     shared: Floats,
 ) -> Tails:
-    """`shared` are the tails that are known to be real, from other columns."""
+    """Classify each tail of each column. `shared` is the result of `shared_tails`."""
     tails, at = Tails(np.zeros_like(shared), C.TAIL_GAP * shared, 0 * shared), np.flatnonzero(far)
     found = FarRows.of(sample.take(at), fences, slopes)
     for j, side in _sides(found):
@@ -73,24 +77,28 @@ def find_tails(
             continue
         tail = np.flatnonzero((found.column == j) & (side * found.offset > 0))
         tail = tail[np.argsort(x[at[tail]])]
+        # The tail ends before the first value that is `TAIL_GAP` times as far out as the last.
         steps = np.r_[max(x[bulk].max(), fences.high[j] - fences.low[j]), x[at[tail]]]
         tail = tail[np.cumsum(steps[1:] > C.TAIL_GAP * SLACK * steps[:-1]) == 0]
         if not len(tail):
             continue
         rows, overshoot = at[tail], found.overshoot[tail]
         tails.unbroken[int(side > 0), j] = end = side * C.TAIL_GAP * x[rows[-1]]
-        # Where many far rows do follow the line, it does not level off, and the others have no
-        # excuse.
-        telling = np.abs(overshoot) > C.TELLING * scales[rows]
-        follow = residuals[rows][telling] / overshoot[telling] > -C.FOLLOWS
-        if telling.any() and follow.mean() > C.FOLLOWERS:
+        # If many far rows follow the line, the truth does not level off here. The other far rows
+        # then get no allowance.
+        is_counted = np.abs(overshoot) > C.LEAST_OVERSHOOT * scales[rows]
+        follow = residuals[rows][is_counted] / overshoot[is_counted] > -C.MOST_SHORTFALL
+        if is_counted.any() and follow.mean() > C.LEAST_FOLLOWING:
             continue
-        lift = np.sign(slopes[j]) * side * residuals + abs(slopes[j]) * x
+        # Signed so that the fitted line rises toward this tail.
+        partial_residuals = np.sign(slopes[j]) * side * residuals + abs(slopes[j]) * x
         band = np.quantile(x[off_mode(x)], C.TAIL_BAND, method="nearest")
         inner, outer = np.minimum(band, x[bulk].max())
-        edge = lift[bulk & (x >= inner) & (x <= outer)]
-        goes_on = len(edge) and np.quantile(lift[rows], 0.25) >= np.quantile(edge, 0.25)
-        is_below = lift[rows] < np.median(lift[bulk])
+        edge = partial_residuals[bulk & (x >= inner) & (x <= outer)]
+        goes_on = len(edge) and np.quantile(partial_residuals[rows], 0.25) >= np.quantile(
+            edge, 0.25
+        )
+        is_below = partial_residuals[rows] < np.median(partial_residuals[bulk])
         if len(rows) >= C.LEAST_TURNING_ROWS and is_below.mean() >= C.MOSTLY:
             tails.turning[int(side > 0), j] = end
         if goes_on:
@@ -100,32 +108,39 @@ def find_tails(
 
 @quiet
 def shared_tails(sample: Rows, far: Mask, fences: Fences) -> Floats:
-    """(2, features): how far from the median, down and up, each column's partner bears it out."""
+    """Find how far out each column's tails are confirmed by its most correlated other column.
+
+    The result is (2, features): offsets from the median, down and up.
+    """
     tails = np.zeros((2, len(fences.step)))
     columns = np.flatnonzero((fences.step == 0) & np.isfinite(fences.floor))[: C.MOST_PARTNERS]
     if len(columns) < 2 or not far.any():
         return tails
     X = sample.features(columns)
     ranks = stats.rankdata(X, axis=0) / (len(X) + 1) - 0.5
-    ties = np.nan_to_num(np.corrcoef(ranks[~far].T)).round(9) * (1 - np.eye(len(columns)))
-    for x, j, own in zip(X.T, columns, ties, strict=True):
+    correlations = np.nan_to_num(np.corrcoef(ranks[~far].T)).round(9) * (1 - np.eye(len(columns)))
+    for x, j, own in zip(X.T, columns, correlations, strict=True):
         other = np.abs(own).argmax()
         for side, fence in ((-1, fences.floor[j]), (1, fences.ceiling[j])):
             tail = side * x > side * fence
-            both = tail & (side * np.sign(own[other]) * ranks[:, other] > 0.5 - C.END)
+            both = tail & (side * np.sign(own[other]) * ranks[:, other] > 0.5 - C.EXTREME_SHARE)
             if abs(own[other]) >= C.LEAST_CORRELATION and both.sum() >= C.MOSTLY * tail.sum() > 0:
                 tails[int(side > 0), j] = side * np.max(side * (x[both] - fences.centre[j]))
     return tails
 
 
 def ordinary_y(blamed: Floats, inliers: Floats) -> tuple[float, float]:
-    """The range of y within which a row's X may be blamed, given the y of those that were.
+    """Return the range of y within which X may be blamed for a row's residual.
 
-    A wrong x says nothing about y. So X is not to blame if these carry on from the inliers' y
-    beyond their bulk, with no gap such as parts a cluster of gross errors.
+    `blamed` and `inliers` are the y of those two kinds of row. A wrong x says nothing about y. So
+    if most blamed rows continue one tail of y without a gap, they are real, and that tail is
+    excluded.
     """
     if len(blamed) > 1 and len(inliers):
-        (low, high), reach = np.quantile(inliers, [C.END, 1 - C.END]), np.ptp(inliers)
+        (low, high), reach = (
+            np.quantile(inliers, [C.EXTREME_SHARE, 1 - C.EXTREME_SHARE]),
+            np.ptp(inliers),
+        )
         if np.mean(blamed > high) >= C.MOSTLY and blamed.min() < inliers.max() + reach:
             return -np.inf, high
         if np.mean(blamed < low) >= C.MOSTLY and blamed.max() > inliers.min() - reach:

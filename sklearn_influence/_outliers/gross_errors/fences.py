@@ -4,7 +4,7 @@ A value is far when it lies beyond the column's 10th or 90th percentile by more 
 between the two, or beyond a quartile by six interquartile ranges, which holds up to a quarter of
 bad values. A column that is mostly one value is described by its other values.
 
-They are a wider form of Tukey's (1977) fences.
+These limits are a wider form of Tukey's (1977) fences.
 """
 
 from __future__ import annotations
@@ -37,8 +37,10 @@ def usual_range(values: Floats) -> tuple[float, float, float, float, float]:
     return floor, low if low > floor else lower, centre, high if high < ceiling else upper, ceiling
 
 
-def _of_two(values: Floats, least: float, most: float) -> tuple[float, float, float, float, float]:
-    """The same, quickly, of a dummy that is mostly at its lower value."""
+def _range_of_dummy(
+    values: Floats, least: float, most: float
+) -> tuple[float, float, float, float, float]:
+    """Return `usual_range` of a two-valued column, without sorting if it is mostly the lower."""
     if least == most or 2 * np.count_nonzero(values != least) >= len(values):
         return usual_range(values)
     reach = SLACK * (most - least)
@@ -47,7 +49,7 @@ def _of_two(values: Floats, least: float, most: float) -> tuple[float, float, fl
 
 @dataclass(frozen=True, eq=False)
 class Fences:
-    """One entry per feature in each array."""
+    """The result of `usual_range` for each feature. Each array has one entry per feature."""
 
     floor: Floats
     low: Floats
@@ -62,7 +64,7 @@ class Fences:
         for column in sample.columns():
             least, most = column.min(), column.max()
             two_valued = ((column == least) | (column == most)).all()
-            ranges = _of_two(column, least, most) if two_valued else usual_range(column)
+            ranges = _range_of_dummy(column, least, most) if two_valued else usual_range(column)
             described.append((*ranges, (most - least) * two_valued))
         return cls(*np.transpose(described))
 
@@ -76,7 +78,7 @@ class Fences:
         return far
 
     def far_columns(self, X: Any) -> Ints:
-        """Those in which a row may be far. Of a sparse X they are few."""
+        """Return the columns in which some row may be far. In a sparse X they are few."""
         if not sparse.issparse(X):
             return np.arange(len(self.step))
         return np.union1d(X.indices[self._entries_beyond(X)], np.flatnonzero(self.beyond(0.0)))
@@ -92,7 +94,7 @@ class Fences:
 
     @quiet
     def distance(self, X: Floats) -> Floats:
-        """From the median, as a multiple of the fence's on that side."""
+        """Return each value's distance from the median, in units in which the fence is at 1."""
         offset = X - self.centre
         return np.fmax(offset / (self.ceiling - self.centre), offset / (self.floor - self.centre))
 

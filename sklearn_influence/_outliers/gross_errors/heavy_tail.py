@@ -26,14 +26,14 @@ from .local_scale import LocalScale
 
 @dataclass(frozen=True, eq=False)
 class HeavyTail:
-    side: float  # 1 if it points up
+    side: float  # 1 for an upper tail, and -1 for a lower one
     floor: float
-    level: LocalScale
-    limit: float  # for a logarithm less its level
+    level: LocalScale  # gives the running median of the logarithms
+    limit: float  # the cut-off for a logarithm less that median
 
     @classmethod
     def of(cls, y: Floats, fitted: Floats, inliers: Mask, n: int) -> HeavyTail | None:
-        """From a sample of the n rows. None if y is not of that kind."""
+        """Fit the tail from a sample of the n rows. Return None if y has no smooth heavy tail."""
         side = 1.0 if y[inliers].mean() > np.median(y[inliers]) else -1.0
         heights = side * y - (floor := float(np.min(side * y[inliers])))
         at = np.flatnonzero(heights > 1e-9 * heights[inliers].max())
@@ -48,15 +48,18 @@ class HeavyTail:
 
     @quiet
     def shares(self, y: Floats, fitted: Floats, residuals: Floats) -> Floats:
-        """Each row's miss over the limit; infinite where the tail is no excuse."""
+        """Return each row's log residual over the cut-off; infinite for rows outside the tail."""
         misses = np.log(self.side * y - self.floor) - self.level.median(fitted)
         in_tail = (self.side * residuals > 0) & np.isfinite(misses)
         return np.where(in_tail, np.abs(misses) / self.limit, np.inf)
 
 
 def _pareto_limit(misses: Floats, count: float) -> float | None:
+    """Return Bonferroni's cut-off for `count` rows, or None if the tail is not Pareto's."""
     inner, outer = np.quantile(misses, C.PARETO_QUANTILES)
     beyond_inner, beyond_outer = (1 - share for share in C.PARETO_QUANTILES)
+    # An exponential law's scale is the gap between two quantiles over the log of the ratio of their
+    # tail shares. `body` is that from the median on, and `index` that in the tail.
     body = inner / np.log(0.5 / beyond_inner)
     index = (outer - inner) / np.log(beyond_inner / beyond_outer)
     if not C.LEAST_PARETO_INDEX <= index <= C.MOST_PARETO_RATIO * body:
@@ -65,7 +68,8 @@ def _pareto_limit(misses: Floats, count: float) -> float | None:
 
 
 def _lognormal_limit(misses: Floats, count: float) -> float | None:
-    # Heights near 0 widen the lower quartile, and many errors the upper one.
+    """Return the cut-off for `count` rows, or None if the logarithms vary little."""
+    # Heights near 0 widen the lower quartile, and many errors the upper one, so take the nearer.
     scale = np.abs(np.quantile(misses, [0.25, 0.75])).min() / MAD_CONSTANT
     if scale < C.LEAST_LOG_SCALE:
         return None

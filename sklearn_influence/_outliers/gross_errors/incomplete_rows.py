@@ -24,23 +24,28 @@ from ..._models.least_squares.solver import solve
 from ..._models.robust.estimate import collapse_level, response_spread
 from ..._models.robust.huber_solver import fit_huber
 from ..._models.robust.losses import Huber
+from .constants import HUBER, HUBER_STEPS, HUBER_TOLERANCE
 from .fences import Fences
 
-# The estimate is rough, and too little variance would cost inliers.
-_MARGIN = 2.0
-_FEW = 0.1
-_COMPARED = 20_000  # rows
-_LOSS, _SETTLED = Huber(1.345), 1e-5
-_STEPS, _MOST_STEPS, _FALLING = 25, 500, 0.95  # it goes on while the scale keeps falling
+_MARGIN = 2.0  # multiplies the added variance, since too little would cost inliers; chosen
+_FEW = 0.1  # the share of rows that "nearly all" and "nearly the same" may leave out; chosen
+_COMPARED_ROWS = 20_000  # bound: rows on which patterns of missing values are compared
+_LOSS = Huber(HUBER)
+# Bounds on the rough fit. It has settled when a step's mean square is this share of the variance.
+_SETTLED = 1e-5
+# After the first number of steps, it goes on only while each step shrinks the scale by this factor.
+_STEPS, _MOST_STEPS, _FALLING = 25, 500, 0.95
 
 
 class Unknown(NamedTuple):
-    columns: slice  # of X, that stand for one feature
+    """One feature, and the rows in which its value is not known."""
+
+    columns: slice  # the columns of X that encode the feature
     unknown: Mask  # over all rows of X
 
 
-class _Loss(NamedTuple):
-    """Some features, by their places among the unknowns, that rows may lack."""
+class _Pattern(NamedTuple):
+    """Features that a row may lack together, by their positions in the list of `Unknown`."""
 
     features: list[int]
     unless_all: list[int]  # a row that lacks all of these is counted with them instead
@@ -57,8 +62,8 @@ class _Loss(NamedTuple):
 class Allowance(NamedTuple):
     """The variance that unknown features add to a row's, by a rough robust fit."""
 
-    variances: list[tuple[_Loss, float]]
-    common: float  # what nearly all rows lack, which is part of the scale
+    variances: list[tuple[_Pattern, float]]
+    common: float  # the part that nearly all rows have, which the scale already holds
     scale: float
 
     @classmethod
@@ -74,25 +79,28 @@ class Allowance(NamedTuple):
         coef, scale = _rough_fit(data.value.prepare(factor.shift), factor, plain.coef)
         slopes, masks = coef[int(rows.intercept) :], [one.unknown for one in unknowns]
         variances = []
-        for loss in _losses(unknowns):
-            together = [unknowns[k] for k in loss.features]
+        for pattern in _patterns(unknowns):
+            together = [unknowns[k] for k in pattern.features]
             parts = reduce(np.add, (rows.X[:, k.columns] @ slopes[k.columns] for k in together))
             known = parts[~reduce(np.logical_or, (feature.unknown for feature in together))]
-            if not (len(known) and (lacking := loss.rows(masks)).any()):
+            if not (len(known) and (lacking := pattern.rows(masks)).any()):
                 continue
             known = np.clip(known, *np.quantile(known, [0.01, 0.99]))
-            # The medians of several columns need not fit together. Their mark makes up for that.
+            # The medians that fill several columns need not fit together. The missing indicator
+            # absorbs that, so only the spread counts.
             centre = np.median(parts[lacking] if len(together) == 1 else known)
-            variances.append((loss, _MARGIN * float(np.mean((known - centre) ** 2))))
+            variances.append((pattern, _MARGIN * float(np.mean((known - centre) ** 2))))
         found = cls(variances, 0.0, scale or plain.scale)
         return found._replace(common=float(np.quantile(found._extra(rows, masks), _FEW)))
 
     def _extra(self, rows: Rows, masks: Sequence[Mask]) -> Floats:
-        parts = (variance * loss.rows(masks)[rows.positions] for loss, variance in self.variances)
+        parts = (
+            variance * pattern.rows(masks)[rows.positions] for pattern, variance in self.variances
+        )
         return np.maximum(sum(parts, np.zeros(len(rows))) - self.common, 0.0)
 
     def applied(self, rows: Rows, masks: Sequence[Mask]) -> Rows:
-        """With less weight where the masks, one for each unknown feature, say that it lacks."""
+        """Lower the weights of incomplete rows. Each mask marks the rows that lack one feature."""
         share = rows.weigh(np.sqrt(self._extra(rows, masks))) / self.scale
         return rows.reweight(1 / (1 + share**2))
 
@@ -102,19 +110,22 @@ def allow_for_missing(rows: Rows, unknowns: Sequence[Unknown]) -> Rows:
     return rows if allowance is None else allowance.applied(rows, [k.unknown for k in unknowns])
 
 
-def _losses(unknowns: Sequence[Unknown]) -> Iterator[_Loss]:
-    """Features that go missing together count as one, since their parts can be huge and cancel."""
-    for together in _alike(unknowns):
+def _patterns(unknowns: Sequence[Unknown]) -> Iterator[_Pattern]:
+    """Yield each feature alone, and each group of features that go missing together.
+
+    A group counts as one, since its features' parts of the fit can be huge and cancel.
+    """
+    for together in _missing_together(unknowns):
         is_ever_complete = not np.any([unknowns[k].unknown for k in together], axis=0).all()
         if is_ever_complete:
-            yield _Loss(together, [])
-        yield from (_Loss([k], together if is_ever_complete else []) for k in together)
+            yield _Pattern(together, [])
+        yield from (_Pattern([k], together if is_ever_complete else []) for k in together)
 
 
-def _alike(unknowns: Sequence[Unknown]) -> Iterator[list[int]]:
+def _missing_together(unknowns: Sequence[Unknown]) -> Iterator[list[int]]:
     """Groups of features that nearly the same rows lack."""
     masks = np.array(
-        [thinned(feature.unknown, _COMPARED) for feature in unknowns], dtype=np.float32
+        [thinned(feature.unknown, _COMPARED_ROWS) for feature in unknowns], dtype=np.float32
     )
     shared, left = masks @ masks.T, np.arange(len(unknowns))
     counts = shared.diagonal()
@@ -127,7 +138,11 @@ def _alike(unknowns: Sequence[Unknown]) -> Iterator[list[int]]:
 
 
 def _rough_fit(rows: Rows, factor: Factor, coef: Floats) -> tuple[Floats, float]:
-    """Huber's. Least squares on clipped residuals needs no new factor, and mostly settles soon."""
+    """Return the coefficients and scale of Huber's regression, roughly.
+
+    Least squares on clipped residuals needs no new factorisation, and usually settles soon. If it
+    does not, the exact solver takes over.
+    """
     spread, last = response_spread(rows, factor.shift), np.inf
     for turn in range(_MOST_STEPS):
         residuals = rows.residuals(factor.shift, coef)
@@ -141,5 +156,5 @@ def _rough_fit(rows: Rows, factor: Factor, coef: Floats) -> tuple[Floats, float]
         if turn >= _STEPS and scale > _FALLING * last:
             break
         last = scale
-    fit = fit_huber(Whole(rows), factor, coef, _LOSS, Limits(50, 1e-3))
+    fit = fit_huber(Whole(rows), factor, coef, _LOSS, Limits(HUBER_STEPS, HUBER_TOLERANCE))
     return fit.coef, fit.scale

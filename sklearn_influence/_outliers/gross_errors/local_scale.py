@@ -13,7 +13,7 @@ from . import constants as C
 
 
 class Rounding(NamedTuple):
-    """Of computed values, so that equal ones stay equal in any units."""
+    """Standardises and rounds computed values, so that equal ones stay equal in any units."""
 
     origin: float
     unit: float
@@ -29,12 +29,12 @@ class Rounding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LocalScale:
-    """Straight between the windows' centres, and level beyond the outer ones."""
+    """A running median and scale: linear between the windows' centres, and constant beyond."""
 
     knots: Floats
     medians: Floats  # of the unweighted residuals
     scales: Floats  # of the standardised ones about that median
-    n_distinct: int  # of the rows
+    n_distinct: int  # the number of distinct rows
 
     @classmethod
     def of(
@@ -46,8 +46,10 @@ class LocalScale:
         share: float,
         skipped: float = 0.0,
     ) -> LocalScale:
-        """The scale is that of the normal law with the same `share` quantile of the sizes
-        that are left when the smallest, the share `skipped` of all, are left out.
+        """Estimate the median and scale in overlapping windows of the fitted values.
+
+        The smallest |residuals|, a share `skipped` of all, are ignored. The scale is that of the
+        normal law with the same `share` quantile as the rest.
 
         `factors` standardise the residuals. No window's scale is under the overall one, nor under
         that of the `varying` rows: a y that is mostly one value would otherwise have none.
@@ -78,21 +80,23 @@ class LocalScale:
 
 
 def _windows(fitted: Floats, residuals: Floats) -> tuple[list[slice], int]:
-    """Of the sorted rows. They overlap, so that one row more or less moves each of them little.
+    """Return windows of the sorted rows, and the number of distinct rows.
 
-    Copies of a row count once, or a window of them would have no noise. Equal fitted values stay
-    together, so that the order of the rows does not matter.
+    The windows overlap, so that one row more or less changes little. Copies of a row count once, or
+    a window of them would have no noise. Equal fitted values stay together, so that the order of
+    the rows does not matter.
     """
     level, miss = (Rounding.of(values)(values) for values in (fitted, residuals))
+    # Complex numbers let `np.unique` sort and compare pairs.
     distinct = np.unique(level + 1j * miss).real
     n = len(distinct)
     width = min(n, max(C.WINDOW_ROWS, 2 * n // C.WINDOWS))
-    # From both ends, so that the windows of -y mirror those of y.
+    # Place the windows from both ends, so that those of -y mirror those of y.
     firsts = np.arange(C.WINDOWS // 2 + 1) * (n - width) // C.WINDOWS
     firsts = np.r_[firsts, n - width - firsts]
     starts = level.searchsorted(distinct[firsts])
     stops = level.searchsorted(distinct[firsts + width - 1], "right")
-    # Of several windows about one value, the narrowest.
+    # Where several windows have the same centre, keep the narrowest.
     order = np.argsort(stops - starts, kind="stable")
     middles = level[(starts + stops - 1) // 2] + level[(starts + stops) // 2]
     chosen = order[np.unique(middles[order], return_index=True)[1]]
@@ -100,11 +104,14 @@ def _windows(fitted: Floats, residuals: Floats) -> tuple[list[slice], int]:
 
 
 def ranks_among(ordered: Floats, values: Floats) -> Ints:
-    """Twice the middle rank, from 0."""
+    """Return twice the mid-rank of each value among `ordered`.
+
+    Doubling keeps ties whole numbers.
+    """
     return ordered.searchsorted(values) + ordered.searchsorted(values, "right")
 
 
 def middle_ranks(values: Floats) -> Ints:
-    """The same among themselves."""
+    """Return `ranks_among` for the values themselves."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray((2 * np.cumsum(counts) - counts)[places])

@@ -31,7 +31,8 @@ from .column_tails import ordinary_y
 from .local_scale import middle_ranks, ranks_among
 from .robust_distances import Misses
 
-_RUN, _ENTRIES, _ROUNDING = 1000, 100_000, 1e-11
+_RUN, _ENTRIES = 1000, 100_000  # bounds: rows, and distances between rows, that are held at once
+_ROUNDING = 1e-11  # squared distances that differ by less are tied
 
 
 class Sample(NamedTuple):
@@ -43,7 +44,7 @@ class Sample(NamedTuple):
 def draw_around(
     data: Parts[Rows], misses: Parts[Misses], lots: Parts[Floats], marked: Parts[Mask]
 ) -> Sample:
-    """A bounded sample, in which even a few marked rows of very many have their place."""
+    """Draw a bounded sample in which the marked rows are well represented, however few they are."""
     count, n = marked.map(lambda mask: (int(mask.sum()), len(mask))).reduce(add)
     wanted = C.NEIGHBOUR_ROWS * max(C.FLAGGED_SHARE, count / n)
     rates = wanted / max(count, 1), (C.NEIGHBOUR_ROWS - min(wanted, count)) / max(n - count, 1)
@@ -59,7 +60,10 @@ def draw_around(
 
 
 def correlation_ratios(columns: Iterator[Floats], target: Floats) -> Floats:
-    """The share of the target's variance that lies between bins of each column, less chance's."""
+    """Return each column's correlation ratio with the target, less what chance would give.
+
+    That is the share of the target's variance that lies between bins of the column.
+    """
     target, n, ratios = target - target.mean(), len(target), []
     total = max(target @ target, 1e-300)
     for column in columns:
@@ -78,13 +82,14 @@ def correlation_ratios(columns: Iterator[Floats], target: Floats) -> Floats:
 
 
 def most_telling(ratios: Floats) -> Ints:
+    """Return the positions of the largest positive ratios."""
     best = np.argsort(-ratios, kind="stable")[: C.MOST_COLUMNS]
     return best[ratios[best] > 0]
 
 
 @dataclass(frozen=True, eq=False)
 class _Space:
-    """Some columns, as weighted ranks in the sample."""
+    """The coordinates in which rows are compared: weighted ranks of some columns in the sample."""
 
     columns: Ints
     ordered: Floats  # (columns, sample)
@@ -105,7 +110,7 @@ class _Space:
 
 @dataclass(frozen=True, eq=False)
 class _Reference:
-    """The distinct rows of the sample."""
+    """The distinct rows of the sample, among which neighbours are sought."""
 
     space: _Space
     points: Floats
@@ -117,8 +122,12 @@ class _Reference:
     def neighbours(
         self, points: Floats, distances: Floats, own: Ints | None = None
     ) -> tuple[Ints, Ints, Mask]:
-        """Pairs of a row and one of its nearest, with any ties; and whether that supports it."""
+        """Return pairs of a row and a near neighbour, ties included, and whether each supports it.
+
+        `own` are the rows' own positions in the sample, since no row is its own neighbour.
+        """
         k, pairs = min(C.NEIGHBOURS, len(self.points) - 1) - 1, []
+        # |a - b|^2 is |a|^2 - 2 a.b + |b|^2, and the first term does not affect who is nearest.
         theirs = np.vstack([-2 * self.points.T, row_squares(self.points)])
         for span in spans(len(points), max(_ENTRIES // len(self.points), 8)):
             apart = np.c_[points[span], np.ones(len(points[span]))] @ theirs
@@ -130,6 +139,7 @@ class _Reference:
         return rows, others, self.distances[others] / distances[rows] >= C.SUPPORT
 
     def spare(self, part: tuple[Rows, Misses]) -> Mask:
+        """Mark the outlying rows that have a supporting neighbour which passed the test."""
         rows, misses = part
         is_barred = misses.blames_x & _within(rows.y, self.ordinary)
         at = np.flatnonzero((np.abs(misses.distances) > C.LARGE) & ~is_barred)
@@ -156,12 +166,12 @@ def _within(y: Floats, ends: tuple[float, float]) -> Mask:
 
 
 def _test(sample: Sample) -> _Reference | None:
-    """None if no row passes."""
+    """Test each flagged row of the sample. Return None if none passes."""
     d = np.nan_to_num(sample.misses.distances)
     if not len((space := _Space.of(sample.rows, d)).columns):
         return None
     points = space.points(sample.rows)
-    # Rows that differ hardly ever have the same sum with such factors.
+    # Find copies by a hash: with irrational factors, different rows hardly ever have the same sum.
     keys = np.c_[points, np.round(np.arcsinh(d), 4)] @ np.sqrt(
         np.pi + np.arange(points.shape[1] + 1)
     )
@@ -183,9 +193,9 @@ def _test(sample: Sample) -> _Reference | None:
 
 
 def _chances(everyone: Floats, own: Floats) -> Floats:
-    """That a neighbour supports each of these rows, if residuals fall on rows by chance.
+    """Return for each row the chance that a random row supports it.
 
-    The weights of the columns gather flagged rows wherever a few are near, so those count twice.
+    The columns' weights are chosen to bring flagged rows together, so those rows count twice.
     """
     ordered, n = np.sort(everyone), len(everyone)
 

@@ -24,24 +24,27 @@ _ALONE = 0.999  # a leverage of 1, but for rounding
 
 
 def find_rare_rows(data: Parts[Rows], factor: Factor) -> Factor | None:
-    """The factor of rows that cannot predict the rare ones; None if there are none, or too many."""
+    """Return the factor of the other rows, which `are_rare` needs to recognise the rare ones.
+
+    Return None if no rows are rare, or too many are.
+    """
     plain = data.map(lambda rows: replace(rows, root_weight=None))
     if data.map(lambda rows: rows.root_weight is not None).reduce(max):
         factor = factorise(plain, factor.shift)
-    # With those rows gone, another may be the last on which a column rests.
+    # Repeat, since after rare rows are dropped another row may be the last of its level.
     others, least = None, C.RARE_LEVERAGE
     while True:
-        heavy = plain.map(partial(_are_heavy, others or factor, least))
-        if not 0 < count_true(heavy) < factor.n / 2:
+        has_high_leverage = plain.map(partial(_exceed_leverage, others or factor, least))
+        if not 0 < count_true(has_high_leverage) < factor.n / 2:
             return others
-        plain = drop_rows(plain, heavy)
+        plain = drop_rows(plain, has_high_leverage)
         fewer = factorise(plain, factor.shift)
         if not (0 < fewer.rank < (others or factor).rank and fewer.n >= 2 * fewer.rank):
             return others
         others, least = fewer, _ALONE
 
 
-def _are_heavy(factor: Factor, least: float, rows: Rows) -> Mask:
+def _exceed_leverage(factor: Factor, least: float, rows: Rows) -> Mask:
     return factor.leverage(rows) > least
 
 
@@ -60,13 +63,13 @@ class RareLevels:
     @classmethod
     def of(cls, data: Parts[Rows], others: Factor, coef: Floats) -> RareLevels:
         lost = np.vstack([others.dependencies, np.zeros(others.dependencies.shape[1])])
-        gram, pull = data.map(partial(_sums, others=others, lost=lost, coef=coef)).reduce(add)
+        gram, products = data.map(partial(_sums, others=others, lost=lost, coef=coef)).reduce(add)
         # A dependency that the rare rows obey too leaves only rounding.
         real = np.sqrt(gram.diagonal()) > others.dependency_noise
         units = np.sqrt(gram.diagonal()[real])
         values, vectors = np.linalg.eigh(gram[np.ix_(real, real)] / np.outer(units, units))
         root = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9]) / units[:, None]
-        return cls(others, lost[:, real] @ root, pull[real] @ root)
+        return cls(others, lost[:, real] @ root, products[real] @ root)
 
     @quiet
     def disagreement(self, rows: Rows, coef: Floats) -> Floats:

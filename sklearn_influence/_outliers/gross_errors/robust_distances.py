@@ -38,15 +38,17 @@ _RUN = 64_000  # rows, whose vectors stay in the cache
 
 
 class Misses(NamedTuple):
-    """One entry per row in each array."""
+    """How far each row lies from the fit. Each array has one entry per row."""
 
     distances: Floats  # signed, in local scales
     fitted: Floats
-    blames_x: Mask  # its far values lie beyond a gap, or pulling them in undoes most of the miss
+    blames_x: Mask  # a far x is isolated, or clipping it undoes most of the residual
 
 
 @dataclass(frozen=True, eq=False)
 class _Line:
+    """A robust linear fit, and the rows that were left out of it."""
+
     factor: Factor
     coef: Floats
     left_out: Choice
@@ -56,7 +58,7 @@ class _Line:
         return self.coef[int(self.factor.intercept) :]
 
     def view(self, rows: Rows) -> tuple[Floats, Floats, Floats, Floats]:
-        """Fitted values, residuals, the factors that standardise them, and leverage."""
+        """Return the fitted values, residuals, factors that standardise those, and leverage."""
         fitted = rows.unweigh(rows.times(self.factor.shift, np.append(self.coef, 0.0)))
         leverage = self.factor.leverage(rows)
         variance = np.where(
@@ -66,8 +68,8 @@ class _Line:
 
 
 @dataclass(frozen=True, eq=False)
-class _Standard:
-    """All that is needed to judge a row."""
+class _Judge:
+    """All that is needed to compute a row's distance."""
 
     line: _Line
     noise: LocalScale
@@ -80,18 +82,23 @@ class _Standard:
     def misses(self, rows: Rows) -> Misses:
         fitted, residuals, factors, leverage = self.line.view(rows)
         scales = self.noise.between(fitted, residuals) / factors
+        # A row counts as near if it is near either the line or the running median.
         sizes = np.minimum(np.abs(residuals), np.abs(residuals - self.noise.median(fitted)))
         blames_x = _none(rows)
         if len(at := np.flatnonzero(self.fences.far(rows))):
             found, r = FarRows.of(rows.take(at), self.fences, self.line.slopes), residuals[at]
             strict = np.minimum(np.sqrt(1 + leverage[at]), C.FAR_STRICTNESS)
-            between = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
-            sizes[at] = np.abs(r - between * found.within(self.tails.nonlinear)) * strict
+            # In a real tail the truth may lie anywhere from the line to its value at the bulk's
+            # edge, so that part of the residual is forgiven.
+            levelling = np.clip(r, np.minimum(-found.overshoot, 0), np.maximum(-found.overshoot, 0))
+            sizes[at] = np.abs(r - levelling * found.within(self.tails.nonlinear)) * strict
             is_explained = 2 * np.abs(r + found.overshoot) < np.abs(r)
             is_explained &= ~found.within(self.tails.turning)
             blames_x[at] = is_explained | ~found.within(self.tails.unbroken)
         distances = sizes / scales
         if self.rare is not None and len(at := np.flatnonzero(are_rare(rows, self.rare.others))):
+            # A row of a rare level must disagree with its level's other row, if any, and also lie
+            # further from the line than a typical level's effect explains.
             few = rows.take(at)
             in_level = few.unweigh(self.rare.disagreement(few, self.line.coef)) / scales[at]
             alone = sizes[at] / np.hypot(scales[at], self._level_spread())
@@ -102,13 +109,13 @@ class _Standard:
         return Misses(np.copysign(distances, residuals), fitted, blames_x)
 
     def _level_spread(self) -> float:
-        """How much a level's unknown effect may be, going by the known ones."""
+        """Estimate the size of an unknown level's effect, from the effects of the dummies."""
         effects = np.abs(self.line.slopes * self.fences.step)
         return mad_scale(effects[effects > 0]) if effects.any() else 0.0
 
 
 class _Remembered:
-    """A choice that is made only once for rows at hand. Each round's rests on all earlier ones."""
+    """Caches a choice of rows for the `often` used ones, as each round builds on the last."""
 
     def __init__(self, choice: Choice, *often: Rows | None) -> None:
         self._choice, self._often, self._known = choice, often, dict[int, Mask]()
@@ -121,25 +128,38 @@ class _Remembered:
         return self._known[id(rows)].copy()
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Other processes see other rows."""
+        """Pickle only the choice.
+
+        The cache is keyed by identity, which is lost in another process.
+        """
         return partial, (self._choice,)
 
 
 def has_rows_to_spare(n: int, rank: int) -> bool:
-    """With fewer, the line passes so near most rows that their scale means nothing."""
+    """Whether the rule can judge.
+
+    With fewer rows the fit is nearly exact, and has no real scale.
+    """
     return n - rank > max(1, rank * C.SPARE_ROWS)
 
 
 def find_misses(
     data: Parts[Rows], factor: Factor, lots: Parts[Floats], pilot: Floats | None
 ) -> Parts[Misses]:
-    """`factor` and `lots` are of all rows. `pilot` is a fit that resists bad leverage, if any."""
+    """Compute every row's distance.
+
+    `factor` and `lots` are those of all rows. `pilot` is the coefficients of a fit that resists bad
+    leverage points, if there is one.
+    """
     sample = draw_by_lot(data, lots, factor.n)
     fences = Fences.of(sample)
-    by_sample = len(sample) < factor.n and _pins_down(sample.drop(fences.far(sample)), factor)
+    by_sample = len(sample) < factor.n and _is_enough_to_fit(
+        sample.drop(fences.far(sample)), factor
+    )
     training = Whole(sample) if by_sample or len(sample) == factor.n else data
     often = sample, training.at_hand()
     is_far = _Remembered(fences.far, *often)
+    # Set aside the far rows and those of rare levels. `inner` is the factor of the rest.
     far, inner = _set_aside(training, is_far, factor)
     if inner.n < inner.rank + 3:
         far, inner = _none, factor
@@ -150,6 +170,10 @@ def find_misses(
     floor, low, _, high, ceiling = usual_range(sample.y)
 
     def refit(chosen: Choice, last: _Line | None = None) -> _Line:
+        """Fit without the rows set aside and the `chosen` ones.
+
+        Reuse `last` if it has the same rows.
+        """
         chosen = _Remembered(partial(_either, aside, chosen), *often)
         if last and (rows := often[1]) and np.array_equal(chosen(rows), last.left_out(rows)):
             return last
@@ -167,26 +191,26 @@ def find_misses(
         scales = sample.unweigh(noise.between(fitted, residuals))
         tails = find_tails(sample, is_far(sample), fences, line.slopes, residuals, scales, shared)
         rare = None if others is None else RareLevels.of(training, others, line.coef)
-        standard = _Standard(line, noise, fences, tails, rare)
-        distances = np.abs(standard.misses(sample).distances)
+        judge = _Judge(line, noise, fences, tails, rare)
+        distances = np.abs(judge.misses(sample).distances)
         inliers = distances <= max(C.GROSS, np.median(distances))
         if turn + 1 < len(C.SCALE_QUANTILES):
             usable = inside & inliers
-            line = refit(partial(_are_gross, standard), None if line.coef is pilot else line)
+            line = refit(partial(_are_gross, judge), None if line.coef is pilot else line)
     heavy_tail = HeavyTail.of(sample.y, fitted, inliers, factor.n)
-    standard = replace(standard, heavy_tail=heavy_tail)
-    if by_sample:  # its leverages are too small for it to matter which rows were in the fit
-        standard = replace(standard, line=replace(line, left_out=far))
-    return data.map(partial(_all_misses, standard))
+    judge = replace(judge, heavy_tail=heavy_tail)
+    if by_sample:  # leverage is so low that it does not matter which rows were fitted
+        judge = replace(judge, line=replace(line, left_out=far))
+    return data.map(partial(_all_misses, judge))
 
 
-def _all_misses(standard: _Standard, rows: Rows) -> Misses:
+def _all_misses(judge: _Judge, rows: Rows) -> Misses:
     def work(share: slice) -> list[Misses]:
         runs = spans(share.stop, _RUN, share.start)
-        return [standard.misses(rows.run(span)) for span in runs]
+        return [judge.misses(rows.run(span)) for span in runs]
 
     if len(rows) <= 2 * _RUN or sparse.issparse(rows.X):
-        return standard.misses(rows)
+        return judge.misses(rows)
     found = chain.from_iterable(in_threads(work, len(rows)))
     return Misses(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -194,6 +218,7 @@ def _all_misses(standard: _Standard, rows: Rows) -> Misses:
 def _noise(
     line: _Line, sample: Rows, usable: Mask, view: tuple[Floats, ...], share: float, spread: float
 ) -> LocalScale:
+    """Estimate the local scale from the `usable` rows. `spread` is the width of y's bulk."""
     usable = usable if usable.any() else ~usable
     fitted, residuals, factors = (values[usable] for values in view)
     factor = line.factor
@@ -204,6 +229,7 @@ def _noise(
     scales = noise.scales * (1 + C.FEW_ROWS / max(noise.n_distinct - factor.rank, 1))
     rounding = 100 * factor.noise(line.coef) / np.sqrt(factor.n)
     typical = float(np.median(factors)) * spread
+    # The scale is 0 if most rows fit exactly, and any rounding error would then be flagged.
     if scales.min() <= max(rounding, 1e-9 * typical):
         least = max(C.EXACT_SCALE * typical, rounding, 1e-300)
         # Where many rows are off an exact line by ordinary amounts, that is how y varies.
@@ -215,8 +241,9 @@ def _noise(
     return replace(noise, scales=scales)
 
 
-def _pins_down(rows: Rows, factor: Factor) -> bool:
-    if factor.rank >= C.SAMPLE_LEVERAGE * len(rows):  # as the mean leverage is
+def _is_enough_to_fit(rows: Rows, factor: Factor) -> bool:
+    """Whether this sample has the full rank, and no row of high leverage."""
+    if factor.rank >= C.SAMPLE_LEVERAGE * len(rows):  # even the mean leverage is too high
         return False
     own = factorise(Whole(rows), factor.shift)
     return own.rank == factor.rank and np.sort(own.leverage(rows))[-1] < C.SAMPLE_LEVERAGE
@@ -270,5 +297,5 @@ def _predicted(chosen: Choice, factor: Factor, rows: Rows) -> Mask:
     return mask
 
 
-def _are_gross(standard: _Standard, rows: Rows) -> Mask:
-    return np.abs(standard.misses(rows).distances) > C.GROSS
+def _are_gross(judge: _Judge, rows: Rows) -> Mask:
+    return np.abs(judge.misses(rows).distances) > C.GROSS
