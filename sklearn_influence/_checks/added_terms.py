@@ -33,50 +33,56 @@ from .assumptions import fitted_levels
 from .retest import Tested
 from .term_tests import Term, Tester
 
-_REFITTED = 2  # candidates, where the score test is only an approximation
-# Over a narrower range than this ratio, a logarithm bends just as a square does.
+_REFITTED = 2  # the best candidates that are refitted, where the score test is not exact
+# A logarithm is tried only if a column's largest value is this many times its smallest. Over a
+# narrower range it bends just as a square does; chosen.
 _LEAST_RATIO = 2.0
 
 
 class Candidate(NamedTuple):
+    """A term that might be added to the model."""
+
     kind: Literal["square", "logarithm", "product", "fitted"]
     terms: tuple[str, ...] = ()  # the names of the terms that it is made from
     features: tuple[Sequence[int], ...] = ()  # and the design's columns for each
 
     def columns(self, measures: TestedMeasures) -> list[Floats]:
-        """Centred, so that they keep their digits. There are none if it cannot be made."""
+        """Return the term's columns, centred and scaled; none if the term cannot be made."""
         rows = measures.rows
         if self.kind == "fitted":
-            return [_standard(rows, fitted_levels(cast(ScaledMeasures, measures))) ** 2]
+            return [_standardised(rows, fitted_levels(cast(ScaledMeasures, measures))) ** 2]
         if self.kind == "product":
-            sides = ([_standard(rows, rows.feature(j)) for j in at] for at in self.features)
+            sides = ([_standardised(rows, rows.feature(j)) for j in at] for at in self.features)
             return [a * b for a, b in product(*sides)]
         x = rows.feature(self.features[0][0])
         if self.kind == "square":
-            return [_standard(rows, x) ** 2]
-        return [_standard(rows, np.log(x))] if 0 < _LEAST_RATIO * x.min() < x.max() else []
+            return [_standardised(rows, x) ** 2]
+        return [_standardised(rows, np.log(x))] if 0 < _LEAST_RATIO * x.min() < x.max() else []
 
 
 class Addition(NamedTuple):
     candidate: Candidate
-    wider: Fit  # the fit that has it
-    share: float  # of the deviance, which it removes
-    p_value: float  # times the number of candidates, as Bonferroni has it
+    wider: Fit  # the fit with the added term
+    share: float  # the share of the deviance that the term removes
+    p_value: float  # with Bonferroni's correction for the number of candidates
 
 
-def _standard(rows: Rows, x: Floats) -> Floats:
+def _standardised(rows: Rows, x: Floats) -> Floats:
     centred = x - x.mean() * rows.intercept
     return centred / (np.abs(centred).max() or 1.0)
 
 
 def notable_share(fit: Fit) -> float:
-    """The deviance of class labels is mostly noise that no model explains, so less will do."""
+    """Return the share of the deviance that an added term must remove to matter; chosen.
+
+    It is lower for class labels, whose deviance is mostly noise that no model explains.
+    """
     return 0.05 if has(fit, HasRecords) or has(fit, HasHazards) else 0.02
 
 
 @quiet
 def best_addition(tested: Tested, candidates: Sequence[Candidate]) -> Addition | None:
-    """None if the model already has every candidate, or has no rows to spare for one."""
+    """Return the candidate that improves the fit most, or None if none can be added."""
     measures = tested.analysis.tested("findings()").gather("findings()")
     blocks = [candidate.columns(measures) for candidate in candidates]
     gains, dfs = _score_tests(measures, blocks)
@@ -97,18 +103,20 @@ def best_addition(tested: Tested, candidates: Sequence[Candidate]) -> Addition |
 
 
 def with_squares(tested: Tested, candidate: Candidate) -> Tested:
-    """The fit with the squares of a product's numbers. If they are correlated, their product passes
-    for a curve in either (Lubinski and Humphreys, 1990).
+    """Refit with the squares of a product's numeric features.
+
+    If two features are correlated, their product mimics a curve in either one (Lubinski and
+    Humphreys, 1990).
     """
     rows = tested.analysis.data.gather("findings()")
     numbers = [rows.feature(at[0]) for at in candidate.features if len(at) == 1]
-    if not (squares := [_standard(rows, x) ** 2 for x in numbers if has_three_values(x)]):
+    if not (squares := [_standardised(rows, x) ** 2 for x in numbers if has_three_values(x)]):
         return tested
     return Tested(_with_columns(tested, squares), tested.covariance)
 
 
 def has_three_values(x: Floats) -> bool:
-    """Or more, as a dummy has not."""
+    """Whether a column has at least three distinct values, and so is no dummy."""
     return bool(((x > x.min()) & (x < x.max())).any())
 
 
@@ -135,7 +143,7 @@ def _refit(tested: Tested, candidate: Candidate, columns: list[Floats], tries: i
 
 
 def _dispersion(analysis: Analysis) -> float:
-    """What a fall in the deviance is divided by, so that overdispersion passes for no curve."""
+    """Return the divisor of a fall in the deviance, so that overdispersion is no false curve."""
     if has(analysis.fit, HasRecords):
         residuals = analysis.scaled("findings()").gather("findings()").weighted_residuals
         return max(analysis.fit.error_scale**2, float(residuals @ residuals) / analysis.fit.df)
@@ -151,12 +159,12 @@ def _score_tests(measures: TestedMeasures, blocks: list[list[Floats]]) -> tuple[
     stacked = np.array([column for block in blocks for column in block])
     for rows, factor, residuals in _views(measures):
         columns = rows.weigh(stacked)
-        inside, pulls = gradient_of(rows, factor, columns), columns @ residuals
+        inside, products = gradient_of(rows, factor, columns), columns @ residuals
         for k, (a, b) in enumerate(pairwise(np.cumsum([0, *map(len, blocks)]))):
             whole = columns[a:b] @ columns[a:b].T
             sizes, directions = np.linalg.eigh(whole - inside[a:b] @ inside[a:b].T)
             is_new = sizes > 1e-9 * whole.trace()
-            gains[k] += np.sum((pulls[a:b] @ directions)[is_new] ** 2 / sizes[is_new])
+            gains[k] += np.sum((products[a:b] @ directions)[is_new] ** 2 / sizes[is_new])
             dfs[k] += is_new.sum()
     return gains, dfs
 
@@ -164,7 +172,8 @@ def _score_tests(measures: TestedMeasures, blocks: list[list[Floats]]) -> tuple[
 def _views(measures: TestedMeasures) -> list[tuple[Rows, Factor, Floats]]:
     """Weighted rows, their factor, and their Pearson residuals, for each linear predictor."""
     if not has(measures.fit, HasScores):
-        return [(measures.working, measures.fit.factor, cast(ScaledMeasures, measures).push)]
+        residuals = cast(ScaledMeasures, measures).step_residuals
+        return [(measures.working, measures.fit.factor, residuals)]
     views = []
     for weights, scores in cast(ScoreMeasures, measures).residual_views():
         root = np.sqrt(np.maximum(weights, 1e-200))

@@ -19,7 +19,6 @@ from .._linalg.rows import Rows, drop_rows
 from .._linalg.sampling import draw_cases
 from .._models.capabilities import (
     HasCollinearity,
-    HasHazards,
     HasLeastSquares,
     HasPenalty,
     HasRecords,
@@ -32,6 +31,7 @@ from .._models.capabilities import (
     has,
     require,
 )
+from .._models.declared_measures import MEASURES
 from .._models.deletions import Deletion
 from .._models.interface import (
     SEPARATED,
@@ -42,18 +42,17 @@ from .._models.interface import (
     TestedMeasures,
     Vectors,
 )
-from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
+from .._models.row_measures import ScaledMeasures
 from .._outliers.cells.placeholders import Placeholders, find_placeholders
 from .._outliers.gross_errors.constants import LARGE
 from .._outliers.gross_errors.robust_distances import has_rows_to_spare
 from .._text.alerts import Unavailable, reporting, verbosity
 from .gross_error_rule import GrossErrorRule, apply_rule
 
-_OF_EVERY_FIT = {*dir(RowMeasures), *RowMeasures.__annotations__}
-_OF_HAZARDS = ("score_residuals", "likelihood_displacement")
-
 
 class Analysis:
+    """A fit and its rows. Each result is computed on first use."""
+
     # Kept when X is not, and in a pickle, if they have been computed.
     SAVED = ("own_test", "weighted_leverage", "gross_distances", "spared")
     # What `predict_interval` asks of the rows, and so is kept when they are not.
@@ -74,20 +73,19 @@ class Analysis:
         return Analysis.of(drop_rows(self.data, mask), self.fit.method)
 
     def measure(self, name: str) -> Parts[Any]:
-        own = (*self.fit.VECTORS, *self.fit.OTHERS) if has(self.fit, HasScores) else ()
-        if name in _OF_HAZARDS:
-            require(self.fit, HasHazards, name)
-        elif name not in _OF_EVERY_FIT and name not in own:
-            require(self.fit, HasScale, name)
-        return (self.measures if name in FREE_OF_DELETION else self.solved).map(attrgetter(name))
+        """Return a per-row measure. A declared one is refused for a model that lacks it."""
+        if declared := MEASURES.get(name):
+            declared.require(self.fit)
+        needs_deletion = declared is None or declared.needs_deletion
+        return (self.solved if needs_deletion else self.measures).map(attrgetter(name))
 
     def scaled(self, what: str, *, solved: bool = False) -> Parts[ScaledMeasures]:
-        """The measures, for `what`, which needs a fit with a scale."""
+        """Return the measures of a fit that has a scale. `what` names the caller in the error."""
         require(self.fit, HasScale, what)
         return cast(Parts[ScaledMeasures], self.solved if solved else self.measures)
 
     def tested(self, what: str, *, solved: bool = False) -> Parts[TestedMeasures]:
-        """Likewise, where a score vector for each row serves too."""
+        """Return the measures of a fit that has a scale, or a score vector for each row."""
         if has(self.fit, HasScores):
             return cast(Parts[TestedMeasures], self.measures)
         return self.scaled(what, solved=solved)
@@ -106,7 +104,10 @@ class Analysis:
 
     @lazy
     def judge(self) -> Analysis:
-        """The fit that rows are flagged by. Against a scale of 0 any departure would be flagged."""
+        """The fit by which rows are flagged: this one, or least squares if a robust scale is 0.
+
+        Against a scale of 0, every row off the fit would be flagged.
+        """
         return (
             self.least_squares if has(self.fit, HasRobustWeights) and not self.fit.scale else self
         )
@@ -118,7 +119,7 @@ class Analysis:
 
     @lazy
     def usual_response(self) -> Floats:
-        """y, weighted about its median, in a thousand rows or so."""
+        """The weighted distances of y from its median, in about a thousand evenly spaced rows."""
         step = self.fit.factor.n // 1000 + 1
         parts = self.data.map(lambda rows: rows.take(np.arange(0, len(rows), step)))
         pairs = parts.map(lambda rows: np.array([rows.y, rows.weigh(np.ones(len(rows)))]))
@@ -132,12 +133,13 @@ class Analysis:
 
     @lazy
     def lacks_spare_rows(self) -> bool:
-        """Whether the gross-error rule declines. Its line has every column, and no penalty."""
+        """Whether there are too few rows for the gross-error rule, whose fit has no penalty."""
         factor = self.design if self.has_design else self.fit.factor
         return not has_rows_to_spare(factor.n, factor.rank)
 
     @lazy
     def own_test(self) -> OutlierStatistics | None:
+        """A robust fit's own outlier statistics, or None for any other fit."""
         fit = self.judge.fit
         return fit.outlier_statistics(self.measures) if has(fit, HasRobustWeights) else None
 
@@ -159,12 +161,15 @@ class Analysis:
 
     @lazy
     def placeholders(self) -> Placeholders:
-        """Of the design's columns, and then of y."""
+        """The placeholders of each column of the design, and of y under the key `y_column`."""
         return find_placeholders(enumerate(chain(self._sample.columns(), [self._sample.y])))
 
     @lazy
     def placeholders_in_y(self) -> tuple[Floats, Floats]:
-        """The sure ones and the doubtful ones. X is read only if it could settle a doubt."""
+        """The sure and the doubtful placeholders of y.
+
+        X is read only if it could settle a doubt.
+        """
         y = self.y_column
         found = find_placeholders([(y, self._sample.y)])
         found = self.placeholders if set(found.doubtful.get(y, ())) - {0, 1} else found
@@ -223,12 +228,12 @@ class Analysis:
 
     @property
     def unbounded(self) -> str:
-        """What holds without one of the `separating_ids`."""
+        """The phrase for why there is no finite fit without one of the `separating_ids`."""
         return self.fit.UNBOUNDED if has(self.fit, TestedFit) else SEPARATED
 
     @lazy
     def largest_leverage(self) -> float:
-        """That any training row would have with a weight of 1; NaN if it is not known."""
+        """The largest leverage of a training row, at a weight of 1; NaN if it is not known."""
         with suppress(Unavailable):  # as in the pickle of a fit on Dask, or for Cox's model
             judge = self.least_squares if has(self.fit, HasLeastSquares) else self
             parts = judge.scaled("predict_interval")
@@ -242,7 +247,7 @@ class Analysis:
         return rows is not None and rows.root_weight is not None
 
     def computed(self) -> dict[str, Any]:
-        """What has been computed and could not be again without X."""
+        """Return the cached results that could not be computed again without X."""
         found = {name: vars(self)[name] for name in self.SAVED if name in vars(self)}
         measures = vars(self).get("solved", self.measures).at_hand()
         if measures is None:
@@ -250,7 +255,7 @@ class Analysis:
         return found | {k: v for k, v in vars(measures).items() if k in measures.NEEDS_DESIGN}
 
     def recall(self, computed: Mapping[str, Any]) -> None:
-        """Take up what `computed` gave."""
+        """Restore the results that `computed` returned."""
         for name, value in computed.items():
             is_own = name in self.SAVED + self.FOR_INTERVALS
             setattr(self if is_own else self.measures.gather(name), name, value)
@@ -258,7 +263,7 @@ class Analysis:
             self.solved = self.measures
 
     def repeated(self, cases: Parts[Rows]) -> Analysis:
-        """The same fit and deletions, on the rows' cases as rows of their own."""
+        """Return the same fit and deletions, with each row repeated as often as its count."""
 
         def firsts(ids: Ints, rows: Rows) -> Ints:
             counts = rows.tally(np.ones(len(rows))).astype(np.intp)
@@ -277,7 +282,7 @@ class Analysis:
         return twin
 
     def without_design(self) -> Analysis:
-        """A copy that holds every per-row vector, and no X. Rows that are not at hand hold none."""
+        """Return a copy that keeps the per-row vectors and drops X. A fit on Dask holds no X."""
         rows, vectors, fit = self.data.at_hand(), self.vectors, self.least_squares.fit
         if rows is None:
             return self

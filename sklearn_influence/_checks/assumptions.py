@@ -20,10 +20,10 @@ from .._models.row_measures import ScaledMeasures
 from .._models.t_tests import f_p_value
 
 TESTS = ("durbin_watson", "score_variance", "breusch_pagan", "normality", "reset")
-_SHAPIRO_UP_TO = 5000
+_SHAPIRO_UP_TO = 5000  # rows; beyond them SciPy's Shapiro-Wilk p-value is not accurate
 _NONE = (np.nan, np.nan)
-# Under this many rows the distribution is exact, from a matrix of that order; from there on it is
-# the normal one with the exact mean and variance. R's lmtest switches at the same size.
+# With fewer rows, the Durbin-Watson p-value is exact. From here on it is the normal approximation
+# with the exact mean and variance. R's lmtest switches at the same size.
 _EXACT_BELOW = 100
 
 
@@ -67,7 +67,7 @@ def _has_slopes(measures: ScaledMeasures) -> bool:
 
 
 def fitted_levels(measures: ScaledMeasures) -> Floats:
-    """The fitted values up to a constant: in shifted coordinates an offset in y costs no digits."""
+    """Return the fitted values less a constant, so that a large offset in y costs no digits."""
     rows, fit = measures.rows, measures.fit
     return rows.unweigh(rows.times(fit.factor.shift, np.append(fit.coef, 0.0)))
 
@@ -127,7 +127,7 @@ def _reset(measures: ScaledMeasures, u: Floats, level: Floats) -> tuple[float, f
 
 
 def durbin_watson(rows: Rows, factor: Factor, residuals: Floats) -> tuple[float, float]:
-    """The statistic and its two-sided p-value."""
+    """Return the Durbin-Watson statistic and its two-sided p-value."""
     d = float(np.square(np.diff(residuals)).sum() / np.square(residuals).sum())
     if len(rows) < _EXACT_BELOW:
         space = linalg.null_space(factor.whiten(rows.dense(factor.shift)).T)
@@ -140,7 +140,10 @@ def durbin_watson(rows: Rows, factor: Factor, residuals: Floats) -> tuple[float,
 
 
 def _moments(rows: Rows, factor: Factor) -> tuple[float, float]:
-    """From tr(MA) and tr(MAMA), where M = I - QQ' and A = D'D for the difference operator D."""
+    """Return the mean and variance of the Durbin-Watson statistic, without autocorrelation.
+
+    They follow from tr(MA) and tr(MAMA), where M = I - QQ', A = D'D, and D takes differences.
+    """
     n, p = len(rows), factor.rank
     QAQ, AQ_squared = _by_bands(rows, factor) or _by_blocks(rows, factor)
     first = 2 * (n - 1) - np.trace(QAQ)
@@ -150,6 +153,8 @@ def _moments(rows: Rows, factor: Factor) -> tuple[float, float]:
 
 
 def _by_bands(rows: Rows, factor: Factor) -> tuple[Floats, float] | None:
+    """Return Q'AQ and |AQ|^2 from sparse band matrices, or None where that way is not open."""
+
     def band(power: int) -> Any:
         D = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(rows) - 1, len(rows)))
         A = (D.T @ D).tocsr()
@@ -160,6 +165,7 @@ def _by_bands(rows: Rows, factor: Factor) -> tuple[Floats, float] | None:
 
 
 def _by_blocks(rows: Rows, factor: Factor) -> tuple[Floats, float]:
+    """Return Q'AQ and |AQ|^2 from one pass over blocks of rows."""
     p = factor.rank
     QAQ, AQ_squared = np.zeros((p, p)), 0.0
     last_row: Floats = np.empty((0, p))

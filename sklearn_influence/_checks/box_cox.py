@@ -17,8 +17,8 @@ from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 from .._linalg.whitened import gradient_of
 
-# Powers are sought up to where the transformed values span this many orders of magnitude.
-_MOST_ORDERS, _GRID = 60, (-2.0, -1.0, 0.0, 1.0, 2.0)
+_MOST_ORDERS = 60  # bound: orders of magnitude that the transformed values may span
+_GRID = (-2.0, -1.0, 0.0, 1.0, 2.0)  # powers, of which the best brackets the search
 
 
 @quiet
@@ -26,16 +26,17 @@ def box_cox(
     data: Parts[Rows], factor: Factor, has_constant: bool, alpha: float
 ) -> tuple[float, float, float, float]:
     """The power, the ends of its interval, and the p-value of a power of 1. y must be positive."""
-    n, centre = (
-        factor.n,
-        data.map(lambda rows: rows.total(np.log(rows.y))).reduce(np.add) / factor.n,
+    n = factor.n
+    centre = data.map(lambda rows: rows.total(np.log(rows.y))).reduce(np.add) / n
+    largest_log = data.map(lambda rows: np.abs(np.log(rows.y) - centre).max(initial=0.0)).reduce(
+        max
     )
-    reach = data.map(lambda rows: np.abs(np.log(rows.y) - centre).max(initial=0.0)).reduce(max)
-    limit = max(_MOST_ORDERS * np.log(10) / reach, 3.0)
+    limit = max(_MOST_ORDERS * np.log(10) / largest_log, 3.0)
 
     @cache
     def deviance(power: float) -> float:
-        # A constant absorbs the transformation's own, which could otherwise swamp the rest.
+        # An intercept absorbs the transformation's constant term, so leave that out: it could swamp
+        # the rest.
         added = 0.0 if has_constant else centre * special.exprel(-power * centre)
         values = data.zip(data.map(partial(_transformed, power=power, centre=centre, added=added)))
         effects = values.map(lambda part: gradient_of(part[0], factor, part[1])).reduce(np.add)
@@ -49,6 +50,7 @@ def box_cox(
     ceiling = deviance(power) + special.chdtri(1, alpha)
 
     def end(side: int) -> float:
+        """Step outward from the best power until the deviance passes the ceiling, and bisect."""
         inner, step = power, 1 / np.sqrt(n)
         while deviance(outer := power + side * step) < ceiling:
             if abs(outer) > limit:

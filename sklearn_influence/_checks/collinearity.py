@@ -19,9 +19,9 @@ from .._linalg.triangle import Triangle, absorb
 
 
 def dependency_members(factor: Factor) -> Mask:
-    """(features, dependencies): whether the dependency would fail without the feature."""
-    reach = np.outer(lengths(factor.whitener[:-1], axis=1), factor.dependency_noise)
-    return (np.abs(factor.dependencies) > reach)[int(factor.intercept) :]
+    """Mark, as (features, dependencies), the features that take part in each exact dependency."""
+    rounding = np.outer(lengths(factor.whitener[:-1], axis=1), factor.dependency_noise)
+    return (np.abs(factor.dependencies) > rounding)[int(factor.intercept) :]
 
 
 def variance_inflation(factor: Factor) -> Floats:
@@ -108,20 +108,20 @@ def eliminate(factor: Factor, threshold: float, protected: Mask) -> Elimination:
     dropped = list(np.flatnonzero(~factor.kept[1:] & ~protected)[::-1])
     at_drop = [np.inf] * len(dropped)
     root = scaled_root(factor)
-    curable = protected.copy()
+    can_be_lowered = protected.copy()
     if protected.any():
         alone = variance_inflation(subset(factor, np.flatnonzero(protected) + 1))
-        curable[protected] = alone < threshold
+        can_be_lowered[protected] = alone < threshold
     while True:
         vif = np.maximum(row_squares(root), 1.0)
-        open_vif = np.where(protected, 0.0, vif)
-        open_vif[dropped] = 0.0
-        worst = np.flatnonzero(open_vif >= open_vif.max() * (1 - 1e-9))[-1]
-        if open_vif[worst] < threshold:
-            if not (open_vif.any() and (vif[curable] >= threshold).any()):
+        droppable_vif = np.where(protected, 0.0, vif)
+        droppable_vif[dropped] = 0.0
+        worst = np.flatnonzero(droppable_vif >= droppable_vif.max() * (1 - 1e-9))[-1]
+        if droppable_vif[worst] < threshold:
+            if not (droppable_vif.any() and (vif[can_be_lowered] >= threshold).any()):
                 break
-            relief = (root @ root[np.where(curable, vif, 0.0).argmax()]) ** 2 / vif
-            worst = np.where(open_vif > 0, relief, -1.0).argmax()
+            fall_in_vif = (root @ root[np.where(can_be_lowered, vif, 0.0).argmax()]) ** 2 / vif
+            worst = np.where(droppable_vif > 0, fall_in_vif, -1.0).argmax()
         dropped.append(worst)
         at_drop.append(vif[worst])
         # Projecting its row out of the root gives the root of the inverse without the feature.

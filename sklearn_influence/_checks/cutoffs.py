@@ -27,7 +27,8 @@ class Rule:
 
     measure: str
     default: float | str
-    named: Mapping[str, Callable[[int, float], float]] = field(default_factory=dict)  # of n and p
+    # By name, f(n, p).
+    named: Mapping[str, Callable[[int, float], float]] = field(default_factory=dict)
     centre: float = 0.0
     of_mean: Mapping[str, float] = field(default_factory=dict)  # multiples of the measure's mean
     needs: type[Fit] = Fit
@@ -37,6 +38,9 @@ def _f_median(n: int, p: float) -> float:
     return float(special.fdtri(p, n - p, 0.5)) if n > p else np.nan
 
 
+# The defaults for leverage, DFFITS, DFBETAS and COVRATIO are those of Belsley, Kuh and Welsch
+# (1980). For Cook's distance, 4/n is Bollen and Jackman's (1990), and the median of F is Cook's
+# (1977).
 RULES = {
     "outlier_test": Rule("studentized_residuals", 0.05, needs=HasTests),
     "gross_error": Rule("gross_distances", GROSS, needs=HasRecords),
@@ -59,7 +63,8 @@ RULES = {
     "covratio": Rule("covratio", "3p/n", {"3p/n": lambda n, p: 3 * p / n}, centre=1.0),
 }
 
-# The usual readings of measures that flag no rows by themselves.
+# The textbook readings of measures that flag no rows by themselves: Cook and Weisberg's (1982) for
+# the contours, and Montgomery, Peck and Vining's (2012) for collinearity.
 COOKS_CONTOURS: tuple[Threshold, ...] = (0.5, 1.0, "f_median")
 HIGH_VIF = 10.0
 CONDITION_NUMBER_BANDS = ((100.0, "mild"), (1000.0, "moderate"), (np.inf, "severe"))
@@ -102,7 +107,7 @@ def _known(pair: tuple[Rows, Floats]) -> tuple[float, float]:
 
 
 def scores(analysis: Analysis, criterion: str) -> Parts[Floats]:
-    """What the cut-off is compared with; NaN where the rule cannot judge."""
+    """Return what is compared with the cut-off, for each row; NaN where the rule cannot judge."""
     if criterion == "outlier_test":
         test = analysis.outlier_statistics
         if test.eligible is None:

@@ -26,13 +26,15 @@ from .single_deletions import without_each
 from .term_tests import Term, TermTest, Tester
 
 CHANGES = ("significance", "sign")
-# Up to this many rows go one at a time. After that a step takes half of those still needed.
+# Bounds on the number of refits. If up to this many rows are needed, they go one at a time.
+# Otherwise each step takes half of those that still seem to be needed.
 _ONE_BY_ONE = 25
+_SMALL_TABLE = 200  # rows, up to which deletions are solved exactly and rows go one at a time
 
 
 class Overturn(NamedTuple):
     rows: Ints  # in the order of removal
-    trial: Trial  # without them
+    trial: Trial  # the fit without those rows
 
 
 class Trial(ABC):
@@ -42,7 +44,7 @@ class Trial(ABC):
     covariance: Covariance
     estimate: float  # NaN for a whole term
     p_value: float
-    is_lost: bool = False
+    is_lost: bool = False  # whether the term can no longer be estimated
 
     def without(self, ids: Ints) -> Trial:
         rows = self.analysis.data.gather("fragility()").drop(ids)
@@ -54,12 +56,16 @@ class Trial(ABC):
 
     @abstractmethod
     def margins(self, goal: Goal, measures: TestedMeasures) -> tuple[Floats, Floats]:
-        """How far the conclusion is from falling, in standard errors: now, and by the closed forms
-        without each row. Negative once it has fallen.
+        """Return how far the conclusion is from being overturned, in standard errors.
+
+        The first result is for this fit, and the second for the deletion of each row, by the closed
+        forms. A negative margin means that it is overturned.
         """
 
 
 class Goal(NamedTuple):
+    """The change that is sought, and the sign and significance of the original fit."""
+
     change: str
     alpha: float
     sign: float
@@ -72,7 +78,7 @@ class Goal(NamedTuple):
 
 
 class CoefficientTrial(Trial):
-    """By its t-test, or by the likelihood ratio for a fit that distrusts Wald's test."""
+    """Tests one coefficient by its t-test, or by the likelihood ratio in Firth's fit."""
 
     @quiet
     def __init__(self, analysis: Analysis, covariance: Covariance, term: int) -> None:
@@ -117,7 +123,7 @@ class CoefficientTrial(Trial):
 
 
 class TermTrial(Trial):
-    """By the joint test of `anova`. Rows are ranked by what they do to the root of Wald's."""
+    """Tests a whole term, as `anova` does. Rows are ranked by their effect on Wald's statistic."""
 
     def __init__(
         self, analysis: Analysis, covariance: Covariance, term: Term, known: TermTest | None = None
@@ -138,7 +144,8 @@ class TermTrial(Trial):
         term, now = self.term, self.margin(goal)
         if not len(columns):
             return np.array(now), np.full(len(measures.rows), np.nan)
-        # Wald's test cannot see a coefficient that has run off, so the others must do.
+        # A coefficient that has run off to infinity has no Wald statistic, so use the term's
+        # others.
         if fit.factor.kept.all():
             own, relatives = (np.intersect1d(at, columns) for at in (term.own, term.relatives))
             term = replace(term, own=own, relatives=relatives)
@@ -156,7 +163,7 @@ class TermTrial(Trial):
 
 
 def overturn(first: Trial, change: str, alpha: float, share: float = 0.5) -> Overturn | None:
-    """None if the search fails within that share of the rows."""
+    """Remove rows until the conclusion changes. Return None if `share` of them is not enough."""
     goal = Goal(change, alpha, np.sign(first.estimate) or 1.0, first.p_value < alpha)
     n, trial = first.analysis.fit.factor.n, first
     limit = min(int(share * n), int(first.analysis.fit.df) - 1)
@@ -165,7 +172,7 @@ def overturn(first: Trial, change: str, alpha: float, share: float = 0.5) -> Ove
         batch = _next_batch(trial, goal, len(removed), limit - len(removed))
         if not len(batch):
             return None
-        known_short = len(removed)
+        n_too_few = len(removed)
         removed, left = np.append(removed, left[batch]), np.delete(left, batch)
         try:
             trial = first.without(removed)
@@ -177,33 +184,33 @@ def overturn(first: Trial, change: str, alpha: float, share: float = 0.5) -> Ove
         if trial.is_lost:
             return None
         if goal.met_by(trial):
-            return _shorten(Overturn(removed, trial), known_short, first, goal)
+            return _shorten(Overturn(removed, trial), n_too_few, first, goal)
     return None
 
 
 @quiet
-def _next_batch(trial: Trial, goal: Goal, gone: int, room: int) -> Ints:
+def _next_batch(trial: Trial, goal: Goal, gone: int, most: int) -> Ints:
     """The rows whose deletion, by the closed forms, does most for the goal."""
     analysis, fit = trial.analysis, trial.analysis.fit
-    few = fit.factor.n <= 200
-    solved = few and not (gone and has(fit, SolvesDeletions) and fit.REFITS_EACH_ROW)
+    is_small = fit.factor.n <= _SMALL_TABLE
+    solved = is_small and not (gone and has(fit, SolvesDeletions) and fit.REFITS_EACH_ROW)
     measures = analysis.tested("fragility()", solved=solved).gather("fragility()")
     now, then = trial.margins(goal, measures)
-    ranked = largest(gains := now - then, room)
+    ranked = largest(gains := now - then, most)
     if not len(ranked) or not gains[ranked[0]] > 0:
         return ranked[:0]
     needed = 1 + int(np.searchsorted(np.maximum(gains[ranked], 0).cumsum(), now))
-    if gone + needed <= _ONE_BY_ONE or (few and not has(fit, HasRobustWeights)):
+    if gone + needed <= _ONE_BY_ONE or (is_small and not has(fit, HasRobustWeights)):
         return ranked[:1]
     return ranked[: max(1, min(needed // 2, fit.factor.n // 20))]
 
 
-def _shorten(found: Overturn, short: int, first: Trial, goal: Goal) -> Overturn:
+def _shorten(found: Overturn, n_too_few: int, first: Trial, goal: Goal) -> Overturn:
     """Bisect the last batch for the first point at which the conclusion falls."""
-    while len(found.rows) - short > 1:
-        rows = found.rows[: (short + len(found.rows)) // 2]
+    while len(found.rows) - n_too_few > 1:
+        rows = found.rows[: (n_too_few + len(found.rows)) // 2]
         if goal.met_by(trial := first.without(rows)) and not trial.is_lost:
             found = Overturn(rows, trial)
         else:
-            short = len(rows)
+            n_too_few = len(rows)
     return found

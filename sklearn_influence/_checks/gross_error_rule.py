@@ -43,7 +43,10 @@ def apply_rule(
     y: int,
     declines: bool,
 ) -> GrossErrorRule:
-    """`y` is the response's key in `found`. A doubtful y counts if most copies are flagged."""
+    """Run the rule. `y` is the response's key in `found`.
+
+    A doubtful placeholder in y is treated as a sure one if the rule flags most of its copies.
+    """
     x_codes = {j: codes for j, codes in found.sure.items() if j != y}
     with_codes = partial(GrossErrorRule, fit, data, measures, declines, x_codes)
     rule = with_codes(y_codes := found.sure.get(y, np.empty(0)))
@@ -52,7 +55,11 @@ def apply_rule(
 
 
 class GrossErrorRule:
-    """`records`, `lots` and `misses` are of the rows that take part; the rest is of all rows."""
+    """The rule's results on one fit.
+
+    `records`, `lots` and `misses` cover only the rows whose y is no placeholder. The other members
+    cover all rows.
+    """
 
     def __init__(
         self,
@@ -86,7 +93,7 @@ class GrossErrorRule:
 
     @lazy
     def distances(self) -> Parts[Floats]:
-        """Signed. NaN where the rule declines, and infinite where y is a placeholder."""
+        """Each row's signed distance; NaN if the rule declines, infinite for a placeholder y."""
         if self.misses is None:
             return self.is_coded.map(lambda coded: np.where(coded, np.inf, np.nan))
         return self._on_all_rows(self.misses.map(attrgetter("distances")), np.inf)
@@ -99,7 +106,7 @@ class GrossErrorRule:
         spared = spared_rows(self.records, self.misses, self.lots)
         if not has(self._fit, HasSquares):
             parts = zip_all(self._measures, self.is_coded, self.records, self.misses, spared)
-            spared = parts.map(partial(_or_by_the_link, self._factor.shift[-1]))
+            spared = parts.map(partial(_also_spared_by_link, self._factor.shift[-1]))
         return self._on_all_rows(spared, False)
 
     @property
@@ -161,13 +168,19 @@ class _AsMissing:
 
 
 @quiet
-def _or_by_the_link(shift: float, part: tuple[ScaledMeasures, Mask, Rows, Misses, Mask]) -> Mask:
-    """The rule's line is straight, and misses the rows that a curved link predicts from others."""
+def _also_spared_by_link(
+    shift: float, part: tuple[ScaledMeasures, Mask, Rows, Misses, Mask]
+) -> Mask:
+    """Also spare the rows that the GLM itself predicts well from the other rows.
+
+    The rule's own fit is a straight line, and so cannot follow a curved link.
+    """
     measures, is_coded, records, misses, spared = part
     at = np.flatnonzero((np.abs(misses.distances) > LARGE) & ~misses.blames_x & ~spared)
     in_fit = np.flatnonzero(~is_coded)[at]
     means = replace(measures.rows.take(in_fit), y=measures.fitted_values[in_fit])
     by_link = records.y[at] - measures.fit.family.with_even_noise(means).y
+    # The GLM's deleted residual, as a share of the residual from the rule's line.
     share = by_link / (1 - measures.leverage[in_fit]) / (records.y[at] - shift - misses.fitted[at])
     spared = spared.copy()
     spared[at] = np.abs(share * misses.distances[at]) <= LARGE

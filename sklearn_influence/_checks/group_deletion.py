@@ -1,6 +1,6 @@
 """What the fit becomes without each whole group.
 
-In whitened coordinates, with Q and r the group's rows and pushes, the step is
+In whitened coordinates, with Q and r the group's rows and residuals, the step is
 (I - Q'Q)^-1 Q'r = Q'(I - QQ')^-1 r. The smaller system is solved, for all groups of one size at
 once. That is exact for least squares and ridge, and one step for other models, which may refit.
 
@@ -28,18 +28,20 @@ from .._models.score_models import ScoreMeasures
 from .score_groups import ALL_GROUPS_UP_TO, group_sizes, group_sums, solved_group_steps
 
 _BATCH_ENTRIES = 200_000
-# What is left of a direction: under the first it is lost, and under the second the step cancels.
-_LOST, _CANCELS = 1e-9, 1e-4
-_MOST_INFLUENTIAL = 20
+# Bounds on the share of the information in some direction that is left without a group.
+_LOST = 1e-9  # with less, the other rows do not determine that direction
+_CANCELS = 1e-4  # with less, the closed form loses digits, so the group is refitted
+_MOST_INFLUENTIAL = 20  # groups that `deletion="auto"` refits; chosen
 
 
 @dataclass
 class GroupSteps:
     size: Ints
     moves: Floats  # (groups, p): b - b(g), whitened by the fit's information
-    explained: Floats  # the fall in the sum of squared pushes
-    lost: dict[int, Floats] = field(default_factory=dict)  # (p, k): the directions that go
-    doubtful: list[int] = field(default_factory=list)
+    explained: Floats  # the fall in the sum of squared residuals
+    # By group, the (p, k) directions it loses.
+    lost: dict[int, Floats] = field(default_factory=dict)
+    doubtful: list[int] = field(default_factory=list)  # the groups that need a refit
 
 
 class GroupInfluence(NamedTuple):
@@ -54,16 +56,19 @@ class GroupInfluence(NamedTuple):
 @quiet
 def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
     fit, information = measures.fit, measures.fit.information
-    shares, rows = measures.share * np.ones(len(codes)), measures.working
+    shares, rows = measures.information_weights * np.ones(len(codes)), measures.working
     root = np.sqrt(rows.tally(shares))
-    # A row that A does not count exerts no push either.
-    push = np.where(root > 0, rows.tally(measures.push) / root, 0.0)
+    # A row with no weight in the information has no effect on the step either.
+    residuals = np.where(root > 0, rows.tally(measures.step_residuals) / root, 0.0)
     size, order = np.bincount(codes, minlength=count), np.argsort(codes, kind="stable")
     starts, p = np.cumsum(size) - size, information.rank
     steps = GroupSteps(
-        group_sizes(measures, codes, count), np.empty((count, p)), sum_by(codes, push**2, count)
+        group_sizes(measures, codes, count),
+        np.empty((count, p)),
+        sum_by(codes, residuals**2, count),
     )
-    heavy = group_sums(measures, shares * measures.reach, codes, count) > 0.99
+    heavy = group_sums(measures, shares * measures.step_leverage, codes, count) > 0.99
+    # Groups that are large, or may hold a whole direction, are solved singly by eigenvalues.
     alone = heavy | (size * p > _BATCH_ENTRIES)
 
     def whitened(members: Ints) -> Floats:
@@ -77,21 +82,21 @@ def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
         for span in spans(len(groups), max(_BATCH_ENTRIES // max(m * p, 1), 1)):
             members = order[starts[groups[span], None] + np.arange(m)]
             Q = whitened(members.ravel()).reshape(*members.shape, p)
-            steps.moves[groups[span]], fall = _solve_batch(Q, push[members])
+            steps.moves[groups[span]], fall = _solve_batch(Q, residuals[members])
             steps.explained[groups[span]] += fall
     for g in np.flatnonzero(alone):
         members = order[starts[g] : starts[g] + size[g]]
         if size[g] < p:
             Q = whitened(members)
             _, values, vectors = np.linalg.svd(Q, full_matrices=False)
-            held, vectors, pull = values**2, vectors.T, push[members] @ Q
+            held, vectors, score = values**2, vectors.T, residuals[members] @ Q
         else:
             group = rows.take(members)
             held, vectors = np.linalg.eigh(gram(group, information, shares[members]))
-            pull = gradient_of(group, information, measures.push[members])
-        left, effects = 1 - held, pull @ vectors
+            score = gradient_of(group, information, measures.step_residuals[members])
+        left, effects = 1 - held, score @ vectors
         steps.moves[g] = vectors @ np.where(left > _LOST, effects / left, 0.0)
-        steps.explained[g] += steps.moves[g] @ pull
+        steps.explained[g] += steps.moves[g] @ score
         far_row = (measures.complement[members] < _LOST).any()  # NaN at leverage 1
         far_row |= measures.beyond_newton[members].any()
         if far_row or ((left > _LOST) & (left < _CANCELS)).any():
@@ -101,19 +106,19 @@ def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
     return steps
 
 
-def _solve_batch(Q: Floats, push: Floats) -> tuple[Floats, Floats]:
+def _solve_batch(Q: Floats, residuals: Floats) -> tuple[Floats, Floats]:
     m, p = Q.shape[1:]
-    Qt, push = Q.swapaxes(1, 2), push[..., None]
-    pull = Qt @ push
+    Qt, residuals = Q.swapaxes(1, 2), residuals[..., None]
+    score = Qt @ residuals
     if m < p:
-        moves = Qt @ np.linalg.solve(np.eye(m) - Q @ Qt, push)
+        moves = Qt @ np.linalg.solve(np.eye(m) - Q @ Qt, residuals)
     else:
-        moves = np.linalg.solve(np.eye(p) - Qt @ Q, pull)
-    return moves[..., 0], (moves * pull).sum(axis=(1, 2))
+        moves = np.linalg.solve(np.eye(p) - Qt @ Q, score)
+    return moves[..., 0], (moves * score).sum(axis=(1, 2))
 
 
 def held_terms(fit: TestedFit, lost: Floats) -> Mask:
-    """The terms that have a part in these whitened directions of the design."""
+    """Mark the terms that depend on these whitened directions of the design."""
     return fit.of_design(unknown_terms(fit.row_factor, lost))
 
 
@@ -124,7 +129,7 @@ def pinned_terms(measures: TestedMeasures) -> Mask:
 
 
 def unknown_terms(information: Factor, lost: Floats) -> Mask:
-    """Those that have a part in these whitened directions."""
+    """Mark the coefficients that depend on these whitened directions of the information."""
     return lengths(information.term_root @ lost, axis=1) > 1e-6 * lengths(
         information.term_root, axis=1
     )
@@ -150,11 +155,8 @@ def _by_scores(measures: ScoreMeasures, codes: Ints, count: int) -> GroupInfluen
 
 @quiet
 def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInfluence:
-    fit, information, steps = (
-        measures.fit,
-        measures.fit.information,
-        one_step(measures, codes, count),
-    )
+    fit, information = measures.fit, measures.fit.information
+    steps = one_step(measures, codes, count)
     to_coef, how = information.whitener[:-1], fit.deletion if has(fit, SolvesDeletions) else None
     if has(fit, HasPenalty):
         shares = np.bincount(codes, fit.penalty_share(measures.rows), count)
@@ -162,7 +164,7 @@ def _by_residuals(measures: ScaledMeasures, codes: Ints, count: int) -> GroupInf
     changes, distance = steps.moves @ to_coef.T, row_squares(steps.moves)
     nullity = np.zeros(count)
     nullity[list(steps.lost)] = [lost.shape[1] for lost in steps.lost.values()]
-    total, df = measures.rows.total(measures.push**2), fit.df - steps.size + nullity
+    total, df = measures.rows.total(measures.step_residuals**2), fit.df - steps.size + nullity
     scales = np.sqrt(np.maximum(total - steps.explained, 0) / np.where(df > 0, df, np.nan))
 
     is_exact = np.full(count, how is None)

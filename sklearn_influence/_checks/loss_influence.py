@@ -14,12 +14,14 @@ from .._linalg.rows import Rows
 from .._models.capabilities import HasSquares, has
 from .._models.row_measures import ScaledMeasures
 
-_DIRECT_PAIRS, _LEAST_DIRECT, _BLOCK = 1e8, 200, 1_000_000
+_DIRECT_PAIRS = 1e8  # bound: pairs of a training row and another row that are evaluated directly
+_LEAST_DIRECT = 200  # training rows that always are
+_BLOCK = 1_000_000  # pairs that are held at once
 
 
 @quiet
 def loss_changes(measures: ScaledMeasures, others: Rows) -> Floats:
-    """The loss of `others` with each row of this part, less that without it."""
+    """Return for each training row the mean loss of `others` with it, less that without it."""
     fit, shift = measures.fit, measures.fit.factor.shift
     family = fit.family
     steps = measures.coefficient_changes()
@@ -34,10 +36,8 @@ def loss_changes(measures: ScaledMeasures, others: Rows) -> Floats:
     if not has(fit, HasSquares):
         n = fit.factor.n if measures.rows.counts is None else len(steps)
         count = max(int(_DIRECT_PAIRS / (len(others) * n) * len(steps)), _LEAST_DIRECT)
-        chosen, now = (
-            largest(np.abs(slope) + np.abs(quadratic), count),
-            family.deviance(others.y, eta),
-        )
+        chosen = largest(np.abs(slope) + np.abs(quadratic), count)
+        now = family.deviance(others.y, eta)
         for span in spans(len(chosen), max(_BLOCK // len(others), 1)):
             block = np.column_stack([steps[chosen[span]], np.zeros(span.stop - span.start)])
             moved = eta - others.unweigh(others.times(shift, block.T).T)

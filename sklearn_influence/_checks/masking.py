@@ -1,4 +1,4 @@
-"""The rows that a high-breakdown fit rejects. If they mask each other, least squares sees none.
+"""Outliers that mask each other, so that least squares sees none, but an MM fit rejects them.
 
 MM is fitted to a sample. Each row that it rejects must also fail a prediction test against least
 squares on the others, since in a small table MM's scale is often too small by chance.
@@ -22,21 +22,22 @@ from .._models.t_tests import critical_t
 from .._text.alerts import reporting
 from .analysis import Analysis
 
-FEW_ROWS = 10
+FEW_ROWS = 10  # up to this many rows count as a few; chosen
 _REJECTED = 3.87  # scales, at which the bisquare weight of 95% efficiency is 0.1
-# More than a few rows must lie beyond a gap: this share of them, over so many scales from the fit.
-# Of the rejected rows of even Cauchy's tail, only 65% are that far out.
+# More than a few rejected rows count only if they lie well apart: 90% of them must be over 6 scales
+# from the fit. Even under Cauchy noise, only 65% of the rejected rows are that far out.
 _APART_SHARE, _APART = 0.9, 6.0
-_TRIED_RANK = 60  # beyond which a trial of MM would be slow
-_SAMPLE_ROWS = 1000  # to which MM is fitted
-_MOST_SHARE = 1 / 3  # of the rows. More are another population.
-_LEVEL = 0.1  # of Bonferroni's test, which here has MM's word besides
+_TRIED_RANK = 60  # bound: with more coefficients, MM is too slow to try
+_SAMPLE_ROWS = 1000  # bound: rows to which MM is fitted
+_MOST_SHARE = 1 / 3  # a larger share of rejected rows is a second population; chosen
+_LEVEL = 0.1  # of Bonferroni's test; lenient, since MM has rejected these rows already
 
 
 def rejected_distances(analysis: Analysis, trial: HasScale | None) -> Parts[Floats] | None:
-    """Of a least-squares fit, each rejected row's |t| as a new row, and 0 for the others.
+    """Return each rejected row's |t| as a new observation, and 0 for the other rows.
 
-    None without a `trial_of_mm`, and unless the rejected rows are few or stand well apart.
+    `trial` comes from `trial_of_mm`. Return None without one, or unless the rejected rows are few
+    or stand well apart.
     """
     n, df = analysis.fit.factor.n, analysis.fit.df
     if trial is None:

@@ -18,19 +18,20 @@ from .._models.least_squares.downdate import LeastSquaresPlane
 from .._outliers.gross_errors.neighbour_test import correlation_ratios
 from .analysis import Analysis
 
-_CLEAR = 4.2  # standard errors: together the tests raise a false alarm once in 10,000 times
-_NEAR = 6.0
-_IN_COMMON = 0.05  # a column's correlation ratio with being removed
+_CLEAR = 4.2  # standard errors; together the tests give one false alarm in 10,000
+_NEAR = 6.0  # scales; a removed row that is nearer was only just beyond the cut-off; chosen
+_IN_COMMON = 0.05  # the correlation ratio from which a column predicts removal; chosen
 
 
 @quiet
 def signs_of_misfit(plane: LeastSquaresPlane, kept: Rows, removed: Rows) -> list[str]:
-    """Of least squares on the rows that an outlier test has left."""
+    """Name the patterns in the residuals of least squares on the rows that a filter kept."""
     if not plane.scale > 0:
         return []
     u, u_removed = (r.residuals(plane.shift, plane.coef) / plane.scale for r in (kept, removed))
     fitted, at = (r.predictor(plane.shift, plane.coef) for r in (kept, removed))
     level, at = (np.clip((v - fitted.mean()) / fitted.std(), -3, 3) for v in (fitted, at))
+    # The square of the fitted values, less its linear part.
     quadratic = level**2 - level * np.mean(level**3)
     gradual = _start_at_the_cutoff(np.abs(u_removed))
     was_removed = np.r_[np.zeros(len(kept)), np.ones(len(removed))]
@@ -49,7 +50,7 @@ def signs_of_misfit(plane: LeastSquaresPlane, kept: Rows, removed: Rows) -> list
 def signs_in_removed_rows(
     plane: LeastSquaresPlane, kept: Rows, removed: Rows, share: float
 ) -> list[str]:
-    """Whether that share of the removed rows are barely out, or they have something in common."""
+    """Name a pattern in the removed rows: `share` of them are barely out, or they cluster in X."""
     sizes = np.abs(removed.residuals(plane.shift, plane.coef)) / plane.scale
     was_removed = np.r_[np.zeros(len(kept)), np.ones(len(removed))]
     if np.mean(sizes < _NEAR) >= share:
@@ -61,7 +62,10 @@ def signs_in_removed_rows(
 
 
 def _start_at_the_cutoff(sizes: Floats) -> bool:
-    """As the rows of a curve or of a subgroup do, and a cluster of errors does not."""
+    """Whether the removed residuals begin near the cut-off, without a gap.
+
+    Those of a curve or a subgroup do. Those of a cluster of errors do not.
+    """
     nearest, typical = np.quantile(sizes, [0.05, 0.5]) if len(sizes) else (0, 0)
     return bool(nearest < max(_NEAR, 0.4 * typical))
 
@@ -75,7 +79,7 @@ def _standard_score(terms: Floats) -> float:
 
 
 def overdispersion_note(analysis: Analysis) -> str:
-    """If a model with a known dispersion finds too much, even without its outliers, say so."""
+    """Return a warning if a GLM with a fixed dispersion is overdispersed, and else ""."""
     if test_df(analysis.fit) < np.inf or not (
         analysis.has_design and has(analysis.fit, HasRecords)
     ):
@@ -83,6 +87,7 @@ def overdispersion_note(analysis: Analysis) -> str:
     # The median of squared Pearson residuals is at most 1 under the model, and no outlier moves it.
     squares = analysis.measure("semistudentized_residuals").map(np.square)
     n = analysis.fit.factor.n
+    # The limit is chosen. The median is 0.45 for large counts, and its error falls as 1 / sqrt(n).
     if exact_median(squares, analysis.data, n) < 0.8 + 4 / np.sqrt(n):
         return ""
     return "The data are overdispersed, so inliers fail the outlier test. Set dispersion='pearson'."

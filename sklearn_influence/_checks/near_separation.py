@@ -13,14 +13,17 @@ from .._models.families import Binomial
 from .._models.row_measures import ScaledMeasures
 from .analysis import Analysis
 
-# A few such rows are merely far out in X.
-_NEAR, _NEARER, _SHARE, _LEAST_ROWS = 1e-6, 1e-10, 0.05, 3
+# These limits are chosen by judgement.
+_NEAR = 1e-6  # a fitted probability this close to 0 or 1 is all but certain
+_NEARER = 1e-10  # the message quotes this distance instead, if most of those rows are within it
+# So many rows must be all but certain. Fewer are merely far out in X.
+_SHARE, _LEAST_ROWS = 0.05, 3
 
 
 class NearSeparation(NamedTuple):
     feature: int
     n_rows: int
-    within: float  # of the edge
+    within: float  # their distance from 0 or 1
     edges: list[int]  # 0, 1 or both
 
 
@@ -28,22 +31,26 @@ class NearSeparation(NamedTuple):
 def find_near_separation(analysis: Analysis, fit: HasScale, sample: Rows) -> NearSeparation | None:
     if not isinstance(fit.family, Binomial) or fit.family.boundary:
         return None
-    near, nearer = analysis.scaled("summary()").map(_counts).reduce(np.add)
+    near, nearer = analysis.scaled("findings()").map(_counts).reduce(np.add)
     if near.sum() < max(_SHARE * fit.factor.n, _LEAST_ROWS):
         return None
     counts, within = (nearer, _NEARER) if 2 * nearer.sum() > near.sum() else (near, _NEAR)
     counts = counts * (counts > _SHARE * counts.sum())
-    # The feature that carries those rows furthest from the doubtful ones.
+    # Blame the feature whose effect most separates those rows from the rows near a probability of
+    # 1/2.
     chances = fit.family.mean(sample.predictor(fit.factor.shift, fit.coef))
     doubt, sides = chances * (1 - chances) + 1e-300, np.sign(chances - 0.5)
     sides *= doubt <= max(_NEAR, doubt.min())
-    reaches = [sides @ (x - np.average(x, weights=doubt)) for x in sample.columns()]
-    feature = int(np.argmax(reaches * fit.estimates[int(fit.factor.intercept) :]))
+    separations = [sides @ (x - np.average(x, weights=doubt)) for x in sample.columns()]
+    feature = int(np.argmax(separations * fit.estimates[int(fit.factor.intercept) :]))
     return NearSeparation(feature, int(counts.sum()), within, np.flatnonzero(counts).tolist())
 
 
 def certain_classes(chances: Floats) -> tuple[int, Ints]:
-    """Of several classes: how many rows are all but sure of theirs, if many are, and of which."""
+    """For several classes, count the rows that are all but certain, and name their classes.
+
+    The count is 0 if those rows are few.
+    """
     counts = (chances > 1 - _NEAR).sum(axis=0)
     many = counts.sum() >= max(_SHARE * len(chances), _LEAST_ROWS)
     return int(counts.sum() * many), np.flatnonzero(counts > _SHARE * counts.sum())

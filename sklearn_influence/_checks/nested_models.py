@@ -27,9 +27,9 @@ _OTHER_ROWS = (
 def nested_model(
     fit: HasTests, full: Analysis, reduced: Analysis, columns: Ints | None
 ) -> tuple[Submodel, Floats]:
-    """And the functions of the coefficients that it holds at 0.
+    """Return the reduced model, and the functions of the full one's coefficients that it sets to 0.
 
-    `columns` are the places in the full design of those of the reduced one, by name, if it has all.
+    `columns` gives the position of each reduced column in the full design, if all names match.
     """
     methods = full.fit.method, reduced.fit.method
     if len({(type(m), m.title, getattr(m.response_family, "link", None)) for m in methods}) > 1:
@@ -45,6 +45,7 @@ def nested_model(
         return _by_cross_products(fit, design, own, columns)
     if not _have_same_responses(rows, others):
         raise ValueError(_OTHER_ROWS)
+    # The reduced design is nested if its projection on the full design reproduces it.
     theirs = others.times(own.shift, own.whitener)
     parts = gradient_of(rows, design, theirs.T).T
     if np.abs(rows.times(design.shift, design.whitener @ parts) - theirs).max() > 1e-7:
@@ -56,7 +57,7 @@ def nested_model(
 
 
 def _have_same_responses(rows: Rows, others: Rows) -> bool:
-    """Every per-row value but X, such as the weights, and Cox's events and strata."""
+    """Compare every per-row value except X: y, the weights, and Cox's events and strata."""
     skipped = ("X", "index", "prepared", "memo", "intercept", "origin")
     for name in (name for name in rows.__dataclass_fields__ if name not in skipped):
         ours, theirs = getattr(rows, name), getattr(others, name)
@@ -70,7 +71,10 @@ def _have_same_responses(rows: Rows, others: Rows) -> bool:
 def _by_cross_products(
     fit: HasTests, design: Factor, own: Factor, columns: Ints | None
 ) -> tuple[Submodel, Floats]:
-    """Distributed rows cannot be paired, so the columns are matched by name, and checked so."""
+    """On Dask, rows cannot be paired.
+
+    So match columns by name, and compare their cross products.
+    """
     if columns is None:
         raise ValueError(f"{_NOT_NESTED} On Dask, its columns must be among this one's, by name.")
     ours, theirs = (f.triangle.shifted(np.zeros(len(f.shift))) for f in (design, own))

@@ -18,17 +18,21 @@ from .sandwich import Covariance
 from .term_tests import Term, TermTest, Tester
 
 LEVEL = 0.05
-_REFITS, _WORK = (2, 100), 4e9
+_REFITS = 2, 100  # bounds: the fewest and the most refits for one check
+_WORK = 4e9  # bound: the floating-point operations that those refits may take
 
 
 def affordable_refits(fit: Fit) -> int:
-    """As many as a fixed amount of arithmetic buys, so that no machine changes a report."""
+    """Return how many refits a check may run.
+
+    The budget is in arithmetic and not in seconds, so that every machine gives the same report.
+    """
     n, p = fit.factor.n, fit.factor.rank
     return int(np.clip(_WORK / (fit.n_iter * (4e6 + n * p * (p + 60))), *_REFITS))
 
 
 class Claims(NamedTuple):
-    """Small enough to be sent to where the rows live."""
+    """A fit's tests of its coefficients, without its rows, so that Dask can send it to workers."""
 
     table: inference.Coefficients
     df: float
@@ -44,12 +48,14 @@ class Claims(NamedTuple):
 
     @quiet
     def margins(self, terms: Ints, t: Floats, df: float) -> Floats:
-        """How far these t values are from overturning the terms; negative if they do."""
+        """Return how far these t values are from changing each result; negative if they do."""
         critical, signs = critical_t(LEVEL, df), np.sign(self.table.t_value[terms])
         return np.where(self.significant[terms], signs * t - critical, critical - np.abs(t))
 
 
 class Tested:
+    """A fit with its standard errors and tests, under one choice of covariance."""
+
     def __init__(self, analysis: Analysis, covariance: Covariance) -> None:
         self.analysis, self.fit, self.covariance = analysis, analysis.fit, covariance
         errors, df, _, self.unseen, _ = self.errors = covariance.errors(analysis)
@@ -59,19 +65,22 @@ class Tested:
 
     @lazy
     def _tester(self) -> Tester:
-        """Without X there can be no refit for a likelihood ratio."""
+        """Uses Wald's test if X was discarded, since the likelihood ratio needs a refit."""
         tester = Tester(self.analysis, self.covariance, by_wald=not self.analysis.has_design)
         tester.errors = self.errors
         return tester
 
     def test(self, term: Term) -> TermTest:
-        """As in `anova`."""
+        """Test a whole term, as `anova` does."""
         if term.name not in self._tests:
             self._tests[term.name] = self._tester.test(term)
         return self._tests[term.name]
 
     def wald_fails(self, coefficient: int) -> float | None:
-        """The likelihood ratio's p-value, if it is clear where Wald's is not (Hauck and Donner)."""
+        """Return the likelihood ratio's p-value, if it is significant where Wald's is not.
+
+        That is the effect of Hauck and Donner (1977).
+        """
         if not self._tester.by_likelihood or self.table.p_value[coefficient] < LEVEL:
             return None
         p_value = self.test(Term.of_coefficient(coefficient)).p_value
@@ -82,7 +91,7 @@ class Tested:
         return self._tester.distrusts_wald
 
     def without(self, mask: Parts[Mask]) -> Tested:
-        """Raises ValueError if too little is left to fit, such as one class or one group."""
+        """Refit. This raises ValueError if too little is left, such as one class or one group."""
         covariance = self.covariance
         if covariance.codes is not None:
             covariance = covariance.without(np.flatnonzero(mask.gather("Clustered errors")))

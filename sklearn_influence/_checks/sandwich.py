@@ -35,7 +35,8 @@ from .group_deletion import held_terms, one_step, pinned_terms, unknown_terms
 from .score_groups import group_scores, group_sizes, group_steps, group_sums
 
 COVARIANCES = ("model", "hc0", "hc1", "hc2", "hc3", "cr1", "cr3", "hac")
-_FEW_GROUPS, _BANDED_LAGS = 20, 50
+_FEW_GROUPS = 20  # clustered errors are too small with fewer groups (Cameron and Miller, 2015)
+_BANDED_LAGS = 50  # bound: with fewer lags, a sparse band matrix is the faster way
 
 
 class StandardErrors(NamedTuple):
@@ -47,6 +48,8 @@ class StandardErrors(NamedTuple):
 
 
 class _Meat(NamedTuple):
+    """The middle matrix M of the sandwich, in whitened coordinates."""
+
     matrix: Floats
     unknown: Mask  # the terms whose noise cannot be seen
     df: float
@@ -59,7 +62,8 @@ class Covariance:
 
     kind: str = "model"
     codes: Any = None  # each row's group, from 0
-    count: int = 0
+    count: int = 0  # the number of groups
+    # Pairs each part of the rows with its codes. Dask supplies its own.
     attach: Callable[..., Parts[tuple[TestedMeasures, Ints]]] = lambda parts, codes: parts.zip(
         Whole(codes)
     )
@@ -77,8 +81,10 @@ class Covariance:
         return replace(self, codes=np.delete(self.codes, ids), crossed=crossed)
 
     def shared(self, values: Floats) -> Floats:
-        """Each row's sum over the rows whose noise it may share. The variance of an estimate is
-        about the rows' changes to it, times their `shared`.
+        """Return for each row the weighted sum of `values` over the rows it is correlated with.
+
+        If `values` are the rows' changes to an estimate, its variance is about the sum of `values *
+        shared(values)`.
         """
         if self.kind == "hac":
             width = min(_lags(self.lags, len(values)) + 1, len(values))
@@ -94,7 +100,7 @@ class Covariance:
 
     @property
     def _cells(self) -> Covariance:
-        """By both groupings at once."""
+        """The grouping by both labels at once."""
         assert self.crossed is not None
         pairs = self.codes * self.crossed.count + self.crossed.codes
         cells, codes = np.unique(pairs, return_inverse=True)
@@ -177,6 +183,7 @@ def _by_rows(fit: HasSandwich, parts: Parts[TestedMeasures], kind: int) -> _Meat
 
 
 def _lags(given: int | None, n: int) -> int:
+    """Return the given number of lags, or Newey and West's (1994) rule of thumb."""
     return int(4 * (n / 100) ** (2 / 9)) if given is None else given
 
 
@@ -190,10 +197,12 @@ def _by_lags(fit: HasSandwich, measures: TestedMeasures, lags: int | None) -> _M
     totals = np.cumsum(measures.whitened_scores(slice(0, n)), axis=0)
     # The sums of all runs of lags + 1 rows, with those that the ends cut short.
     # Any that are longer than the data hold every score, and those sum to 0.
-    reach, meat = min(lags + 1, n), np.zeros((factor.rank,) * 2)
-    for span in spans(n + reach - 1):
+    run_length, meat = min(lags + 1, n), np.zeros((factor.rank,) * 2)
+    for span in spans(n + run_length - 1):
         ends = np.arange(span.start, span.stop)
-        before = np.where((ends >= reach)[:, None], totals[np.maximum(ends - reach, 0)], 0.0)
+        before = np.where(
+            (ends >= run_length)[:, None], totals[np.maximum(ends - run_length, 0)], 0.0
+        )
         runs = totals[np.minimum(ends, n - 1)] - before
         meat += runs.T @ runs
     return _Meat(meat / (lags + 1), unknown, fit.test_df, [])
@@ -238,11 +247,11 @@ def _by_groups(
 def _held_by_one_group(
     fit: TestedFit, pairs: Parts[tuple[TestedMeasures, Ints]], labels: int
 ) -> Floats:
-    """The span of the whitened directions d in which only the rows of a single group reach.
+    """Return a basis of the whitened directions d that the rows of one group alone determine.
 
     Give each group a random number, in the diagonal D. For such a d, and for no other, D Q d stays
-    in the span of Q, so that d is in the null space of Q'D^2 Q - (Q'DQ)^2. Each draw can rule out n
-    - p directions at most.
+    in the span of Q, so that d is in the null space of Q'D^2 Q - (Q'DQ)^2. One draw rules out at
+    most n - p directions, so a small table needs several.
     """
     factor, rng = fit.row_factor, np.random.default_rng(0)
 
@@ -259,6 +268,7 @@ def _held_by_one_group(
 
 
 def group_cautions(leverage: Floats) -> list[str]:
+    """Warn of few groups, or of one with over 20% of the leverage and 2.5 times its fair share."""
     count, most = len(leverage), leverage.max() / leverage.sum()
     reasons = [f"there are only {count} groups"] if count < _FEW_GROUPS else []
     reasons += (

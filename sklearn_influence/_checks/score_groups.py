@@ -17,8 +17,8 @@ from .._models.interface import TestedMeasures
 from .._models.score_models import ScoreMeasures, leaders
 
 _ENTRIES = 400_000
-ALL_GROUPS_UP_TO = 50
-_LEAST_LEFT = 0.05  # of the information in any direction
+ALL_GROUPS_UP_TO = 50  # with no more groups, `deletion="auto"` refits without each one; chosen
+_LEAST_LEFT = 0.05  # bound: a step assumes that this share of the information is left
 
 
 def group_sums(measures: TestedMeasures, values: Floats, codes: Ints, count: int) -> Floats:
@@ -26,12 +26,12 @@ def group_sums(measures: TestedMeasures, values: Floats, codes: Ints, count: int
 
 
 def group_sizes(measures: TestedMeasures, codes: Ints, count: int) -> Ints:
-    """In cases."""
+    """Return each group's number of cases, allowing for frequency weights."""
     return np.bincount(codes, measures.rows.counts, count).astype(np.intp)
 
 
 def group_scores(measures: TestedMeasures, codes: Ints, count: int) -> Floats:
-    """Whitened."""
+    """Return the sum of each group's whitened scores."""
     factor = measures.fit.factor
     scores = np.zeros((count, factor.rank))
     for span in spans(len(codes), max(10 * _ENTRIES // len(factor.shift), 1)):
@@ -44,11 +44,8 @@ def group_scores(measures: TestedMeasures, codes: Ints, count: int) -> Floats:
 
 def group_steps(measures: ScoreMeasures, codes: Ints, count: int) -> Floats:
     steps = group_scores(measures, codes, count)
-    size, order, p = (
-        np.bincount(codes, minlength=count),
-        np.argsort(codes, kind="stable"),
-        steps.shape[1],
-    )
+    size, order = np.bincount(codes, minlength=count), np.argsort(codes, kind="stable")
+    p = steps.shape[1]
     light = group_sums(measures, measures.hat, codes, count) < 1 - _LEAST_LEFT
     starts, scales = np.cumsum(size) - size, np.sqrt(measures.rows.tally(np.ones(len(codes))))
     for m in np.unique(size[size > 0]):

@@ -26,14 +26,14 @@ from .group_deletion import pinned_terms
 from .retest import Claims, Tested, affordable_refits
 from .sandwich import Covariance
 
-_ENTRIES, _LEAST_TERMS = 2_000_000, 2
-_LISTED = 200  # of the doubtful rows, for each term
+_ENTRIES, _LEAST_TERMS = 2_000_000, 2  # bounds: pairs of a row and a term, and terms, in one pass
+_LISTED = 200  # bound: doubtful rows that are kept for each term
 
 
 class Overturned(NamedTuple):
     term: int
-    n_rows: int  # whose deletion does it
-    row: int  # the one that goes furthest; the rest is of the fit without it
+    n_rows: int  # the number of rows whose deletion overturns the term's test
+    row: int  # the row that does so most clearly; the fields below are without it
     estimate: float
     t: float
     p_value: float
@@ -52,12 +52,12 @@ class _Entries(NamedTuple):
     terms: Ints
     estimates: Floats
     t: Floats
-    margins: Floats
-    doubts: Floats
+    margins: Floats  # as in `Claims.margins`
+    doubts: Floats  # how far each t may be from a refit's
 
 
 def changes_to_term(analysis: Analysis, term: int) -> Floats:
-    """One column of DFBETA, without the others where that is simple."""
+    """Return one column of DFBETA, without computing the others if that can be avoided."""
     measures = analysis.tested("dfbeta", solved=True).gather("dfbeta")
     if has(analysis.fit, HasPenalty):
         return measures.dfbeta[:, term]
@@ -88,15 +88,17 @@ def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
     counts, held = np.zeros(len(chosen), dtype=np.intp), np.zeros(len(chosen), dtype=bool)
     if not len(terms):
         return SingleDeletions([], held, True)
-    parts, lists = tested.analysis.tested("summary()", solved=True), []
+    parts, lists = tested.analysis.tested("findings()", solved=True), []
     for span in spans(len(terms), max(_ENTRIES // fit.factor.n, _LEAST_TERMS)):
-        some, drift = terms[span], None
+        some, variance_gradients = terms[span], None
         if tested.covariance.kind == "model" and has(fit, SolvesDeletions):
-            drift = (
-                cast(Parts[ScaledMeasures], parts).map(partial(_drift, terms=some)).reduce(np.add)
+            variance_gradients = (
+                cast(Parts[ScaledMeasures], parts)
+                .map(partial(_variance_gradients, terms=some))
+                .reduce(np.add)
             )
         for crossing, pinned, entries in parts.map(
-            partial(_scan, tested.claims, some, drift)
+            partial(_scan, tested.claims, some, variance_gradients)
         ).collect():
             counts[some], held[some] = counts[some] + crossing, held[some] | pinned
             lists.append(entries)
@@ -121,16 +123,19 @@ def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
 
 @quiet
 def _within_reach(tested: Tested, terms: Ints) -> Ints:
-    """Without those that are too far from the level for any row, where all rows are slight."""
+    """Drop the terms whose t is so far from the critical value that no single row can change it.
+
+    The bound is first-order, so it is used only if no row's effect exceeds 0.1, and is doubled.
+    """
 
     @quiet
     def sizes(measures: TestedMeasures) -> Floats:
         rescaled = np.abs(measures.deleted_error_scale / measures.fit.error_scale - 1)
-        found = (_steps(measures), 1 - measures.room, rescaled)
+        found = (_steps(measures), 1 - measures.determinant_ratio, rescaled)
         return np.array([values.max(initial=0.0) for values in found])
 
     fit, table = tested.fit, tested.table
-    step, *others = tested.analysis.tested("summary()", solved=True).map(sizes).reduce(np.maximum)
+    step, *others = tested.analysis.tested("findings()", solved=True).map(sizes).reduce(np.maximum)
     moves = step * np.maximum(fit.error_scale * fit.unit_errors / table.std_error, 1.0)[terms]
     most, t = moves + sum(others), table.t_value[terms]
     margins = tested.claims.margins(terms, t, tested.claims.df)
@@ -138,13 +143,13 @@ def _within_reach(tested: Tested, terms: Ints) -> Ints:
 
 
 def _steps(measures: TestedMeasures) -> Floats:
-    """No row moves any estimate by more of the model's standard errors than this."""
+    """Return a bound on how far each row moves any estimate, in model-based standard errors."""
     return np.sqrt(measures.fit.rank * measures.cooks_distance)
 
 
 @quiet
-def _drift(measures: ScaledMeasures, terms: Ints) -> Floats:
-    """Whitened, the fall in each C_jj as the coefficients move: (terms, p)."""
+def _variance_gradients(measures: ScaledMeasures, terms: Ints) -> Floats:
+    """Return how fast each C_jj falls as the whitened coefficients move, as (terms, p)."""
     rows, factor = measures.working, measures.fit.information
     if (slopes := measures.weight_slopes()) is None:
         return np.zeros((len(terms), factor.rank))
@@ -155,16 +160,18 @@ def _drift(measures: ScaledMeasures, terms: Ints) -> Floats:
 
 @quiet
 def _scan(
-    claims: Claims, terms: Ints, drift: Floats | None, measures: TestedMeasures
+    claims: Claims, terms: Ints, variance_gradients: Floats | None, measures: TestedMeasures
 ) -> tuple[Ints, Mask, _Entries]:
-    """For each term the count of rows that overturn it, whether one holds it, and the rows that
-    go furthest or are in doubt.
+    """Scan one part of the rows.
+
+    Return for each term the number of rows that overturn it, and whether one row determines it.
+    Return also the entries that go furthest or are in doubt.
     """
     fit, table = measures.fit, claims.table
     changes, errors = without_each(measures, terms, claims.covariance, table.std_error[terms])
-    if drift is not None and drift.any():
+    if variance_gradients is not None and variance_gradients.any():
         scaled = cast(ScaledMeasures, measures)
-        growth = scaled.along(drift.T) * scaled.gain[:, None]
+        growth = scaled.along(variance_gradients.T) * scaled.step_factors[:, None]
         errors *= np.exp(growth / fit.unit_errors[terms] ** 2 / 2)
     estimates = table.estimate[terms] - changes
     t = estimates / errors
@@ -186,21 +193,23 @@ def _scan(
 
 
 def _doubts(measures: TestedMeasures, covariance: Covariance, now: Floats, t: Floats) -> Floats:
-    """How far each t may be off. The factors leave room over the errors seen on real tables."""
+    """Bound the error of each approximate t.
+
+    The factors are above the worst seen on real tables.
+    """
     fit, steps = measures.fit, _steps(measures)
     if covariance.kind == "model" and not (has(fit, SolvesDeletions) or has(fit, HasScores)):
         return np.zeros_like(t)
+    lost = 1 - measures.determinant_ratio  # about the leverage
     shares = steps**2 * np.minimum(0.02 + steps, 1.0)
     if covariance.kind != "model" or np.isfinite(test_df(fit)):  # the other residuals move too
-        shares += (2 * steps + 1 - measures.room) / np.sqrt(covariance.count or fit.factor.n)
+        shares += (2 * steps + lost) / np.sqrt(covariance.count or fit.factor.n)
     if covariance.kind != "model":
-        shares += (1 - measures.room) / 2
+        shares += lost / 2
     if fit.method.holding() is not fit.method:  # a refit estimates its shape again
         shares += (1 + cast(ScaledMeasures, measures).weighted_residuals ** 2) / fit.df
     if has(fit, HasScores):  # the other rows' information moves too
-        shares += (steps + 1 - measures.room) / np.sqrt(fit.effective_rows) + (
-            1 - measures.room
-        ) / 2
+        shares += (steps + lost) / np.sqrt(fit.effective_rows) + lost / 2
         shares += 1 / fit.effective_rows
     if has(fit, HasRobustWeights):  # the scale is a median, which jumps
         shares += 3 / fit.df
@@ -210,9 +219,9 @@ def _doubts(measures: TestedMeasures, covariance: Covariance, now: Floats, t: Fl
 
 @quiet
 def _settle(tested: Tested, found: _Entries, counts: Ints) -> bool:
-    """Put refits in the place of doubtful entries, and correct the counts. True if none is left."""
+    """Replace doubtful entries by refits, and correct `counts`. Return whether no doubt is left."""
     for _ in range(affordable_refits(tested.fit)):
-        # First the row that a report would name: the furthest of each term, as things stand.
+        # Refit first the row that a report would name, which is the worst so far for each term.
         least = np.zeros(len(counts))
         np.fmin.at(least, found.terms, found.margins)
         named = (found.margins == least[found.terms]) & (found.doubts > 0)

@@ -11,12 +11,13 @@ from .._linalg.factor import Factor
 from .._linalg.rows import Rows
 from .collinearity import Elimination, log_gvif, scaled_root, subset
 
-Terms = Sequence[Sequence[int]]  # each one's features
+Terms = Sequence[Sequence[int]]  # the positions of each term's features
 
 
 def term_inflation(factor: Factor, terms: Terms) -> Floats:
-    """GVIF^(1/df), which for one column is its VIF. It is taken over the columns that have a
-    coefficient, and is NaN for a term with none.
+    """Return each term's GVIF^(1/df), which for a single column is its VIF.
+
+    Aliased columns are left out, and a term with no other column gets NaN.
     """
     first, found = int(factor.intercept), np.full(len(terms), np.nan)
     for k, members in enumerate(terms):
@@ -27,7 +28,7 @@ def term_inflation(factor: Factor, terms: Terms) -> Floats:
 
 
 def partners_of(factor: Factor, terms: Terms, k: int, threshold: float, most: int = 3) -> list[int]:
-    """The few other terms without which term k is no longer inflated, or else least so.
+    """Return the few other terms whose removal lowers term k's inflation most.
 
     Dropping a term projects its rows out of the root of the inverse correlation matrix.
     """
@@ -38,19 +39,19 @@ def partners_of(factor: Factor, terms: Terms, k: int, threshold: float, most: in
         return vectors[values > 1e-6]
 
     while len(found) < most and row_squares(own := root[list(terms[k])]).max() > threshold:
-        relief = [np.square(own @ basis(j).T).sum() * (j != k) for j in range(len(terms))]
-        if not max(relief) > 0:
+        fall_in_vif = [np.square(own @ basis(j).T).sum() * (j != k) for j in range(len(terms))]
+        if not max(fall_in_vif) > 0:
             break
-        found.append(int(np.argmax(relief)))
+        found.append(int(np.argmax(fall_in_vif)))
         root = root - root @ (gone := basis(found[-1])).T @ gone
     return found
 
 
 def eliminate_terms(factor: Factor, terms: Terms, threshold: float, protected: Mask) -> Elimination:
-    """As `eliminate`, with a new factor for each term that goes."""
+    """Do for whole terms what `eliminate` does for columns, with a new factor after each drop."""
 
     def inflation(chosen: list[int]) -> Floats:
-        """Of the chosen terms among themselves; infinite where earlier ones reproduce a column."""
+        """Return the inflation among the chosen terms; infinite for one with an aliased column."""
         columns = np.array([j for k in chosen for j in terms[k]], dtype=np.intp)
         own, ends = subset(factor, columns + 1), np.cumsum([len(terms[k]) for k in chosen])
         members = np.split(np.arange(len(columns)), ends[:-1])
@@ -61,15 +62,17 @@ def eliminate_terms(factor: Factor, terms: Terms, threshold: float, protected: M
 
     # With protected terms first, a dependency aliases one of the others if it can.
     left = np.argsort(~protected, kind="stable").tolist()
-    curable = inflation(left[: protected.sum()]) < threshold if protected.any() else protected
+    can_be_lowered = (
+        inflation(left[: protected.sum()]) < threshold if protected.any() else protected
+    )
     dropped, at_drop = [], []
     while len(others := [k for k in left if not protected[k]]) + protected.sum():
         vif = inflation(left)
         if others and vif[others].max() >= threshold:
             worst = [k for k in others if vif[k] >= vif[others].max() * (1 - 1e-9)][-1]
-        elif others and (vif[curable] >= threshold).any():
-            sore = np.where(curable, vif, 0.0).argmax()
-            worst = min(others, key=lambda k: inflation([j for j in left if j != k])[sore])
+        elif others and (vif[can_be_lowered] >= threshold).any():
+            most_inflated = np.where(can_be_lowered, vif, 0.0).argmax()
+            worst = min(others, key=lambda k: inflation([j for j in left if j != k])[most_inflated])
         else:
             break
         left.remove(worst)
@@ -79,9 +82,9 @@ def eliminate_terms(factor: Factor, terms: Terms, threshold: float, protected: M
 
 
 def dummy_sets(sample: Rows, known: Collection[int]) -> list[Ints]:
-    """The runs of neighbouring two-valued columns that never hold together, as one category's do.
+    """Find runs of neighbouring dummies that are never 1 together, and so may be one category.
 
-    None of them has a column whose category is `known`.
+    The columns in `known` belong to a category already, and are skipped.
     """
     runs: list[list[int]] = []
     taken = np.ones(len(sample), dtype=bool)

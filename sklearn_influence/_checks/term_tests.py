@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -24,16 +24,16 @@ from .analysis import Analysis
 from .collinearity import dependency_members
 from .sandwich import Covariance, StandardErrors
 
-_SINGULAR = 1e-10
+_SINGULAR = 1e-10  # a covariance is singular if its eigenvalues differ by more than this ratio
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Positions among the coefficients."""
+    """A term of the model, by the positions of its coefficients."""
 
     name: str
     own: Ints
-    relatives: Ints  # of the higher-order terms that contain it
+    relatives: Ints  # those of the higher-order terms that contain it
 
     @classmethod
     def of_coefficient(cls, position: int) -> Term:
@@ -51,7 +51,10 @@ class TermTest(NamedTuple):
 
 
 def estimable_functions(factor: Factor, columns: Ints) -> Floats:
-    """(k, coefficients): those that are 0 if, and only if, the model can do without the columns."""
+    """Return the linear functions of the coefficients that a test of these columns sets to 0.
+
+    The shape is (functions, coefficients). Without aliasing, there is one for each column.
+    """
     basis = np.eye(len(columns))
     if not factor.kept.all():
         sizes = np.maximum(factor.sizes[0][columns], 1e-300)[:, None]
@@ -65,7 +68,7 @@ def estimable_functions(factor: Factor, columns: Ints) -> Floats:
 
 
 class Tester:
-    """It keeps what the tests of several terms share."""
+    """Tests the terms of one fit, and caches what several tests share."""
 
     def __init__(self, analysis: Analysis, covariance: Covariance, by_wald: bool = False) -> None:
         self.analysis, self.covariance = analysis, covariance
@@ -94,8 +97,8 @@ class Tester:
     def errors(self) -> StandardErrors:
         return self.covariance.errors(self.analysis)
 
-    def test_all(self, terms: Sequence[Term]) -> list[TermTest]:
-        """The smaller models are fitted together, where the fit has a way to do that."""
+    def prepare(self, terms: Sequence[Term]) -> Self:
+        """Fit the smaller models of all these terms together, if the model can do that."""
         if self.by_likelihood:
             fit = require(self.fit, HasLikelihoodRatio, "The likelihood ratio")
             sets = {at.tobytes(): at for term in terms for at in (term.relatives, term.both)}
@@ -105,14 +108,14 @@ class Tester:
             for (key, functions), deviance in zip(found.items(), deviances, strict=True):
                 if np.isfinite(deviance) and fit.error_scale > 0:
                     self._criteria[key] = deviance / fit.error_scale**2, len(functions)
-        return [self.test(term) for term in terms]
+        return self
 
     def test(self, term: Term) -> TermTest:
         (larger, lost), (smaller, df) = map(self._without, (term.relatives, term.both))
         return self._result(smaller - larger, df - lost)
 
     def test_against(self, model: Submodel, functions: Floats) -> TermTest:
-        """Of a nested model, in which these functions of the coefficients are 0."""
+        """Test a nested model, in which these functions of the coefficients are 0."""
         if self.by_likelihood:
             rise = self._deviance(model) - self._without(np.empty(0, dtype=np.intp))[0]
             return self._result(rise, len(functions))
@@ -126,7 +129,7 @@ class Tester:
         return TermTest(df, ratio if np.isfinite(left) else ratio * df, f_p_value(ratio, df, left))
 
     def _without(self, columns: Ints) -> tuple[float, int]:
-        """The criterion, and the rank that is lost."""
+        """Return the criterion C of the model without these columns, and the rank that it loses."""
         if (key := columns.tobytes()) not in self._criteria:
             functions = estimable_functions(self.fit.factor, columns)
             if self.by_likelihood:
@@ -148,7 +151,7 @@ class Tester:
 
     @quiet
     def whitened(self, functions: Floats, coefs: Floats) -> Floats:
-        """The functions of some coefficients, as independent t values; NaN if there are none."""
+        """Return the functions at `coefs` as independent t values; NaN if errors are unknown."""
         used, errors, fit = functions.any(axis=0), self.errors, self.fit
         unknown = np.full((*coefs.shape[:-1], len(functions)), np.nan)
         if not len(functions) or not (errors.values[used & fit.estimable] > 0).all():

@@ -10,7 +10,7 @@ from .._linalg.arrays import Floats, Ints, largest
 from .._linalg.parts import Parts
 from .._linalg.rows import Rows
 
-_LISTED = 100  # rows at least, and on Dask at most
+_LISTED = 100  # the worst rows that are ranked; in memory, so are all others beyond the limit
 
 
 class Ranking(NamedTuple):
@@ -24,7 +24,7 @@ class Ranking(NamedTuple):
 
 
 def rank_rows(data: Parts[Rows], scores: Parts[Floats], limit: float = np.inf) -> Ranking:
-    """A row whose score is NaN is not ranked, and the copies of a row count as one."""
+    """Rank the rows by score. NaN is skipped, and the copies of a row count as one."""
     is_local = data.at_hand() is not None
 
     def scan(part: tuple[Rows, Floats]) -> Ranking:

@@ -286,8 +286,6 @@ class HasScores(TestedFit):
     Its `factor` is that of the information, with no intercept and no shift.
     """
 
-    VECTORS: ClassVar[tuple[str, ...]]  # its measures that have one number per row
-    OTHERS: ClassVar[tuple[str, ...]] = ()  # besides those, and those of every fit
     design: Factor  # of X with a constant, which tells what single rows or groups determine
     effective_rows: float  # the number of rows that bear information, such as events
 

@@ -261,7 +261,7 @@ class TestedMeasures(RowMeasures):
 
     fit: TestedFit
     pinned: lazy[Mask]  # the rows that alone determine a coefficient
-    room: lazy[Floats]  # the determinant of A without the row, over that with it
+    determinant_ratio: lazy[Floats]  # the determinant of A without the row, over that with it
     deleted_error_scale: lazy[Floats]
 
     @property

@@ -1,9 +1,15 @@
 """The per-row measures of a fit with one linear predictor and a scale.
 
-With h the leverage and r the residual, deleting a row from a least-squares fit moves the
-coefficients by (X'X)^-1 x r / (1 - h). Every model has a one-step formula of that form,
-A^-1 x push / room, and `reach` and `room` are to A what h and 1 - h are to X'X. A model may put
-solved deletions in its place. Every other measure follows from that move.
+With e the residual and h the leverage, deleting a row from a least-squares fit changes the
+coefficients by (X'X)^-1 x e / (1 - h). One Newton step gives every model a formula of that form:
+
+    least squares    any model
+    X'X              A, the information
+    e                `step_residuals`
+    h                `step_leverage`
+    1 - h            `determinant_ratio`
+
+A model may replace that step by a solved deletion. Every other measure follows from the change.
 
 The measures are those of Belsley, Kuh and Welsch (1980), and of Cook (1977).
 """
@@ -22,22 +28,6 @@ from .capabilities import HasScale, SolvesDeletions
 from .deletions import Deletion
 from .interface import Fit, TestedMeasures, measure
 
-# The other measures need the deletions, where a model has to solve for them.
-FREE_OF_DELETION = frozenset(
-    [
-        "covratio",
-        "deleted_scale",
-        "deviance_residuals",
-        "fitted_values",
-        "pearson_residuals",
-        "leverage",
-        "residuals",
-        "robust_weights",
-        "semistudentized_residuals",
-        "standardized_residuals",
-    ]
-)
-
 
 def preconditioner_of(fit: Fit) -> Factor:
     return fit.preconditioner if isinstance(fit, SolvesDeletions) else fit.factor
@@ -46,7 +36,7 @@ def preconditioner_of(fit: Fit) -> Factor:
 class ScaledMeasures(TestedMeasures):
     NEEDS_DESIGN: ClassVar[tuple[str, ...]] = ("weighted_residuals",)
     fit: HasScale
-    # What a model supplies, besides any of the defaults that follow.
+    # A model must supply these three. It may override the least-squares defaults that follow.
     leverage: lazy[Floats]
     weighted_residuals: lazy[Floats]
     complement: lazy[Floats]  # 1 - h, and NaN at leverage 1
@@ -57,7 +47,8 @@ class ScaledMeasures(TestedMeasures):
         return twin
 
     @measure
-    def push(self) -> Floats:
+    def step_residuals(self) -> Floats:
+        """The e of the one-step formula."""
         return self.weighted_residuals
 
     @property
@@ -66,29 +57,29 @@ class ScaledMeasures(TestedMeasures):
         return self.weighted_residuals
 
     @measure
-    def reach(self) -> Floats:
-        """w x'A^-1 x."""
+    def step_leverage(self) -> Floats:
+        """The h of the one-step formula, w x'A^-1 x."""
         return self.leverage
 
     @measure
-    def share(self) -> Floats | float:
-        """How much each row counts in A."""
+    def information_weights(self) -> Floats | float:
+        """The weight with which each row counts in A."""
         return 1.0
 
     @measure
-    def room(self) -> Floats:
+    def determinant_ratio(self) -> Floats:
         """The determinant of A without the row, over that with it."""
         return self.complement
 
     @property
     @quiet
-    def gain(self) -> Floats:
-        """The one-step change of the coefficients is A^-1 x times this."""
-        return self.push / self.room
+    def step_factors(self) -> Floats:
+        """e / (1 - h). A row's one-step change of the coefficients is A^-1 x times this."""
+        return self.step_residuals / self.determinant_ratio
 
     @measure
     def beyond_newton(self) -> Mask:
-        """The rows that alone hold a constraint or a term in place, so that no step is a guide."""
+        """The rows for which one step is no guide, as they alone hold a constraint or a term."""
         return np.zeros(len(self.rows), dtype=bool)
 
     @measure
@@ -105,7 +96,7 @@ class ScaledMeasures(TestedMeasures):
 
     @measure
     def deletion(self) -> Deletion | None:
-        """None where the one-step formula serves."""
+        """The solved deletions, or None if the one-step formula is used."""
         return None
 
     @measure
@@ -113,9 +104,12 @@ class ScaledMeasures(TestedMeasures):
         return np.zeros_like(self.pinned) if self.deletion is None else self.deletion.is_exact
 
     def derivatives(self) -> tuple[Floats, Floats, Floats]:
-        """Of each row's loss in u = r / s: the first, the second, and the first's in y."""
+        """Return three derivatives of each row's loss, as a function of u = e / s.
+
+        They are the first and the second in u, and the derivative of the first in y.
+        """
         ones = np.ones(len(self.rows))
-        return self.push / self.fit.scale, ones, self.rows.weigh(ones) / self.fit.scale
+        return self.step_residuals / self.fit.scale, ones, self.rows.weigh(ones) / self.fit.scale
 
     @measure
     def row_dispersion(self) -> Floats:
@@ -123,14 +117,14 @@ class ScaledMeasures(TestedMeasures):
         return np.broadcast_to(self.fit.scale**2, len(self.rows))
 
     def weight_slopes(self) -> Floats | None:
-        """The slope of each working weight's logarithm in the predictor; None if they are fixed."""
+        """Return d log(w) / d eta for each working weight w; None if the weights are fixed."""
         return None
 
     def plotted_residuals(self) -> Floats | None:
-        """Residuals that are normal if the model is right, where the studentized ones are not."""
+        """Return residuals that are normal under the model, if the studentized ones are not."""
         return None
 
-    # What follows from that.
+    # The remaining measures are derived from those above.
 
     @measure
     def pearson_residuals(self) -> Floats:
@@ -169,7 +163,7 @@ class ScaledMeasures(TestedMeasures):
 
     @quiet
     def weighted_leverage(self, reweighted: Factor) -> Floats:
-        """The hat diagonal under the robust weights, given the factor under them."""
+        """Return the hat values under the robust weights, given the design's factor under them."""
         leverage = np.zeros(len(self.rows))
         rows = self.rows.reweight(self.robust_weights)
         leverage[self.robust_weights > 0] = np.minimum(reweighted.leverage(rows), 1.0)
@@ -177,9 +171,10 @@ class ScaledMeasures(TestedMeasures):
 
     @quiet
     def fit_change(self) -> Floats:
+        """Return how much each row's own weighted fitted value falls when the row is deleted."""
         if self.deletion is not None:
             return self.deletion.fit_change
-        return self.push * self.reach / self.room
+        return self.step_residuals * self.step_leverage / self.determinant_ratio
 
     @measure
     def weighted_deleted_residuals(self) -> Floats:
@@ -202,20 +197,25 @@ class ScaledMeasures(TestedMeasures):
         fit = self.fit
         if self.deletion is not None:
             return self.deletion.distance / (fit.rank * fit.error_scale**2)
-        return (self.gain / fit.error_scale) ** 2 * self.reach / fit.rank
+        return (self.step_factors / fit.error_scale) ** 2 * self.step_leverage / fit.rank
 
     @measure
     def dffits(self) -> Floats:
         if self.deletion is None:
-            return self.push * np.sqrt(self.reach) / self.room / self.deleted_scale
+            return (
+                self.step_residuals
+                * np.sqrt(self.step_leverage)
+                / self.determinant_ratio
+                / self.deleted_scale
+            )
         change = self.deletion.fit_change
-        return np.where(change == 0, 0.0, change / np.sqrt(self.reach)) / self.deleted_scale
+        return np.where(change == 0, 0.0, change / np.sqrt(self.step_leverage)) / self.deleted_scale
 
     @measure
     def covratio(self) -> Floats:
         ratio = self.deleted_scale / self.fit.scale
         ratio **= 2 * self.fit.rank
-        ratio /= self.room
+        ratio /= self.determinant_ratio
         return ratio
 
     @measure
@@ -236,7 +236,7 @@ class ScaledMeasures(TestedMeasures):
         return gram(self.working, self.fit.information, np.where(self.pinned, 0.0, squares))
 
     def along(self, whitened: Floats) -> Floats:
-        """Each whitened row times these columns."""
+        """Return the product of the whitened rows with these whitened columns."""
         factor = self.fit.information
         if whitened.shape[1] == 1:  # products with a vector have faster ways
             return self.working.times(factor.shift, factor.whitener @ whitened[:, 0])[:, None]
@@ -244,13 +244,17 @@ class ScaledMeasures(TestedMeasures):
 
     @quiet
     def effects_on(self, terms: Ints, refits: bool = True) -> tuple[Floats, Floats]:
-        """With u = x'A^-1 e_j, b moves by u push / room, and the entry gains share u^2 / room."""
-        pulls = self.along(self.fit.information.term_root[terms].T)
-        changes = pulls * self.gain[:, None]
+        """Return b - b(i) for these terms, and the factors by which their variances grow.
+
+        With u = x'A^-1 e_j, the first is u e / (1 - h). By the Sherman-Morrison formula, the j-th
+        diagonal entry of A^-1 grows by u^2 / (1 - h), times the row's weight in A.
+        """
+        u = self.along(self.fit.information.term_root[terms].T)
+        changes = u * self.step_factors[:, None]
         if self.deletion is not None and len((solved := self.deletion.solved).ids):
             changes[solved.ids] = self.fit.factor.unshift(solved.steps.T)[terms].T
-        shares = (self.share / self.room)[:, None]
-        return changes, 1 + (pulls / self.fit.unit_errors[terms]) ** 2 * shares
+        shares = (self.information_weights / self.determinant_ratio)[:, None]
+        return changes, 1 + (u / self.fit.unit_errors[terms]) ** 2 * shares
 
     def _term_changes(self) -> Floats:
         return self.coefficient_changes()
@@ -268,7 +272,7 @@ class ScaledMeasures(TestedMeasures):
 
     def _one_step_changes(self) -> Floats:
         # In two products: the matrix A^-1 itself would square the condition number.
-        information, gain = self.fit.information, self.gain
+        information, gain = self.fit.information, self.step_factors
         changes = np.empty((len(self.rows), len(information.kept)))
         for span, Z in self.working.blocks(information.shift):
             Q = information.whiten(Z)

@@ -270,7 +270,7 @@ class ScoreMeasures(TestedMeasures):
         return self.hat
 
     @measure
-    def room(self) -> Floats:
+    def determinant_ratio(self) -> Floats:
         return np.where(self.pinned, np.nan, np.maximum(1 - self.hat, 0.01))
 
     @measure
@@ -304,7 +304,7 @@ class ScoreMeasures(TestedMeasures):
         """For the power 2 they are those of the first steps, as in the jackknife."""
         total = np.zeros((self.fit.factor.rank,) * 2)
         for span in self.spans:
-            scores = self.whitened_scores(span) / self.room[span, None] ** (power / 2)
+            scores = self.whitened_scores(span) / self.determinant_ratio[span, None] ** (power / 2)
             scores = self.newton_steps(span) if power == 2 else scores
             scores = np.where(self.pinned[span, None], 0.0, scores)
             total += self.rows.tally(scores.T, span) @ scores
@@ -322,4 +322,4 @@ class ScoreMeasures(TestedMeasures):
             pulls = self.roots(np.arange(span.start, span.stop)) @ to_terms
             steps = self.steps(span) if refits else self.newton_steps(span)
             changes[span], growth[span] = steps @ to_terms, np.square(pulls).sum(axis=1)
-        return changes, 1 + growth / row_squares(to_terms.T) / self.room[:, None]
+        return changes, 1 + growth / row_squares(to_terms.T) / self.determinant_ratio[:, None]

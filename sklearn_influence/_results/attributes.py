@@ -28,8 +28,9 @@ from .._models.capabilities import (
     has,
     require,
 )
+from .._models.declared_measures import DeclaredMeasures, Measure, vectors_of
 from .._models.interface import Fit, TestedMeasures
-from .._models.row_measures import FREE_OF_DELETION, ScaledMeasures
+from .._models.row_measures import ScaledMeasures
 from .._outliers.cells.cell_table import CellTable
 from .._text.alerts import warn
 from .._text.phrases import name_rows
@@ -37,43 +38,8 @@ from .._text.terms import FeatureNames, factors_by_name, term_names
 from . import storage
 from .cell_report import WrongCells
 
-VECTORS = (
-    "fitted_values",
-    "residuals",
-    "leverage",
-    "semistudentized_residuals",
-    "standardized_residuals",
-    "deleted_residuals",
-    "deleted_scale",
-    "studentized_residuals",
-    "cooks_distance",
-    "dffits",
-    "covratio",
-    "robust_weights",
-)
-# `to_frame` has these too, where they do not repeat the others.
-MORE_VECTORS = ("pearson_residuals", "deviance_residuals", "deleted_predictions")
 
-
-def _per_row(name: str, doc: str, *, per_term: bool = False, fill: float = np.nan) -> lazy[PerRow]:
-    def member(self: Attributes) -> PerRow:
-        if name not in {*FREE_OF_DELETION, "studentized_residuals", "score_residuals"}:
-            self._warn_of_separating_rows()
-        if not self._layout.is_local and name in VECTORS + MORE_VECTORS:
-            others = [v for v in VECTORS + MORE_VECTORS if v not in vars(self)]
-            if self._analysis.solves_deletions and name in FREE_OF_DELETION:
-                others = [v for v in others if v in FREE_OF_DELETION]
-            vars(self).update(self._layout.publish_with(name, others, self._analysis.measure))
-            return vars(self)[name]
-        width = len(self.term_names) if per_term else None
-        return self._layout.publish(self._measure(name), fill, width)
-
-    shape = "(n_samples, n_terms)" if per_term else "(n_samples,)"
-    member.__doc__ = f"{doc}\n\nAn array of shape {shape}."
-    return lazy(member)
-
-
-class Attributes:
+class Attributes(DeclaredMeasures):
     def __init__(
         self,
         analysis: Analysis,
@@ -133,102 +99,25 @@ class Attributes:
             return values
         return values.map(lambda own: own + offset[self._layout.positions_of(np.arange(len(own)))])
 
-    fitted_values = _per_row(
-        "fitted_values",
-        "The fit's value for each row: a GLM's mean, or Cox's risk score. Three classes or more "
-        "have a column each.",
-    )
-    residuals = _per_row(
-        "residuals",
-        "y minus the fit, unweighted. In Cox's model, the martingale residual: the event less "
-        "the number expected.",
-    )
-    leverage = _per_row(
-        "leverage",
-        "The hat value h, the weight of a row's own y in its fitted value. It averages p / n. "
-        "For a robust fit it is that of the design.",
-    )
-    semistudentized_residuals = _per_row(
-        "semistudentized_residuals",
-        "The residual over the scale, sqrt(w) e / s. It ignores that the fit leans toward a row "
-        "of high leverage.",
-    )
-    standardized_residuals = _per_row(
-        "standardized_residuals",
-        "The internally studentized residual, sqrt(w) e / (s sqrt(1 - h)). It has variance 1, "
-        "but an outlier inflates its own s.",
-    )
-    deleted_residuals = _per_row(
-        "deleted_residuals",
-        "The leave-one-out error d: y minus the fit without the row.",
-    )
-    deleted_predictions = _per_row(
-        "deleted_predictions",
-        "The leave-one-out prediction of each row.",
-    )
-    pearson_residuals = _per_row(
-        "pearson_residuals",
-        "The residual over the root of the variance function, sqrt(w) e / sqrt(V), where V is 1 "
-        "for a linear fit.",
-    )
-    deviance_residuals = _per_row(
-        "deviance_residuals",
-        "The signed root of each row's part of the deviance.",
-    )
-    deleted_scale = _per_row(
-        "deleted_scale",
-        "The scale s(i) of the fit without the row. A robust fit keeps s.",
-    )
-    studentized_residuals = _per_row(
-        "studentized_residuals",
-        "The externally studentized residual, sqrt(w) d sqrt(1 - h) / s(i), which has a t "
-        "distribution. For a GLM it is that of Williams (1987).",
-    )
-    cooks_distance = _per_row(
-        "cooks_distance",
-        "How far deleting the row moves all coefficients (Cook, 1977). Near 1, they move to the "
-        "edge of their 50% confidence region.",
-    )
-    dffits = _per_row(
-        "dffits",
-        "How far deleting the row moves its own fitted value, in standard errors (Belsley, Kuh "
-        "and Welsch, 1980).",
-    )
-    covratio = _per_row(
-        "covratio",
-        "The determinant of the covariance without the row, over that with it (Belsley, Kuh and "
-        "Welsch, 1980). Over 1, the row adds precision.",
-    )
-    dfbeta = _per_row(
-        "dfbeta",
-        "What the row adds to each coefficient, b - b(i). The columns follow `term_names`.",
-        per_term=True,
-    )
-    dfbetas = _per_row(
-        "dfbetas",
-        "The same as `dfbeta`, in standard errors (Belsley, Kuh and Welsch, 1980).",
-        per_term=True,
-    )
-    score_residuals = _per_row(
-        "score_residuals",
-        "In Cox's model, each row's unweighted part of the score.",
-        per_term=True,
-    )
-    likelihood_displacement = _per_row(
-        "likelihood_displacement",
-        "In Cox's model, twice the fall in the log likelihood at b(i). For a row that is not "
-        "refitted, its quadratic approximation.",
-    )
-    robust_weights = _per_row(
-        "robust_weights",
-        "The weight psi(u) / u that a robust fit gives each row, from 0 to 1. Ones under least "
-        "squares.",
-    )
-    deletion_is_exact = _per_row(
-        "deletion_is_exact",
-        "Whether the row's deletion measures equal those of a refit.",
-        fill=False,
-    )
+    def _per_row(self, measure: Measure) -> PerRow:
+        measure.require(self._fit)
+        if measure.needs_deletion and not measure.survives_separation:
+            self._warn_of_separating_rows()
+        if not self._layout.is_local and measure.is_vector:
+            # On Dask the other vectors share this pass, unless they would make it solve deletions.
+            may_delete = measure.needs_deletion or not self._analysis.solves_deletions
+            others = [
+                other.name
+                for other in vectors_of(self._fit)
+                if other.name not in vars(self) and (may_delete or not other.needs_deletion)
+            ]
+            vars(self).update(
+                self._layout.publish_with(measure.name, others, self._analysis.measure)
+            )
+            return vars(self)[measure.name]
+        width = len(self.term_names) if measure.per_term else None
+        fill = False if measure.is_flag else np.nan
+        return self._layout.publish(self._measure(measure.name), fill, width)
 
     @lazy
     def weighted_leverage(self) -> PerRow:

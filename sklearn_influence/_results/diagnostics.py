@@ -20,6 +20,7 @@ from .._checks.analysis import Analysis
 from .._checks.box_cox import box_cox
 from .._checks.cutoffs import Threshold
 from .._checks.loss_influence import loss_changes
+from .._checks.term_tests import Tester
 from .._inputs.accepted import Feature, Features, Native, PerRow, Selection, Vector
 from .._inputs.per_row.frequency_weights import can_repeat
 from .._inputs.per_row.row_selection import select_rows
@@ -33,19 +34,18 @@ from .._models.capabilities import (
     HasPenalty,
     HasRobustWeights,
     HasScale,
-    HasScores,
-    HasSquares,
     HasTests,
     has,
     require,
 )
+from .._models.declared_measures import frame_columns
 from .._models.multinomial.class_measures import ClassMeasures
 from .._models.t_tests import CORRECTIONS
 from .._text.alerts import holding_warnings
 from .._text.arguments import check_choice, check_level, is_number
 from .._text.phrases import listing, name_rows, short_label
 from . import fit_warnings, table_contents
-from .attributes import MORE_VECTORS, VECTORS, Attributes
+from .attributes import Attributes
 from .covariance_choice import choose_covariance
 from .findings.question import Question
 from .findings.report import findings_table, make_report
@@ -109,14 +109,13 @@ class Diagnostics(Attributes):
         flag : The rows beyond a cut-off.
         """
         self._warn_of_separating_rows()
-        names: tuple[str, ...] = VECTORS if has(self._fit, HasSquares) else VECTORS + MORE_VECTORS
-        if has(self._fit, HasScores):
-            names = self._fit.VECTORS
-        columns = {name: self._measure(name) for name in names}
+        measures = frame_columns(self._fit)
+        classes = self._fit.classes if has(self._fit, HasClasses) else ()
+        per_class = [one.name for one in measures if classes and one.per_class]
+        columns = {m.name: self._measure(m.name) for m in measures if m.name not in per_class}
         if has(self._fit, HasScale):
             columns["weighted_leverage"] = self._analysis.weighted_leverage
-        classes = self._fit.classes if has(self._fit, HasClasses) else ()
-        for name, k in product(("fitted_values", "deleted_predictions"), range(len(classes))):
+        for name, k in product(per_class, range(len(classes))):
             chances = self._analysis.measure(name)
             columns[f"{name}_{classes[k]}"] = chances.map(itemgetter((slice(None), k)))
         for j, term in enumerate(self.term_names if dfbetas else ()):
@@ -649,9 +648,9 @@ class Diagnostics(Attributes):
                 f"{listing(list(map(repr, self.term_names[columns])))}."
             )
         else:
-            trial = fragility.TermTrial(
-                analysis, errors, self._joint_term(name := str(feature), columns)
-            )
+            term = self._joint_term(name := str(feature), columns)
+            as_in_anova = Tester(analysis, errors).prepare(self._whole_terms).test(term)
+            trial = fragility.TermTrial(analysis, errors, term, as_in_anova)
         if not self._fit.converged:
             raise ValueError("fragility() needs a fit that has converged. Raise max_iter.")
         if np.isnan(trial.p_value):

@@ -59,6 +59,11 @@ def rename_version_3(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"fit": stored["fit"] | {"optimum": optimum}}
 
 
+def rename_version_4(stored: dict[str, Any]) -> dict[str, Any]:
+    """It called a robust fit's `step_leverage` its reach."""
+    return {"step_leverage" if name == "reach" else name: value for name, value in stored.items()}
+
+
 def correct_version_1(state: dict[str, Any]) -> None:
     """It had no A for MM, no implicit intercept, and a liberal robust outlier test."""
     fit, data = state["fit"], state["data"]

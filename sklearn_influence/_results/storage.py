@@ -58,6 +58,7 @@ from .migration import (
     rename_version_1,
     rename_version_2,
     rename_version_3,
+    rename_version_4,
 )
 
 FORMAT_VERSION = 5
@@ -147,6 +148,7 @@ def restore(stored: dict[str, Any], version: int) -> tuple[Analysis, Layout, Int
     stored = rename_version_1(stored) if version == 1 else stored
     stored = rename_version_2(stored) if version <= 2 else stored
     stored = rename_version_3(stored) if version <= 3 else stored
+    stored = rename_version_4(stored) if version <= 4 else stored
     state = {name: _unpack(value, seen) for name, value in stored.items()}
     if version == 1:
         correct_version_1(state)

@@ -96,7 +96,7 @@ def anova(source: Attributes, reduced: Attributes | None, covariance: Covariance
         tester.errors = _errors(analysis, names, covariance)
     if reduced is None:
         terms = [term.name for term in source._whole_terms]
-        tests = tester.test_all(source._whole_terms)
+        tests = list(map(tester.prepare(source._whole_terms).test, source._whole_terms))
     else:
         is_named = set(reduced.term_names) <= set(names)
         places = np.array([names.index(name) for name in reduced.term_names]) if is_named else None

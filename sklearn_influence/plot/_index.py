@@ -11,7 +11,7 @@ from .._checks import cutoffs
 from .._checks.cutoffs import Threshold
 from .._inputs.accepted import Feature
 from .._linalg.arrays import Floats
-from .._results.attributes import MORE_VECTORS, VECTORS
+from .._models.declared_measures import MEASURES
 from .._results.diagnostics import Diagnostics
 from .._text.arguments import check_choice
 from .._text.phrases import counted
@@ -21,10 +21,8 @@ from ._subject import Subject
 
 _PER_TERM = ("dfbeta", "dfbetas")
 _MEASURES = (
-    *VECTORS,
-    *MORE_VECTORS,
+    *(name for name, measure in MEASURES.items() if measure.is_vector),
     "weighted_leverage",
-    "likelihood_displacement",
     *_PER_TERM,
     "curvature",
     *cutoffs.RULES,

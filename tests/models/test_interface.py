@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_influence import InfluenceRegressor
+from sklearn_influence import InfluenceGLM, InfluenceRegressor
 from sklearn_influence._linalg.factor import Factor, factorise
 from sklearn_influence._linalg.parts import Whole
+from sklearn_influence._models.capabilities import HasSquares
+from sklearn_influence._models.declared_measures import MEASURES, DeclaredMeasures, Measure
 from sklearn_influence._models.interface import Fit, Method, RowMeasures, Vectors, measure
+from sklearn_influence._models.row_measures import ScaledMeasures
 
 from ..data import problem
 from ..oracles import refit_each
@@ -93,3 +96,24 @@ def test_the_core_gives_the_measures_of_deletion():
 def test_what_it_lacks_gets_an_error_with_what_to_use(call):
     with pytest.raises(ValueError, match=r"has no meaning for the Bare fit, which .* Use "):
         eval(f"d.{call}", {"d": Bare().fit(X, Y).diagnostics_})
+
+
+def test_a_new_measure_is_in_the_frame_of_its_models_and_is_refused_for_others(monkeypatch):
+    """The recipe of docs/development.md."""
+    formula = measure(lambda self: self.leverage / self.complement)
+    declared = Measure("Hadi's potential.", models=(HasSquares,), needs_deletion=False)
+    monkeypatch.setitem(MEASURES, "potential", declared)
+    for owner, member in ((ScaledMeasures, formula), (DeclaredMeasures, declared)):
+        monkeypatch.setattr(owner, "potential", member, raising=False)
+        member.__set_name__(owner, "potential")
+    d, h = InfluenceRegressor().fit(X, Y).diagnostics_, refit_each(X, Y)["leverage"]
+    assert_allclose([d.potential, d.to_frame()["potential"]], [h / (1 - h)] * 2)
+    counts = InfluenceGLM().fit(X, np.arange(len(X)) % 3).diagnostics_
+    assert "potential" not in counts.to_frame()
+    with pytest.raises(ValueError, match="potential has no meaning"):
+        _ = counts.potential
+
+
+def test_the_frame_of_a_bare_model_has_what_it_defines():
+    frame = Bare().fit(X, Y).diagnostics_.to_frame()
+    assert list(frame) == ["residuals", "leverage", "cooks_distance"]

@@ -283,7 +283,7 @@ def _warn_if_far(name: str, coef: Floats, problem: Problem, analysis: Analysis) 
         given = (rows.X @ coef[int(rows.intercept) :])[rows.positions] + coef[0] * rows.intercept
         given += 0.0 if rows.offset is None else rows.offset
         optimal = measures.rows.predictor(shift, fit.coef) + shift[-1]
-        gap = measures.working.weigh(given - optimal) * np.sqrt(measures.share)
+        gap = measures.working.weigh(given - optimal) * np.sqrt(measures.information_weights)
         size = measures.working.weigh(optimal)
     # float32 coefficients are no reason to warn of an exact fit.
     allowed = _FAR * max(fit.rank, 1) * np.nan_to_num(fit.error_scale) ** 2 + 1e-10 * size @ size

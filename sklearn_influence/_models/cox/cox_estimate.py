@@ -45,14 +45,6 @@ class CoxEstimate(
     """Its `effective_rows` are the events."""
 
     method: CoxSettings
-    VECTORS = (
-        "fitted_values",
-        "residuals",
-        "deviance_residuals",
-        "leverage",
-        "cooks_distance",
-        "likelihood_displacement",
-    )
     RESIDUALS = ("martingale", "schoenfeld")
     UNBOUNDED = "the likelihood is monotone"
 

@@ -130,7 +130,10 @@ class CoxMeasures(ScoreMeasures):
     def newton_steps(self, span: slice) -> Floats:
         scores, exposures = self._both(span)
         scores, roots = self._weighted(scores, span), exposures * self._to_roots[span, None]
-        return scores + roots * (np.einsum("ij,ij->i", roots, scores) / self.room[span])[:, None]
+        return (
+            scores
+            + roots * (np.einsum("ij,ij->i", roots, scores) / self.determinant_ratio[span])[:, None]
+        )
 
     def suspicions(self) -> list[Floats]:
         hazards, risk = self._hazards, self._model.risk

@@ -100,7 +100,7 @@ class GLMMeasures(SolvedMeasures):
         return self.weighted_residuals / np.sqrt(self.row_dispersion)
 
     @measure
-    def room(self) -> Floats:
+    def determinant_ratio(self) -> Floats:
         """Without a finite fit, no deletion has a meaning."""
         return self.complement * np.nan if self.fit.wholly_separated else self.complement
 

@@ -104,12 +104,12 @@ class ShortestMeasures(LeastSquaresMeasures):
         return ~np.isnan(self.weighted_deleted_residuals)
 
     @property
-    def gain(self) -> Floats:
+    def step_factors(self) -> Floats:
         return self.weighted_deleted_residuals
 
     def coefficient_changes(self) -> Floats:
         changes, few = ScaledMeasures._one_step_changes(self), self.recomputed
         if self.fit.factor.kept.all():
             known = few.ids[~few.pinned]
-            changes[known] = few.direction[~few.pinned] * self.push[known, None]
+            changes[known] = few.direction[~few.pinned] * self.step_residuals[known, None]
         return changes

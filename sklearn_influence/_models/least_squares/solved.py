@@ -98,7 +98,7 @@ class SolvedMeasures(ScaledMeasures):
     def _one_step_changes(self) -> Floats:
         changes, few = super()._one_step_changes(), self.recomputed
         if self.fit.information is self.fit.factor:
-            changes[few.ids] = few.direction * self.push[few.ids, None]
+            changes[few.ids] = few.direction * self.step_residuals[few.ids, None]
         return changes
 
 

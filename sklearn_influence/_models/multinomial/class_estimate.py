@@ -57,8 +57,6 @@ class ClassEstimate(ScoreFit, HasClasses):
     effective_rank: float
     # Whitened, the variance of the score; kept only if class weights part it from the identity.
     score_variance: Floats | None = None
-    VECTORS = ("deviance_residuals", "leverage", "cooks_distance")
-    OTHERS = ("fitted_values", "deleted_predictions", "deleted_deviance")
 
     @property
     def classes(self) -> Sequence[str]:

@@ -90,7 +90,7 @@ class ClassMeasures(ScoreMeasures):
         return self._newton.hat
 
     @measure
-    def room(self) -> Floats:
+    def determinant_ratio(self) -> Floats:
         return np.where(self.pinned, np.nan, np.fmax(self._newton.room, 0.01))
 
     @measure

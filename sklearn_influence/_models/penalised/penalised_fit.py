@@ -267,7 +267,10 @@ class _PenalisedDeletions(GLMDeletions):
         rows, factor, T = measures.working, fit.factor, fit.triangle.matrix
         on_active = (T @ factor.whitener).T @ T[:, out]
         room = row_squares(T[:, out].T) + fit.ridge[out] - row_squares(on_active.T)
-        scores, extra = rows.project(factor.shift, measures.push)[out], np.empty(len(rows))
+        scores, extra = (
+            rows.project(factor.shift, measures.step_residuals)[out],
+            np.empty(len(rows)),
+        )
         for span, Z in rows.blocks(factor.shift):
             own = Z[:, out] - factor.whiten(Z) @ on_active
             excess = np.maximum(np.abs(scores - own * push[span, None]) - fit.lasso[out], 0.0)

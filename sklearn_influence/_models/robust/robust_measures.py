@@ -1,4 +1,4 @@
-"""The per-row measures of a robust fit. Its one-step `push` is s psi(u) / lambda."""
+"""The per-row measures of a robust fit. Its `step_residuals` are s psi(u) / lambda."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .loss_fit import LossFit
 
 
 class RobustMeasures(SolvedMeasures):
-    NEEDS_DESIGN = ("weighted_residuals", "reach", "deletion")
+    NEEDS_DESIGN = ("weighted_residuals", "step_leverage", "deletion")
     fit: LossFit
 
     @measure
@@ -25,7 +25,7 @@ class RobustMeasures(SolvedMeasures):
         return self.fit.method.loss.weight(self.fit.scaled(self.weighted_residuals))
 
     @measure
-    def push(self) -> Floats:
+    def step_residuals(self) -> Floats:
         return self.score_residuals / self.fit.mean_psi_prime
 
     @property
@@ -33,24 +33,26 @@ class RobustMeasures(SolvedMeasures):
         return self.fit.scale * self.fit.method.loss.psi(self.fit.scaled(self.weighted_residuals))
 
     @measure
-    def reach(self) -> Floats:
+    def step_leverage(self) -> Floats:
         precision = self.fit.precision
         return self.leverage if precision is None else precision.leverage(self.rows)
 
     @measure
-    def share(self) -> Floats | float:
+    def information_weights(self) -> Floats | float:
         return 1.0 if self.fit.precision is None else self.robust_weights / self.fit.mean_weight
 
     @measure
-    def room(self) -> Floats:
+    def determinant_ratio(self) -> Floats:
         if self.fit.precision is None:
             return self.complement
-        room = 1 - self.share * self.reach
-        return np.where(self.pinned, np.nan, room * (room > 1e-10))
+        ratio = 1 - self.information_weights * self.step_leverage
+        return np.where(self.pinned, np.nan, ratio * (ratio > 1e-10))
 
     @measure
     def deleted_error_scale(self) -> Floats:
-        return np.sqrt((self.fit.df * self.fit.error_scale**2 - self.push**2) / (self.fit.df - 1))
+        return np.sqrt(
+            (self.fit.df * self.fit.error_scale**2 - self.step_residuals**2) / (self.fit.df - 1)
+        )
 
     def derivatives(self) -> tuple[Floats, Floats, Floats]:
         loss, u = self.fit.method.loss, self.semistudentized_residuals
