@@ -5,19 +5,18 @@ import argparse
 from . import speed
 from .coverage import coverage
 from .dirty_tables import dirty_tables
-from .glm_sweep import glm_sweep
 from .gross_error_rule import heavy_tails, kinds_of_table, stability
 from .harness import print_machine
 from .imputer import drift, imputer
 from .memory import memory, scaling
-from .quality import false_alarms, misfit_alarms, next_steps, quality
+from .quality import false_alarms, next_steps, quality
 from .real_tables import fresh_problems, real_tables, unseen_tables
 from .silences import all_clears, silences
-from .sweep import sweep
+from .sweep import glm_sweep, sweep
 from .textbooks import textbooks
 from .wrong_cells import wrong_cells
 
-works = [memory, scaling, quality, false_alarms, misfit_alarms, next_steps]
+works = [memory, scaling, quality, false_alarms, next_steps]
 works += [coverage, real_tables, unseen_tables, wrong_cells, sweep, glm_sweep, silences, all_clears]
 works += [dirty_tables, imputer, fresh_problems, heavy_tails, stability, kinds_of_table, textbooks]
 works += [drift]

@@ -1,17 +1,15 @@
-"""Cox regression: our fit with one-step DFBETA, against the fit alone of each peer."""
+"""Cox regression: our fit with one-step DFBETA, against R's fit alone."""
 
 from __future__ import annotations
 
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sklearn_influence import InfluenceCox
 
-from .harness import check_agreement, print_row, race
+from .harness import check_agreement
 from .races import race_r, report
 
 
@@ -31,33 +29,10 @@ def with_dfbeta(X: Any, y: Any, deletion: str = "one_step") -> Any:
     return model.coef_, model.diagnostics_.dfbeta
 
 
-def by_lifelines(X: Any, y: Any) -> Any:
-    from lifelines import CoxPHFitter
-
-    frame = pd.DataFrame(X).rename(columns=str).assign(time=y["time"], event=y["event"])
-    return CoxPHFitter().fit(frame, "time", "event").params_
-
-
-def by_scikit_survival(X: Any, y: Any) -> Any:
-    from sksurv.linear_model import CoxPHSurvivalAnalysis
-
-    return CoxPHSurvivalAnalysis(ties="efron").fit(X, y).coef_
-
-
 def cox() -> None:
-    peers = {"lifelines": by_lifelines, "sksurv": by_scikit_survival}
     for tied in (True, False):
         X, y = make_survival(200_000, 20, tied)
         ours, work = partial(with_dfbeta, X, y), f"Cox with DFBETA, {'tied' if tied else 'untied'}"
         if raced := race_r(ours, "coxph", X, np.where(y["event"], y["time"], -y["time"])):
             check_agreement("Cox", raced[1][0], raced[2], 1e-6)
             report(work, X, "R: `coxph`", raced[0])
-        for name, peer in peers.items():
-            if not find_spec(name):
-                print_row(work, "", f"{name} is not installed", "", "", "")
-                continue
-            seconds, (found, theirs) = race([ours, partial(peer, X, y)], 3 if tied else 1)
-            check_agreement(name, found[0], np.asarray(theirs), 1e-4)
-            report(work, X, f"`fit` of {name}", seconds)
-    seconds, _ = race([partial(with_dfbeta, X, y, "auto"), ours], 3)
-    report('the same under `deletion="auto"`', X, '`"one_step"`', seconds)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -10,17 +9,12 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from sklearn_influence import OutlierSampler
+from trials.planted_rows import CONTENDERS, changed_flags, flags, spoil, trial
+from trials.public_tables import Table, drawn, load, prepare
 
 from .harness import print_header, print_row
-from .public_tables import Table, drawn, load, prepare
-from .real_tables import CONTENDERS, fresh, spoil, trial
+from .real_tables import fresh
 from .table_speed import raw
-
-
-def flags(X: Any, y: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):
-        return OutlierSampler(criterion="gross_error").fit(X, y).outlier_mask_
 
 
 def is_skewed(column: Any) -> bool:
@@ -55,15 +49,6 @@ def heavy_tails() -> None:
             f"{found[at, 4].mean():.3f}",
             *errors,
         )
-
-
-def changed_flags(X: Any, y: Any, tries: int) -> tuple[int, list[int]]:
-    """The number of flags, and how many differ without each of a few rows that have none."""
-    found, changed = flags(X, y), []
-    for row in np.random.default_rng(0).choice(np.flatnonzero(~found), tries, replace=False):
-        others = np.arange(len(y)) != row
-        changed.append(int(np.sum(flags(X[others], y[others]) != found[others])))
-    return int(found.sum()), changed
 
 
 def stability() -> None:

@@ -6,14 +6,13 @@ import gc
 import os
 import platform
 import time
-import tracemalloc
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_influence import InfluenceRegressor
@@ -36,14 +35,11 @@ def both_scalings(X: Any) -> list[tuple[str, Any]]:
     return [(", standardised X", (X - X.mean(axis=0)) / X.std(axis=0)), (", uncentred X", X)]
 
 
-def make_one_hot(
-    n: int, drop: bool = False, dense: int = 0, errors: float = 0.0, skew: float = 1.0
-) -> tuple[Any, Any]:
-    """Ten factors as CSR, and any dense columns. Level k of 200 has a chance of 1 / k^skew."""
+def make_one_hot(n: int, errors: float = 0.0, skew: float = 1.0) -> tuple[Any, Any]:
+    """Ten factors as CSR. Level k of 200 has a chance of 1 / k^skew."""
     rng, chances = np.random.default_rng(0), np.arange(1, 201) ** -skew
-    encoder = OneHotEncoder(drop="first" if drop else None)
+    encoder = OneHotEncoder()
     X = encoder.fit_transform(rng.choice(200, size=(n, 10), p=chances / chances.sum()))
-    X = sparse.hstack([X, sparse.csr_matrix(rng.normal(2, 1, (n, dense)))], format="csr")
     y = X @ rng.normal(size=X.shape[1]) + rng.normal(size=n)
     y[: int(errors * n)] += rng.uniform(10, 50, int(errors * n))
     return X, y
@@ -94,17 +90,6 @@ def race(works: Sequence[Work], rounds: int, calls: int = 1) -> tuple[Any, list[
                 results[k] = work()
             seconds[turn, k] = (time.perf_counter() - start) / calls
     return seconds, results
-
-
-def peak_bytes(work: Work) -> int:
-    """The most that Python and NumPy hold at once, beyond what they held before."""
-    gc.collect()
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def check_agreement(what: str, ours: Any, theirs: Any, tolerance: float) -> None:

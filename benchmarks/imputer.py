@@ -17,11 +17,13 @@ from sklearn.model_selection import KFold
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_influence import OutlierImputer, OutlierSampler
+from trials.memory_use import peak_bytes
+from trials.planted_rows import MODELS
+from trials.public_tables import Table, drawn
 
-from .harness import make_data, peak_bytes, print_header, print_row, race
-from .public_tables import Table, drawn
+from .harness import make_data, print_header, print_row, race
 from .races import PLAIN, plain_fit, report
-from .real_tables import MODELS, fresh
+from .real_tables import fresh
 
 MISTYPINGS = (lambda v: 10 * v, lambda v: 1000 * v, lambda v: 9999.0, lambda v: -v)
 WITH_WRONG_Y = "wrong cells, and 5% of training y times 10"

@@ -16,25 +16,21 @@ from sklearn_influence import (
     InfluenceGLM,
     InfluenceRegressor,
     InfluenceWarning,
-    OutlierFilter,
-    OutlierSampler,
 )
+from trials.memory_use import peak_bytes
 
-from .count_speed import measured
 from .cox_speed import make_survival, with_dfbeta
 from .harness import (
     as_classes,
     as_counts,
     make_data,
-    make_one_hot,
-    peak_bytes,
     print_header,
     print_row,
     race,
     row_measures,
     three_measures,
 )
-from .table_speed import TABLES, asked, filtered, raw
+from .table_speed import filtered
 
 
 def memory() -> None:
@@ -55,10 +51,6 @@ def memory() -> None:
         work = partial(with_dfbeta, *make_survival(1_000_000, 20, tied), deletion)
         name = f'Cox with DFBETA, {"tied" if tied else "untied"}, `deletion="{deletion}"`'
         print_row(name, f"{peak_bytes(work) / X.nbytes:.2f}")
-    X, y = make_one_hot(200_000)
-    peak = peak_bytes(lambda: three_measures(InfluenceRegressor(), X, y))
-    unit = 8 * X.shape[1] ** 2 + X.data.nbytes + X.indices.nbytes
-    print_row("one-hot row measures, over the size of X plus a p x p matrix", f"{peak / unit:.1f}")
 
 
 def scaling() -> None:
@@ -89,17 +81,6 @@ def _growing() -> Iterator[tuple[str, int, Callable[..., Any], Callable[[int], A
         X, y = make(n, errors=0.0)
         return X, as_counts(y)
 
-    def counted(n: int) -> Any:
-        return *make_data(n, 10), np.random.default_rng(0).integers(150, 251, n)
-
-    def holed(n: int) -> Any:
-        X, y = make_one_hot(n)
-        X.data[5] = np.nan
-        return X, y
-
-    def drawn(table: Any, n: int) -> Any:
-        return [part.sample(n, random_state=0).sort_index() for part in table]
-
     dense, million = partial(make_data, p=20, errors=0.05), 1_000_000
     for method in ("ols", "huber", "mm"):
         yield f"{method} row measures", million, partial(row_measures, method=method), dense
@@ -107,23 +88,9 @@ def _growing() -> Iterator[tuple[str, int, Callable[..., Any], Callable[[int], A
     yield "logistic row measures", million, logistic, partial(classes, dense)
     poisson = partial(three_measures, InfluenceGLM())
     yield "Poisson row measures", million, poisson, partial(counts, dense)
-    model = InfluenceRegressor(weight_type="frequency")
-    yield "OLS row measures with counts", 200_000, partial(measured, model), counted
-    yield "`OutlierFilter`", million, OutlierFilter().fit_transform, dense
     yield "the gross-error filter", million, filtered, dense
     for name in ("check_assumptions", "summary"):
         yield f"`{name}()`", million, reporter(name), dense
     for tied in (True, False):
         survival = partial(make_survival, p=20, tied=tied)
         yield f"Cox with DFBETA, {'tied' if tied else 'untied'}", million, with_dfbeta, survival
-    one_hot, half = partial(make_one_hot, errors=0.02), million // 2
-    yield "one-hot row measures", half, partial(three_measures, InfluenceRegressor()), one_hot
-    yield "one-hot Huber `fit`", half, InfluenceRegressor("huber").fit, one_hot
-    yield "one-hot logistic row measures", half, logistic, partial(classes, make_one_hot)
-    yield "one-hot outlier test filter", half, OutlierSampler().fit, one_hot
-    yield "the same with one NaN", half, OutlierSampler().fit, holed
-    yield "one-hot gross-error filter", half, filtered, one_hot
-    for name in TABLES:
-        table = raw(name)
-        work, make = partial(asked, "summary"), partial(drawn, table)
-        yield f"the filter and `summary()` on `{name}`", len(table[1]), work, make

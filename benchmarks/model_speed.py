@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -68,24 +67,9 @@ def logistic() -> None:
         seconds, fits = race([ours, partial(LogisticRegression().fit, data, y)], 5)
         check_agreement("logistic", *(fit.coef_ for fit in fits), 0.02)
         report(f"logistic row measures{name}", X, "`LogisticRegression.fit`", seconds)
-    if find_spec("glum"):
-        from glum import GeneralizedLinearRegressor
-
-        peer = GeneralizedLinearRegressor(family="binomial", alpha=0)
-        seconds, fits = race([ours, partial(peer.fit, X, y)], 3)
-        check_agreement("glum", *(np.ravel(fit.coef_) for fit in fits), 0.02)
-        report("logistic row measures", X, "glum's fit", seconds)
     if raced := race_r(ours, "logistic", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-2)
         report("logistic row measures", X, "R: `glm`, `influence`", raced[0])
-
-    def statsmodels() -> Any:
-        fit = sm.GLM(y, sm.add_constant(X), sm.families.Binomial()).fit()
-        return fit.get_influence().cooks_distance[0]
-
-    seconds, (model, distances) = race([ours, statsmodels], 2)
-    check_agreement("Cook's distance", model.diagnostics_.cooks_distance, distances, 1e-2)
-    report("logistic row measures", X, "statsmodels' `GLM`, `get_influence`", seconds)
 
 
 def poisson() -> None:
@@ -104,18 +88,11 @@ def poisson() -> None:
 def diagnosed() -> None:
     X, y = make_data(100_000, 50)
     X = both_scalings(X)[0][1]
-    for model, response in [(Ridge(), y), (LogisticRegression(max_iter=1000), as_classes(y))]:
-        model.fit(X, response)
-
-        def ours(model: Any = model, response: Any = response) -> Any:
-            return diagnose(model, X, response).deleted_predictions
-
-        how = "predict" if response is y else "predict_proba"
-        folds = partial(cross_val_predict, model, X, response, cv=5, method=how)
-        seconds, (left_out, folded) = race([ours, folds], 3)
-        check_agreement("predictions", left_out, folded.reshape(len(y), -1)[:, -1], 0.1)
-        work = f"`diagnose` of `{type(model).__name__}`, `deleted_predictions`"
-        report(work, X, "5-fold `cross_val_predict`", seconds)
+    model = Ridge().fit(X, y)
+    folds = partial(cross_val_predict, model, X, y, cv=5)
+    seconds, found = race([lambda: diagnose(model, X, y).deleted_predictions, folds], 3)
+    check_agreement("predictions", *found, 0.1)
+    report("`diagnose` of `Ridge`, leave-one-out", X, "5-fold `cross_val_predict`", seconds)
 
 
 def several_classes() -> None:

@@ -14,9 +14,9 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_influence import FilteredRegressor
+from trials.public_tables import MOST_ROWS, Table, drawn
 
 from .harness import check_agreement, print_row, race
-from .public_tables import MOST_ROWS, Table, drawn
 from .table_speed import filtered
 
 SEED, TABLES = 40, 8  # the code was profiled on other tables

@@ -23,27 +23,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_influence import FilteredRegressor, InfluenceWarning, OutlierFilter
+from trials.simulations import FEATURES, SCENARIOS, sample
 
 from .harness import make_data, print_header, print_row
 
-ROWS, FEATURES, SEEDS = 500, 5, 30
-SCENARIOS = ["clean", "heavy tails", "5% bad y", "20% bad y", "10% cluster", "20% near cluster"]
-
-
-def sample(scenario: str, seed: int) -> tuple[Any, Any, Any]:
-    """Every slope is 1. Returns X, y and the mask of planted rows."""
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(ROWS, FEATURES))
-    noise = rng.standard_t(2, ROWS) if scenario == "heavy tails" else rng.normal(size=ROWS)
-    y = X.sum(axis=1) + noise
-    k = ROWS * int(scenario.partition("%")[0]) // 100 if "%" in scenario else 0
-    if "bad y" in scenario:
-        y[:k] += rng.uniform(10, 50, k)
-    elif "cluster" in scenario:
-        centre, miss = (2, 8) if "near" in scenario else (6, 40)
-        X[:k] = centre + 0.1 * X[:k]
-        y[:k] = FEATURES * centre - miss + 0.1 * noise[:k]
-    return X, y, np.arange(ROWS) < k
+SEEDS = 30
 
 
 def with_shift_column(X: Any, y: Any, method: str) -> tuple[Any, Any]:
@@ -153,16 +137,3 @@ def next_steps() -> None:
             warned = any(w.category is InfluenceWarning for w in caught)
             cells.append(f"{errors[1] / errors[0]:.3g}" + ", warns" * warned)
         print_row(name, *cells)
-
-
-def misfit_alarms() -> None:
-    print_header("samples, of 30, on which the filter says that the model does not fit", *SCENARIOS)
-    for method in ("ols", "huber", "mm"):
-        counts = []
-        for scenario in SCENARIOS:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                for seed in range(SEEDS):
-                    OutlierFilter(method).fit(*sample(scenario, seed)[:2])
-            counts.append(sum("'gross_error'" in str(w.message) for w in caught))
-        print_row(method, *counts)

@@ -11,24 +11,21 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed
 
-from sklearn_influence import InfluenceCox, InfluenceGLM, InfluenceRegressor
+from sklearn_influence import InfluenceGLM, InfluenceRegressor
+from trials.finding_faults import RESPONSES, plainly_named
+from trials.public_tables import Table, drawn, is_measurement
+from trials.r_peer import run_r
+from trials.simulations import KINDS, problems_in
+from trials.stated_sizes import standardised
 
-from .glm_sweep import RESPONSES
 from .harness import print_header, print_row
-from .public_tables import Table, drawn, is_measurement
-from .r_peer import run_r
-from .stated_sizes import standardised
-from .sweep import plainly_named
 
 TABLES = {"gaussian": 140, "binomial": 50, "poisson": 50}
 SEED = 11
 # What counts as large.
 _LEVEL, _CURVE, _DISPERSION, _NEAR_SEPARATION = 0.001, 0.1, 2.0, 0.1
-KINDS = ["least squares", "least squares, 20 groups", "least squares, skewed x", "Huber"]
-KINDS += ["logistic", "Poisson", "Poisson, half the slopes", "negative binomial", "Cox"]
 # Rows, features, and the number of tables.
 SIZES = [(50, 3, 400), (100, 4, 300), (200, 5, 200), (1000, 10, 100), (100_000, 20, 20)]
 
@@ -75,40 +72,6 @@ def silences() -> None:
             pairs = zip(tables, audits, strict=True)
             missed = [f"{t.name} ({t.y.name})" for t, found in pairs if not found.get(fault, True)]
             print_row(family, len(tables), fault, total, ", ".join(missed) or 0)
-
-
-def correct_model(kind: str, n: int, p: int, seed: int) -> Any:
-    """Diagnostics of a fit to normal features and a dummy, whose predictor has a variance of 1.
-
-    In a "skewed" table the first feature is lognormal.
-    """
-    rng = np.random.default_rng([seed, n])
-    X = rng.normal(size=(n, p))
-    X[:, -1] = rng.choice([-1.0, 1.0], n)
-    X[:, 0] = np.exp(X[:, 0]) if kind == "least squares, skewed x" else X[:, 0]
-    eta = X @ rng.choice([-1, 1], p) / np.sqrt(p) / (2 if "half" in kind else 1)
-    times, ends = rng.exponential(np.exp(-eta)), rng.exponential(3.0, n)
-    model, y = {
-        "Poisson": (InfluenceGLM(), rng.poisson(np.exp(1 + np.minimum(eta, 20)))),
-        "negative binomial": (
-            InfluenceGLM("negative_binomial"),
-            rng.poisson(np.exp(1 + np.minimum(eta, 20)) * rng.gamma(2, 0.5, n)),
-        ),
-        "logistic": (InfluenceGLM("binomial"), 1.0 * (rng.logistic(size=n) < eta)),
-        "Cox": (
-            InfluenceCox(),
-            pd.DataFrame({"time": np.minimum(times, ends), "event": times < ends}),
-        ),
-        "Huber": (InfluenceRegressor("huber"), eta + rng.standard_t(4, n)),
-    }.get(kind.split(",")[0], (InfluenceRegressor(), rng.normal(eta)))
-    return model.fit(X, y).diagnostics_
-
-
-def problems_in(kind: str, n: int, p: int, seed: int) -> set[str]:
-    with warnings.catch_warnings(action="ignore"):
-        groups = np.arange(n) % 20 if kind == "least squares, 20 groups" else None
-        found = correct_model(kind, n, p, seed).findings(groups)
-    return set(found.check[found.status == "problem"])
 
 
 def all_clears() -> None:

@@ -17,8 +17,6 @@ ROWS = 200_000
 def one_hot() -> None:
     for name, options in [
         ("every level", {}),
-        ("one level dropped", {"drop": True}),
-        ("five dense columns too", {"dense": 5}),
         ("equally likely levels", {"skew": 0.0}),
     ]:
         X, y = make_one_hot(ROWS, **options)
@@ -49,12 +47,4 @@ def one_hot_models() -> None:
     report("one-hot logistic row measures", X, "`LogisticRegression.fit`", seconds)
 
 
-def one_gap() -> None:
-    X, y = make_one_hot(ROWS)
-    holed = X.copy()
-    holed.data[5] = float("nan")
-    seconds, _ = race([partial(OutlierSampler().fit, data, y) for data in (holed, X)], 2)
-    report("one-hot outlier test filter, with one NaN", X, "the same without it", seconds)
-
-
-CASES = [one_hot, one_hot_models, one_gap]
+CASES = [one_hot, one_hot_models]

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import io
 from functools import partial
 from typing import Any
 
 import numpy as np
 import statsmodels.api as sm
-from matplotlib.figure import Figure
-from sklearn.linear_model import HuberRegressor, LinearRegression, Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.linear_model import HuberRegressor, LinearRegression
 
-from sklearn_influence import InfluenceRegressor, OutlierFilter, OutlierSampler, VIFSelector
-from sklearn_influence.plot import DiagnosticsDisplay
+from sklearn_influence import InfluenceRegressor, OutlierSampler, VIFSelector
+from trials.r_peer import run_r
 
 from . import middle_speed, model_speed, sparse_speed
-from .count_speed import counts
 from .cox_speed import cox
 from .harness import (
     both_scalings,
@@ -29,46 +25,17 @@ from .harness import (
 )
 from .imputer import imputer_speed
 from .pipeline_speed import small_tables
-from .r_peer import run_r
 from .races import PLAIN, estimates, plain_fit, race_r, report
 from .table_speed import whole_tables
 
 
-def against_plain_fit(n: int, p: int, calls: int = 1) -> None:
-    X, y = make_data(n, p)
-    seconds, fits = race(
-        [lambda: row_measures(X, y), lambda: LinearRegression().fit(X, y)], 7, calls
-    )
-    check_agreement("OLS", *map(estimates, fits), 1e-9)
-    report("OLS, all vectors", X, PLAIN, seconds)
-
-
 def least_squares() -> None:
-    X, y = make_data(1_000_000, 20)
-    for name, data in [("", X), (", columns on an offset of 1,000", X + 1000)]:
-        works = [
-            partial(three_measures, InfluenceRegressor(), data, y),
-            partial(plain_fit, data, y),
-        ]
-        seconds, fits = race(works, 7)
+    for n, p, calls in [(1_000_000, 20, 1), (100_000, 200, 1), (100, 5, 300)]:
+        X, y = make_data(n, p)
+        works = [partial(three_measures, InfluenceRegressor(), X, y), partial(plain_fit, X, y)]
+        seconds, fits = race(works, 7, calls)
         check_agreement("OLS", *map(estimates, fits), 1e-9)
-        report("OLS row measures" + name, X, PLAIN, seconds)
-    against_plain_fit(1_000_000, 20)
-    against_plain_fit(100_000, 200)
-    against_plain_fit(100, 5, calls=300)
-
-
-def floor() -> None:
-    X, y = make_data(1_000_000, 20)
-    square = np.eye(20)
-    seconds, _ = race([lambda: row_measures(X, y), lambda: (X.T @ X, X @ square)], 7)
-    report("OLS, all vectors", X, "the floor: X'X and one n x p by p x p product", seconds)
-    hard = X.copy()
-    hard[:, 1] = hard[:, 0] + 1e-6 * hard[:, 1]
-    works = [lambda: row_measures(hard, y), lambda: row_measures(X, y)]
-    seconds, fits = race(works, 7)
-    check_agreement("QR", *(fit.diagnostics_.cooks_distance for fit in fits), 1e-7)
-    report("the same at condition number 1e6", X, "our Gram path", seconds)
+        report("least-squares measures", X, PLAIN, seconds)
 
 
 def r_least_squares() -> None:
@@ -76,9 +43,6 @@ def r_least_squares() -> None:
     if raced := race_r(lambda: row_measures(X, y), "measures", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-9)
         report("OLS, all vectors", X, "R: `lm`, `lm.influence`", raced[0])
-    if raced := race_r(lambda: row_measures(X, y, dfbetas=True), "influence", X, y):
-        check_agreement("DFBETAS", raced[1].diagnostics_.dfbetas[:, 1], raced[2], 1e-9)
-        report("the same with DFBETAS", X, "R: `lm`, `influence.measures`", raced[0])
 
 
 def statsmodels() -> None:
@@ -108,41 +72,11 @@ def huber() -> None:
         report("Huber `fit`", X, "R: `MASS::rlm`", raced[0])
 
 
-def huber_deletion() -> None:
-    X, y = make_data(2000, 10, errors=0.05)
-    design, sample = sm.add_constant(X), np.arange(0, 2000, 50)
-
-    def ours() -> Any:
-        model = InfluenceRegressor("huber", deletion="exact").fit(X, y)
-        return (estimates(model) - model.diagnostics_.dfbeta)[sample]
-
-    full = InfluenceRegressor("huber").fit(X, y)
-    warm = {"start_params": estimates(full), "scale_est": lambda model, residuals: full.scale_}
-
-    def refit(i: int) -> Any:
-        model = sm.RLM(np.delete(y, i), np.delete(design, i, axis=0))
-        return model.fit(conv="coefs", tol=1e-9, maxiter=500, **warm).params
-
-    seconds, results = race([ours, lambda: np.array([refit(i) for i in sample])], 5)
-    check_agreement("exact deletion", *results, 1e-7)
-    seconds[:, 1] *= len(y) / len(sample)
-    report("Huber exact deletion, all rows", X, "`RLM` per row, warm-started", seconds)
-
-
 def mm() -> None:
     X, y = make_data(100_000, 20, errors=0.05)
     if raced := race_r(lambda: InfluenceRegressor("mm").fit(X, y), "lmrob", X, y):
         check_agreement("lmrob", estimates(raced[1]), raced[2], 1e-4)
         report("MM `fit`", X, "R: `robustbase::lmrob`", raced[0])
-
-
-def filters() -> None:
-    X, y = make_data(100_000, 20, errors=0.05)
-    pipe = make_pipeline(OutlierFilter(), Ridge())
-    seconds, _ = race([lambda: pipe.fit(X, y), lambda: LinearRegression().fit(X, y)], 11)
-    keep = ~pipe[0].outlier_mask_
-    check_agreement("filter", pipe.predict(X), Ridge().fit(X[keep], y[keep]).predict(X), 1e-4)
-    report(f"`OutlierFilter` ({pipe[0].n_rounds_} rounds) plus `Ridge`", X, PLAIN, seconds)
 
 
 def gross_errors() -> None:
@@ -178,44 +112,34 @@ def vif_selector() -> None:
 
 def reports() -> None:
     X, y = make_data(1_000_000, 20, errors=0.05)
-    model = InfluenceRegressor().fit(X, y)
-
-    def panels() -> None:
-        figure = Figure((10.4, 8), layout="constrained")
-        DiagnosticsDisplay.from_estimator(model, ax=figure.subplots(2, 2))
-        figure.savefig(io.BytesIO(), format="png")
 
     def fresh(y: Any = y) -> Any:
         """A report keeps what it computes, so each round gets a fit of its own."""
         return InfluenceRegressor().fit(X, y).diagnostics_
 
     clean = make_data(1_000_000, 20)[1]
-    works = [panels, lambda: fresh(clean).summary(), lambda: fresh().summary()]
+    works = [lambda: fresh(clean).summary(), lambda: fresh().summary()]
     seconds, results = race(
         [*works, lambda: fresh().to_html(), lambda: LinearRegression().fit(X, y)], 5
     )
-    names = ["four panels, saved", "`fit` and `summary()`", "the same, with 5% gross errors"]
+    names = ["`fit` and `summary()`", "the same, with 5% gross errors"]
     for k, name in enumerate(
-        [*names, f"`fit` and `to_html()`, {len(results[3].encode()) / 1e6:.2f} MB"]
+        [*names, f"`fit` and `to_html()`, {len(results[2].encode()) / 1e6:.2f} MB"]
     ):
         report(name, X, PLAIN, seconds[:, [k, -1]])
 
 
 CASES = [
     least_squares,
-    floor,
     r_least_squares,
     statsmodels,
     huber,
-    huber_deletion,
     mm,
     *model_speed.CASES,
     *middle_speed.CASES,
     cox,
-    counts,
     *sparse_speed.CASES,
     small_tables,
-    filters,
     gross_errors,
     whole_tables,
     suspect_cells,

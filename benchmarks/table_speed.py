@@ -9,9 +9,9 @@ from typing import Any
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from sklearn_influence import InfluenceWarning, OutlierSampler
+from trials.public_tables import load
 
 from .harness import race
-from .public_tables import load
 from .races import report
 
 TABLES = {

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import rdatasets
 
 from sklearn_influence import InfluenceRegressor, InfluenceWarning
+from trials.public_tables import load as public
 
 
 @cache
@@ -139,11 +139,6 @@ def waves():
     level = 1 + np.searchsorted(np.unique(g), g)
     y = 10 + a + 2 * b + level / 2 + np.sin(i * i) * (1 + 0.4 * a) + 0.1 * b * b
     return a, b, g, y, 1.0 + i % 3
-
-
-def public(name):
-    """A table of the rdatasets package, such as "carData/Davis"."""
-    return rdatasets.data(*name.split("/")).set_index("rownames").rename_axis(None)
 
 
 def public_numbers(name, response, features=None):

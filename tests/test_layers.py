@@ -130,3 +130,10 @@ def test_plots_import_no_estimator():
 
 def test_each_limit_is_stated_once():
     assert sum("1e140" in path.read_text(encoding="utf-8") for path in FILES.values()) == 1
+
+
+def test_nothing_imports_the_benchmarks():
+    for folder in ("sklearn_influence", "tests", "trials"):
+        for path in (PACKAGE.parent / folder).rglob("*.py"):
+            source = path.read_text(encoding="utf-8")
+            assert not re.search(r"^\s*(from|import) benchmarks", source, re.MULTILINE), path

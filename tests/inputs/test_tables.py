@@ -19,7 +19,6 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from benchmarks.harness import peak_bytes
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
@@ -30,6 +29,7 @@ from sklearn_influence import (
     OutlierSampler,
     diagnose,
 )
+from trials.memory_use import peak_bytes
 
 from ..data import flagged, from_r, public, unwarned
 from ..records import flat, found

@@ -18,7 +18,6 @@ from sklearn.linear_model import Lasso, LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from benchmarks import public_tables, wrong_cells
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
@@ -30,6 +29,7 @@ from sklearn_influence import (
     diagnose,
 )
 from sklearn_influence._outliers.cells.expectation import Expectation
+from trials import planted_cells, public_tables
 
 from ..data import contaminated, reference_path, removes_far_x, unwarned
 from ..records import flat, found, statuses
@@ -348,13 +348,13 @@ def test_a_y_that_shares_its_name_with_a_column_is_told_apart():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("slip", wrong_cells.SLIPS)
+@pytest.mark.parametrize("slip", planted_cells.ERRORS)
 def test_the_targets_on_the_twenty_tables(slip):
     tables = list(public_tables.twenty())
-    found = np.vstack([r for table in tables if (r := wrong_cells.planted(table, slip))])
+    found = np.vstack([r for table in tables if (r := planted_cells.planted(table, slip))])
     assert found[found[:, 0] > 0, 1].mean() >= 0.9
     assert found[found[:, 2] > 0, 3].mean() >= 0.9
-    assert np.mean([wrong_cells.listed_share(table) for table in tables]) <= 0.005
+    assert np.mean([planted_cells.listed_share(table) for table in tables]) <= 0.005
 
 
 def test_among_many_columns_a_wrong_y_is_not_blamed_on_one_that_is_a_little_off():

@@ -7,8 +7,6 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.linear_model import Ridge
 
-from benchmarks import public_tables, real_tables
-from benchmarks.gross_error_rule import changed_flags
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceGLM,
@@ -16,6 +14,8 @@ from sklearn_influence import (
     OutlierFilter,
     OutlierSampler,
 )
+from trials import planted_rows, public_tables
+from trials.planted_rows import changed_flags
 
 from ..data import (
     LINE,
@@ -226,8 +226,10 @@ def test_masked_errors_of_the_classic_sets_are_found(name, response, method, row
     ],
 )
 def test_the_targets_on_the_twenty_tables(kind, share, ridge, boosting):
-    rule = {"ours": real_tables.CONTENDERS["gross_error"]}
-    results = np.array([real_tables.trial(t, kind, share, rule)[0] for t in public_tables.twenty()])
+    rule = {"ours": planted_rows.CONTENDERS["gross_error"]}
+    results = np.array(
+        [planted_rows.trial(t, kind, share, rule)[0] for t in public_tables.twenty()]
+    )
     assert (np.exp(np.log(results[:, :2]).mean(axis=0)) <= [ridge, boosting]).all()
     if not share:
         assert results[:, :2].max() <= 1.08

@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.linear_model import Lasso, Ridge
 
-from benchmarks import public_tables, real_tables
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceGLM,
@@ -19,6 +18,7 @@ from sklearn_influence import (
     diagnose,
 )
 from sklearn_influence.plot import IndexDisplay
+from trials import planted_rows, public_tables
 
 from ..data import contaminated, flagged, unwarned
 from ..records import problems
@@ -165,9 +165,9 @@ def test_tables_with_subgroups_and_thin_columns_lose_little(name, response, kind
     frame = public_tables.load(name)
     frame = frame.loc[:, frame.notna().mean() > 0.7]
     frame = frame[[c for c in frame if frame[c].dtype.kind in "if" or frame[c].nunique() <= 12]]
-    rule = {"ours": real_tables.CONTENDERS["gross_error"]}
+    rule = {"ours": planted_rows.CONTENDERS["gross_error"]}
     table = public_tables.prepare(name, frame, response)
-    assert real_tables.trial(table, kind, share, rule)[0, :2].max() < 1.2
+    assert planted_rows.trial(table, kind, share, rule)[0, :2].max() < 1.2
 
 
 @pytest.mark.parametrize("seed", range(5))

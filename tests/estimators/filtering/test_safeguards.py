@@ -14,7 +14,6 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
-from benchmarks import quality
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceRegressor,
@@ -22,6 +21,7 @@ from sklearn_influence import (
     OutlierFilter,
     OutlierSampler,
 )
+from trials import simulations
 
 from ...data import METHODS, contaminated, flagged, public_numbers, recorded
 
@@ -68,13 +68,13 @@ def test_rounds_that_peel_a_tail_warn_once_and_keep_their_result():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("scenario", quality.SCENARIOS)
+@pytest.mark.parametrize("scenario", simulations.SCENARIOS)
 @pytest.mark.slow
 def test_errors_around_a_line_are_no_misfit(method, scenario):
     """The rows of a heavy tail are no errors, so the removal of many may warn."""
     with recorded() as messages:
         for seed in range(3):
-            OutlierSampler(method).fit(*quality.sample(scenario, seed)[:2])
+            OutlierSampler(method).fit(*simulations.sample(scenario, seed)[:2])
     for message in (message for message in messages if "gross_error" in message):
         assert scenario == "heavy tails"
         assert "heavy-tailed" in message

@@ -12,7 +12,6 @@ from scipy import stats
 from sklearn import config_context
 from sklearn.model_selection import cross_validate
 
-from benchmarks import glm_sweep, public_tables
 from sklearn_influence import (
     FilteredRegressor,
     InfluenceClassifier,
@@ -22,6 +21,7 @@ from sklearn_influence import (
     OutlierSampler,
     plot,
 )
+from trials import finding_faults, public_tables
 
 from ...data import glm_problem, glm_waves
 from ...oracles import glm_by_statsmodels
@@ -174,9 +174,11 @@ def test_the_classifier_on_dask():
     assert "Verdict" in ours.diagnostics_.summary()
 
 
-@pytest.mark.parametrize("family", glm_sweep.RESPONSES)
+@pytest.mark.parametrize("family", finding_faults.RESPONSES)
 @pytest.mark.slow
 def test_a_sample_of_the_sweep_finds_nothing(family):
-    tables = public_tables.drawn(7, suits=glm_sweep.RESPONSES[family])
+    tables = public_tables.drawn(7, suits=finding_faults.RESPONSES[family])
     small = islice((table for table in tables if len(table.y) <= 300), 5)
-    assert [glm_sweep.faults_of(table, family, ask_r=False)[1] for table in small] == [[]] * 5
+    assert [finding_faults.glm_faults_of(table, family, ask_r=False)[1] for table in small] == [
+        []
+    ] * 5

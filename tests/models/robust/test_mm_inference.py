@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from benchmarks.coverage import coverage_of
+from trials.simulations import coverage_of
 
 from ...data import diagnose, flagged, problem, public_numbers
 from ...oracles import bisquare_weight, weighted_design

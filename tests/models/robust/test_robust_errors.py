@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from benchmarks.coverage import coverage_of
 from sklearn_influence import InfluenceRegressor, InfluenceWarning
+from trials.simulations import coverage_of
 
 from ...data import X8, A, diagnose, from_r, problem, public, unwarned
 from ...records import found, statuses

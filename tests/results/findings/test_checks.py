@@ -14,8 +14,8 @@ from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
 import sklearn_influence as si
-from benchmarks.silences import KINDS, correct_model, problems_in
 from sklearn_influence import InfluenceClassifier, InfluenceCox, InfluenceGLM, InfluenceRegressor
+from trials.simulations import KINDS, correct_model, problems_in
 
 from ...data import LINE, METHODS, X8, A, contaminated, diagnose, public_numbers, unwarned
 from ...records import found, problems, statuses

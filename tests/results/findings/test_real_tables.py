@@ -9,9 +9,9 @@ import statsmodels.formula.api as smf
 from pytest import approx
 from sklearn.base import clone
 
-from benchmarks import public_tables, sweep, textbooks
-from benchmarks.textbook_cases import CASES
 from sklearn_influence import InfluenceClassifier, InfluenceGLM, InfluenceRegressor
+from trials import finding_faults, public_tables, textbook_outcomes
+from trials.textbook_cases import CASES
 
 from ...data import METHODS, public, unwarned
 from ...records import found, problems, statuses
@@ -26,14 +26,14 @@ def fit(table, formula, kind=InfluenceRegressor, **params):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.table}-{case.model}")
 def test_a_textbook_case_has_its_known_finding(case):
-    assert textbooks.outcome(case) != "missed"
+    assert textbook_outcomes.outcome(case) != "missed"
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.slow
 def test_the_sizes_in_a_sample_of_the_sweep_equal_those_of_statsmodels(method):
     small = (table for table in public_tables.drawn(7) if len(table.y) <= 300)
-    assert [sweep.faults_of(table, method)[1] for table in islice(small, 8)] == [[]] * 8
+    assert [finding_faults.faults_of(table, method)[1] for table in islice(small, 8)] == [[]] * 8
 
 
 def test_s1_s2_high_vifs_are_a_note_and_a_floor_is_a_problem():

@@ -82,7 +82,6 @@ work <- switch(arguments[1],
       diag(solve(cov2cor(vcov(model)[-1, -1])))
     )[[1]]
   },
-  influence = function() influence.measures(lm(y ~ X))$infmat[, 2],
   coxph = function() coef(survival::coxph(survival::Surv(abs(y), y > 0) ~ X)),
   glm.nb = function() with(MASS::glm.nb(y ~ X), c(coefficients, theta)),
   rlm = function() coef(MASS::rlm(cbind(1, X), y)),

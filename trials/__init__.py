@@ -1,0 +1,1 @@
+"""Tables, simulations and independent checks, which the tests and the benchmarks share."""
