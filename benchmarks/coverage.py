@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from joblib import Parallel, delayed
 
-from trials.simulations import coverage_of
+from tests.trials.simulations import coverage_of
 
 from .harness import print_header, print_row
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from trials.planted_rows import CONTENDERS, changed_flags, flags, spoil, trial
-from trials.public_tables import Table, drawn, load, prepare
+from tests.trials.planted_rows import CONTENDERS, changed_flags, flags, spoil, trial
+from tests.trials.public_tables import Table, drawn, load, prepare
 
 from .harness import print_header, print_row
 from .real_tables import fresh

@@ -17,9 +17,9 @@ from sklearn.model_selection import KFold
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_influence import OutlierImputer, OutlierSampler
-from trials.memory_use import peak_bytes
-from trials.planted_rows import MODELS
-from trials.public_tables import Table, drawn
+from tests.trials.memory_use import peak_bytes
+from tests.trials.planted_rows import MODELS
+from tests.trials.public_tables import Table, drawn
 
 from .harness import make_data, print_header, print_row, race
 from .races import PLAIN, plain_fit, report

@@ -17,7 +17,7 @@ from sklearn_influence import (
     InfluenceRegressor,
     InfluenceWarning,
 )
-from trials.memory_use import peak_bytes
+from tests.trials.memory_use import peak_bytes
 
 from .cox_speed import make_survival, with_dfbeta
 from .harness import (

@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_influence import FilteredRegressor
-from trials.public_tables import MOST_ROWS, Table, drawn
+from tests.trials.public_tables import MOST_ROWS, Table, drawn
 
 from .harness import check_agreement, print_row, race
 from .table_speed import filtered

@@ -23,7 +23,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_influence import FilteredRegressor, InfluenceWarning, OutlierFilter
-from trials.simulations import FEATURES, SCENARIOS, sample
+from tests.trials.simulations import FEATURES, SCENARIOS, sample
 
 from .harness import make_data, print_header, print_row
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import LinearRegression
 
-from trials.r_peer import run_r
+from tests.trials.r_peer import run_r
 
 from .harness import Work, duration, print_row, race
 

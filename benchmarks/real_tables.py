@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_influence import FilteredRegressor, OutlierImputer
-from trials.planted_rows import CONTENDERS, MODELS, Contender, spoil, trial
-from trials.public_tables import Table, drawn, twenty
+from tests.trials.planted_rows import CONTENDERS, MODELS, Contender, spoil, trial
+from tests.trials.public_tables import Table, drawn, twenty
 
 from .harness import print_header, print_row
 

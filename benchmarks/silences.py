@@ -14,11 +14,11 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from sklearn_influence import InfluenceGLM, InfluenceRegressor
-from trials.finding_faults import RESPONSES, plainly_named
-from trials.public_tables import Table, drawn, is_measurement
-from trials.r_peer import run_r
-from trials.simulations import KINDS, problems_in
-from trials.stated_sizes import standardised
+from tests.trials.finding_faults import RESPONSES, plainly_named
+from tests.trials.public_tables import Table, drawn, is_measurement
+from tests.trials.r_peer import run_r
+from tests.trials.simulations import KINDS, problems_in
+from tests.trials.stated_sizes import standardised
 
 from .harness import print_header, print_row
 

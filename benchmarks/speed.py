@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from sklearn.linear_model import HuberRegressor, LinearRegression
 
 from sklearn_influence import InfluenceRegressor, OutlierSampler, VIFSelector
-from trials.r_peer import run_r
+from tests.trials.r_peer import run_r
 
 from . import middle_speed, model_speed, sparse_speed
 from .cox_speed import cox

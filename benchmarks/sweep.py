@@ -7,8 +7,8 @@ from itertools import islice
 
 from joblib import Parallel, delayed
 
-from trials.finding_faults import RESPONSES, faults_of, glm_faults_of
-from trials.public_tables import Table, drawn
+from tests.trials.finding_faults import RESPONSES, faults_of, glm_faults_of
+from tests.trials.public_tables import Table, drawn
 
 from .harness import print_header, print_row
 

@@ -9,7 +9,7 @@ from typing import Any
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from sklearn_influence import InfluenceWarning, OutlierSampler
-from trials.public_tables import load
+from tests.trials.public_tables import load
 
 from .harness import race
 from .races import report

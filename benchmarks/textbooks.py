@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from trials.textbook_cases import CASES
-from trials.textbook_outcomes import outcome
+from tests.trials.textbook_cases import CASES
+from tests.trials.textbook_outcomes import outcome
 
 from .harness import print_header, print_row
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from joblib import Parallel, delayed
 
-from trials.planted_cells import ERRORS, listed_share, planted
-from trials.public_tables import Table
+from tests.trials.planted_cells import ERRORS, listed_share, planted
+from tests.trials.public_tables import Table
 
 from .harness import print_header, print_row
 from .real_tables import unseen

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from sklearn_influence import InfluenceRegressor, InfluenceWarning
-from trials.public_tables import load as public
+
+from .trials.public_tables import load as public
 
 
 @cache

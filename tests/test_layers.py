@@ -133,7 +133,7 @@ def test_each_limit_is_stated_once():
 
 
 def test_nothing_imports_the_benchmarks():
-    for folder in ("sklearn_influence", "tests", "trials"):
+    for folder in ("sklearn_influence", "tests"):
         for path in (PACKAGE.parent / folder).rglob("*.py"):
             source = path.read_text(encoding="utf-8")
             assert not re.search(r"^\s*(from|import) benchmarks", source, re.MULTILINE), path

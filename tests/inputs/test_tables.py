@@ -29,11 +29,11 @@ from sklearn_influence import (
     OutlierSampler,
     diagnose,
 )
-from trials.memory_use import peak_bytes
 
 from ..data import flagged, from_r, public, unwarned
 from ..records import flat, found
 from ..test_package import run
+from ..trials.memory_use import peak_bytes
 
 LIBRARIES = {
     "pandas": lambda f: f,

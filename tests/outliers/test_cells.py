@@ -29,10 +29,10 @@ from sklearn_influence import (
     diagnose,
 )
 from sklearn_influence._outliers.cells.expectation import Expectation
-from trials import planted_cells, public_tables
 
 from ..data import contaminated, reference_path, removes_far_x, unwarned
 from ..records import flat, found, statuses
+from ..trials import planted_cells, public_tables
 
 NUMBERS = ["height", "age", "income"]
 VALUE_CHECKS = ("placeholders", "unusual_values")

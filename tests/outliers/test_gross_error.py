@@ -14,8 +14,6 @@ from sklearn_influence import (
     OutlierFilter,
     OutlierSampler,
 )
-from trials import planted_rows, public_tables
-from trials.planted_rows import changed_flags
 
 from ..data import (
     LINE,
@@ -29,6 +27,8 @@ from ..data import (
     removes_far_x,
     unwarned,
 )
+from ..trials import planted_rows, public_tables
+from ..trials.planted_rows import changed_flags
 
 
 def gross(X, y, w=None, **params):

@@ -18,10 +18,10 @@ from sklearn_influence import (
     diagnose,
 )
 from sklearn_influence.plot import IndexDisplay
-from trials import planted_rows, public_tables
 
 from ..data import contaminated, flagged, unwarned
 from ..records import problems
+from ..trials import planted_rows, public_tables
 
 
 def gross(X, y, w=None, **params):

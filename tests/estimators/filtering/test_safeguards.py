@@ -21,9 +21,9 @@ from sklearn_influence import (
     OutlierFilter,
     OutlierSampler,
 )
-from trials import simulations
 
 from ...data import METHODS, contaminated, flagged, public_numbers, recorded
+from ...trials import simulations
 
 
 def mostly_zeros(mode=0.0):

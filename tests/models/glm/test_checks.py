@@ -21,12 +21,12 @@ from sklearn_influence import (
     OutlierSampler,
     plot,
 )
-from trials import finding_faults, public_tables
 
 from ...data import glm_problem, glm_waves
 from ...oracles import glm_by_statsmodels
 from ...plot.test_displays import DISPLAYS, points
 from ...records import flat, found, problems
+from ...trials import finding_faults, public_tables
 from .test_fit import FAMILIES
 
 

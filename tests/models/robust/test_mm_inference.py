@@ -5,10 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from trials.simulations import coverage_of
-
 from ...data import diagnose, flagged, problem, public_numbers
 from ...oracles import bisquare_weight, weighted_design
+from ...trials.simulations import coverage_of
 
 
 def one_wild_x(value=999.0):

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from sklearn_influence import InfluenceRegressor, InfluenceWarning
-from trials.simulations import coverage_of
 
 from ...data import X8, A, diagnose, from_r, problem, public, unwarned
 from ...records import found, statuses
+from ...trials.simulations import coverage_of
 
 X, Y, W = problem(0, n=200)
 GROUPS = np.arange(200) % 25

@@ -15,10 +15,10 @@ from sklearn.linear_model import Ridge
 
 import sklearn_influence as si
 from sklearn_influence import InfluenceClassifier, InfluenceCox, InfluenceGLM, InfluenceRegressor
-from trials.simulations import KINDS, correct_model, problems_in
 
 from ...data import LINE, METHODS, X8, A, contaminated, diagnose, public_numbers, unwarned
 from ...records import found, problems, statuses
+from ...trials.simulations import KINDS, correct_model, problems_in
 
 COMMON = {"fit", "placeholders", "influence", "outliers", "leverage", "unusual_values"}
 COMMON |= {"nonlinearity", "interaction", "multicollinearity"}

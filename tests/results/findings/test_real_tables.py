@@ -10,11 +10,11 @@ from pytest import approx
 from sklearn.base import clone
 
 from sklearn_influence import InfluenceClassifier, InfluenceGLM, InfluenceRegressor
-from trials import finding_faults, public_tables, textbook_outcomes
-from trials.textbook_cases import CASES
 
 from ...data import METHODS, public, unwarned
 from ...records import found, problems, statuses
+from ...trials import finding_faults, public_tables, textbook_outcomes
+from ...trials.textbook_cases import CASES
 
 
 def fit(table, formula, kind=InfluenceRegressor, **params):
