@@ -17,10 +17,10 @@ from .released.signatures import public_api
 ROOT = Path(__file__).parents[1]
 
 
-def run(*arguments):
+def run(*arguments, folder=None):
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(
-        [sys.executable, *arguments], env=environment, capture_output=True, text=True
+        [sys.executable, *arguments], env=environment, cwd=folder, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -53,16 +53,14 @@ def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
 
 
 @pytest.mark.slow
-def test_the_quick_start_names_its_planted_cells_and_chooses_the_filter():
+def test_the_quick_start_prints_the_readmes_examples_and_finds_what_they_plant(tmp_path):
     script, readme = ROOT / "docs/examples/quick_start.py", (ROOT / "README.md").read_text()
-    output = run("-W", "error", script)
-    assert script.read_text() in readme
-    assert output in readme
-    assert len(output.splitlines()) < 15
+    output = run("-W", "error", script, folder=tmp_path)
+    assert all(code in script.read_text() for code, _ in snippets.SNIPPET.findall(readme))
+    assert output == "".join(re.findall(r"```text\n(.*?)```", readme, re.DOTALL))
     named = re.findall(r"^ +(\d+) [ \d.]* ([a-z]+) ", output, re.MULTILINE)
-    planted = {"17 target", "250 target", "102 bmi", "61 bp", "180 bp"}
-    assert set(map(" ".join, named)) == planted
-    assert "'gross_error'" in output
+    assert set(map(" ".join, named)) == {"17 target", "250 target", "61 bp", "180 bp"}
+    assert "'outlier_test'" in output
 
 
 @pytest.mark.slow
