@@ -22,7 +22,6 @@ from .._models.interface import TestedMeasures
 from .._models.row_measures import ScaledMeasures
 from .._models.t_tests import two_sided_p
 from .analysis import Analysis
-from .group_deletion import pinned_terms
 from .retest import Claims, Tested, affordable_refits
 from .sandwich import Covariance
 
@@ -41,7 +40,6 @@ class Overturned(NamedTuple):
 
 class SingleDeletions(NamedTuple):
     overturned: list[Overturned]
-    held: Mask  # the terms that a single row determines
     is_sure: bool  # whether no row is left in doubt
 
 
@@ -85,9 +83,9 @@ def without_each(
 def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
     fit = tested.fit
     terms = _within_reach(tested, np.flatnonzero(chosen & ~np.isnan(tested.table.p_value)))
-    counts, held = np.zeros(len(chosen), dtype=np.intp), np.zeros(len(chosen), dtype=bool)
+    counts = np.zeros(len(chosen), dtype=np.intp)
     if not len(terms):
-        return SingleDeletions([], held, True)
+        return SingleDeletions([], True)
     parts, lists = tested.analysis.tested("findings()", solved=True), []
     for span in spans(len(terms), max(_ENTRIES // fit.factor.n, _LEAST_TERMS)):
         some, variance_gradients = terms[span], None
@@ -97,10 +95,10 @@ def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
                 .map(partial(_variance_gradients, terms=some))
                 .reduce(np.add)
             )
-        for crossing, pinned, entries in parts.map(
+        for crossing, entries in parts.map(
             partial(_scan, tested.claims, some, variance_gradients)
         ).collect():
-            counts[some], held[some] = counts[some] + crossing, held[some] | pinned
+            counts[some] += crossing
             lists.append(entries)
     found = _Entries(*map(np.concatenate, zip(*lists, strict=True)))
     is_sure = _settle(tested, found, counts)
@@ -118,7 +116,7 @@ def scan_deletions(tested: Tested, chosen: Mask) -> SingleDeletions:
                 p_value,
             )
         )
-    return SingleDeletions(overturned, held, is_sure)
+    return SingleDeletions(overturned, is_sure)
 
 
 @quiet
@@ -161,11 +159,11 @@ def _variance_gradients(measures: ScaledMeasures, terms: Ints) -> Floats:
 @quiet
 def _scan(
     claims: Claims, terms: Ints, variance_gradients: Floats | None, measures: TestedMeasures
-) -> tuple[Ints, Mask, _Entries]:
+) -> tuple[Ints, _Entries]:
     """Scan one part of the rows.
 
-    Return for each term the number of rows that overturn it, and whether one row determines it.
-    Return also the entries that go furthest or are in doubt.
+    Return for each term the number of rows that overturn it, and the entries that go furthest or
+    are in doubt.
     """
     fit, table = measures.fit, claims.table
     changes, errors = without_each(measures, terms, claims.covariance, table.std_error[terms])
@@ -189,7 +187,7 @@ def _scan(
     entries = _Entries(
         measures.rows.ids_at(at[0]), terms[at[1]], estimates[at], t[at], margins[at], doubts[at]
     )
-    return (margins < 0).sum(axis=0), pinned_terms(measures)[terms], entries
+    return (margins < 0).sum(axis=0), entries
 
 
 def _doubts(measures: TestedMeasures, covariance: Covariance, now: Floats, t: Floats) -> Floats:

@@ -30,9 +30,12 @@ def rank_rows(data: Parts[Rows], scores: Parts[Floats], limit: float = np.inf) -
     def scan(part: tuple[Rows, Floats]) -> Ranking:
         rows, values = part
         values = values if rows.index is None else np.where(rows.is_copy, np.nan, values)
-        count = int(np.count_nonzero(values > limit))
-        worst = largest(values, max(count, _LISTED) if is_local else _LISTED)
-        return Ranking(count, rows.ids_at(worst), values[worst])
+        beyond = np.flatnonzero(values > limit)
+        if is_local and len(beyond) > _LISTED:
+            worst = beyond[largest(values[beyond], len(beyond))]
+        else:
+            worst = largest(values, _LISTED)
+        return Ranking(len(beyond), rows.ids_at(worst), values[worst])
 
     def merge(a: Ranking, b: Ranking) -> Ranking:
         worst = largest(values := np.r_[a.values, b.values], _LISTED)

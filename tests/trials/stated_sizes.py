@@ -103,9 +103,10 @@ class Peer:
         norm = (
             norms.HuberT(1.345) if self.model.method == "huber" else norms.TukeyBiweight(4.685061)
         )
-        u, Z = d.residuals / d.scale, self.design
-        row = np.linalg.pinv(Z.T * norm.psi_deriv(u) @ Z, 1e-12, hermitian=True)[j]
-        error = d.scale * np.linalg.norm(Z @ row * norm.psi(u)) * np.sqrt(len(u) / d.df_residual)
+        u, (Q, R) = d.residuals / d.scale, np.linalg.qr(self.design)  # Z'Z would lose digits
+        inverse = np.linalg.pinv(Q.T * norm.psi_deriv(u) @ Q, 1e-9, hermitian=True)
+        changes = np.linalg.solve(R, inverse @ (Q.T * norm.psi(u)))[j]
+        error = d.scale * np.linalg.norm(changes) * np.sqrt(len(u) / d.df_residual)
         name = self.X.columns[j - 1]
         return (
             error / self.X[name].std() / d.coefficients().std_error[list(d.term_names).index(name)]
