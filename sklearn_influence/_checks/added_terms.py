@@ -152,7 +152,7 @@ def _dispersion(analysis: Analysis) -> float:
 
 
 def _score_tests(measures: TestedMeasures, blocks: list[list[Floats]]) -> tuple[Floats, Floats]:
-    """For each block of columns, the fall in the deviance and its degrees of freedom."""
+    """Return each block of columns' fall in the deviance, and its degrees of freedom."""
     gains, dfs = np.zeros((2, len(blocks)))
     if not any(blocks):
         return gains, dfs

@@ -83,7 +83,7 @@ def generalized_vif(factor: Factor, features: Ints) -> tuple[float, float, int]:
 
 
 def log_gvif(factor: Factor, terms: Ints) -> float:
-    """Of det(C_gg) det(X_g'X_g), each from the diagonal of a small triangle."""
+    """Return log(det(C_gg) det(X_g'X_g)), each factor from the diagonal of a small triangle."""
     blocks = factor.R[int(factor.intercept) :, terms], factor.whitener[terms].T
     return 2 * sum(float(np.log(np.abs(np.diag(np.linalg.qr(b, mode="r")))).sum()) for b in blocks)
 

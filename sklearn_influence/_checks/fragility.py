@@ -202,6 +202,7 @@ def _next_batch(trial: Trial, goal: Goal, gone: int, most: int) -> Ints:
     needed = 1 + int(np.searchsorted(np.maximum(gains[ranked], 0).cumsum(), now))
     if gone + needed <= _ONE_BY_ONE or (is_small and not has(fit, HasRobustWeights)):
         return ranked[:1]
+    # The closed forms hold only near this fit, so a step takes at most 5% of the rows.
     return ranked[: max(1, min(needed // 2, fit.factor.n // 20))]
 
 

@@ -27,7 +27,7 @@ from .._models.row_measures import ScaledMeasures
 from .._models.score_models import ScoreMeasures
 from .score_groups import ALL_GROUPS_UP_TO, group_sizes, group_sums, solved_group_steps
 
-_BATCH_ENTRIES = 200_000
+_BATCH_ENTRIES = 200_000  # bound: entries of the groups' rows that are solved at once
 # Bounds on the share of the information in some direction that is left without a group.
 _LOST = 1e-9  # with less, the other rows do not determine that direction
 _CANCELS = 1e-4  # with less, the closed form loses digits, so the group is refitted
@@ -67,6 +67,7 @@ def one_step(measures: ScaledMeasures, codes: Ints, count: int) -> GroupSteps:
         np.empty((count, p)),
         sum_by(codes, residuals**2, count),
     )
+    # A group can hold a whole direction only if its leverages sum to about 1 or more.
     heavy = group_sums(measures, shares * measures.step_leverage, codes, count) > 0.99
     # Groups that are large, or may hold a whole direction, are solved singly by eigenvalues.
     alone = heavy | (size * p > _BATCH_ENTRIES)

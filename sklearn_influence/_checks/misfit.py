@@ -67,6 +67,7 @@ def _start_at_the_cutoff(sizes: Floats) -> bool:
     Those of a curve or a subgroup do. Those of a cluster of errors do not.
     """
     nearest, typical = np.quantile(sizes, [0.05, 0.5]) if len(sizes) else (0, 0)
+    # The 5% quantile must be near the cut-off, or under 0.4 of the median; chosen.
     return bool(nearest < max(_NEAR, 0.4 * typical))
 
 

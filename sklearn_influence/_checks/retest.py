@@ -17,7 +17,7 @@ from .analysis import Analysis
 from .sandwich import Covariance
 from .term_tests import Term, TermTest, Tester
 
-LEVEL = 0.05
+LEVEL = 0.05  # the usual level, at which a coefficient counts as significant
 _REFITS = 2, 100  # bounds: the fewest and the most refits for one check
 _WORK = 4e9  # bound: the floating-point operations that those refits may take
 
@@ -28,6 +28,7 @@ def affordable_refits(fit: Fit) -> int:
     The budget is in arithmetic and not in seconds, so that every machine gives the same report.
     """
     n, p = fit.factor.n, fit.factor.rank
+    # An iteration costs n p^2 for its factor, about 60 n p for its passes, and a fixed overhead.
     return int(np.clip(_WORK / (fit.n_iter * (4e6 + n * p * (p + 60))), *_REFITS))
 
 

@@ -227,6 +227,7 @@ def _by_groups(
     if count < 2:
         raise ValueError("Clustered errors need two groups or more, among the rows in use.")
     by_scores = has(fit, HasScores)
+    # A group can determine a term only if its leverages sum to about 1 or more.
     if by_scores or (kind == "cr1" and leverage.max() > 0.99):
         unknown = held_terms(fit, _held_by_one_group(fit, pairs, labels))
     if kind == "cr1":
@@ -268,7 +269,10 @@ def _held_by_one_group(
 
 
 def group_cautions(leverage: Floats) -> list[str]:
-    """Warn of few groups, or of one with over 20% of the leverage and 2.5 times its fair share."""
+    """Warn of few groups, or of one that dominates.
+
+    It dominates with over 20% of the leverage and 2.5 times its fair share; both are chosen.
+    """
     count, most = len(leverage), leverage.max() / leverage.sum()
     reasons = [f"there are only {count} groups"] if count < _FEW_GROUPS else []
     reasons += (

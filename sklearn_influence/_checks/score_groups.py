@@ -16,7 +16,7 @@ from .._models.deletions import choose, refit_each
 from .._models.interface import TestedMeasures
 from .._models.score_models import ScoreMeasures, leaders
 
-_ENTRIES = 400_000
+_ENTRIES = 400_000  # bounds the temporary arrays
 ALL_GROUPS_UP_TO = 50  # with no more groups, `deletion="auto"` refits without each one; chosen
 _LEAST_LEFT = 0.05  # bound: a step assumes that this share of the information is left
 

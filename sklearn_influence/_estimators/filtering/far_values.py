@@ -28,7 +28,7 @@ from ..outlier_imputer import OutlierImputer
 
 # A value is far if it lies outside the kept rows' range by this many times that range; chosen.
 _FAR = 1.0
-_FIRST_LOOK_ROWS = 1000
+_FIRST_LOOK_ROWS = 1000  # bound: kept rows whose range is looked at first
 REMEDY = (
     "Replace wrong cells inside the filter, as in "
     "FilteredRegressor(make_pipeline(OutlierImputer(), model), criterion='gross_error')."

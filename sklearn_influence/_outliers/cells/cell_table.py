@@ -10,7 +10,7 @@ import numpy as np
 from ..._linalg.arrays import Floats, Matrix, quiet
 from ..._linalg.rows import Rows
 
-_ESTIMATE_DIGITS = 3
+_ESTIMATE_DIGITS = 3  # significant digits of an expected value, which is rough
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class CellTable:
     @quiet
     def text_beside(self, column: int, value: float, estimate: float, distance: float) -> str:
         """Format an estimate with three digits, or more if it would look the same as `value`."""
+        # Add a digit for each power of ten by which the estimate exceeds its gap to the value.
         apart = np.abs(value - estimate) / max(distance / 100, 1.0)
         lost = np.nan_to_num(np.log10(np.abs(estimate) / apart), posinf=0)
         return self.text(column, estimate, _ESTIMATE_DIGITS + int(np.clip(lost, 0, 9)))

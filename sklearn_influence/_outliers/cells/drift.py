@@ -101,7 +101,7 @@ class Profile:
 
     @classmethod
     def of_counts(cls, n_rows: int, changed: Ints) -> Profile:
-        """For an imputer of format version 4, which counted its changes and nothing else."""
+        """Build a profile for an imputer of format version 4, which only counted its changes."""
         unknown = np.full(len(changed), np.nan)
         return cls(n_rows, unknown, changed / n_rows, unknown, unknown, unknown[None])
 

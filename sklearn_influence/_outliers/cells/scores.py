@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.robust_scales import edges, near_top, off_mode
+from ..gross_errors.constants import BULK
 from ..gross_errors.fences import SLACK
 from . import cell_constants as C
 
-_BULK = 2 * C.BULK_EDGE  # the width of the bulk, in scores
+_BULK_WIDTH = 2 * C.BULK_EDGE  # the width of the bulk, in scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class Scores:
 def _describe(ordered: Floats) -> tuple[float, ...]:
     """Return the fields of `Scores` for one sorted column."""
     centre = float(np.median(ordered))
-    low, high = edges(ordered[off_mode(ordered)], centre, 10)
+    low, high = edges(ordered[off_mode(ordered)], centre, BULK)
     low, high = (low, high) if low < high else (ordered[0], ordered[-1])
     least, most = -_end(-ordered[::-1], -high, -low), _end(ordered, low, high)
     mirrored = centre - low > high - centre
@@ -99,9 +100,9 @@ def _describe(ordered: Floats) -> tuple[float, ...]:
     # few values beyond the edge would get huge scores.
     joined = ordered[(ordered >= least) & (ordered <= most)]
     beyond = near_top(side * (edge - joined))
-    length = max(beyond, (high - low) / _BULK / C.STEEPEST_SLOPE)
-    slope = min(1.0, top / _BULK * knee / length)
-    return edge, side * knee, slope, middle, side * top / _BULK, least, most
+    length = max(beyond, (high - low) / _BULK_WIDTH / C.STEEPEST_SLOPE)
+    slope = min(1.0, top / _BULK_WIDTH * knee / length)
+    return edge, side * knee, slope, middle, side * top / _BULK_WIDTH, least, most
 
 
 def _end(ordered: Floats, low: float, high: float) -> float:

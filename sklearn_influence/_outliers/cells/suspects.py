@@ -137,6 +137,7 @@ def _is_rescaled(table: Rows, column: int) -> bool:
 
 
 def _may_be_centred(sample: Floats) -> bool:
+    """Whether a sample's mean or median is near 0. From 1,000 rows, 0.1 is 3 standard errors."""
     return bool(min(abs(sample.mean()), abs(np.median(sample))) < 0.1 * sample.std())
 
 

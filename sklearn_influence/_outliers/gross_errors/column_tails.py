@@ -95,10 +95,11 @@ def find_tails(
         band = np.quantile(x[off_mode(x)], C.TAIL_BAND, method="nearest")
         inner, outer = np.minimum(band, x[bulk].max())
         edge = partial_residuals[bulk & (x >= inner) & (x <= outer)]
-        goes_on = len(edge) and np.quantile(partial_residuals[rows], 0.25) >= np.quantile(
-            edge, 0.25
-        )
-        is_below = partial_residuals[rows] < np.median(partial_residuals[bulk])
+        in_tail = partial_residuals[rows]
+        # y goes on if most of the tail is as high as most of the bulk's edge.
+        lower = 1 - C.MOSTLY
+        goes_on = len(edge) and np.quantile(in_tail, lower) >= np.quantile(edge, lower)
+        is_below = in_tail < np.median(partial_residuals[bulk])
         if len(rows) >= C.LEAST_TURNING_ROWS and is_below.mean() >= C.MOSTLY:
             tails.turning[int(side > 0), j] = end
         if goes_on:
@@ -137,13 +138,11 @@ def ordinary_y(blamed: Floats, inliers: Floats) -> tuple[float, float]:
     excluded.
     """
     if len(blamed) > 1 and len(inliers):
-        (low, high), reach = (
-            np.quantile(inliers, [C.EXTREME_SHARE, 1 - C.EXTREME_SHARE]),
-            np.ptp(inliers),
-        )
-        if np.mean(blamed > high) >= C.MOSTLY and blamed.min() < inliers.max() + reach:
+        low, high = np.quantile(inliers, [C.EXTREME_SHARE, 1 - C.EXTREME_SHARE])
+        width = np.ptp(inliers)
+        if np.mean(blamed > high) >= C.MOSTLY and blamed.min() < inliers.max() + width:
             return -np.inf, high
-        if np.mean(blamed < low) >= C.MOSTLY and blamed.max() > inliers.min() - reach:
+        if np.mean(blamed < low) >= C.MOSTLY and blamed.max() > inliers.min() - width:
             return low, np.inf
     return -np.inf, np.inf
 

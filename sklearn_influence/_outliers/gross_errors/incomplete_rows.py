@@ -85,6 +85,7 @@ class Allowance(NamedTuple):
             known = parts[~reduce(np.logical_or, (feature.unknown for feature in together))]
             if not (len(known) and (lacking := pattern.rows(masks)).any()):
                 continue
+            # Winsorise 1% at each end, so that a wrong x cannot inflate the variance.
             known = np.clip(known, *np.quantile(known, [0.01, 0.99]))
             # The medians that fill several columns need not fit together. The missing indicator
             # absorbs that, so only the spread counts.

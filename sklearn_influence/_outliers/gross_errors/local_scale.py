@@ -75,6 +75,7 @@ class LocalScale:
         Dividing by it gives the distance after a transformation that evens out the noise. Where
         noise grows with the level, that makes a y far too small as suspect as one far too large.
         """
+        # The midpoint rule, on three equal parts of the way.
         stops = (fitted + part * residuals for part in (1 / 6, 1 / 2, 5 / 6))
         return 1 / np.mean([1 / np.interp(stop, self.knots, self.scales) for stop in stops], axis=0)
 

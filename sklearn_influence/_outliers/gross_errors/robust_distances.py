@@ -153,9 +153,7 @@ def find_misses(
     """
     sample = draw_by_lot(data, lots, factor.n)
     fences = Fences.of(sample)
-    by_sample = len(sample) < factor.n and _is_enough_to_fit(
-        sample.drop(fences.far(sample)), factor
-    )
+    by_sample = len(sample) < factor.n and _suffices(sample.drop(fences.far(sample)), factor)
     training = Whole(sample) if by_sample or len(sample) == factor.n else data
     often = sample, training.at_hand()
     is_far = _Remembered(fences.far, *often)
@@ -241,8 +239,8 @@ def _noise(
     return replace(noise, scales=scales)
 
 
-def _is_enough_to_fit(rows: Rows, factor: Factor) -> bool:
-    """Whether this sample has the full rank, and no row of high leverage."""
+def _suffices(rows: Rows, factor: Factor) -> bool:
+    """Whether this sample is enough for the fit: it has full rank and no high leverage."""
     if factor.rank >= C.SAMPLE_LEVERAGE * len(rows):  # even the mean leverage is too high
         return False
     own = factorise(Whole(rows), factor.shift)
