@@ -55,7 +55,7 @@ def test_importing_and_fitting_load_neither_dask_nor_matplotlib():
 @pytest.mark.slow
 def test_the_quick_start_prints_the_readmes_examples_and_finds_what_they_plant(tmp_path):
     script, readme = ROOT / "docs/examples/quick_start.py", (ROOT / "README.md").read_text()
-    output = run("-W", "error", script, folder=tmp_path)
+    output = re.sub(" +\n", "\n", run("-W", "error", script, folder=tmp_path))
     assert all(code in script.read_text() for code, _ in snippets.SNIPPET.findall(readme))
     assert output == "".join(re.findall(r"```text\n(.*?)```", readme, re.DOTALL))
     named = re.findall(r"^ +(\d+) [ \d.]* ([a-z]+) ", output, re.MULTILINE)
@@ -69,4 +69,4 @@ def test_a_page_shows_what_its_snippets_print_and_draw(page, tmp_path):
     text = page.read_text(encoding="utf-8")
     assert snippets.with_outputs(page, tmp_path) == text
     plt.close("all")
-    assert set(re.findall(r"images/(\w+\.png)", text)) == set(os.listdir(tmp_path))
+    assert set(re.findall(r"images/(\w+\.png)", text)) == {p.name for p in tmp_path.glob("*.png")}

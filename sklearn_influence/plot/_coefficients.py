@@ -105,7 +105,7 @@ class CoefficientDisplay:
             The intervals have the level 1 - alpha.
         feature : str, int or a list of them, default=None
             The columns or terms to draw. By default up to 15, without the intercept or a category
-            of eight levels or more: those that move most, or else have the largest |t|.
+            of eight levels or more: those that move most, or else have the largest absolute t.
         exponentiate : bool, default=None
             Whether to draw odds, rate or hazard ratios. By default, if the model has them.
         ax : matplotlib Axes, or an array of them, default=None

@@ -195,17 +195,36 @@ def test_least_squares_reads_each_partition_at_most_three_times(design, passes):
     assert list(reads.values()) == [passes] * 4
 
 
-@pytest.mark.slow
-def test_no_task_of_ours_returns_as_much_as_a_vector_of_the_rows():
-    sizes, n = [], 400_000
+def largest_result(work):
+    """In bytes, of any task of ours."""
+    sizes = []
 
     def record(key, result, *_):
         if str(key).startswith("influence"):
             sizes.append(len(pickle.dumps(result)))
 
     with Callback(posttask=record):
-        InfluenceRegressor("huber").fit(*lazy(100_000, *problem(0, n=n))).diagnostics_.summary()
-    assert 0 < max(sizes) < 0.05 * 8 * n
+        work()
+    return max(sizes)
+
+
+@pytest.mark.slow
+def test_no_task_of_a_fit_returns_as_much_as_a_vector_of_the_rows():
+    data = lazy(100_000, *problem(0, n=400_000))
+    size = largest_result(lambda: InfluenceRegressor("huber").fit(*data).diagnostics_.press)
+    assert size < 0.05 * 8 * 400_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share_of_nonzero_y", [1.0, 0.01])
+def test_the_sample_that_the_findings_gather_does_not_grow_with_the_rows(share_of_nonzero_y):
+    sizes = []
+    for n in (600_000, 1_200_000):
+        X, y, _ = problem(0, n=n)
+        y = y * (np.random.default_rng(0).random(n) < share_of_nonzero_y)
+        d = InfluenceRegressor().fit(*lazy(n // 4, X, y)).diagnostics_
+        sizes.append(largest_result(d.findings))
+    assert sizes[1] < 1.2 * sizes[0]
 
 
 @pytest.mark.slow

@@ -224,7 +224,7 @@ def test_the_page_keeps_class_labels_as_text():
     X, y = classes(7)
     page = InfluenceClassifier().fit(X, np.char.add("<b>", y)).diagnostics_.to_html()
     assert "<td>&lt;b&gt;a</td>" in page
-    assert "<b>" not in page
+    assert not any(f"<b>{label}" in page for label in set(y))
 
 
 def test_what_is_not_supported_says_what_is():

@@ -24,6 +24,7 @@ from .finding import NotRun
 # Any fault that is worth acting on shows in so many rows. They are drawn in runs of neighbours,
 # which keeps any autocorrelation.
 _ENOUGH_ROWS, _RUN = 50_000, 100
+_MOST_GATHERED = 250_000  # bound: rows of a sample that Dask sends to the client
 
 
 class Basis:
@@ -38,6 +39,8 @@ class Basis:
         varying = fit.informative_share(lambda: analysis.usual_response)
         # A y that is mostly one value needs more rows.
         rate = _ENOUGH_ROWS / np.clip(2 * varying, 1e-6, 1.0) / fit.factor.n
+        if analysis.data.at_hand() is None:
+            rate = min(rate, _MOST_GATHERED / fit.factor.n)
         is_sampled, is_robust = rate < 0.5, has(fit, HasRobustWeights)
         self._own_trial, self._is_robust = own_trial, is_robust
         self.scope = ""  # says in a message where it differs from the user's fit

@@ -50,7 +50,10 @@ def compare_errors(
     factors = ratios if larger_only else np.maximum(ratios, 1 / ratios)
     if not (known := np.isfinite(factors)).any():
         return Finding("ok", f"No term in focus has {other.covariance.name} errors.")
-    is_own = in_use is question.tested  # otherwise the p-values are not those that the user sees
+    # P-values are quoted only if they are those that the user sees, and not those of a sample.
+    is_own = in_use is question.tested or (
+        not question.basis.scope and in_use.covariance.kind == question.covariance.kind
+    )
     crossed = is_own & ((before.p_value < LEVEL) != (after.p_value < LEVEL))
     j = np.lexsort((np.where(known, factors, 0), crossed & known & (factors >= ERROR_FACTOR)))[-1]
     name = question.view.term_names[j]
