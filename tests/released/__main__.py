@@ -73,6 +73,11 @@ def lost_numbers(pages, outputs):
 
 def check_examples(commit, folder, outputs):
     pages = [path.read_text() for path in [folder / "README.md", *folder.glob("docs/**/*.md")]]
+    for entry in BREAKS.get(commit, ()):
+        if "example" in entry:
+            example = folder / "docs/examples" / entry["example"]
+            before, after = example.read_text().split(entry["statement"])
+            example.write_text(f"{before}pass{after}")
     printed = run_examples(folder, outputs)
     if (folder / "docs/conf.py").exists():  # from then on, pages quote their own snippets
         printed += [snippets.with_outputs(page, folder) for page in snippets.pages(folder)]

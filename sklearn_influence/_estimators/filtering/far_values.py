@@ -21,7 +21,7 @@ from ..._linalg.arrays import Floats, Ints, Mask, quiet
 from ..._linalg.parts import Parts
 from ..._linalg.rows import Rows
 from ..._linalg.sampling import thinned
-from ..._outliers.cells.placeholders import WRITTEN_CODES
+from ..._outliers.cells.placeholders import SURE_CODES, are_new_placeholders
 from ..._text.alerts import warn
 from ..._text.phrases import number
 from ..outlier_imputer import OutlierImputer
@@ -68,7 +68,8 @@ def find_far_values(problem: Problem, removed: Parts[Mask]) -> list[FarValue]:
 @quiet
 def _are_far(values: Floats, low: Floats | float, high: Floats | float) -> Mask:
     beyond = np.maximum(low - values, values - high)
-    return (beyond > _FAR * (high - low)) | ((beyond > 0) & np.isin(values, WRITTEN_CODES))
+    is_code = (beyond > 0) & are_new_placeholders(values, np.asarray(low), SURE_CODES)
+    return (beyond > _FAR * (high - low)) | is_code
 
 
 def _ends(rows: Rows) -> Floats:

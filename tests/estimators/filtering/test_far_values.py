@@ -1,6 +1,7 @@
 """A filter that removes rows for their X leaves the model to extrapolate on the next such row."""
 
 import pickle
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -66,3 +67,12 @@ def test_there_is_no_warning_for_a_wrong_y_or_around_an_imputer():
     model = FilteredRegressor(make_pipeline(OutlierImputer(), Ridge()), criterion="gross_error")
     for table in (SLIPPED, PLACEHOLDERS):
         assert model.fit(table, Y).score(table, Y) > 0.5
+
+
+def test_a_measurement_of_97_just_outside_the_kept_rows_is_no_code():
+    rng = np.random.default_rng(0)
+    x = np.r_[97.0, rng.uniform(110, 300, 200)]
+    y = x + rng.normal(0, 10, 201) + 2000 * (x == 97)
+    with warnings.catch_warnings(action="error"):
+        step = OutlierSampler(criterion="gross_error").fit(x[:, None], y)
+    assert list(np.flatnonzero(step.outlier_mask_)) == [0]
