@@ -6,6 +6,8 @@ from .combinations import CONTAINERS, FRAMES, OURS, THEIRS, WRAPPERS, check, dra
 
 SEEDS = range(600)
 FIRST_OF_EACH_MODEL = sorted({draw(seed).name: seed for seed in SEEDS[150::-1]}.values())
+# Also in every run: here the most influential row differs between one step and a refit.
+QUICK_SEEDS = [*FIRST_OF_EACH_MODEL, 172]
 
 
 def test_the_few_seeds_reach_every_model_container_and_wrapper():
@@ -19,7 +21,7 @@ def test_the_few_seeds_reach_every_model_container_and_wrapper():
 
 @pytest.mark.parametrize(
     "seed",
-    [s if s in FIRST_OF_EACH_MODEL else pytest.param(s, marks=pytest.mark.long) for s in SEEDS],
+    [s if s in QUICK_SEEDS else pytest.param(s, marks=pytest.mark.long) for s in SEEDS],
 )
 def test_the_identities_hold(seed):
     check(seed)

@@ -89,7 +89,7 @@ class Basis:
         trial = trial_of_mm(self.analysis) if self._is_robust else self._own_trial
         if (sizes := rejected_distances(self.analysis, trial)) is not None:
             return sizes.gather("findings()") > 0
-        worst = largest(self.measures.cooks_distance, 1)
+        worst = largest(self.analysis.measure("cooks_distance").gather("findings()"), 1)
         return np.isin(np.arange(len(self.measures.rows)), worst)
 
     @lazy
