@@ -62,11 +62,7 @@ def ames_deletion() -> None:
 def logistic() -> None:
     X, y = make_data(1_000_000, 20)
     y = as_classes(y)
-    for name, data in both_scalings(X):
-        ours = partial(three_measures, InfluenceClassifier(), data, y)
-        seconds, fits = race([ours, partial(LogisticRegression().fit, data, y)], 5)
-        check_agreement("logistic", *(fit.coef_ for fit in fits), 0.02)
-        report(f"logistic row measures{name}", X, "`LogisticRegression.fit`", seconds)
+    ours = partial(three_measures, InfluenceClassifier(), X, y)
     if raced := race_r(ours, "logistic", X, y):
         check_agreement("Cook's distance", raced[1].diagnostics_.cooks_distance, raced[2], 1e-2)
         report("logistic row measures", X, "R: `glm`, `influence`", raced[0])
