@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special
 from sklearn import config_context
@@ -524,6 +525,8 @@ IDENTITIES = [
 def check(seed, container=None):
     case = draw(seed)
     case = replace(case, container=container or case.container)
+    if case.container == "arrow" and sklearn.__version__.startswith("1.6."):
+        case = replace(case, wrapper="none")  # its searches cannot split an Arrow table
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InfluenceWarning)
         warnings.filterwarnings("ignore", "X has feature names")  # theirs are fitted on arrays

@@ -41,8 +41,9 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.filterwarnings(f"ignore:{warning}"))
         if item.originalname in SLOW or item.get_closest_marker("heavy"):
             item.add_marker("slow")
-    # It compares wording too. The runner checks the numbers in those quotes.
-    items[:] = [item for item in items if not item.name.startswith("test_the_docs_quote_")]
+    # These compare wording too. The runner checks the numbers that the pages quote.
+    of_pages = ("test_the_docs_quote_", "test_a_page_shows_what_its_snippets_print")
+    items[:] = [item for item in items if not item.name.startswith(of_pages)]
 
 
 @pytest.hookimpl(wrapper=True)
