@@ -12,7 +12,15 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn_influence import InfluenceClassifier, InfluenceCox, InfluenceGLM
 
 from .cox_speed import with_dfbeta
-from .harness import as_classes, as_counts, check_agreement, make_data, race, three_measures
+from .harness import (
+    as_classes,
+    as_counts,
+    both_scalings,
+    check_agreement,
+    make_data,
+    race,
+    three_measures,
+)
 from .races import race_r, report
 
 SEED = 49  # the code was profiled on others
@@ -66,7 +74,7 @@ def logistic_by_size() -> None:
     """Against scikit-learn's defaults, on standardised features, on which they are fastest."""
     for n in (200, 2000, 20_000, 200_000, 1_000_000):
         X, y = make_data(n, 20, seed=SEED)
-        X, y = (X - X.mean(axis=0)) / X.std(axis=0), as_classes(y)
+        X, y = both_scalings(X)[0][1], as_classes(y)
         works = [partial(three_measures, InfluenceClassifier(), X, y)]
         seconds, _ = race([*works, partial(LogisticRegression().fit, X, y)], 5, 10_000 // n + 1)
         report("logistic measures", X, "`LogisticRegression.fit`", seconds)

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask, spans
+from .arrays import Floats, Ints, Mask
 from .mixed import MixedMemo
 from .parts import Parts
 from .products import BlockProducts, products_for
@@ -141,12 +141,6 @@ class Rows:
         if self.counts is None or not (self.counts[own] > 1).any():
             return self.drop(own)
         return replace(self, counts=self.counts - own)
-
-    def pieces(self, height: int) -> Iterator[Rows]:
-        """Runs of rows, which keep their ids."""
-        for span in spans(len(self), height):
-            piece = self.take(np.arange(span.start, span.stop)).copied()
-            yield replace(piece, origin=self.origin + span.start)
 
     def reweight(self, weight: Floats) -> Rows:
         """Multiply the weights, and leave out the rows that this brings to zero."""

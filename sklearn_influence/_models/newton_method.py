@@ -20,6 +20,12 @@ from .._text.phrases import number
 RUNNING = 0.01  # a last step that moves a predictor by more than this is still running
 RUNS_OFF = 1e-3  # the least part in the direction of a term that does
 _HALVINGS, _STEADY, _ROUNDING = 40, 0.05, 1e-7
+_MARGIN = 100.0  # by which the next step may exceed what the last two suggest
+
+
+def next_size(size: Floats, last: Floats) -> Floats:
+    """Bound the next of some sizes that shrink by a steady factor, which saves a pass to see it."""
+    return size * np.fmin(_MARGIN * size / last, 1.0)
 
 
 class HasDeviance(Protocol):

@@ -14,13 +14,14 @@ from itertools import pairwise
 import numpy as np
 
 from .._linalg.arrays import Floats, Ints, Mask, quiet, row_squares, spans
+from .newton_method import next_size
 
 # Each takes whitened coefficients, with a row for each model.
 OfModels = Callable[[Floats], Floats]
 
 _MOST_STEPS = 25
 _AT_ONCE = 256  # models
-_MARGIN = 100.0  # by which the next step's gain may exceed what the last two suggest
+_SOARS = 100.0  # a gain that grows by this factor shows that the last step overshot
 
 
 def reduced_deviances(
@@ -66,10 +67,10 @@ def _search(
         steps[-1][live] = _bfgs_step([s[live] for s in steps[:-1]], [g[live] for g in gradients])
         points += steps[-1]
         gain = _dots(steps[-1][live], gradients[-1][live])
-        left = gain * np.fmin(_MARGIN * gain / last_gain[live], 1.0)
+        left = next_size(gain, last_gain[live])
         converged[live] = (gain >= 0) & (left <= tolerance)
         # Without a line search a step may overshoot. A model whose gain soars is given up.
-        is_going = ~converged[live] & (gain > 0) & (gain < _MARGIN * last_gain[live])
+        is_going = ~converged[live] & (gain > 0) & (gain < _SOARS * last_gain[live])
         last_gain[live] = gain
         if not len(live := live[is_going]):
             break

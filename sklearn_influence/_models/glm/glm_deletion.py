@@ -25,6 +25,7 @@ from ..._linalg.threads import by_runs
 from ..._linalg.whitened import gram, split_flat
 from ..._text.alerts import say
 from ..deletions import Chosen, Deletion, SolvedDeletions, count_to_solve
+from ..newton_method import next_size
 from .deviance_fit import DevianceFit
 from .glm_measures import GLMMeasures
 from .many_fits import scores_at
@@ -33,7 +34,6 @@ ALL_UP_TO = 500
 # Above this many cases, a deletion is solved only if its Newton step may be off by 0.5% or more.
 _ALWAYS_UP_TO, _TRUSTED_MOVE = 50_000, 0.01
 _SWEEPS, _AT_ONCE = 25, 500
-_MARGIN = 100.0  # by which a squared change may exceed what the last two suggest
 
 
 class _Newton:
@@ -180,9 +180,7 @@ def _iterate(
         change = pull @ inverse + solved[live] * along[:, None]
         moves[live] -= change
         size = row_squares(change)
-        # The changes shrink by a steady factor, so no sweep is spent to see the next one.
-        following = size * np.fmin(_MARGIN * size / last[live], 1.0)
-        settled = following <= 1e-16 * row_squares(moves[live]) + fit.noise**2
+        settled = next_size(size, last[live]) <= 1e-16 * row_squares(moves[live]) + fit.noise**2
         converged[live] = settled & is_minimum
         going, last[live] = ~settled & (size < 0.25 * last[live]), size
         live = live[going]
